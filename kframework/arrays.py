@@ -1,0 +1,8 @@
+"""Names for array types."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, Any]
+Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no types

@@ -1,0 +1,152 @@
+"""Meshes of intervals, triangles or tetrahedra."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import combinations
+from math import factorial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array
+
+# The children of a simplex. Its vertices come first, then its edges' midpoints in lexical order.
+# The order for tetrahedra is Bey's, which keeps their shapes from degenerating.
+CHILDREN = {
+    1: [[0, 2], [2, 1]],
+    2: [[0, 3, 4], [3, 1, 5], [4, 5, 2], [3, 4, 5]],
+    3: [
+        *([0, 4, 5, 6], [4, 1, 7, 8], [5, 7, 2, 9], [6, 8, 9, 3]),
+        *([4, 5, 6, 8], [4, 5, 7, 8], [5, 6, 8, 9], [5, 7, 8, 9]),
+    ],
+}
+
+
+class Triangulation:
+    """`points` is (vertices, d); `cells` is (cells, d + 1), each row sorted on construction."""
+
+    def __init__(self, points: ArrayLike, cells: ArrayLike) -> None:
+        points, cells = np.asarray(points, dtype=float), np.asarray(cells)
+        if points.ndim != 2 or points.shape[1] not in CHILDREN or not np.isfinite(points).all():
+            raise ValueError(
+                f"points must be finite, of shape (vertices, 1, 2 or 3), not {points.shape}"
+            )
+        corners = points.shape[1] + 1
+        if cells.shape[1:] != (corners,) or not cells.size or cells.dtype.kind not in "iu":
+            raise ValueError(
+                f"cells must be integers of shape (cells, {corners}), "
+                f"not {cells.dtype} of shape {cells.shape}"
+            )
+        if cells.min() < 0 or cells.max() >= len(points):
+            raise ValueError(f"cells must refer to the points 0 to {len(points) - 1}")
+        self.points: Array = points
+        self.cells: Array = np.sort(cells, axis=1).astype(np.int32)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[1])
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The length, area or volume of each cell."""
+        return volumes(self.points[self.cells])
+
+    @cached_property
+    def diameter(self) -> float:
+        """The longest edge."""
+        return max(
+            float(np.linalg.norm(self.points[first] - self.points[second], axis=1).max())
+            for first, second in combinations(self.cells.T, 2)
+        )
+
+    @cached_property
+    def on_boundary(self) -> Array:
+        """(cells, d + 1): whether the facet opposite each vertex belongs to no other cell."""
+        corners = range(self.dimension + 1)
+        facets = self.cells[:, [[j for j in corners if j != i] for i in corners]]
+        numbers = _number_rows(facets.reshape(-1, self.dimension))
+        return (np.bincount(numbers)[numbers] == 1).reshape(self.cells.shape)
+
+    @cached_property
+    def boundary_facets(self) -> Array:
+        """(facets, d): the vertices of each facet on the boundary."""
+        cell, opposite = np.nonzero(self.on_boundary)
+        kept = np.arange(self.dimension + 1) != opposite[:, None]
+        return self.cells[cell][kept].reshape(-1, self.dimension)
+
+    def refined(self, n: int) -> Triangulation:
+        """Each edge split into n, a power of two."""
+        if n < 1 or n & (n - 1):
+            raise ValueError(f"n must be a power of two, not {n}")
+        points, cells = self.points, self.cells
+        pairs = list(combinations(range(self.dimension + 1), 2))
+        for _ in range(n.bit_length() - 1):
+            edges = np.sort(cells[:, pairs].reshape(-1, 2), axis=1)
+            numbers = _number_rows(edges)
+            middles = np.empty((numbers.max() + 1, self.dimension))
+            middles[numbers] = (points[edges[:, 0]] + points[edges[:, 1]]) / 2
+            nodes = np.hstack([cells, len(points) + numbers.reshape(len(cells), -1)])
+            cells = nodes[:, CHILDREN[self.dimension]].reshape(-1, self.dimension + 1)
+            points = np.vstack([points, middles])
+        return Triangulation(points, cells)
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """The cell of each point (−1 outside the mesh), and the point's reference coordinates."""
+        from scipy.spatial import KDTree
+
+        centres = sum(self.points[corner] for corner in self.cells.T) / (self.dimension + 1)
+        tree = KDTree(centres, balanced_tree=False, compact_nodes=False)
+        found, local = np.full(len(points), -1), np.zeros_like(points)
+        lost, tried = np.arange(len(points)), 0
+        while len(lost) and tried < len(self.cells):
+            ranks = list(range(tried + 1, min(2 * tried + 2, len(self.cells)) + 1))
+            distances, nearest = tree.query(points[lost], ranks)
+            for candidates in nearest.T:
+                still = found[lost] < 0
+                who, cell = lost[still], candidates[still]
+                corners = self.points[self.cells[cell]]
+                xi = np.einsum("crx,cx->cr", reference_slopes(corners), points[who] - corners[:, 0])
+                inside = (xi.min(axis=1) > -1e-10) & (xi.sum(axis=1) < 1 + 1e-10)
+                found[who[inside]], local[who[inside]] = cell[inside], xi[inside]
+            lost = lost[found[lost] < 0] if tried < 8 else self._near(lost, found, distances)
+            tried = ranks[-1]
+        return found, local
+
+    def _near(self, lost: Array, found: Array, distances: Array) -> Array:
+        """The lost points that a cell not yet tried could still hold."""
+        return lost[(found[lost] < 0) & (distances[:, -1] < self.diameter)]
+
+
+def volumes(corners: Array) -> Array:
+    """The measures of simplices given as (cells, d + 1, d)."""
+    return np.abs(_adjugate(corners)[1]) / factorial(corners.shape[2])
+
+
+def reference_slopes(corners: Array) -> Array:
+    """∂ξ_r/∂x as (cells, r, x), for simplices given as (cells, d + 1, d)."""
+    adjugate, determinant = _adjugate(corners)
+    return adjugate / determinant[:, None, None]
+
+
+def _adjugate(corners: Array) -> tuple[Array, Array]:
+    # Closed forms: LAPACK on millions of tiny matrices is ten times slower.
+    edges = corners[:, 1:] - corners[:, :1]
+    if edges.shape[1] == 1:
+        adjugate = np.ones_like(edges)
+    elif edges.shape[1] == 2:
+        adjugate = edges[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])
+    else:
+        adjugate = np.cross(edges[:, [1, 2, 0]], edges[:, [2, 0, 1]])
+    return adjugate, np.einsum("cx,cx->c", adjugate[:, 0], edges[:, 0])
+
+
+def _number_rows(rows: Array) -> Array:
+    """0, 1, … for the distinct rows, through integer keys: `np.unique(axis=0)` is far slower."""
+    base = int(rows.max()) + 1
+    keys = rows[:, 0].astype(np.int64)
+    for column in rows.T[1:]:
+        if int(keys.max()) * base >= 2**62:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * base + column
+    return np.unique(keys, return_inverse=True)[1]

@@ -1,0 +1,107 @@
+"""Quadrature on simplices: rules of any degree, and integrals to a tolerance."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .errors import CellFailure
+from .geometry import CHILDREN, Triangulation, volumes
+
+NAMED_RULES = ("centroid", "edge-midpoint", "vertex")
+CHUNK = 1 << 15  # points handled at once, so that temporaries stay in cache
+
+
+class Rule(NamedTuple):
+    barycentric: Array  # (q, d + 1)
+    weights: Array  # (q,), summing to 1
+
+    def points(self, corners: Array) -> Array:
+        """(d, cells, q), for simplices given as (cells, d + 1, d)."""
+        return np.ascontiguousarray(corners.transpose(2, 0, 1)) @ self.barycentric.T
+
+    def chunks(self, cells: int) -> Iterator[slice]:
+        size = max(1, CHUNK // len(self.weights))
+        return (slice(start, start + size) for start in range(0, cells, size))
+
+
+@cache
+def rule(dimension: int, choice: int | str) -> Rule:
+    """A named rule, or one exact to the given degree."""
+    if isinstance(choice, int):
+        return _conical_gauss(dimension, choice // 2 + 1)
+    vertices = np.eye(dimension + 1)
+    points = {
+        "centroid": vertices.mean(axis=0, keepdims=True),
+        "edge-midpoint": np.array([(p + q) / 2 for p, q in combinations(vertices, 2)]),
+        "vertex": vertices,
+    }[choice]
+    return Rule(points, np.full(len(points), 1 / len(points)))
+
+
+def _conical_gauss(dimension: int, m: int) -> Rule:
+    """Stroud's product rule: degree 2m − 1 and, unlike the tabulated rules, positive weights."""
+    from scipy.special import roots_jacobi
+
+    axes = [zip(*roots_jacobi(m, dimension - 1 - i, 0), strict=True) for i in range(dimension)]
+    points, weights = [], []
+    for combination in product(*axes):
+        point, rest, weight = [], 1.0, 1.0
+        for node, factor in combination:
+            point.append(rest * (1 + node) / 2)
+            rest, weight = rest * (1 - node) / 2, weight * factor
+        points.append([rest, *point])
+        weights.append(weight)
+    return Rule(np.array(points), np.array(weights) / sum(weights))
+
+
+def covering(domain: Triangulation) -> Array:
+    """The domain as enough simplices for quadrature to notice narrow features."""
+    corners = domain.points[domain.cells]
+    while len(corners) < 300:
+        corners = _split(corners)
+    return corners
+
+
+def gram(functions: Callable[[Array], Array], domain: Triangulation, tolerance: float) -> Array:
+    """∫ fᵢ·fⱼ over the domain, splitting cells until each ∫ |fᵢ|² meets the relative tolerance.
+
+    `functions` maps points (d, cells, q) to values (functions, components, cells, q).
+    """
+    low, high = (rule(domain.dimension, degree) for degree in (9, 13))
+
+    def integrate(corners: Array, using: Rule) -> Iterator[Array]:
+        for chunk in using.chunks(len(corners)):
+            weights = volumes(corners[chunk])[:, None] * using.weights
+            values = (functions(using.points(corners[chunk])) * np.sqrt(weights)).swapaxes(0, 2)
+            values = values.swapaxes(1, 2).reshape(len(weights), values.shape[2], -1)
+            yield values @ values.swapaxes(1, 2)
+
+    corners, settled, spent, work = covering(domain), np.zeros(()), np.zeros(()), 0
+    most = len(corners) + 4e7 / len(high.weights)
+    for _ in range(80):
+        if (work := work + len(corners)) > most:
+            break
+        rough = np.vstack([np.einsum("cii->ci", part) for part in integrate(corners, low)])
+        parts = np.vstack(list(integrate(corners, high)))
+        total = settled + parts.sum(axis=0)
+        if not np.isfinite(total).all():
+            break
+        errors = np.abs(np.einsum("cii->ci", parts) - rough)
+        budget = tolerance * np.diag(total) - spent
+        if (errors.sum(axis=0) <= budget).all():
+            return total
+        done = (errors <= budget / (4 * len(corners))).all(axis=1)
+        settled, spent = settled + parts[done].sum(axis=0), spent + errors[done].sum(axis=0)
+        corners = _split(corners[~done])
+    raise CellFailure(f"its integral over the domain does not converge to {tolerance:g}")
+
+
+def _split(corners: Array) -> Array:
+    dimension = corners.shape[2]
+    middles = corners[:, list(combinations(range(dimension + 1), 2))].mean(axis=2)
+    nodes = np.concatenate([corners, middles], axis=1)
+    return nodes[:, CHILDREN[dimension]].reshape(-1, dimension + 1, dimension)
