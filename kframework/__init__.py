@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .arrays import Array as Array
     from .errors import InputError as InputError
     from .geometry import Triangulation as Triangulation
     from .hooks import hookimpl as hookimpl
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `kframework --help` does not wait for NumPy.
 _HOMES = {
+    "Array": "arrays",
     "Coefficient": "interfaces",
     "DiagonallyImplicit": "runge_kutta",
     "Elements": "interfaces",

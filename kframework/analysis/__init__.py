@@ -1,0 +1,1 @@
+"""From computed states to conclusions: rates, long-time behaviour and warnings."""

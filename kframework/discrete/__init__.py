@@ -1,0 +1,1 @@
+"""A problem on one mesh and space: matrices, loads, and the measuring of errors."""

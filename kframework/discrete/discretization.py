@@ -1,0 +1,179 @@
+"""A space on a mesh with its boundary removed, and the integrals over it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Sparse
+from ..errors import CellFailure, blaming
+from ..geometry import Triangulation, reference_slopes
+from ..interfaces import Elements, Space
+from ..quadrature import Rule, rule
+
+Choice = int | str
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """The user's choice of rules; None is the default."""
+
+    mass: Choice | None = None
+    load: Choice | None = None
+    l2_error: Choice | None = None
+    h1_error: Choice | None = None
+
+
+class Patch:
+    """Some cells with one rule. Fields on it are (fields, components, cells, q).
+
+    With `order` 0 basis functions stand for their values, and with 1 for their gradients.
+    """
+
+    def __init__(self, space: Discretization, using: Rule, cells: slice, shape: tuple[Array, ...]):
+        self._corners = space.grid.points[space.grid.cells[cells]]
+        self._dofs = space.dofs[cells]
+        self._values, slopes = shape
+        self._slopes = slopes.reshape(len(slopes), -1)
+        self.points = using.points(self._corners)
+        self.weights = space.grid.volumes[cells, None] * using.weights
+
+    @cached_property
+    def _to_physical(self) -> Array:
+        return reference_slopes(self._corners)
+
+    def expand(self, padded: Array, order: int) -> Array:
+        """The fields with these coefficients (fields, dofs + 1; the last is the boundary's 0)."""
+        local = padded[:, self._dofs]
+        if order == 0:
+            return (local @ self._values)[:, None]
+        along = (local @ self._slopes).reshape(*local.shape[:2], len(self.points), -1)
+        return (self._to_physical.swapaxes(1, 2) @ along).swapaxes(1, 2)
+
+    def add_moments(self, padded: Array, fields: Array, order: int) -> None:
+        """Add each field's integral against every basis function."""
+        fields = fields * self.weights
+        if order == 0:
+            local = fields[:, 0] @ self._values.T
+        else:
+            along = self._to_physical @ fields.swapaxes(1, 2)
+            local = along.reshape(*along.shape[:2], -1) @ self._slopes.T
+        for total, part in zip(padded, local, strict=True):
+            np.add.at(total, self._dofs.ravel(), part.ravel())
+
+    def gram(self, fields: Array) -> Array:
+        flat = (fields * np.sqrt(self.weights)).reshape(len(fields), -1)
+        return flat @ flat.T
+
+
+class Discretization:
+    def __init__(self, grid: Triangulation, space: Space, quadrature: Quadrature) -> None:
+        self.grid, self.degree, self.dimension = grid, space.degree, grid.dimension
+        with blaming(f"space '{space.name}'"):
+            self._elements = elements = _checked(space.elements(grid), grid)
+        # A node lies on the facet opposite a vertex where that barycentric coordinate vanishes.
+        barycentric = np.column_stack([1 - elements.nodes.sum(axis=1), elements.nodes])
+        on_facet = np.abs(barycentric) < 1e-12
+        self._inside = np.ones(elements.dofs.max() + 1, dtype=bool)
+        for facet, cells in enumerate(grid.on_boundary.T):
+            self._inside[elements.dofs[cells][:, on_facet[:, facet]]] = False
+        self.size = int(self._inside.sum())
+        numbers = np.where(self._inside, np.cumsum(self._inside) - 1, self.size)
+        self.dofs = numbers.astype(np.int32)[elements.dofs]  # the boundary's all get `size`
+        nodes = np.empty((self.dimension, len(self._inside)))
+        for axis, coordinate in zip(nodes, grid.points.T, strict=True):
+            axis[elements.dofs] = coordinate[grid.cells] @ barycentric.T
+        self.nodes, self.boundary_nodes = nodes[:, self._inside], nodes[:, ~self._inside]
+
+        # The squared error has degree 2p + 2 at leading order, and each two degrees beyond
+        # that gain a factor h². Coarse meshes need more of them, and can afford them.
+        spare = 11 if len(grid.cells) < 500 else 7 if len(grid.cells) < 20_000 else 5
+        errors = 2 * self.degree + spare
+        self.mass_rule = _first(quadrature.mass, space.mass_rule, 2 * self.degree)
+        self.load_rule = _first(quadrature.load, 2 * self.degree + 5)
+        self.error_rules = _first(quadrature.l2_error, errors), _first(quadrature.h1_error, errors)
+        self._own_mass = elements.mass if quadrature.mass is None else None
+        self._grams: dict[tuple[int, Choice], Sparse] = {}
+
+    @cached_property
+    def mass(self) -> Sparse:
+        own = self._own_mass
+        return self.gram(0, self.mass_rule) if own is None else self._interior(own)
+
+    @cached_property
+    def stiffness(self) -> Sparse:
+        own = self._elements.stiffness
+        return self.gram(1) if own is None else self._interior(own)
+
+    def _interior(self, matrix: Sparse) -> Sparse:
+        return sparse.csr_array(matrix, dtype=float)[self._inside][:, self._inside]
+
+    def gram(self, order: int, choice: Choice | None = None) -> Sparse:
+        """The inner products of basis functions (order 0) or their gradients (order 1)."""
+        exact = 2 * (self.degree - order)
+        if choice is None or (choice if isinstance(choice, int) else 1) >= exact:
+            choice = exact
+        if (order, choice) not in self._grams:
+            self._grams[order, choice] = self._assemble(order, rule(self.dimension, choice))
+        return self._grams[order, choice]
+
+    def _assemble(self, order: int, using: Rule) -> Sparse:
+        values, slopes = self._elements.shape(using.barycentric[:, 1:])
+        if order == 0:
+            local = np.outer(self.grid.volumes, (values * using.weights) @ values.T)
+        else:
+            inverse = reference_slopes(self.grid.points[self.grid.cells])
+            metric = np.einsum("crx,csx,c->crs", inverse, inverse, self.grid.volumes)
+            reference = np.einsum("irq,jsq,q->rsij", slopes, slopes, using.weights)
+            local = metric.reshape(len(metric), -1) @ reference.reshape(self.dimension**2, -1)
+        k = self.dofs.shape[1]
+        rows, columns = np.repeat(self.dofs, k, axis=1).ravel(), np.tile(self.dofs, k).ravel()
+        padded = sparse.csr_array((local.ravel(), (rows, columns)), shape=(self.size + 1,) * 2)
+        matrix = padded[:-1, :-1]
+        matrix.eliminate_zeros()
+        return matrix
+
+    def patches(self, choice: Choice) -> Iterator[Patch]:
+        using = rule(self.dimension, choice)
+        shape = self._elements.shape(using.barycentric[:, 1:])
+        return (Patch(self, using, cells, shape) for cells in using.chunks(len(self.dofs)))
+
+    def probe(self, points: Array) -> tuple[Sparse, Array]:
+        """The matrix from coefficients to values at points (m, d); and which are in the domain."""
+        cells, local = self.grid.locate(points)
+        values = self._elements.shape(local)[0].T * (cells >= 0)[:, None]
+        rows = np.repeat(np.arange(len(points)), values.shape[1])
+        entries = values.ravel(), (rows, self.dofs[cells].ravel())
+        return sparse.csr_array(entries, shape=(len(points), self.size + 1))[:, :-1], cells >= 0
+
+
+def _first(*choices: Choice | None) -> Choice:
+    return next(choice for choice in choices if choice is not None)
+
+
+def _checked(elements: Elements, grid: Triangulation) -> Elements:
+    if not isinstance(elements, Elements):
+        raise CellFailure(f"elements() returned {type(elements).__name__}, not Elements")
+    dofs, nodes = np.asarray(elements.dofs), np.asarray(elements.nodes, dtype=float)
+    k, d = len(nodes), grid.dimension
+    values, slopes = elements.shape(np.full((k + d, d), 0.2))
+    expected = {
+        "dofs": (dofs, (len(grid.cells), k)),
+        "nodes": (nodes, (k, d)),
+        f"shape's values at {k + d} points": (values, (k, k + d)),
+        f"shape's slopes at {k + d} points": (slopes, (k, d, k + d)),
+        "mass": (elements.mass, (int(dofs.max()) + 1,) * 2),
+        "stiffness": (elements.stiffness, (int(dofs.max()) + 1,) * 2),
+    }
+    for name, (array, shape) in expected.items():
+        if array is not None and np.shape(array) != shape:
+            raise CellFailure(f"{name} must have the shape {shape}, not {np.shape(array)}")
+    if not np.bincount(dofs.ravel()).all():
+        raise CellFailure("dofs must use every number from 0 up; has the mesh an unused point?")
+    if not np.allclose(elements.shape(nodes)[0], np.eye(k), atol=1e-10):
+        raise CellFailure("each shape function must be 1 at its own node and 0 at the others")
+    return Elements(dofs, nodes, elements.shape, elements.mass, elements.stiffness)

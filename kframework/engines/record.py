@@ -1,0 +1,92 @@
+"""What a run is asked for, and what it leaves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+
+from ..analysis.watch import EnergyWatch
+from ..arrays import Array, Sparse
+from ..discrete.expansion import Block
+from ..discrete.load import Load
+from ..discrete.meter import Subspace
+from ..discrete.model import Model
+from ..errors import CellFailure
+from ..interfaces import Integrator
+from ..timeloop import Schedule
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    projection: str
+    scheme: Integrator
+    a: Callable[[float], float]
+    schedule: Schedule
+    exact_errors: bool = False  # measure against the exact solution
+    keep_states: bool = False  # all of them, rather than the last
+    accuracy: float = 1e-8  # of the states, relative, for an engine that approximates
+
+    def load(self, express: Callable[[Block], Array] | None = None) -> Load:
+        return Load(self.model.source, self.a, self.schedule.spacing, express)
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    engine: str
+    columns: dict[str, Array]  # each over the recorded times
+    states: Array  # in rows: the last, or all
+    subspace: Subspace | None  # of which the states are coordinates
+    solves: int
+    load_peak: float
+    watch: EnergyWatch
+
+    def nodal(self, rows: int | slice) -> Array:
+        return self.states[rows] @ self.subspace.vectors if self.subspace else self.states[rows]
+
+
+def norms(gram: Sparse, states: Array) -> Array:
+    """√(uᵀAu) for each row, scaled so that a decayed state does not underflow."""
+    scale = np.abs(states).max(axis=1) + 1e-300
+    unit = states / scale[:, None]
+    return scale * np.sqrt(np.abs(np.einsum("rn,nr->r", unit, gram @ unit.T)))
+
+
+class Observer:
+    """Measures states, given in nodal values or in the coordinates of a subspace."""
+
+    def __init__(
+        self,
+        job: Job,
+        subspace: Subspace | None = None,
+        express: Callable[[Block], Array] | None = None,
+    ) -> None:
+        self._job, self._subspace, self._load = job, subspace, job.load(express)
+        # The norm is the true one even where the scheme's mass matrix is lumped.
+        self._grams = [job.model.space.gram(0), job.model.space.stiffness]
+        if subspace:
+            self._grams = [subspace.restrict(gram) for gram in self._grams]
+
+    def __call__(self, times: Array, states: Array) -> dict[str, Array]:
+        job = self._job
+        columns = {
+            "t": times,
+            "l2_norm": norms(self._grams[0], states),
+            "energy": norms(self._grams[1], states) ** 2,
+            "work": np.array([self._work(t, u) for t, u in zip(times.tolist(), states, strict=True)]),
+        }
+        if job.exact_errors and job.model.meter:
+            spacing = job.schedule.end / len(job.schedule.recorded)
+            errors = job.model.meter.errors(times, states, spacing, self._subspace)
+            columns["l2_error"], columns["h1_error"] = errors
+        return columns
+
+    def _work(self, t: float, u: Array) -> float:
+        """(f, U); the forcing may be undefined at a time for which no scheme asks."""
+        try:
+            return float(self._load(t).dot(u))
+        except CellFailure:
+            return nan

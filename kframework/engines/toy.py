@@ -1,0 +1,100 @@
+"""A tiny system for trying schemes on, and the trial that admits one to the modal engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from ..errors import CellFailure
+from ..interfaces import Integrator
+from ..timeloop import Schedule, march
+from .diagonal import DiagonalSystem
+from .system import BaseSystem, Unvouched
+
+_RING = np.eye(5, k=1) + np.eye(5, k=-1)
+MASS = (np.diag([4.0, 5.0, 3.5, 4.5, 4.0]) + _RING) / 30
+STIFFNESS = (2.5 * np.eye(5) - _RING) / 6  # eigenvalues of the pair from 0.6 to 9
+INITIAL = np.array([1.0, -0.7, 0.2, -1.3, 0.6])
+LOAD = np.array([0.3, 0.5, -0.6, 0.1, -0.4])
+
+
+class DenseSystem(BaseSystem):
+    def __init__(
+        self,
+        mass: Array,
+        stiffness: Array,
+        a: Callable[[float], float],
+        load: Callable[[float], Array],
+        initial: Array,
+    ) -> None:
+        self._mass, self._stiffness = mass, stiffness
+        super().__init__(a, load, initial)
+
+    def mass(self, u: Array) -> Array:
+        return self._mass @ u
+
+    def stiffness(self, u: Array) -> Array:
+        return self._stiffness @ u
+
+    def _solve(self, c: float, rhs: Array) -> Array:
+        if self.solves > 100_000:
+            raise CellFailure("the scheme does not finish a step of a five-unknown problem")
+        return np.linalg.solve(self._mass + c * self._stiffness, rhs)
+
+
+@dataclass(frozen=True)
+class Excerpts(Schedule):
+    """A few steps from the start, the middle and the end of a run of `whole` steps."""
+
+    whole: int = 0
+
+    def intervals(self) -> Iterator[tuple[float, float]]:
+        part, dt = self.steps // 3, self.end / self.whole
+        for first in (0, (self.whole - part) // 2, self.whole - part):
+            for n in range(first, first + part):
+                yield min(max(n, 0), self.whole - 1) * dt, dt
+
+
+def require_coordinate_free(scheme: Integrator, schedule: Schedule, amplitude: float) -> None:
+    """Raise `Unvouched` unless the scheme means the same in nodal and in modal coordinates."""
+    steps = 3 * (scheme.memory + 1)
+    excerpts = Excerpts(schedule.end, steps, steps + 1, whole=schedule.steps)
+    dt = schedule.end / schedule.steps
+    stiffness, initial = STIFFNESS / (20 * dt), amplitude * INITIAL
+    typical = float(initial @ stiffness @ initial)
+    eigenvalues, modes = linalg.eigh(stiffness, MASS)
+
+    def a(s: float) -> float:
+        return 1 + s / (s + typical)
+
+    def load(t: float) -> Array:
+        return amplitude / (20 * dt) * (1 + t / schedule.end) * LOAD
+
+    nodal = DenseSystem(MASS, stiffness, a, load, initial)
+    modal = DiagonalSystem(eigenvalues, a, lambda t: load(t) @ modes, initial @ MASS @ modes)
+    try:
+        runs = [march(system, scheme, system.initial, excerpts) for system in (nodal, modal)]
+        for (_, full), (_, reduced) in zip(*runs, strict=True):
+            if np.abs(full[-1] - modes @ reduced[-1]).max() > 1e-9 * np.abs(full[-1]).max():
+                raise Unvouched(f"'{scheme.name}' depends on single entries of the state")
+    except CellFailure as failure:
+        raise Unvouched(f"'{scheme.name}' failed on a small test problem, {failure}") from None
+
+
+def rehearse(scheme: Integrator, schedule: Schedule, asked: Callable[[float], None]) -> None:
+    """Pass to `asked` every time at which the scheme wants the load."""
+
+    def load(t: float) -> Array:
+        asked(t)
+        return np.zeros(1)
+
+    system = DiagonalSystem(np.array([1 / schedule.end]), lambda _: 1.0, load, np.ones(1))
+    try:
+        for _ in march(system, scheme, system.initial, replace(schedule, tick=lambda _: None)):
+            pass
+    except CellFailure as failure:
+        raise Unvouched(f"'{scheme.name}' failed on a small test problem, {failure}") from None

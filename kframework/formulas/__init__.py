@@ -1,0 +1,1 @@
+"""Users' formulas as trees of whitelisted operations. No text is ever run as code."""

@@ -1,0 +1,88 @@
+"""Values of trees: on arrays of points, and quickly at one number."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import blaming
+from .tree import AXES, OPERATIONS, Node
+
+
+class Sampler:
+    """Evaluates trees at fixed points, keeping the subtrees that do not depend on time."""
+
+    def __init__(self, points: Array) -> None:
+        self.dimension, self.shape = len(points), points.shape[1:]
+        self._variables: dict[str, Any] = dict(zip(AXES, points, strict=False))
+        self._steady: dict[Node, Any] = {}
+        self._current: dict[Node, Any] = {}
+
+    def __call__(self, tree: Node, t: float | Array = 0.0) -> Array:
+        if t is not self._variables.get("t"):
+            self._variables["t"], self._current = t, {}
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(self.value(tree), self.shape)
+
+    def value(self, node: Node) -> Any:
+        """A subtree's value at the time last asked for; a scalar if it is one."""
+        if node.op == "number":
+            return node.value
+        if node.op == "variable":
+            return self._variables[node.value]
+        known = self._current if "t" in node.variables else self._steady
+        if node not in known:
+            args = [self.value(arg) for arg in node.args]
+            if node.op == "function":
+                with blaming(f"function '{getattr(node.value, '__name__', node.value)}'"):
+                    result = np.asarray(node.value(*args), dtype=float)
+                    known[node] = np.broadcast_to(result, self.shape) if result.ndim else result
+            else:
+                known[node] = OPERATIONS[node.op](*args)
+        return known[node]
+
+
+def scalar_function(tree: Node) -> Callable[[float], float]:
+    """A tree in one variable as a Python function. It gives inf or nan where `math` raises."""
+    quick = _closure(tree, careful=False)
+    careful = _closure(tree, careful=True)
+
+    def function(value: float) -> float:
+        try:
+            return quick(value)
+        except (ArithmeticError, ValueError):
+            with np.errstate(all="ignore"):
+                return careful(value)
+
+    return function
+
+
+def _closure(node: Node, careful: bool) -> Callable[[float], float]:
+    # These run several times in every time step, where NumPy's overhead would dominate.
+    if node.op == "number":
+        constant = node.value
+        return lambda _: constant
+    if node.op == "variable":
+        return float
+    parts = [_closure(arg, careful) for arg in node.args]
+    if node.op in "+*":
+        return _chain(node.op, parts)
+    operation = node.value or OPERATIONS[node.op]
+    if not careful:
+        operation = getattr(math, {"^": "pow", "abs": "fabs"}.get(node.op, node.op), operation)
+    if len(parts) == 1:
+        (part,) = parts
+        return lambda value: float(operation(part(value)))
+    return lambda value: float(operation(*[part(value) for part in parts]))
+
+
+def _chain(op: str, parts: list[Callable[[float], float]]) -> Callable[[float], float]:
+    if len(parts) == 1:
+        return parts[0]
+    half = (len(parts) + 1) // 2
+    left, right = _chain(op, parts[:half]), _chain(op, parts[half:])
+    if op == "+":
+        return lambda value: left(value) + right(value)
+    return lambda value: left(value) * right(value)

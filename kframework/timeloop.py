@@ -1,0 +1,89 @@
+"""The one time loop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import isfinite
+
+import numpy as np
+
+from .arrays import Array
+from .errors import CellFailure, describe
+from .interfaces import Integrator, System
+
+PAUSE = 32  # the most steps between two yields
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Equal steps from 0 to `end`, at most `samples` of whose times are recorded."""
+
+    end: float
+    steps: int
+    samples: int
+    tick: Callable[[float], None] = field(default=lambda _: None, compare=False)
+
+    @cached_property
+    def recorded(self) -> list[int]:
+        count = min(self.samples, self.steps + 1)
+        return [round(i * self.steps / (count - 1)) for i in range(count)]
+
+    @property
+    def times(self) -> Array:
+        """The recorded times."""
+        return self.end * np.array(self.recorded) / self.steps
+
+    @property
+    def spacing(self) -> float:
+        """About how far apart the times are at which a scheme asks for the load."""
+        return self.end / self.steps
+
+    def intervals(self) -> Iterator[tuple[float, float]]:
+        """(t, dt) for each step. Times are never accumulated, which would drift."""
+        end, steps = self.end, self.steps
+        return ((end * n / steps, end / steps) for n in range(steps))
+
+
+def march(
+    system: System,
+    scheme: Integrator,
+    initial: Array,
+    schedule: Schedule,
+    watch: Callable[[float], None] = lambda _: None,
+) -> Iterator[tuple[bool, list[Array]]]:
+    """Step through the schedule, passing every state's energy to `watch`.
+
+    Yields (recorded, history) at each recorded time, and at least every `PAUSE` steps.
+    """
+    scheme = deepcopy(scheme)  # a scheme may keep notes on itself; they last one run
+    history, recorded = [initial.copy()], set(schedule.recorded)
+    watch(system.energy(initial))
+    yield True, history
+    for n, (t, dt) in enumerate(schedule.intervals(), 1):
+        try:
+            u = scheme.step(system, tuple(history), t, dt)
+            if not isinstance(u, np.ndarray) or u.shape != initial.shape or u.dtype.kind != "f":
+                raise CellFailure(_wrong_state(scheme, u))
+            if not isfinite(energy := system.energy(u)):
+                raise CellFailure("overflow: the solution is no longer finite")
+        except (Exception, SystemExit) as error:
+            who = "" if isinstance(error, CellFailure) else f"integrator '{scheme.name}' raised "
+            when = f"at t = {t + dt:.6g} (step {n} of {schedule.steps})"
+            raise CellFailure(f"{when}: {who}{describe(error)}") from error
+        watch(energy)
+        history.append(u)
+        del history[: -scheme.memory]
+        if n in recorded or not n % PAUSE:
+            schedule.tick(n / schedule.steps)
+            yield n in recorded, history
+
+
+def _wrong_state(scheme: Integrator, u: object) -> str:
+    got = f"{u.dtype} of shape {u.shape}" if isinstance(u, np.ndarray) else type(u).__name__
+    return (
+        f"integrator '{scheme.name}' returned {got}; step must return a real 1-D array "
+        "with the shape of history[-1]"
+    )
