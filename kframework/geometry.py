@@ -63,10 +63,8 @@ class Triangulation:
     @cached_property
     def on_boundary(self) -> Array:
         """(cells, d + 1): whether the facet opposite each vertex belongs to no other cell."""
-        corners = range(self.dimension + 1)
-        facets = self.cells[:, [[j for j in corners if j != i] for i in corners]]
-        numbers = _number_rows(facets.reshape(-1, self.dimension))
-        return (np.bincount(numbers)[numbers] == 1).reshape(self.cells.shape)
+        numbers = facet_numbers(self.cells)
+        return np.bincount(numbers.ravel())[numbers] == 1
 
     @cached_property
     def boundary_facets(self) -> Array:
@@ -74,6 +72,12 @@ class Triangulation:
         cell, opposite = np.nonzero(self.on_boundary)
         kept = np.arange(self.dimension + 1) != opposite[:, None]
         return self.cells[cell][kept].reshape(-1, self.dimension)
+
+    def check(self) -> None:
+        """Raise `ValueError` unless the cells fill a domain once, meeting facet to facet."""
+        from .conformity import check
+
+        check(self)
 
     def refined(self, n: int) -> Triangulation:
         """Each edge split into n, a power of two."""
@@ -116,6 +120,13 @@ class Triangulation:
     def _near(self, lost: Array, found: Array, distances: Array) -> Array:
         """The lost points that a cell not yet tried could still hold."""
         return lost[(found[lost] < 0) & (distances[:, -1] < self.diameter)]
+
+
+def facet_numbers(cells: Array) -> Array:
+    """For sorted cells, a number for the facet opposite each vertex; neighbours share it."""
+    corners = range(cells.shape[1])
+    facets = cells[:, [[j for j in corners if j != i] for i in corners]]
+    return _number_rows(facets.reshape(cells.size, -1)).reshape(cells.shape)
 
 
 def volumes(corners: Array) -> Array:

@@ -66,7 +66,12 @@ def covering(domain: Triangulation) -> Array:
     return corners
 
 
-def gram(functions: Callable[[Array], Array], domain: Triangulation, tolerance: float) -> Array:
+def gram(
+    functions: Callable[[Array], Array],
+    domain: Triangulation,
+    tolerance: float,
+    most_points: float = 4e7,
+) -> Array:
     """∫ fᵢ·fⱼ over the domain, splitting cells until each ∫ |fᵢ|² meets the relative tolerance.
 
     `functions` maps points (d, cells, q) to values (functions, components, cells, q).
@@ -81,7 +86,7 @@ def gram(functions: Callable[[Array], Array], domain: Triangulation, tolerance: 
             yield values @ values.swapaxes(1, 2)
 
     corners, settled, spent, work = covering(domain), np.zeros(()), np.zeros(()), 0
-    most = len(corners) + 4e7 / len(high.weights)
+    most = len(corners) + most_points / len(high.weights)
     for _ in range(80):
         if (work := work + len(corners)) > most:
             break

@@ -37,7 +37,9 @@ class Model:
             values = np.array(Sampler(space.nodes)(u0), dtype=float)
             if not np.isfinite(values).all():
                 where = ", ".join(f"{x:.6g}" for x in space.nodes[:, np.isfinite(values).argmin()])
-                raise CellFailure(f"at t = 0: the initial value is not finite at the node ({where})")
+                raise CellFailure(
+                    f"at t = 0: the initial value is not finite at the node ({where})"
+                )
             return values
         order = int(projection == "ritz")
         (rhs,), _ = moments(space, Block(((u0, 0.0),)), order, "at t = 0: the initial value")

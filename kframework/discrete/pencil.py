@@ -70,7 +70,9 @@ class Pencil:
             floor = linalg.eigvalsh(scaled.toarray())[0]
         else:
             try:
-                floor = 0.8 * eigsh(scaled, 1, which="SA", v0=self._noise(), tol=0.1, maxiter=8)[0][0]
+                floor = (
+                    0.8 * eigsh(scaled, 1, which="SA", v0=self._noise(), tol=0.1, maxiter=8)[0][0]
+                )
             except ArpackNoConvergence:
                 return inf
         gershgorin = (abs(self.stiffness).sum(axis=1) / diagonal).max()

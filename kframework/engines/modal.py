@@ -127,7 +127,9 @@ class _Run:
     def _recorded(self, job: Job, sentinels: Sentinels | None) -> Iterator[Array]:
         system = self.system
         try:
-            for wanted, history in march(system, job.scheme, system.initial, job.schedule, self.watch.add):
+            for wanted, history in march(
+                system, job.scheme, system.initial, job.schedule, self.watch.add
+            ):
                 if sentinels:
                     sentinels.update(history, wanted)
                 if wanted:
@@ -141,7 +143,9 @@ class _Run:
         return states.reshape(-1, len(self._to_basis)) @ self._to_basis
 
 
-def _attempt(job: Job, basis: Basis, smaller: Modes, larger: Modes, sharp: bool) -> Trajectory | None:
+def _attempt(
+    job: Job, basis: Basis, smaller: Modes, larger: Modes, sharp: bool
+) -> Trajectory | None:
     """The job's result in the larger basis, or None if the evidence does not support it."""
     pencil, times, size = job.model.pencil, job.schedule.times, len(larger.vectors)
     eigenvalues = larger.spectrum[0]
@@ -159,7 +163,8 @@ def _attempt(job: Job, basis: Basis, smaller: Modes, larger: Modes, sharp: bool)
                 raise Unvouched(f"its run failed {main.failure or control.failure}")
             return None
         distance, sizes = (
-            np.array([norms(larger.mass, u), norms(larger.stiffness, u)]) for u in (ours - theirs, ours)
+            np.array([norms(larger.mass, u), norms(larger.stiffness, u)])
+            for u in (ours - theirs, ours)
         )
         hidden, rounding = sentinels.doubts(rows)
         doubt = distance + (0 if smaller is larger else hidden) - np.minimum(rounding, 1e-6 * sizes)
@@ -194,4 +199,6 @@ def _probe_amplitudes(job: Job, trajectory: Trajectory) -> None:
     sizes = trajectory.columns["l2_norm"] / np.sqrt(job.model.space.grid.volumes.sum())
     if len(sizes := sizes[sizes > 0]):
         for amplitude in (100 * sizes.max(), sizes.min() / 100):
-            require_coordinate_free(job.scheme, job.schedule, float(np.clip(amplitude, 1e-100, 1e100)))
+            require_coordinate_free(
+                job.scheme, job.schedule, float(np.clip(amplitude, 1e-100, 1e100))
+            )

@@ -76,7 +76,9 @@ class Observer:
             "t": times,
             "l2_norm": norms(self._grams[0], states),
             "energy": norms(self._grams[1], states) ** 2,
-            "work": np.array([self._work(t, u) for t, u in zip(times.tolist(), states, strict=True)]),
+            "work": np.array(
+                [self._work(t, u) for t, u in zip(times.tolist(), states, strict=True)]
+            ),
         }
         if job.exact_errors and job.model.meter:
             spacing = job.schedule.end / len(job.schedule.recorded)

@@ -59,7 +59,9 @@ class RootFollower:
                 self._s = s
                 return u, counted
             else:
-                raise CellFailure(f"the implicit step has no solution: a(s) jumps at s = {exp(x):.6g}")
+                raise CellFailure(
+                    f"the implicit step has no solution: a(s) jumps at s = {exp(x):.6g}"
+                )
         raise CellFailure(f"the nonlocal solve did not converge; it had reached s = {exp(x):.6g}")
 
     def _stride(self, x: float, g: float, step: float) -> float:

@@ -22,7 +22,9 @@ class Sentinels:
     def __init__(self, eigenvalues: Array, lowest: float, highest: float) -> None:
         self._real = len(eigenvalues)
         top = min(eigenvalues[-1], highest)
-        self.eigenvalues = np.append(np.geomspace(lowest, top, 5)[:-1], np.geomspace(top, highest, 4))
+        self.eigenvalues = np.append(
+            np.geomspace(lowest, top, 5)[:-1], np.geomspace(top, highest, 4)
+        )
         self.initial = np.full(len(self.eigenvalues), AMPLITUDE)
         # Each sentinel's image of: any disturbance; the solution's size; the top mode's content.
         self._carried = np.zeros((3, len(self.eigenvalues)))

@@ -44,8 +44,12 @@ class Memory:
             rest = rest - part @ self._basis[:n]
         if (length := np.linalg.norm(rest)) > 1e-13 * np.linalg.norm(coordinates):
             self._basis[n], coordinates[n], self._size = rest / length, length, n + 1
-            for gram, matrix in zip(self._grams, (self._pencil.mass, self._pencil.stiffness), strict=True):
-                gram[n, : n + 1] = gram[: n + 1, n] = self._basis[: n + 1] @ (matrix @ self._basis[n])
+            for gram, matrix in zip(
+                self._grams, (self._pencil.mass, self._pencil.stiffness), strict=True
+            ):
+                gram[n, : n + 1] = gram[: n + 1, n] = self._basis[: n + 1] @ (
+                    matrix @ self._basis[n]
+                )
         self._latest.append(coordinates)
 
     def _shrink(self) -> None:
@@ -60,7 +64,11 @@ class SparseSystem(BaseSystem):
     """Keeps a few factorisations while c drifts, and corrects by iteration."""
 
     def __init__(
-        self, pencil: Pencil, a: Callable[[float], float], load: Callable[[float], Array], initial: Array
+        self,
+        pencil: Pencil,
+        a: Callable[[float], float],
+        load: Callable[[float], Array],
+        initial: Array,
     ) -> None:
         self._pencil, self._memory = pencil, Memory(pencil)
         self._solvers: deque[Solver] = deque(maxlen=2)

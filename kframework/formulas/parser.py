@@ -18,7 +18,9 @@ BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
 def _extreme(op: str, *args: Node) -> Node:
     half = len(args) // 2
-    return tree.apply(op, _extreme(op, *args[:half]), _extreme(op, *args[half:])) if half else args[0]
+    return (
+        tree.apply(op, _extreme(op, *args[:half]), _extreme(op, *args[half:])) if half else args[0]
+    )
 
 
 def _logarithm(base: float, u: Node) -> Node:
@@ -95,7 +97,9 @@ class _Parser:
 
     def misplaced(self) -> InputError:
         before = self.text[: self.next.start].strip()[-20:]
-        what = "it ends too early" if self.next.kind == "end" else f"'{self.next.text}' is misplaced"
+        what = (
+            "it ends too early" if self.next.kind == "end" else f"'{self.next.text}' is misplaced"
+        )
         return InputError(f"{what} after '{before}'" if before else f"{what} at the start")
 
     def refuse_decimal_comma(self, at: int) -> None:
@@ -139,8 +143,9 @@ class _Parser:
                     raise self.two_ways(first, f"({top}/{below})*{last}", f"{top}/({below}*{last})")
                 factors.append(self.power())
             elif self.next.kind == "number":
-                raise InputError(f"an operator is missing between '{self.since(first)}' and "
-                                 f"'{self.next.text}'")
+                raise InputError(
+                    f"an operator is missing between '{self.since(first)}' and '{self.next.text}'"
+                )
             else:
                 return self.finite(tree.multiply(*factors), first)
 
@@ -204,13 +209,17 @@ class _Parser:
             return self.call(SYNONYMS.get(folded, folded), name)
         if len(name) > 1 and len(set(name)) == len(name) and set(name) <= set(self.variables):
             self.at -= 1  # xy is x y, so that xy^2 is x y^2
-            letters = [Token("name", c, i, i + 1) for i, c in enumerate(name, token.stop - len(name))]
+            letters = [
+                Token("name", c, i, i + 1) for i, c in enumerate(name, token.stop - len(name))
+            ]
             self.tokens[self.at : self.at + 1] = letters
             return self.atom()
         raise self.unknown(name)
 
     def unknown(self, name: str) -> InputError:
-        allowed = f"it may use {', '.join(self.variables)}" if self.variables else "it is a constant"
+        allowed = (
+            f"it may use {', '.join(self.variables)}" if self.variables else "it is a constant"
+        )
         if name in VARIABLES:
             return InputError(f"'{name}' is not a variable of this formula: {allowed}")
         if glued := re.fullmatch(r"(pi|sin|cos|exp)([xyzts])|([xyzts])(pi|sin|cos|exp)", name):
@@ -224,11 +233,15 @@ class _Parser:
     def call(self, function: str, typed: str) -> Node:
         exponent = 1.0
         if self.next.kind == "^":  # sin^2(x) and sin²(x), but not sin^-1(x)
-            match = re.match(r"(?:\^|\*\*)\s*(?:([1-9])|[({]([1-9])[)}])(?=\s*[(\[{])",
-                             self.text[self.next.start :])
+            match = re.match(
+                r"(?:\^|\*\*)\s*(?:([1-9])|[({]([1-9])[)}])(?=\s*[(\[{])",
+                self.text[self.next.start :],
+            )
             if not match:
-                raise InputError(f"a power of '{typed}' reads two ways: write {typed}(...)^p "
-                                 "for the power, or name the inverse function, as in asin")
+                raise InputError(
+                    f"a power of '{typed}' reads two ways: write {typed}(...)^p "
+                    "for the power, or name the inverse function, as in asin"
+                )
             exponent = float(match[1] or match[2])
             self.at += 2 if match[1] else 4
         if self.next.kind not in BRACKETS:

@@ -1,0 +1,48 @@
+"""What is installed."""
+
+import sys
+import tomllib
+from typing import Any
+
+from ..registry import Entry, Registry, parameters_of
+from ..study.bundled import bundled
+from .console import show_table
+
+
+def show_plugins(registry: Registry) -> None:
+    headings = "kind", "name", "parameters", "order", "origin"
+    entries = sorted(registry.entries, key=lambda entry: entry.kind)
+    rows = [(e.kind, e.name, _parameters(e), _order(e), e.origin.label) for e in entries]
+    show_table(headings, rows, words=headings)
+    for problem in registry.problems:
+        print(f"Note: {problem}", file=sys.stderr)
+
+
+def _parameters(entry: Entry) -> str:
+    found = parameters_of(entry.cls).items()
+    return ", ".join(key if p.default is p.empty else f"{key}={p.default}" for key, p in found)
+
+
+def _order(entry: Entry) -> str:
+    """With the default parameters, on which it may depend."""
+    plugin: Any = entry.cls
+    if entry.kind == "space":
+        return (
+            f"{plugin.degree + 1} (L²), {plugin.degree} (H¹)"
+            if isinstance(plugin.degree, int)
+            else ""
+        )
+    if entry.kind != "integrator":
+        return ""
+    try:
+        order = plugin().order
+    except Exception:
+        order = plugin.order
+    return str(order) if isinstance(order, int | float) else "?"
+
+
+def show_studies() -> None:
+    titles = {
+        name: tomllib.loads(path.read_text("utf-8"))["title"] for name, path in bundled().items()
+    }
+    show_table(("study", "title"), titles.items(), words=["title"])

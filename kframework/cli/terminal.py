@@ -1,0 +1,70 @@
+"""A study's plan and results on the terminal."""
+
+import pandas as pd
+
+from ..columns import LABELS
+from ..report import tables, verdict
+from ..results import Results
+from ..study.plan import Plan
+from ..study.survey import Survey
+from .console import show_table
+
+MOST_ROWS = 120
+MOST_MESSAGES = 20
+
+
+def show_plan(plan: Plan) -> None:
+    surveys = {cell.layout.mesh.digest: Survey(cell.layout.mesh) for cell in plan.cells}
+    frame = pd.DataFrame([cell.columns for cell in plan.cells])
+    named = [name for name, owner in plan.parameters.items() if owner == "parameter"]
+    varying = [
+        name for name in [*LABELS, *named] if frame[name].nunique() > 1 or name == "integrator"
+    ]
+    rows = []
+    for cell in plan.cells:
+        layout, columns = cell.layout, cell.columns
+        n, space = surveys[layout.mesh.digest].preview(layout)
+        dofs = (
+            str(space.size)
+            if space and n == layout.n
+            else f"~{float(f'{layout.unknowns:.2g}'):.0f}"
+        )
+        sizes = layout.n, f"{columns['h']:.4g}", f"{columns['dt']:.4g}", cell.steps, dofs
+        rows.append([*(str(columns[name]) for name in varying), *map(str, sizes)])
+    print(f"{plan.study._title}\n")
+    show_table([*varying, "n", "h", "dt", "steps", "dofs"], rows, varying)
+    memory = max(cell.layout.bytes for cell in plan.cells) / 2**30 + 0.15
+    print(
+        f"\n{_count(len(rows), 'cell')}; the largest needs about {memory:.1f} GiB. Nothing was computed."
+    )
+
+
+def show_results(results: Results) -> None:
+    view = results._view({})
+    text = tables.as_text(tables.overview(view))
+    labels = [name for name in text if name in view.varying]
+    headings = [tables.SHORT.get(name, name) for name in text]
+    print(f"{view.title}\n")
+    show_table(headings, text.to_numpy()[:MOST_ROWS].tolist(), [*labels, "status"], len(labels))
+    if len(text) > MOST_ROWS:
+        print(f"... and {len(text) - MOST_ROWS} more rows in results.csv")
+    print()
+    for line in verdict.sentences(view)[:MOST_MESSAGES]:
+        print(line)
+    noted = view.frame[view.frame["message"] != ""].sort_values("status", kind="stable")
+    for _, row in noted.head(MOST_MESSAGES).iterrows():
+        kind = "Warning" if row["status"] == "ok" else "Failed"
+        print(f"{kind} [{view.name_cell(row)}]: {row['message']}")
+    if len(noted) > MOST_MESSAGES:
+        print(f"... and {len(noted) - MOST_MESSAGES} more messages in results.csv")
+    failed, reused = len(view.frame) - len(view.ok), results.provenance["reused_cells"]
+    counts = [
+        _count(len(view.frame), "cell"),
+        f"{failed} failed" * bool(failed),
+        f"{reused} reused" * bool(reused),
+    ]
+    print(", ".join(filter(None, counts)) + ".")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,149 @@
+"""Figures of small panels with the legend beneath them.
+
+The layout is fixed in inches and labels are plain text: automatic layout and mathtext would take
+most of the report's time, and mathtext would read users' text as markup.
+"""
+
+from __future__ import annotations
+
+import io
+import textwrap
+import warnings
+from collections.abc import Sequence
+from math import ceil, floor, log10
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "lines.linewidth": 1.4,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and then more.
+COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#7f3c8d"),
+    *("#8c6d31", "#a6b800", "#e31a4c", "#11505a", "#8a8aff", "#6b0f1a", "#00c2b8", "#777777"),
+)
+MARKERS = "os^Dv<>pPXh*d"
+GUIDE = "#666666"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Plot(Figure):
+    """A figure that shows itself in a notebook without pyplot."""
+
+    def render(self, kind: str) -> bytes:
+        from matplotlib import rc_context
+
+        buffer = io.BytesIO()
+        extra: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+        # Journals refuse Type 3 fonts. A glyph that the font lacks is drawn as a box.
+        with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings(action="ignore"):
+            self.savefig(buffer, format=kind, dpi=160, **extra)
+        return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.render("png")
+
+
+def wrap(text: str, width: int, lines: int) -> str:
+    return "\n".join(
+        textwrap.wrap(text, width, max_lines=lines, placeholder=" …", break_on_hyphens=False)
+    )
+
+
+def canvas(
+    titles: Sequence[str], legend: dict[str, dict[str, Any]], gap: float = 0.85
+) -> tuple[Plot, list[Axes]]:
+    """A panel for each title; `legend` maps labels to line styles."""
+    columns = 2 if len(titles) == 4 else min(len(titles), 3)
+    rows = ceil(len(titles) / columns)
+    panel_width, panel_height = {1: (4.9, 3.1), 2: (3.3, 2.5), 3: (2.45, 2.15)}[columns]
+    titles = [wrap(title, int(13 * panel_width), 4) for title in titles]
+    above = 0.2 + 0.17 * max(title.count("\n") + bool(title) for title in titles)
+    width = columns * (panel_width + gap) + 0.25
+    labels = [wrap(label, 60, 2) for label in legend]
+    longest = max((len(line) for label in labels for line in label.split("\n")), default=0)
+    across = max(1, min(len(labels), int(width / (0.075 * longest + 0.7))))
+    lines = 1 + max((label.count("\n") for label in labels), default=0)
+    below = (0.06 + 0.15 * lines) * ceil(len(labels) / across) + 0.15 * bool(labels)
+    row_height = above + panel_height + 0.52
+    height = rows * row_height + below
+    figure, panels = Plot(figsize=(width, height)), []
+    for i, title in enumerate(titles):
+        row, column = divmod(i, columns)
+        left = 0.85 + column * (panel_width + gap)
+        bottom = height - row * row_height - above - panel_height
+        box = left / width, bottom / height, panel_width / width, panel_height / height
+        panels.append(figure.add_axes(box))
+        panels[-1].set_title(title, y=1.0)  # a fixed y saves measuring every label
+    if labels:
+        handles = [Line2D([], [], **style) for style in legend.values()]
+        made = figure.legend(
+            handles, ["x"] * len(labels), loc="lower center", ncols=across, frameon=False
+        )
+        for text, label in zip(made.get_texts(), labels, strict=True):
+            text.set_text(label)  # afterwards, since a leading _ would hide the entry
+    return figure, panels
+
+
+def label(panel: Axes, x: str, y: str) -> None:
+    box, (width, height) = panel.get_position(), panel.figure.bbox_inches.size  # type: ignore[union-attr]
+    panel.set_xlabel(x)
+    panel.set_ylabel(y)
+    panel.xaxis.set_label_coords(0.5, -0.27 / (box.height * height))
+    panel.yaxis.set_label_coords(-0.6 / (box.width * width), 0.5)
+
+
+def linear(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}".replace("-", "−")))
+
+
+def logarithmic(axis: Axis, low: float, high: float) -> None:
+    """Ticks for an axis that is already logarithmic."""
+    first, last = floor(log10(low)), ceil(log10(high))
+    stride = max(1, ceil((last - first) / 7))
+    for factors in ((1,), (1, 3), (1, 2, 5), range(1, 10)):
+        ticks = [
+            f * 10.0**e for e in range(first - first % stride, last + 1, stride) for f in factors
+        ]
+        if len(ticks := [tick for tick in ticks if low <= tick <= high]) >= 3 or stride > 1:
+            break
+    plain = 1e-3 <= low and high <= 1e5
+    axis.set_major_locator(
+        FixedLocator(ticks if len(ticks) > 1 else np.linspace(low, high, 3).tolist())
+    )
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:g}" if plain else _power(value))
+    )
+
+
+def _power(value: float) -> str:
+    digits, exponent = f"{value:.2e}".split("e")
+    return f"{float(digits):g}·".removeprefix("1·") + f"10{str(int(exponent)).translate(_RAISED)}"
+
+
+def log_limits(values: Any, margin: float = 0.06) -> tuple[float, float]:
+    values = np.asarray(values, dtype=float)
+    values = values[(values > 1e-300) & (values < 1e300)]
+    low, high = (float(values.min()), float(values.max())) if len(values) else (1.0, 1.0)
+    pad = min(10 ** (margin * (log10(high) - log10(low))), 1e5) * (1.3 if high < 2 * low else 1)
+    return low / pad, high * pad

@@ -1,0 +1,136 @@
+"""Booktabs tables in the paper's layout."""
+
+import unicodedata
+from collections.abc import Iterator
+
+import pandas as pd
+
+from .tables import RATES, number
+from .view import View, groups
+
+_ESCAPES = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave{}",
+    "-": "-{}",  # two would join into a dash
+    **{
+        "–": "--",
+        "—": "---",
+        "‘": "`",
+        "’": "'",
+        "“": "``",
+        "”": "''",
+        "…": r"\dots{}",
+        "ß": r"\ss{}",
+    },
+    **{"ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}", "€": r"\texteuro{}"},
+    **{
+        sign: f"${command}$"
+        for sign, command in {
+            **{"−": "-", "·": r"\cdot", "×": r"\times", "≤": r"\le", "≥": r"\ge", "‖": r"\|"},
+            **{"∇": r"\nabla", "√": r"\surd", "∞": r"\infty", "′": "'", "→": r"\to", "±": r"\pm"},
+        }.items()
+    },
+}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+_GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+).split(), strict=True))  # fmt: skip
+
+
+def escape(text: str) -> str:
+    """Text that pdfLaTeX prints as it is; a character it has no glyph for, by its code."""
+    return "".join(map(_character, " ".join(text.split())))
+
+
+def _character(c: str) -> str:
+    if c in _ESCAPES:
+        return _ESCAPES[c]
+    if " " <= c <= "~":
+        return c
+    if c in _GREEK:
+        return f"$\\{_GREEK[c]}$"
+    plain, kind = unicodedata.normalize("NFKD", c), unicodedata.decomposition(c)
+    if kind.startswith(("<super>", "<sub>")):
+        return f"\\text{'super' if kind.startswith('<super>') else 'sub'}script{{{escape(plain)}}}"
+    if len(plain) == 2 and plain[0].isascii() and plain[1] in _ACCENTS:
+        return f"\\{_ACCENTS[plain[1]]}{{{plain[0].strip()}}}"
+    return f"{{[U+{ord(c):04X}]}}"
+
+
+def tables(view: View) -> str:
+    return "\n".join(each_table(view))
+
+
+def document(parts: list[str]) -> str:
+    body = "".join(part + "\\clearpage\n" * (i % 8 == 7) for i, part in enumerate(parts))
+    return f"\\documentclass{{article}}\n\\usepackage{{booktabs}}\n\\begin{{document}}\n{body}\\end{{document}}\n"
+
+
+def each_table(view: View) -> Iterator[str]:
+    """One for each series in h, and one for each in dt."""
+    for step in view.refinements or ["h"]:
+        fixed = "dt_entry" if step == "h" else "n"
+        named = [a for a in view.axes if a in (*view.varying, "coefficient", "integrator")]
+        for series in groups(view.frame, [*view.varying, fixed]):
+            caption = f"{view.title}: {view.name_row(series.iloc[0], [*named, fixed])}"
+            yield _table(series.sort_values(step, ascending=False), step, caption, view.has_errors)
+
+
+def _table(series: pd.DataFrame, step: str, caption: str, errors: bool) -> str:
+    columns = {"l2_norm": r"$\|U^N\|$", "energy": r"$\|\nabla U^N\|^2$", "decay_rate": "Decay rate"}
+    if errors:
+        columns = {
+            "l2_error": r"$\|u(t_N)-U^N\|$",
+            f"l2_{RATES[step]}": "Rate",
+            "h1_error": r"$\|\nabla(u(t_N)-U^N)\|$",
+            f"h1_{RATES[step]}": "Rate",
+        }
+    lines = []
+    for row in series.to_dict("records"):
+        cells = [_mathematics(number(name, row[name])) for name in columns]
+        if row["status"] != "ok":
+            cells = [f"\\multicolumn{{{len(columns)}}}{{c}}{{failed}}"]
+        lines.append(" & ".join([_size(row[step]), *cells]) + r" \\")
+    return "\n".join(
+        [
+            r"\begin{table}[htbp]",
+            r"\centering",
+            f"\\caption{{{escape(caption[:1000])}}}",
+            f"\\begin{{tabular}}{{{'c' * (len(columns) + 1)}}}",
+            r"\toprule",
+            " & ".join(["$h$" if step == "h" else "$k$", *columns.values()]) + r" \\",
+            r"\midrule",
+            *lines,
+            r"\bottomrule",
+            r"\end{tabular}",
+            "\\end{table}\n",
+        ]
+    )
+
+
+def _size(value: float) -> str:
+    whole = round(1 / value)
+    return (
+        f"$1/{whole}$"
+        if whole > 1 and abs(whole * value - 1) < 1e-12
+        else _mathematics(f"{value:.4g}")
+    )
+
+
+def _mathematics(text: str) -> str:
+    digits, _, exponent = text.partition("e")
+    return f"${digits} \\times 10^{{{int(exponent)}}}$" if exponent else f"${text}$" if text else ""

@@ -1,0 +1,56 @@
+"""The table of all cells."""
+
+from typing import Any
+
+import pandas as pd
+
+from .view import View
+
+SHORT = {
+    "l2_error": "L² error",
+    "h1_error": "H¹ error",
+    "l2_rate": "rate",
+    "h1_rate": "rate",
+    "l2_time_rate": "in dt",
+    "h1_time_rate": "in dt",
+    "l2_norm": "‖U‖",
+    "energy": "‖∇U‖²",
+    "decay_rate": "decay rate",
+    "lambda_1": "λ₁",
+    "searched_from": "searched from",
+    "searched_to": "to",
+}
+RATES = {"h": "rate", "dt": "time_rate"}
+
+
+def overview(view: View) -> pd.DataFrame:
+    """Sorted so that the rows of each series stand together."""
+    columns = [*view.varying, "n", "dt" if "dt" in view.refinements else "steps"]
+    if view.has_errors:
+        for norm in ("l2", "h1"):
+            columns += [f"{norm}_error", *(f"{norm}_{RATES[step]}" for step in view.refinements)]
+    else:
+        columns += ["l2_norm", "energy", "decay_rate"]
+    columns += ["solves", *["status"] * (len(view.ok) < len(view.frame))]
+    ranks = pd.DataFrame(
+        {a: pd.factorize(view.frame[a])[0] for a in [*view.varying, "dt_entry", "n"]}
+    )
+    return view.frame.iloc[ranks.sort_values(list(ranks)).index][columns]
+
+
+def number(column: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if pd.isna(value):
+        return ""
+    if column.endswith("_error"):
+        return f"{value:.3e}"
+    if column in ("l2_rate", "h1_rate", "l2_time_rate", "h1_time_rate"):
+        return f"{round(value, 2) + 0:.2f}"
+    return f"{value:.0f}" if column.endswith(("solves", "steps", "dofs")) else f"{value:.6g}"
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({name: [number(name, v) for v in table[name].tolist()] for name in table})

@@ -1,0 +1,83 @@
+"""A selection of results, and what tells its cells apart."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError, suggest
+from ..results.data import Data
+
+
+class View:
+    def __init__(self, data: Data, where: dict[str, Any]) -> None:
+        self.data, self.frame, self.where = data, data.frame, where
+        self.title: str = data.provenance["title"]
+        for name, wanted in where.items():
+            if name not in self.frame:
+                raise InputError(
+                    f"there is no column '{name}'. {suggest(name, data.frame.columns)}"
+                )
+            values = wanted if pd.api.types.is_list_like(wanted) else [wanted]
+            if not (chosen := self.frame[name].isin(values)).any():
+                known = ", ".join(map(repr, self.frame[name].unique().tolist()[:20]))
+                raise InputError(f"no cell has {name} = {wanted!r}; the values are {known}")
+            self.frame = self.frame[chosen]
+        self.ok = self.frame[self.frame["status"] == "ok"]
+        owners = data.provenance["parameters"]
+        # A plugin's parameters are already in its label.
+        self.constants = [name for name, owner in owners.items() if owner == "parameter"]
+        self.axes = [
+            "problem",
+            *self.constants,
+            "mesh",
+            "space",
+            "projection",
+            "coefficient",
+            "integrator",
+        ]
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The axes, other than n and dt, that have several values."""
+        return [axis for axis in self.axes if self.varies(axis)]
+
+    @cached_property
+    def refinements(self) -> list[str]:
+        """Those of "h" and "dt" that are refined."""
+        return [step for step, axis in {"h": "n", "dt": "dt_entry"}.items() if self.varies(axis)]
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(self.ok["l2_error"].notna().any())
+
+    def varies(self, column: str) -> bool:
+        return self.frame[column].nunique() > 1
+
+    def name(self, axis: str, value: Any) -> str:
+        """One value of an axis, so that it reads without a heading."""
+        if axis == "coefficient":
+            return f"a = {value}"
+        if axis == "projection":
+            return f"u₀ by {value}"
+        if axis in (*self.constants, "n", "dt_entry"):
+            return f"{axis.removesuffix('_entry')} = {f'{value:.10g}' if isinstance(value, float) else value}"
+        return str(value)
+
+    def name_row(self, row: pd.Series, axes: Sequence[str]) -> str:
+        return ", ".join(self.name(axis, row[axis]) for axis in axes)
+
+    def name_cell(self, row: pd.Series) -> str:
+        axes = self.varying or ["integrator"]
+        return self.name_row(row, [*axes, "n", *["dt_entry"] * ("dt" in self.refinements)])
+
+
+def groups(frame: pd.DataFrame, keys: Sequence[str]) -> Iterator[pd.DataFrame]:
+    """In the order of the study; the whole frame if there are no keys."""
+    if keys:
+        yield from (group for _, group in frame.groupby(list(keys), sort=False, dropna=False))
+    elif len(frame):
+        yield frame

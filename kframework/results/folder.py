@@ -1,0 +1,153 @@
+"""A results folder: one run at a time, replaced all or nothing, and others' files left alone.
+
+New files are written to `.kframework/staging`. Renaming that to `ready` commits them; they are then
+moved into place, `run.json` last. Whoever opens the folder next finishes an interrupted move.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from hashlib import file_digest
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+FORMAT = 1
+RECORD = "run.json"
+REPORT = "report.html"
+PRIVATE = ".kframework"
+ALWAYS_WRITTEN = ("results.csv", "history.csv", "equilibria.csv", "curves.csv", "pictures.npz")
+
+
+def locate(root: Path, name: str) -> Path:
+    """Where a file of the latest complete results is, even in the middle of a move."""
+    waiting = root / PRIVATE / "ready" / name
+    return waiting if waiting.exists() else root / name
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    try:
+        record = json.loads(path.read_bytes())
+        version = record["format_version"]
+        if not (isinstance(version, int) and version >= 1):
+            raise TypeError
+        if version <= FORMAT and not isinstance(record["files"], dict):
+            raise TypeError
+    except FileNotFoundError:
+        hint = ""
+        if (path.parent / PRIVATE / "cells").is_dir():
+            hint = "; its run is unfinished: run the study again with --resume"
+        raise InputError(f"{path.parent} holds no results: it has no {RECORD}{hint}") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path} is damaged, or was not written by kframework") from None
+    if version > FORMAT:
+        raise InputError(
+            f"{path.parent} has format version {version}, written by a newer kframework; "
+            f"this one reads up to version {FORMAT}. Upgrade kframework."
+        )
+    return record
+
+
+class Folder:
+    """Open for writing, and locked, inside a `with` block."""
+
+    def __init__(self, path: str | Path, also_writes: Iterable[str] = ()) -> None:
+        self.path, self._writes = Path(path), [*ALWAYS_WRITTEN, *also_writes]
+        self.private = self.path / PRIVATE
+
+    def __enter__(self) -> Folder:
+        from filelock import FileLock, Timeout
+
+        try:
+            if self.path.exists() and not self.path.is_dir():
+                raise InputError(f"{self.path} is a file; the results need a folder")
+            if not self.private.exists():  # leave no trace in a folder that we refuse
+                self._refuse_foreign(self._writes)
+            self.private.mkdir(parents=True, exist_ok=True)
+            self._lock = FileLock(self.private / "lock")
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError(f"another run is using {self.path}; wait, or choose another") from None
+        except OSError as error:
+            raise InputError(f"cannot write to {self.path}: {error.strerror}") from None
+        try:
+            self._finish()
+            self._refuse_foreign(self._writes)
+        except BaseException:
+            self._lock.release()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    def record(self) -> dict[str, Any]:
+        path = self.path / RECORD
+        return read_record(path) if path.exists() else {"files": {}}
+
+    def publish(self, write: Callable[[Path], dict[str, Any]]) -> None:
+        """`write` fills an empty folder and returns the record; its "files" stay from before."""
+        staging = self.private / "staging"
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir()
+        try:
+            record = write(staging)
+            new = {f.relative_to(staging).as_posix(): _seal(f) for f in _files(staging)}
+            self._refuse_foreign(new)
+            record = {"format_version": FORMAT, **record, "files": record.get("files", {}) | new}
+            (staging / RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
+            _seal(staging / RECORD)
+            staging.rename(self.private / "ready")
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+        self._finish()
+
+    def _refuse_foreign(self, names: Iterable[str]) -> None:
+        ours = self.record()["files"]
+        for name in names:
+            target = self.path / name
+            blocked = target.parent.exists() and not target.parent.is_dir()
+            if blocked or (name not in ours and os.path.lexists(target)):
+                raise InputError(
+                    f"{target.parent if blocked else target} was not written by kframework, and "
+                    "would be replaced; move it, or choose another folder"
+                )
+
+    def _finish(self) -> None:
+        ready = self.private / "ready"
+        if (ready / RECORD).exists():
+            old, new = self.record()["files"], read_record(ready / RECORD)["files"]
+            for file in _files(ready):
+                if (name := file.relative_to(ready)) != Path(RECORD):
+                    (self.path / name).parent.mkdir(exist_ok=True)
+                    file.replace(self.path / name)
+            for stale in old.keys() - new.keys():
+                self._remove(stale, old[stale])
+            (ready / RECORD).replace(self.path / RECORD)
+        shutil.rmtree(ready, ignore_errors=True)
+
+    def _remove(self, name: str, digest: str) -> None:
+        """Delete an outdated file of ours, unless it has been edited since."""
+        file = self.path / name
+        with suppress(OSError):
+            if file.resolve().is_relative_to(self.path.resolve()) and _seal(file) == digest:
+                file.unlink()
+                file.parent.rmdir()  # if that was the last one
+
+
+def _files(folder: Path) -> list[Path]:
+    return sorted(file for file in folder.rglob("*") if file.is_file())
+
+
+def _seal(path: Path) -> str:
+    """The file's digest, once it is safely on the disk."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+        return file_digest(file, "sha256").hexdigest()[:16]

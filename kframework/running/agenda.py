@@ -1,0 +1,105 @@
+"""The order of work: cells that share a mesh stay together, and on one worker while that pays."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Iterable
+from itertools import groupby
+from threading import Lock
+
+from ..study import limits
+from ..study.cell import Cell, Layout
+
+START_UP = 2.0  # seconds to start worker processes; the estimates here are as rough
+
+
+def _set_up_seconds(layout: Layout) -> float:
+    return layout.unknowns * (3e-5 if layout.dimension < 3 else 1.5e-4)
+
+
+def _seconds(cell: Cell) -> float:
+    unknowns = cell.layout.unknowns
+    step = 3e-4 + 3e-7 * unknowns if cell.engine == "sparse" else 2.5e-5
+    compared = {"refined": 0.3 + 4e-4 * unknowns, "semidiscrete": 0.2}.get(cell.reference, 0)
+    return 0.02 + cell.steps * step + compared
+
+
+class Group:
+    """Cells with one layout, in the order that reuses most."""
+
+    def __init__(self, cells: Iterable[Cell]) -> None:
+        self.cells = deque(cells)
+        self.layout = self.cells[0].layout
+        self.seconds = sum(map(_seconds, self.cells))
+        self.workers = 0
+
+    def pop(self) -> Cell:
+        cell = self.cells.popleft()
+        self.seconds -= _seconds(cell)
+        return cell
+
+
+class Agenda:
+    def __init__(self, cells: Iterable[Cell]) -> None:
+        def sharing(cell: Cell) -> tuple[object, ...]:
+            return (
+                cell.layout.key,
+                cell.problem_key,
+                cell.projection,
+                cell.coefficient.digest,
+                cell.steps,
+            )
+
+        ordered = groupby(sorted(cells, key=sharing), lambda cell: cell.layout.key)
+        self._groups = sorted(
+            (Group(group) for _, group in ordered), key=lambda g: g.layout.unknowns
+        )
+        self._at: dict[object, Group] = {}
+        self._lock = Lock()
+
+    def __len__(self) -> int:
+        return sum(len(group.cells) for group in self._groups)
+
+    def in_order(self) -> Iterable[Cell]:
+        """For one worker: coarse meshes first, so that mistakes show early."""
+        return (cell for group in self._groups for cell in group.cells)
+
+    def next_for(self, worker: object) -> Cell | None:
+        """More of the worker's group; else the longest untouched; else one worth setting up again."""
+        with self._lock:
+            group = self._at.get(worker)
+            if not (group and group.cells):
+                open_ = [
+                    g
+                    for g in self._groups
+                    if g.cells and (not g.workers or g.seconds > _set_up_seconds(g.layout))
+                ]
+                if not open_:
+                    return None
+                group = max(
+                    open_, key=lambda g: (not g.workers, g.seconds + _set_up_seconds(g.layout))
+                )
+                group.workers += 1
+                self._at[worker] = group
+            return group.pop()
+
+    def release(self, worker: object) -> None:
+        """The worker is gone; others may take its group."""
+        with self._lock:
+            if group := self._at.pop(worker, None):
+                group.workers -= 1
+
+    def paying_workers(self) -> int:
+        """As many processes as there are cores and memory for, if they would save time."""
+        if not self._groups:
+            return 1
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        largest = max(group.layout.bytes for group in self._groups) + 3e8
+        workers = max(1, min(cores or 1, len(self), int(limits.bytes_available() / largest)))
+        serial = sum(g.seconds + _set_up_seconds(g.layout) for g in self._groups)
+        longest = max(
+            _set_up_seconds(g.layout) + max(g.seconds / workers, *map(_seconds, g.cells))
+            for g in self._groups
+        )
+        return workers if max(serial / workers, longest) + START_UP < 0.85 * serial else 1

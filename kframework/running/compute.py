@@ -1,0 +1,154 @@
+"""One cell, from its inputs to its outcome."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import inf, nan
+from time import perf_counter
+
+import numpy as np
+
+from ..analysis import longtime
+from ..analysis.cautions import cautions
+from ..analysis.equilibria import equilibria
+from ..columns import HISTORY
+from ..engines.choice import simulate
+from ..engines.record import Job, Trajectory, norms
+from ..engines.system import checked, lenient
+from ..errors import CellFailure, describe
+from ..study import exact
+from ..study.cell import Cell
+from ..timeloop import Schedule
+from . import views
+from .outcome import Outcome
+from .reference import against_reference
+from .workspace import Site, Workspace
+
+
+class _OutOfTime(BaseException):
+    """Not an `Exception`, so that no fallback takes it for an ordinary failure."""
+
+
+def timed_out(timeout: float) -> str:
+    return f"timed out after {timeout:g} s"
+
+
+def compute(
+    cell: Cell,
+    workspace: Workspace,
+    timeout: float | None = None,
+    progress: Callable[[float], None] = lambda _: None,
+) -> Outcome:
+    """Never raises for a fault of the cell: that becomes its row."""
+    started, known = perf_counter(), {}
+
+    def tick(done: float) -> None:
+        progress(done)
+        if perf_counter() - started > (timeout or inf):
+            raise _OutOfTime(
+                f"{timed_out(timeout or 0)}, at t = {done * cell.problem.end_time:.6g}"
+            )
+
+    try:
+        with np.errstate(all="ignore"):
+            site = workspace.site(cell.layout)
+            known["dofs"] = site.space.size
+            outcome = _solve(cell, site, workspace, tick)
+    except _OutOfTime as reason:
+        outcome = Outcome.failure(str(reason))
+    except MemoryError:
+        outcome = Outcome.failure("out of memory")
+    except (Exception, SystemExit) as error:
+        outcome = Outcome.failure(describe(error))
+    outcome.values.update(known, seconds=perf_counter() - started)
+    return outcome
+
+
+def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float], None]) -> Outcome:
+    warnings = list(site.derived.get(("boundary", cell.problem_key), lambda: _boundary(cell, site)))
+    compared = cell.reference in ("semidiscrete", "refined")
+    job = Job(
+        workspace.model(site, cell),
+        cell.projection,
+        cell.integrator.plugin,
+        checked(cell.coefficient.plugin),
+        Schedule(cell.problem.end_time, cell.steps, cell.samples, tick),
+        exact_errors=cell.reference == "exact",
+        keep_states=compared or cell.solutions == "all",
+        accuracy=1e-10 if compared else 1e-8,  # a tiny time error must not drown in the basis's
+    )
+    trajectory = simulate(job, cell.engine, site.modal)
+    history, a, lowest = dict(trajectory.columns), lenient(job.a), site.pencil.lowest
+    t, l2, energy = history["t"], history["l2_norm"], history["energy"]
+    values = {
+        "l2_norm": l2[-1],
+        "energy": energy[-1],
+        "decay_rate": longtime.decay_rate(t, l2),
+        "lambda_1": lowest,
+        "load_norm": trajectory.load_peak,
+    }
+    if compared:
+        measured = against_reference(cell, job, trajectory, workspace)
+        history["l2_error"], history["h1_error"] = measured.errors
+        values["reference_change"] = measured.change
+        warnings.append(measured.warning)
+    for name in history.keys() & {"l2_error", "h1_error"}:
+        values[name], values[f"max_{name}"] = history[name][-1], history[name].max()
+
+    history["a"] = np.array([a(s) for s in energy.tolist()])
+    history["lyapunov"] = longtime.antiderivative(a, energy) / 2 - history["work"]
+    curve = longtime.scan(a, *trajectory.watch.visited())
+    warnings += cautions(trajectory.watch, job.schedule.spacing, *curve)
+    if curve[1].min() >= 1:
+        peak = trajectory.load_peak
+        history["l2_bound"], history["energy_bound"] = longtime.bounds(
+            t, l2[0], energy[0], peak, lowest
+        )
+        values["l2_radius"], values["h1_radius"] = longtime.absorbing_radii(peak, lowest)
+
+    row = {name: float(value) for name, value in values.items()} | {
+        "solves": trajectory.solves,
+        "engine": trajectory.engine,
+        "status": "ok",
+        "message": "; ".join(filter(None, warnings)),
+    }
+    arrays = {
+        "history": np.column_stack([history.get(name, t * nan) for name in HISTORY]),
+        "curve": np.column_stack(curve),
+    }
+    return Outcome(row, _equilibria(cell, site, job), arrays | _views(cell, site, trajectory))
+
+
+def _boundary(cell: Cell, site: Site) -> list[str]:
+    """Refuse an exact solution that is not zero at this mesh's nodes; warn if it is only there."""
+    u, end, grid = cell.problem.exact, cell.problem.end_time, site.space.grid
+    if u is None:
+        return []
+    inside = exact.spread(site.domain)
+    exact.require_zero(u, end, site.space.boundary_nodes, inside)
+    weights = np.array([0.39, 0.61, 0.27][: grid.dimension])
+    between = weights @ grid.points[grid.boundary_facets] / weights.sum()
+    where = exact.off_zero(u, end, between.T, inside, 0.1)
+    return [f"the exact solution is far from zero between boundary nodes: {where}"] if where else []
+
+
+def _equilibria(cell: Cell, site: Site, job: Job) -> list[dict[str, float]]:
+    def find() -> list[dict[str, float]]:
+        try:
+            phi = site.pencil.solve_like(site.pencil.stiffness, job.load()(0.0), stiff=True)
+        except CellFailure:
+            return []
+        norm, slope = (
+            float(norms(g, phi[None])[0]) for g in (site.space.gram(0), site.space.stiffness)
+        )
+        return equilibria(lenient(job.a), slope * slope, norm)
+
+    key = "equilibria", cell.problem_key, cell.coefficient.digest
+    return site.derived.get(key, find) if cell.problem.steady else []
+
+
+def _views(cell: Cell, site: Site, trajectory: Trajectory) -> dict[str, np.ndarray]:
+    arrays = views.picture(site, trajectory) if cell.picture else {}
+    if cell.solutions != "none":
+        arrays |= views.solution(site, trajectory, every=cell.solutions == "all")
+    return arrays

@@ -1,0 +1,158 @@
+"""Running a study."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError
+from ..registry import Registry
+from ..results import Results
+from ..results.folder import Folder
+from ..study import limits
+from ..study.cell import Cell
+from ..study.model import Study
+from ..study.plan import Plan, make_plan
+from ..study.schema import ENGINES, SOLUTIONS, one_of
+from .agenda import Agenda
+from .assemble import assemble
+from .compute import compute
+from .outcome import Outcome
+from .progress import Progress
+from .store import CellStore
+from .workers import ExecutorWorker, ProcessWorker, Worker, dispatch
+from .workspace import Workspace
+
+log = logging.getLogger("kframework")
+PathLike = str | Path
+
+
+@dataclass(frozen=True)
+class Means:
+    """Where cells are computed."""
+
+    jobs: int | None
+    scheduler: str | None
+    executor: Executor | None
+    timeout: float | None
+
+    def __post_init__(self) -> None:
+        if sum(value is not None for value in (self.jobs, self.scheduler, self.executor)) > 1:
+            raise InputError("give only one of jobs, scheduler and executor")
+        if self.jobs is not None and not (isinstance(self.jobs, int) and self.jobs >= 1):
+            raise InputError(f"jobs must be a whole number from 1, not {self.jobs!r}")
+        if self.timeout is not None and not 0 < self.timeout < 1e9:
+            raise InputError(f"timeout must be a positive number of seconds, not {self.timeout}")
+
+
+def run(
+    study: Study | PathLike,
+    *,
+    out: PathLike | None = None,
+    plugins: PathLike | Iterable[PathLike] = (),
+    engine: str | None = None,
+    solutions: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    timeout: float | None = None,
+    resume: bool = False,
+) -> Results:
+    """Run a study: a path, the name of a bundled one, or a `Study`.
+
+    With `out`, each cell is saved there as it ends, and the results at the end. The other
+    keywords are those of `kframework run`; `executor` is any `concurrent.futures` executor.
+    Bad input raises `InputError`. A cell that fails does not raise: it keeps its row.
+    """
+    means = Means(jobs, scheduler, executor, timeout)
+    if resume and out is None:
+        raise InputError("resume needs out, the folder of the earlier run")
+    plan = prepare(study, plugins, engine, solutions, local=not (scheduler or executor))
+    if out is None:
+        return execute(plan, means, None, resume)
+    with Folder(out) as folder:
+        return execute(plan, means, folder, resume)
+
+
+def prepare(
+    study: Study | PathLike,
+    plugins: PathLike | Iterable[PathLike],
+    engine: str | None,
+    solutions: str | None,
+    local: bool,
+) -> Plan:
+    study = study if isinstance(study, Study) else Study.read(study)
+    registry = Registry([plugins] if isinstance(plugins, str | Path) else plugins)
+    given = {"engine": (engine, ENGINES), "solutions": (solutions, SOLUTIONS)}
+    changes = {key: one_of(*pair) for key, pair in given.items() if pair[0] is not None}
+    options = study._tables.options.model_copy(update=changes)
+    room = limits.bytes_available()  # other machines may have more, though not without bound
+    plan = make_plan(study, registry, options, room if local else max(room, 2**40))
+    for notice in plan.notices:
+        log.warning("Note: %s", notice)
+    return plan
+
+
+def execute(plan: Plan, means: Means, folder: Folder | None, resume: bool) -> Results:
+    store = CellStore(folder) if folder else None
+    cells = {cell.key: cell for cell in sorted(plan.cells, key=lambda cell: cell.picture)}
+    outcomes = store.finished(cells.values()) if store and resume else {}
+    reused = len(outcomes)
+    agenda = Agenda(cell for key, cell in cells.items() if key not in outcomes)
+    with (
+        closing(Progress(len(agenda))) as progress,
+        threadpool_limits(1),  # the same bits in every process, and no slower on small matrices
+        closing(_outcomes(agenda, means, progress)) as finished,
+    ):
+        for cell, outcome in finished:
+            outcomes[cell.key] = outcome
+            if store:
+                store.save(cell, outcome)
+            progress.advance()
+    results = assemble(plan, [outcomes[cell.key] for cell in plan.cells], reused)
+    if folder and store:
+        results._publish(folder)
+        store.keep_only(cells)
+    return results
+
+
+def _outcomes(
+    agenda: Agenda, means: Means, progress: Progress
+) -> Generator[tuple[Cell, Outcome], None, None]:
+    if not len(agenda):
+        return
+    with ExitStack() as stack:
+        workers: Sequence[Worker]
+        if means.executor:
+            slots = getattr(means.executor, "_max_workers", 64)
+            workers = [ExecutorWorker(means.executor) for _ in range(min(slots, len(agenda)))]
+        elif means.scheduler:
+            from .cluster import dask_workers
+
+            workers = stack.enter_context(dask_workers(means.scheduler))
+        else:
+            jobs = min(means.jobs or _default_jobs(agenda), len(agenda))
+            if jobs == 1 and (means.jobs or 1) == 1 and not means.timeout:
+                workspace = Workspace()
+                for cell in agenda.in_order():
+                    yield cell, compute(cell, workspace, None, progress.within)
+                return
+            workers = [ProcessWorker() for _ in range(jobs)]
+        pinned = means.executor is None
+        yield from dispatch(agenda, workers, means.timeout, pinned, lambda: progress.within(0))
+
+
+def _default_jobs(agenda: Agenda) -> int:
+    """Objects made in code stay in this process unless asked: they may not survive the trip."""
+    choices = (
+        choice
+        for cell in agenda.in_order()
+        for choice in (cell.layout.mesh, cell.layout.space, cell.integrator, cell.coefficient)
+    )
+    return 1 if any(c.origin == "Python object" for c in choices) else agenda.paying_workers()

@@ -1,0 +1,1 @@
+"""From a study file to a list of cells, refusing bad input before any computing."""

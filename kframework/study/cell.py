@@ -1,0 +1,61 @@
+"""One combination from a study's matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..discrete.discretization import Quadrature
+from ..problem import Problem
+from . import digests, limits
+from .choices import Choice
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A space on a mesh: what cells share their matrices, factorisation and basis by."""
+
+    mesh: Choice
+    n: int
+    space: Choice
+    quadrature: Quadrature
+    dimension: int
+    simplices: float  # an estimate, made without building the mesh
+
+    @cached_property
+    def key(self) -> str:
+        return digests.digest(self.mesh.digest, self.n, self.space.digest, self.quadrature)
+
+    @property
+    def unknowns(self) -> float:
+        return limits.unknowns(self.simplices, self.dimension, self.space.plugin.degree)
+
+    @property
+    def bytes(self) -> float:
+        return limits.bytes_needed(self.simplices, self.dimension, self.space.plugin.degree)
+
+
+@dataclass(frozen=True)
+class Cell:
+    columns: dict[str, Any]  # what identifies its row
+    problem: Problem
+    problem_key: str
+    layout: Layout
+    integrator: Choice
+    coefficient: Choice
+    projection: str
+    steps: int
+    reference: str
+    engine: str
+    samples: int
+    solutions: str
+    picture: bool
+
+    @cached_property
+    def key(self) -> str:
+        """Equal keys give equal numbers."""
+        plugins = self.integrator.digest, self.coefficient.digest
+        options = self.projection, self.steps, self.reference, self.engine, self.samples
+        inputs = self.problem_key, self.layout.key, plugins, options, self.solutions
+        return digests.digest(digests.of_framework(), inputs)

@@ -1,0 +1,231 @@
+"""From an entry of the matrix to plugin objects: names, tables, formulas, classes, functions."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, field
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from ..arrays import Array
+from ..errors import InputError, describe, suggest
+from ..formulas.evaluate import scalar_function
+from ..formulas.parser import parse
+from ..interfaces import Coefficient, Integrator, System
+from ..registry import KINDS, Entry, Registry, canonical, parameters_of
+from . import digests, limits
+from .schema import constant, listed, whole
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One value of a plugin axis."""
+
+    label: str
+    plugin: Any
+    digest: str
+    origin: str
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+
+class FunctionCoefficient(Coefficient):
+    def __init__(self, name: str, function: Callable[[float], float]) -> None:
+        self.name, self.function = name, function
+
+    def __call__(self, s: float) -> float:
+        return self.function(s)
+
+
+class FunctionIntegrator(Integrator):
+    def __init__(self, name: str, function: Callable[..., Array]) -> None:
+        self.name, self.function = name, function
+        self.order, self.memory = getattr(function, "order", None), getattr(function, "memory", 1)
+
+    def step(self, system: System, history: Sequence[Array], t: float, dt: float) -> Array:
+        return self.function(system, history, t, dt)
+
+
+def name_of(function: object) -> str:
+    return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
+
+
+class Chooser:
+    """Builds each distinct plugin object once. Paths are relative to `folder`."""
+
+    def __init__(self, registry: Registry, folder: Path = Path()) -> None:
+        self._registry, self._folder = registry, folder
+        self._built: dict[object, Choice] = {}
+
+    def axis(self, kind: str, entries: list[Any], constants: Mapping[str, float]) -> list[Choice]:
+        """The choices without repeats, and no two under one label."""
+        choices: dict[str, Choice] = {}
+        seen = set()
+        for entry in entries:
+            for choice in self._expand(kind, entry, constants):
+                if (choice.label, choice.digest) not in seen:
+                    seen.add((choice.label, choice.digest))
+                    label, copies = choice.label, 1
+                    while label in choices:
+                        label = f"{choice.label} #{(copies := copies + 1)}"
+                    choices[label] = Choice(**{**vars(choice), "label": label})
+        return list(choices.values())
+
+    def _expand(self, kind: str, entry: Any, constants: Mapping[str, float]) -> Iterator[Choice]:
+        if isinstance(entry, Mapping):
+            names = [key for key in entry if str(key).casefold() == "name"]
+            if len(names) != 1:
+                raise InputError(f'a table here needs one name, as in {{ name = "..." }}: {entry}')
+            plugin = entry[names[0]]
+            given = {str(key): listed(value) for key, value in entry.items() if key != names[0]}
+            if prod(map(len, given.values())) > limits.CELLS:
+                raise InputError(f"its lists make more than {limits.CELLS:,} cells, the limit")
+            source = (
+                plugin if isinstance(plugin, type) else self._registry.require(kind, str(plugin))
+            )
+            for values in product(*given.values()):
+                yield self._construct(
+                    kind, source, dict(zip(given, values, strict=True)), constants
+                )
+        elif isinstance(entry, type):
+            yield self._construct(kind, entry, {}, constants)
+        elif isinstance(entry, str) and (found := self._registry.find(kind, entry)):
+            yield self._construct(kind, found, {}, constants)
+        elif kind == "coefficient" and isinstance(entry, str | int | float):
+            yield self._formula(str(entry).strip(), constants)
+        elif isinstance(entry, str):
+            self._registry.require(kind, entry)
+        else:
+            if (key := (kind, id(entry))) not in self._built:
+                self._built[key] = _adopt(kind, entry)
+            yield self._built[key]
+
+    def _formula(self, text: str, constants: Mapping[str, float]) -> Choice:
+        try:
+            tree = parse(text, ["s"], constants)
+        except InputError as error:
+            if re.fullmatch(r"[A-Za-z][A-Za-z_-]{3,}", text):
+                self._registry.require("coefficient", text)
+            if (call := re.match(r"(\w+)\s*\(", text)) and self._registry.find(
+                "coefficient", call[1]
+            ):
+                table = f'{{ name = "{call[1]}", ... }}'
+                raise InputError(
+                    f"give the parameters of '{call[1]}' in a table: {table}"
+                ) from None
+            raise error
+        plugin = FunctionCoefficient(text, scalar_function(tree))
+        return Choice(text, plugin, digests.of_tree(tree), "formula")
+
+    def _construct(
+        self, kind: str, source: Entry | type, given: dict[str, Any], constants: Mapping[str, float]
+    ) -> Choice:
+        cls = source.cls if isinstance(source, Entry) else source
+        name, known = getattr(cls, "name", cls.__name__), parameters_of(cls)
+        spelt = _respell(name, given, known)
+        shown = {k: _convert(known[k], spelt[k], constants) for k in known if k in spelt}
+        if (key := (kind, cls, repr(shown))) in self._built:
+            return self._built[key]
+        paths = {k: self._folder / v for k, v in shown.items() if _type_of(known[k]) == "Path"}
+        try:
+            plugin = cls(**{**shown, **paths})
+        except (Exception, SystemExit) as error:
+            cause = error if type(error) in (ValueError, InputError) else describe(error)
+            raise InputError(f"{kind} '{_label(name, shown)}': {cause}") from None
+        plugin = _fit(kind, plugin, name)
+        values = {k: shown.get(k, p.default) for k, p in known.items()}
+        if isinstance(source, Entry):
+            files = [
+                digests.of_bytes(path.read_bytes()) for path in paths.values() if path.is_file()
+            ]
+            code = digests.of_class(cls), source.origin.source
+            digest, origin = digests.digest(name, code, values, files), source.origin.label
+        else:
+            digest, origin = digests.of_object(plugin), "Python object"
+        self._built[key] = Choice(_label(name, shown), plugin, digest, origin, values)
+        return self._built[key]
+
+
+def _adopt(kind: str, thing: Any) -> Choice:
+    """A plugin object or a function, made in code."""
+    if isinstance(thing, KINDS[kind]) or not callable(thing) or kind in ("mesh", "space"):
+        plugin = _fit(kind, thing, type(thing).__name__)
+        known = parameters_of(type(thing))
+        values = {key: getattr(thing, key) for key in known if hasattr(thing, key)}
+        values = {k: v for k, v in values.items() if isinstance(v, str | int | float | Path)}
+        changed = {key: value for key, value in values.items() if value != known[key].default}
+        label = _label(plugin.name, changed)
+    else:
+        wrapper = FunctionIntegrator if kind == "integrator" else FunctionCoefficient
+        plugin, values = _fit(kind, wrapper(label := name_of(thing), thing), label), {}
+    return Choice(label, plugin, digests.of_object(thing), "Python object", values)
+
+
+def _fit(kind: str, plugin: Any, name: str) -> Any:
+    """The plugin with a name, if the attributes that the core relies on are sound."""
+    if not isinstance(plugin, KINDS[kind]):
+        wanted = f"a name, a table or a kframework.{KINDS[kind].__name__}"
+        raise InputError(f"expected {wanted}, not {plugin!r}")
+    plugin: Any = plugin  # type: ignore[no-redef]
+    if not hasattr(plugin, "name"):
+        plugin = copy(plugin)
+        plugin.name = name
+    count = {"integrator": "memory", "space": "degree"}.get(kind)
+    if count and not (isinstance(value := getattr(plugin, count), int) and value >= 1):
+        raise InputError(f"{kind} '{name}': {count} must be a whole number from 1, not {value!r}")
+    if kind == "integrator" and not isinstance(plugin.order, int | float | None):
+        raise InputError(f"integrator '{name}': order must be a number, not {plugin.order!r}")
+    return plugin
+
+
+def _respell(
+    name: str, given: dict[str, Any], known: dict[str, inspect.Parameter]
+) -> dict[str, Any]:
+    names, spelt = {canonical(key): key for key in known}, {}
+    for key, value in given.items():
+        proper = key if key in known else names.get(canonical(key))
+        if proper is None:
+            hint = suggest(key, known) if known else "It has none."
+            raise InputError(f"'{name}' has no parameter '{key}'. {hint}")
+        if proper in spelt:
+            raise InputError(f"'{proper}' is given twice, in different spellings")
+        spelt[proper] = value
+    for key, parameter in known.items():
+        if key not in spelt and parameter.default is parameter.empty:
+            raise InputError(f"'{name}' needs a parameter: {{ name = \"{name}\", {key} = ... }}")
+    return spelt
+
+
+def _type_of(parameter: inspect.Parameter) -> str:
+    """The name of the annotation; without one, a numeric default stands for any number."""
+    if parameter.annotation is parameter.empty:
+        return type(parameter.default).__name__.replace("int", "float")
+    text = getattr(parameter.annotation, "__name__", None) or str(parameter.annotation)
+    return text.removesuffix(" | None").rpartition(".")[2]
+
+
+def _convert(parameter: inspect.Parameter, value: Any, constants: Mapping[str, float]) -> Any:
+    wanted = _type_of(parameter)
+    try:
+        if wanted in ("float", "int"):
+            number = constant(value, constants)
+            return whole(number) if wanted == "int" else number
+        if wanted == "bool":
+            words = {"true": True, "false": False}
+            if str(value).casefold() not in words:
+                raise InputError(f"expected true or false, not {value!r}")
+            return words[str(value).casefold()]
+        if wanted in ("str", "Path") and not isinstance(value, str | Path):
+            raise InputError(f"expected text in quotes, not {value!r}")
+    except InputError as error:
+        raise InputError(f"parameter '{parameter.name}': {error}") from None
+    return str(value).strip().replace("\\", "/") if wanted == "Path" else value
+
+
+def _label(name: str, parameters: Mapping[str, Any]) -> str:
+    inside = ", ".join(f"{key}={value}" for key, value in parameters.items())
+    return f"{name}({inside})" if inside else name

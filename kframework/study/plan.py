@@ -1,0 +1,220 @@
+"""A study's cells, with every check that needs no time stepping."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import product
+from math import ceil, inf, prod
+from pathlib import Path
+from typing import Any
+
+from ..columns import name_parameters
+from ..discrete.discretization import Quadrature
+from ..errors import CellFailure, InputError
+from ..formulas.evaluate import scalar_function
+from ..formulas.parser import is_reserved, parse
+from ..formulas.tree import AXES
+from ..problem import Problem
+from ..registry import KINDS, Registry
+from . import digests, exact, limits
+from .cell import Cell, Layout
+from .choices import Choice, Chooser
+from .model import Study
+from .problems import build_problem, problem_label
+from .schema import Options
+from .survey import Survey, triangulate
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+    cells: list[Cell]
+    parameters: dict[str, str]  # each parameter's column, and whose it is
+    notices: list[str]
+
+
+def steps_for(end: float, dt: float) -> int:
+    """⌈end/dt⌉, forgiving the rounding of a dt that divides the end time."""
+    if not 0 < dt < inf:
+        raise InputError(f"the step must be positive, not {dt:.6g}")
+    if end / dt > limits.STEPS:
+        raise InputError(f"dt = {dt:.3g} needs {end / dt:.3g} steps; the limit is {limits.STEPS:,}")
+    return max(1, ceil(end / dt * (1 - 1e-9)))
+
+
+def make_plan(study: Study, registry: Registry, options: Options, room: float) -> Plan:
+    """`room` is the memory that one cell may take, in bytes."""
+    planner = _Planner(study, registry, options, room)
+    parameters = study._tables.parameters
+    for name in parameters:
+        with study._at("parameters", name):
+            if not name.isidentifier():
+                raise InputError(
+                    "a name is made of letters, digits and _, and starts with a letter"
+                )
+            if is_reserved(name):
+                raise InputError(f"'{name}' already has a meaning in formulas; choose another name")
+    cells: list[Cell] = []
+    for values in product(*parameters.values()):
+        cells += planner.cells(dict(zip(parameters, values, strict=True)))
+    with study._at("options", "samples"):
+        if (records := sum(min(cell.samples, cell.steps + 1) for cell in cells)) > limits.RECORDS:
+            raise InputError(
+                f"it records {records:,} times in all; the limit is {limits.RECORDS:,}"
+            )
+    names = name_parameters(key for cell in cells for key in cell.columns if "." in key)
+    cells = [replace(c, columns={names.get(k, k): v for k, v in c.columns.items()}) for c in cells]
+    meshes = [survey.mesh.plugin for survey in planner.surveys.values()]
+    notices = [*registry.problems, *(notice for mesh in meshes for notice in mesh.notices)]
+    owners = {column: key.partition(".")[0] for key, column in names.items()}
+    return Plan(study, cells, owners, list(dict.fromkeys(notices)))
+
+
+class _Planner:
+    def __init__(self, study: Study, registry: Registry, options: Options, room: float) -> None:
+        self.study, self.matrix, self.options, self.room = (
+            study,
+            study._tables.matrix,
+            options,
+            room,
+        )
+        self.chooser = Chooser(registry, study._path.parent if study._path else Path())
+        self.quadrature = Quadrature(**dict(study._tables.quadrature))
+        self.surveys: dict[str, Survey] = {}
+        self._checked: set[object] = set()
+
+    def cells(self, constants: Mapping[str, float]) -> Iterator[Cell]:
+        study, matrix, options = self.study, self.matrix, self.options
+        self._count(1)
+        axes = {}
+        for kind in KINDS:
+            with study._at("matrix", kind):
+                axes[kind] = self.chooser.axis(kind, getattr(matrix, kind), constants)
+        self._count(prod(map(len, axes.values())))
+        with study._at("matrix", "dt"):
+            entries = [str(entry).strip() for entry in matrix.dt]
+            trees = {parse(entry, ["h"], constants): entry for entry in entries}
+            dts = {entry: scalar_function(tree) for tree, entry in trees.items()}
+        for index, table in enumerate(study._tables.problem):
+            problem = build_problem(study, index, constants)
+            fields = problem.initial, problem.forcing, problem.exact
+            key = digests.digest(problem.end_time, *map(digests.of_tree, fields))
+            reference = self._reference(problem, index)
+            for mesh, space in product(axes["mesh"], axes["space"]):
+                layouts = self._layouts(index, problem, mesh, space)
+                for integrator, coefficient, projection, entry, (h, layout) in product(
+                    axes["integrator"], axes["coefficient"], matrix.projection, dts, layouts
+                ):
+                    try:
+                        steps = steps_for(problem.end_time, dts[entry](h))
+                    except InputError as error:
+                        with study._at("matrix", "dt"):
+                            raise InputError(f"with '{entry}' at n = {layout.n}, {error}") from None
+                    chosen = dict(zip(KINDS, (mesh, space, integrator, coefficient), strict=True))
+                    columns: dict[str, Any] = {
+                        "problem": problem_label(table),
+                        **{kind: choice.label for kind, choice in chosen.items()},
+                        "projection": projection,
+                        **_parameter_columns(constants, chosen),
+                        "dt_entry": entry,
+                        "n": layout.n,
+                        "h": h,
+                        "dt": problem.end_time / steps,
+                        "steps": steps,
+                        "reference": reference,
+                        "time_order": integrator.plugin.order,
+                        "space_degree": space.plugin.degree,
+                    }
+                    yield Cell(
+                        columns,
+                        problem,
+                        key,
+                        layout,
+                        integrator,
+                        coefficient,
+                        projection,
+                        steps,
+                        reference,
+                        options.engine,
+                        options.samples,
+                        options.solutions,
+                        picture=layout.n == max(matrix.n),
+                    )
+
+    def _count(self, choices: int) -> None:
+        tables = self.study._tables
+        lists = tables.problem, self.matrix.n, self.matrix.projection, self.matrix.dt
+        count = choices * prod(map(len, [*lists, *tables.parameters.values()]))
+        if count > limits.CELLS:
+            with self.study._at("matrix"):
+                raise InputError(f"it has at least {count:,} cells; the limit is {limits.CELLS:,}")
+
+    def _reference(self, problem: Problem, index: int) -> str:
+        with self.study._at("options", "reference"):
+            if self.options.reference == "exact" and problem.exact is None:
+                raise InputError("'exact' needs an exact solution; use 'refined' or 'semidiscrete'")
+        with self.study._at("problem", index, "initial"):
+            if problem.initial.op == "function" and "ritz" in self.matrix.projection:
+                raise InputError("the Ritz projection needs its gradient, so it must be a formula")
+        return self.options.reference or ("exact" if problem.exact else "refined")
+
+    def _layouts(
+        self, index: int, problem: Problem, mesh: Choice, space: Choice
+    ) -> list[tuple[float, Layout]]:
+        survey = self.surveys.setdefault(mesh.digest, Survey(mesh))
+        with self.study._at("matrix", "n"):
+            sizes = sorted(self.matrix.n)
+            layouts = [survey.layout(n, space, self.quadrature, self.room) for n in sizes]
+        if survey.coarsest and self._first(index, problem, mesh.digest, space.digest):
+            self._check_dimension(index, problem, layouts[0])
+            for layout in layouts:
+                self._check_nodes(index, problem, layout, survey)
+        with self.study._at("matrix", "mesh"):
+            return [(survey.h(layout.n), layout) for layout in layouts]
+
+    def _first(self, *key: object) -> bool:
+        new = key not in self._checked
+        self._checked.add(key)
+        return new
+
+    def _check_dimension(self, index: int, problem: Problem, layout: Layout) -> None:
+        d, space = layout.dimension, layout.space
+        has = f"the mesh '{layout.mesh.label}' is {d}D"
+        with self.study._at("matrix", "space"):
+            if d not in space.plugin.dimensions:
+                known = " and ".join(f"{other}D" for other in space.plugin.dimensions)
+                raise InputError(f"'{space.label}' exists in {known} only, and {has}")
+        for key in ("exact", "initial", "forcing"):
+            tree = getattr(problem, key)
+            if tree and (absent := sorted(tree.variables & set(AXES[d:]))):
+                with self.study._at("problem", index, key):
+                    raise InputError(f"it uses {absent[0]}, but {has}")
+
+    def _check_nodes(self, index: int, problem: Problem, layout: Layout, survey: Survey) -> None:
+        n, space = survey.preview(layout)
+        if space is None:
+            return
+        if n == layout.n and not space.size:
+            with self.study._at("matrix", "n"):
+                raise InputError(
+                    f"with n = {n} the mesh '{layout.mesh.label}' has no interior node for "
+                    f"'{layout.space.label}', so the solution would be zero; raise n"
+                )
+        if problem.exact:
+            with self.study._at("problem", index, "exact"), suppress(CellFailure):
+                domain = triangulate(layout.mesh.plugin, n, domain=True)
+                if self._first(problem, layout.mesh.digest):
+                    exact.require_smooth(problem.exact, problem.end_time, domain)
+                inside = exact.spread(domain)
+                exact.require_zero(problem.exact, problem.end_time, space.boundary_nodes, inside)
+
+
+def _parameter_columns(constants: Mapping[str, float], chosen: dict[str, Choice]) -> dict[str, Any]:
+    owners = {"parameter": constants, **{kind: c.parameters for kind, c in chosen.items()}}
+    return {
+        f"{owner}.{name}": value if isinstance(value, int | float | None) else str(value)
+        for owner, parameters in owners.items()
+        for name, value in parameters.items()
+    }

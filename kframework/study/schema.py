@@ -1,0 +1,163 @@
+"""The tables and keys of a study."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from ..errors import InputError, suggest
+from ..formulas.parser import parse
+from ..quadrature import NAMED_RULES
+from ..registry import canonical
+from . import limits
+
+ENGINES = ("auto", "sparse", "modal")
+SOLUTIONS = ("none", "final", "all")
+
+
+def constant(value: Any, constants: Mapping[str, float] | None = None) -> float:
+    """A number, also in quotes or as a formula without variables; an int if it is whole."""
+    if isinstance(value, str):
+        value = parse(value, (), constants).value
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"expected a number, not {value!r}")
+    if not abs(value) < 1.7e308:  # type: ignore[operator]
+        raise InputError(f"expected a finite number, not {str(value)[:20]}")
+    return (
+        int(float(value))
+        if float(value).is_integer() and abs(float(value)) < 1e15
+        else float(value)
+    )
+
+
+def whole(value: Any, least: int | None = None, most: int | None = None) -> int:
+    number = constant(value)
+    if not isinstance(number, int):
+        raise InputError(f"expected a whole number below 1e15, not {value!r}")
+    if least is not None and number < least:
+        raise InputError(f"it must be at least {least}, not {number}")
+    if most is not None and number > most:
+        raise InputError(f"it must be at most {most:,}, not {number:,}")
+    return number
+
+
+def one_of(value: Any, words: Iterable[str]) -> str:
+    known = {canonical(word): word for word in words}
+    if canonical(str(value)) not in known:
+        raise InputError(f"{value!r} is not a choice here. {suggest(str(value), known.values())}")
+    return known[canonical(str(value))]
+
+
+def listed(value: Any) -> list[Any]:
+    """One value or several, as a list."""
+    several = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    if not (values := list(value) if several else [value]):
+        raise InputError("the list is empty")
+    return values
+
+
+def _rule(value: Any) -> int | str:
+    if isinstance(value, str) and not value.strip()[:1].isdigit():
+        return one_of(value, NAMED_RULES)
+    return whole(value, 0, limits.QUADRATURE_DEGREE)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | dict):
+        raise InputError(f"expected one piece of text, not {value!r}")
+    return str(value)
+
+
+def _single(value: Any) -> Any:
+    if isinstance(value, list | tuple | dict):
+        raise InputError(
+            "expected one value; to compare several, write several [[problem]] "
+            "tables, or use a name that has a list under [parameters]"
+        )
+    return value
+
+
+def _each(convert: Callable[[Any], Any]) -> BeforeValidator:
+    return BeforeValidator(lambda value: list(dict.fromkeys(map(convert, listed(value)))))
+
+
+def _word(*words: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: one_of(value, words))
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+Single = Annotated[Any, BeforeValidator(_single)]
+Axis = Annotated[list[Any], BeforeValidator(listed)]
+Rule = Annotated[int | str | None, BeforeValidator(_rule)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respell(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            raise InputError(f"expected a table of keys and values, not {data!r}")
+        names = {canonical(name): name for name in cls.model_fields}
+        table: dict[str, Any] = {}
+        for key, value in data.items():
+            if (name := names.get(canonical(str(key)), str(key))) in table:
+                raise InputError(f"'{name}' is given twice, in different spellings")
+            if value is not None:
+                table[name] = value
+        return table
+
+
+class ProblemTable(Table):
+    name: Text | None = None
+    exact: Single = None
+    initial: Single = None
+    forcing: Single = None
+    end_time: Single
+
+
+class Matrix(Table):
+    mesh: Axis = ["unit-square"]
+    n: Annotated[list[int], _each(lambda value: whole(value, 1))]
+    space: Axis = ["p1"]
+    integrator: Axis
+    coefficient: Axis = ["1 + s"]
+    projection: Annotated[
+        list[str], _each(lambda value: one_of(value, ("interpolate", "l2", "ritz")))
+    ] = ["interpolate"]
+    dt: Axis
+
+
+class Options(Table):
+    reference: Annotated[str | None, _word("exact", "semidiscrete", "refined", "none")] = None
+    engine: Annotated[str, _word(*ENGINES)] = "auto"
+    samples: Annotated[int, BeforeValidator(lambda value: whole(value, 2, limits.SAMPLES))] = 200
+    solutions: Annotated[str, _word(*SOLUTIONS)] = "none"
+
+
+class QuadratureTable(Table):
+    mass: Rule = None
+    load: Rule = None
+    l2_error: Rule = None
+    h1_error: Rule = None
+
+
+class Tables(Table):
+    title: Text | None = None
+    problem: Annotated[list[ProblemTable], BeforeValidator(listed)]
+    matrix: Matrix
+    parameters: dict[str, Annotated[list[float | int], _each(constant)]] = {}
+    options: Options = Field(default_factory=Options)
+    quadrature: QuadratureTable = Field(default_factory=QuadratureTable)
+
+
+TABLES: dict[str, type[Table]] = {
+    "problem": ProblemTable,
+    "matrix": Matrix,
+    "options": Options,
+    "quadrature": QuadratureTable,
+}
