@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations
 from math import factorial
@@ -50,7 +51,12 @@ class Triangulation:
     @cached_property
     def volumes(self) -> Array:
         """The length, area or volume of each cell."""
-        return volumes(self.points[self.cells])
+        return np.concatenate([volumes(corners) for corners in self._corners()])
+
+    def _corners(self) -> Iterator[Array]:
+        """(cells, d + 1, d), in parts that fit the cache."""
+        for start in range(0, len(self.cells), 8192):
+            yield self.points.take(self.cells[start : start + 8192], axis=0)
 
     @cached_property
     def diameter(self) -> float:
@@ -131,25 +137,31 @@ def facet_numbers(cells: Array) -> Array:
 
 def volumes(corners: Array) -> Array:
     """The measures of simplices given as (cells, d + 1, d)."""
-    return np.abs(_adjugate(corners)[1]) / factorial(corners.shape[2])
+    edges = _edges(corners)
+    return np.abs((_cofactors(edges, 0) * edges[0]).sum(axis=0)) / factorial(len(edges))
 
 
 def reference_slopes(corners: Array) -> Array:
     """∂ξ_r/∂x as (cells, r, x), for simplices given as (cells, d + 1, d)."""
-    adjugate, determinant = _adjugate(corners)
-    return adjugate / determinant[:, None, None]
+    edges = _edges(corners)
+    adjugate = np.array([_cofactors(edges, row) for row in range(len(edges))])
+    return (adjugate / (adjugate[0] * edges[0]).sum(axis=0)).transpose(2, 0, 1)
 
 
-def _adjugate(corners: Array) -> tuple[Array, Array]:
+def _edges(corners: Array) -> Array:
+    """(edge, axis, cells): with the cells last, arithmetic runs over long contiguous rows."""
+    return np.subtract(corners.transpose(1, 2, 0)[1:], corners[:, 0].T, order="C")
+
+
+def _cofactors(edges: Array, row: int) -> Array:
     # Closed forms: LAPACK on millions of tiny matrices is ten times slower.
-    edges = corners[:, 1:] - corners[:, :1]
-    if edges.shape[1] == 1:
-        adjugate = np.ones_like(edges)
-    elif edges.shape[1] == 2:
-        adjugate = edges[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])
-    else:
-        adjugate = np.cross(edges[:, [1, 2, 0]], edges[:, [2, 0, 1]])
-    return adjugate, np.einsum("cx,cx->c", adjugate[:, 0], edges[:, 0])
+    if len(edges) == 1:
+        return np.ones_like(edges[0])
+    if len(edges) == 2:
+        x, y = edges[1 - row]
+        return np.array([-y, x] if row else [y, -x])
+    u, v = edges[row - 2], edges[row - 1]
+    return np.array([u[i - 2] * v[i - 1] - u[i - 1] * v[i - 2] for i in range(3)])
 
 
 def _number_rows(rows: Array) -> Array:

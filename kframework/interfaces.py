@@ -17,20 +17,17 @@ from .geometry import Triangulation
 class System(Protocol):
     """M U′ + a(UᵀKU) K U = F(t), in coordinates that the engine chooses."""
 
+    a: Callable[[float], float]  # the coefficient a(s)
+    load: Callable[[float], Array]  # F(t)
+
     def mass(self, u: Array) -> Array:
         """M u."""
 
     def stiffness(self, u: Array) -> Array:
         """K u."""
 
-    def load(self, t: float) -> Array:
-        """F(t)."""
-
     def energy(self, u: Array) -> float:
         """uᵀKu."""
-
-    def a(self, s: float) -> float:
-        """The coefficient."""
 
     def solve(self, c: float, rhs: Array) -> Array:
         """The u with (M + cK) u = rhs, for c ≥ 0."""

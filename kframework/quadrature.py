@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,14 +23,16 @@ class Rule(NamedTuple):
         """(d, cells, q), for simplices given as (cells, d + 1, d)."""
         return np.ascontiguousarray(corners.transpose(2, 0, 1)) @ self.barycentric.T
 
-    def chunks(self, cells: int) -> Iterator[slice]:
-        size = max(1, CHUNK // len(self.weights))
-        return (slice(start, start + size) for start in range(0, cells, size))
+    def chunks(self, cells: int, every: int = 1) -> Iterator[slice]:
+        size = every * max(1, CHUNK // len(self.weights))
+        return (slice(start, start + size, every) for start in range(0, cells, size))
 
 
 @cache
 def rule(dimension: int, choice: int | str) -> Rule:
     """A named rule, or one exact to the given degree."""
+    if choice in (4, 5) and dimension > 1:
+        return _symmetric_fifth(dimension)
     if isinstance(choice, int):
         return _conical_gauss(dimension, choice // 2 + 1)
     vertices = np.eye(dimension + 1)
@@ -40,6 +42,20 @@ def rule(dimension: int, choice: int | str) -> Rule:
         "vertex": vertices,
     }[choice]
     return Rule(points, np.full(len(points), 1 / len(points)))
+
+
+def _symmetric_fifth(dimension: int) -> Rule:
+    """Radon's 7 points on a triangle and Stroud's 15 on a tetrahedron, for meshes of millions."""
+    r = 15**0.5
+    if dimension == 2:
+        near = {(6 - sign * r) / 21: (155 - sign * r) / 1200 for sign in (1, -1)}
+        orbits = {(1 / 3,) * 3: 9 / 40} | {(a, a, 1 - 2 * a): w for a, w in near.items()}
+    else:
+        near = {(7 - sign * r) / 34: (2665 + sign * 14 * r) / 37800 for sign in (1, -1)}
+        orbits = {(1 / 4,) * 4: 16 / 135} | {(a, a, a, 1 - 3 * a): w for a, w in near.items()}
+        orbits[((5 - r) / 20,) * 2 + ((5 + r) / 20,) * 2] = 10 / 189
+    points = {point: w for orbit, w in orbits.items() for point in permutations(orbit)}
+    return Rule(np.array(list(points)), np.array(list(points.values())))
 
 
 def _conical_gauss(dimension: int, m: int) -> Rule:

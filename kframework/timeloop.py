@@ -41,6 +41,10 @@ class Schedule:
         """About how far apart the times are at which a scheme asks for the load."""
         return self.end / self.steps
 
+    @property
+    def record_spacing(self) -> float:
+        return self.end / len(self.recorded)
+
     def intervals(self) -> Iterator[tuple[float, float]]:
         """(t, dt) for each step. Times are never accumulated, which would drift."""
         end, steps = self.end, self.steps

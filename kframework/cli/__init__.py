@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` is instant."""
 
+import gc
 import os
 import sys
 from enum import StrEnum
@@ -71,10 +72,13 @@ def run(
     ] = False,
 ) -> None:
     """Run a study: errors, rates and a report."""
+    gc.disable()  # imports make a million objects that are never garbage; not scanning saves 20%
     from ..results.folder import REPORT, Folder
     from ..running.runner import Means, execute, prepare
     from . import terminal
 
+    gc.freeze()
+    gc.enable()
     means = Means(jobs, scheduler, None, timeout)
     plan = prepare(study, plugin or (), engine, solutions, local=not scheduler)
     if dry_run:

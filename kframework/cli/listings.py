@@ -45,4 +45,4 @@ def show_studies() -> None:
     titles = {
         name: tomllib.loads(path.read_text("utf-8"))["title"] for name, path in bundled().items()
     }
-    show_table(("study", "title"), titles.items(), words=["title"])
+    show_table(("study", "title"), titles.items(), words=["study", "title"])

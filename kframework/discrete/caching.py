@@ -1,6 +1,7 @@
 """A cache bounded in bytes, for results whose size depends on the mesh."""
 
 from collections.abc import Callable, Hashable
+from threading import Lock
 from typing import Generic, TypeVar
 
 Key = TypeVar("Key", bound=Hashable)
@@ -13,9 +14,13 @@ class Recent(Generic[Key, Value]):
     def __init__(self, compute: Callable[[Key], Value], size: Callable[[Key], int]) -> None:
         self._compute, self._size = compute, size
         self._values: dict[Key, Value] = {}
-        self._bytes = 0
+        self._bytes, self._lock = 0, Lock()
 
     def __call__(self, key: Key) -> Value:
+        with self._lock:  # another thread may be computing this very value
+            return self._get(key)
+
+    def _get(self, key: Key) -> Value:
         if key in self._values:
             value = self._values.pop(key)
         else:

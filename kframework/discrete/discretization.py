@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from threading import Lock
 
 import numpy as np
 from scipy import sparse
@@ -35,7 +36,7 @@ class Patch:
     """
 
     def __init__(self, space: Discretization, using: Rule, cells: slice, shape: tuple[Array, ...]):
-        self._corners = space.grid.points[space.grid.cells[cells]]
+        self._corners = space.grid.points.take(space.grid.cells[cells], axis=0)
         self._dofs = space.dofs[cells]
         self._values, slopes = shape
         self._slopes = slopes.reshape(len(slopes), -1)
@@ -44,11 +45,11 @@ class Patch:
 
     @cached_property
     def _to_physical(self) -> Array:
-        return reference_slopes(self._corners)
+        return np.ascontiguousarray(reference_slopes(self._corners))
 
     def expand(self, padded: Array, order: int) -> Array:
         """The fields with these coefficients (fields, dofs + 1; the last is the boundary's 0)."""
-        local = padded[:, self._dofs]
+        local = padded.take(self._dofs, axis=1)
         if order == 0:
             return (local @ self._values)[:, None]
         along = (local @ self._slopes).reshape(*local.shape[:2], len(self.points), -1)
@@ -89,15 +90,12 @@ class Discretization:
             axis[elements.dofs] = coordinate[grid.cells] @ barycentric.T
         self.nodes, self.boundary_nodes = nodes[:, self._inside], nodes[:, ~self._inside]
 
-        # The squared error has degree 2p + 2 at leading order, and each two degrees beyond
-        # that gain a factor h². Coarse meshes need more of them, and can afford them.
-        spare = 11 if len(grid.cells) < 500 else 7 if len(grid.cells) < 20_000 else 5
-        errors = 2 * self.degree + spare
         self.mass_rule = _first(quadrature.mass, space.mass_rule, 2 * self.degree)
         self.load_rule = _first(quadrature.load, 2 * self.degree + 5)
-        self.error_rules = _first(quadrature.l2_error, errors), _first(quadrature.h1_error, errors)
+        self.error_rules = quadrature.l2_error, quadrature.h1_error
         self._own_mass = elements.mass if quadrature.mass is None else None
         self._grams: dict[tuple[int, Choice], Sparse] = {}
+        self._assembling = Lock()
 
     @cached_property
     def mass(self) -> Sparse:
@@ -117,8 +115,9 @@ class Discretization:
         exact = 2 * (self.degree - order)
         if choice is None or (choice if isinstance(choice, int) else 1) >= exact:
             choice = exact
-        if (order, choice) not in self._grams:
-            self._grams[order, choice] = self._assemble(order, rule(self.dimension, choice))
+        with self._assembling:
+            if (order, choice) not in self._grams:
+                self._grams[order, choice] = self._assemble(order, rule(self.dimension, choice))
         return self._grams[order, choice]
 
     def _assemble(self, order: int, using: Rule) -> Sparse:
@@ -126,10 +125,9 @@ class Discretization:
         if order == 0:
             local = np.outer(self.grid.volumes, (values * using.weights) @ values.T)
         else:
-            inverse = reference_slopes(self.grid.points[self.grid.cells])
-            metric = np.einsum("crx,csx,c->crs", inverse, inverse, self.grid.volumes)
             reference = np.einsum("irq,jsq,q->rsij", slopes, slopes, using.weights)
-            local = metric.reshape(len(metric), -1) @ reference.reshape(self.dimension**2, -1)
+            metric = np.hstack([_metric(corners) for corners in self.grid._corners()])
+            local = (metric * self.grid.volumes).T @ reference.reshape(len(metric), -1)
         k = self.dofs.shape[1]
         rows, columns = np.repeat(self.dofs, k, axis=1).ravel(), np.tile(self.dofs, k).ravel()
         padded = sparse.csr_array((local.ravel(), (rows, columns)), shape=(self.size + 1,) * 2)
@@ -137,10 +135,11 @@ class Discretization:
         matrix.eliminate_zeros()
         return matrix
 
-    def patches(self, choice: Choice) -> Iterator[Patch]:
+    def patches(self, choice: Choice, every: int = 1) -> Iterator[Patch]:
+        """All cells, or every so-manyth."""
         using = rule(self.dimension, choice)
         shape = self._elements.shape(using.barycentric[:, 1:])
-        return (Patch(self, using, cells, shape) for cells in using.chunks(len(self.dofs)))
+        return (Patch(self, using, cells, shape) for cells in using.chunks(len(self.dofs), every))
 
     def probe(self, points: Array) -> tuple[Sparse, Array]:
         """The matrix from coefficients to values at points (m, d); and which are in the domain."""
@@ -149,6 +148,12 @@ class Discretization:
         rows = np.repeat(np.arange(len(points)), values.shape[1])
         entries = values.ravel(), (rows, self.dofs[cells].ravel())
         return sparse.csr_array(entries, shape=(len(points), self.size + 1))[:, :-1], cells >= 0
+
+
+def _metric(corners: Array) -> Array:
+    """∇ξ_r·∇ξ_s as (r·s, cells)."""
+    slopes = reference_slopes(corners).transpose(1, 2, 0)
+    return np.einsum("rxc,sxc->rsc", slopes, slopes).reshape(-1, len(corners))
 
 
 def _first(*choices: Choice | None) -> Choice:

@@ -105,7 +105,7 @@ class Expansion:
             key = parts, min(int(t / self._end * parts), parts - 1)
             if key not in self._pieces:
                 half = self._end / parts / 2
-                self._pieces[key] = self._prove((2 * key[1] + 1) * half, half)
+                self._pieces.setdefault(key, self._prove((2 * key[1] + 1) * half, half))
             if piece := self._pieces[key]:
                 return piece
             parts *= 2

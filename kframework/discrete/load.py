@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 from math import isfinite
 
 import numpy as np
@@ -47,25 +48,33 @@ class Source:
 
 
 class Load:
-    """F(t) for one run. `express` gives a block's vectors in the engine's coordinates."""
+    """F(t) for one coefficient, as weights of a block's vectors."""
 
-    def __init__(
-        self,
-        source: Source,
-        a: Callable[[float], float],
-        spacing: float,
-        express: Callable[[Block], Array] | None = None,
-    ) -> None:
+    def __init__(self, source: Source, a: Callable[[float], float], spacing: float) -> None:
         self._source, self._a = source, a
-        self._express = express or (lambda block: source.vectors(block)[0])
         self._terms = source.expansion.reader(spacing)
         self._energy = source.energy.reader(spacing) if source.energy else None
+        self._weights = lru_cache(maxsize=8192)(self._weigh)  # a control run asks again
         self._block: Block | None = None
-        self._rows = self._gram = np.empty(0)
-        self._unmeasured: list[list[float]] = []
+        self._gram = np.empty(0)
+        self._unmeasured: list[Array] = []
         self._peak = 0.0
 
-    def __call__(self, t: float) -> Array:
+    def vectors(self, express: Callable[[Block], Array] | None = None) -> Callable[[float], Array]:
+        """F as a function. `express` gives a block's vectors in other coordinates than nodal."""
+        weights, current, rows = self._weights, None, np.empty(0)
+
+        def load(t: float) -> Array:
+            nonlocal current, rows
+            block, w = weights(t)
+            if block is not current:
+                rows = express(block) if express else self._source.vectors(block)[0]
+                current = block
+            return w.dot(rows)
+
+        return load
+
+    def _weigh(self, t: float) -> tuple[Block, Array]:
         block, fields = self._terms(t)
         weights = fields[0]
         if self._energy:
@@ -73,14 +82,11 @@ class Load:
             weights = weights + [a * w for w in fields[1]]
         if not isfinite(sum(weights)):
             raise CellFailure(f"the forcing is infinite or undefined at t = {t:.6g}")
-        if block is not self._block:
+        if block is not self._block or len(self._unmeasured) > 1000:
             self.peak()
-            self._rows, self._gram = self._express(block), self._source.vectors(block)[1]
-            self._block = block
-        elif len(self._unmeasured) > 1000:
-            self.peak()
-        self._unmeasured.append(weights)
-        return np.dot(weights, self._rows)
+            self._gram, self._block = self._source.vectors(block)[1], block
+        self._unmeasured.append(w := np.array(weights))
+        return block, w
 
     def peak(self) -> float:
         """The largest ‖f(t)‖ at the times asked for so far."""

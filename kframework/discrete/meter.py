@@ -17,7 +17,7 @@ from ..formulas.calculus import gradient
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
 from .caching import Recent
-from .discretization import Discretization
+from .discretization import Choice, Discretization
 from .expansion import Block, Expansion
 
 
@@ -35,6 +35,7 @@ class Subspace(Protocol):
 class Form:
     """One norm of the error, squared, as a quadratic form in w and θ."""
 
+    rule: Choice
     interpolants: Array  # Wᵢ
     remainders: Array  # (ρᵢ, ρⱼ)
     cross: Array  # (ρᵢ, v)
@@ -57,16 +58,19 @@ class Form:
         missed = self.interpolants - inside @ subspace.vectors
         cross = self.cross + (self.gram @ missed.T).T
         remainders = self.remainders + self.cross @ missed.T + missed @ cross.T
-        return Form(inside, remainders, cross @ subspace.vectors.T, subspace.restrict(self.gram))
+        gram = subspace.restrict(self.gram)
+        return Form(self.rule, inside, remainders, cross @ subspace.vectors.T, gram)
 
 
 class Meter:
     def __init__(self, space: Discretization, exact: Node, end: float) -> None:
         self._space = space
+        self._least_degree = 2 * space.degree + 3  # the squared error has 2p + 2 at leading order
+        proven = {self._least_degree if rule is None else rule for rule in space.error_rules}
         self._expansion = Expansion(
             [exact],
             end,
-            lambda: (p.points for choice in set(space.error_rules) for p in space.patches(choice)),
+            lambda: (patch.points for choice in proven for patch in space.patches(choice)),
             also=gradient(exact, space.dimension),
         )
         self._forms = Recent(self._assemble, lambda block: 24 * space.size * len(block.shapes))
@@ -95,11 +99,12 @@ class Meter:
 
     def _afresh(self, block: Block, w: Array, state: Array, order: int) -> float:
         """One error where the terms of a form cancel: in the full space, else by quadrature."""
-        found, spoiled = self._forms(block)[order].norms(w[None], state[None])
+        form = self._forms(block)[order]
+        found, spoiled = form.norms(w[None], state[None])
         if not spoiled[0]:
             return float(found[0])
         total, padded = 0.0, np.append(state, 0)[None]
-        for patch in self._space.patches(self._space.error_rules[order]):
+        for patch in self._space.patches(form.rule):
             u = np.tensordot(w, block.sample(Sampler(patch.points), order), 1)
             total += patch.gram(u - patch.expand(padded, order)).item()
         return total**0.5
@@ -110,16 +115,45 @@ class Meter:
         # Any approximation serves as W, so a removable singularity at a node does no harm.
         at_nodes = block.sample(Sampler(space.nodes))[:, 0]
         padded[:, :-1] = np.where(np.isfinite(at_nodes), at_nodes, 0)
+        default = self._sufficient_degree(block, padded) if None in space.error_rules else 0
+        rules = [default if rule is None else rule for rule in space.error_rules]
         remainders, cross = np.zeros((2, count, count)), np.zeros((2, *padded.shape))
-        for choice in set(space.error_rules):
+        for choice in set(rules):
             for patch in space.patches(choice):
                 sample = Sampler(patch.points)
-                for order in (0, 1):
-                    if space.error_rules[order] == choice:
-                        rho = block.sample(sample, order) - patch.expand(padded, order)
-                        remainders[order] += patch.gram(rho)
-                        patch.add_moments(cross[order], rho, order)
+                for order in (order for order in (0, 1) if rules[order] == choice):
+                    rho = block.sample(sample, order) - patch.expand(padded, order)
+                    remainders[order] += patch.gram(rho)
+                    patch.add_moments(cross[order], rho, order)
         return [
-            Form(padded[:, :-1], remainders[order], cross[order, :, :-1], space.gram(order, choice))
-            for order, choice in enumerate(space.error_rules)
+            Form(
+                rule,
+                padded[:, :-1],
+                remainders[order],
+                cross[order, :, :-1],
+                space.gram(order, rule),
+            )
+            for order, rule in enumerate(rules)
         ]
+
+    def _sufficient_degree(self, block: Block, padded: Array) -> int:
+        """One that gives five digits of the errors; on a large mesh, as measured on a sample."""
+        space, least = self._space, self._least_degree
+        if len(space.dofs) < 20_000:
+            return least + (8 if len(space.dofs) < 500 else 4)
+        some = slice(None, None, max(1, len(padded) // 3))
+        block, padded = Block(block.shapes[some]), padded[some]
+
+        def squares(degree: int) -> Array:
+            total = np.zeros((2, len(padded)))
+            for patch in space.patches(degree, every=101):
+                sample = Sampler(patch.points)
+                for order in (0, 1):
+                    total[order] += np.diag(
+                        patch.gram(block.sample(sample, order) - patch.expand(padded, order))
+                    )
+            return total
+
+        best = squares(least + 4)
+        enough = (d for d in (least, least + 2) if np.allclose(squares(d), best, rtol=5e-6, atol=0))
+        return next(enough, least + 4)

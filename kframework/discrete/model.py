@@ -25,6 +25,13 @@ class Model:
         self.meter = Meter(space, problem.exact, problem.end_time) if problem.exact else None
         self._initial: dict[str, Array] = {}
 
+    def prepare(self, spacing: float, errors: bool) -> None:
+        """Do the first quadratures now; errors will be asked for at times `spacing` apart."""
+        if self.source.expansion.separable:
+            self.source.vectors(self.source.expansion.reader(spacing)(0)[0])
+        if errors and self.meter:
+            self.meter.errors(np.zeros(1), np.zeros((1, self.space.size)), spacing, None)
+
     def initial(self, projection: str) -> Array:
         """U⁰ by "interpolate", "l2" or "ritz"."""
         if projection not in self._initial:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 from math import inf
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import ArpackNoConvergence, eigsh
+from scipy.sparse.linalg import ArpackNoConvergence, eigsh, lobpcg
 
 from ..arrays import Array, Sparse
 from .discretization import Discretization
@@ -19,11 +20,19 @@ LARGEST_FACTORED_3D = 4000
 
 class Pencil:
     def __init__(self, space: Discretization) -> None:
-        self.mass, self.stiffness, self.size = space.mass, space.stiffness, space.size
+        self._space, self.size = space, space.size
         iterative = space.dimension == 3 and space.size > LARGEST_FACTORED_3D
         self._kind = ConjugateGradients if iterative else Factorization
         # The bounding box's first eigenvalue is a little below the domain's.
-        self.shift = 1 / float(8 * np.sum((np.pi / np.ptp(space.grid.points, axis=0)) ** 2))
+        self.shift = 1 / float(5 * np.sum((np.pi / np.ptp(space.grid.points, axis=0)) ** 2))
+
+    @cached_property
+    def mass(self) -> Sparse:
+        return self._space.mass
+
+    @cached_property
+    def stiffness(self) -> Sparse:
+        return self._space.stiffness
 
     def solver(self, c: float) -> Solver:
         return self._kind(self.mass, self.stiffness, c)
@@ -44,17 +53,22 @@ class Pencil:
         """λ₁, the smallest eigenvalue of (K, M)."""
         if self.size <= DENSE:
             return 1 / float(linalg.eigvalsh(self.mass.toarray(), self.stiffness.toarray())[-1])
-        inverse = operator(self.size, lambda r: self.shift * self.anchor.solve(self.shift, r))
-        _, vectors = eigsh(
-            self.stiffness,
-            1,
-            self.mass,
-            sigma=-1 / self.shift,
-            OPinv=inverse,
-            v0=np.ones(self.size),
-            ncv=12,
-            tol=1e-7,
-        )
+        # Against M + σK, which unlike M is always definite; the eigenvectors are the same.
+        weighted, start = self.mass + self.shift * self.stiffness, np.ones(self.size)
+        for _ in range(2):
+            start = self.anchor.precondition(self.mass @ start)
+        start /= np.sqrt(start @ (weighted @ start))
+        rounding = 1e-14 * np.linalg.norm(self.stiffness.diagonal() * start)
+        with warnings.catch_warnings(action="ignore"):
+            _, vectors = lobpcg(
+                self.stiffness,
+                start[:, None],
+                weighted,
+                operator(self.size, lambda r: self.anchor.precondition(r.ravel())),
+                tol=1e-7 * np.linalg.norm(self.stiffness @ start) + rounding,
+                maxiter=5000,
+                largest=False,
+            )
         v = vectors[:, 0]  # its Rayleigh quotient has twice its digits
         return float(v @ (self.stiffness @ v) / (v @ (self.mass @ v)))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from math import ceil, inf, log
 
 import numpy as np
@@ -96,7 +97,9 @@ class ConjugateGradients(Solver):
             self._cycle = _multigrid(self._matrix)
 
     def precondition(self, rhs: Array) -> Array:
-        return rhs / self._diagonal if self._cycle is None else self._cycle @ rhs
+        return (
+            rhs / self._diagonal if self._cycle is None else self._cycle(np.ascontiguousarray(rhs))
+        )
 
     def solve(self, c: float, rhs: Array, guess: Array | None = None) -> Array:
         matrix = self._matrix
@@ -105,27 +108,41 @@ class ConjugateGradients(Solver):
         return conjugate_gradients(matrix, rhs, self.precondition, guess)
 
 
-def _multigrid(matrix: Sparse) -> LinearOperator:
+def _multigrid(matrix: Sparse) -> Callable[[Array], Array]:
     import pyamg
 
     # Local weighting needs no random estimate of a spectral radius, so runs repeat exactly.
-    smooth = ("jacobi", {"weighting": "local", "omega": 1.6})
-    return pyamg.smoothed_aggregation_solver(
+    hierarchy = pyamg.smoothed_aggregation_solver(
         sparse.csr_matrix(matrix),
-        smooth=smooth,
+        smooth=("jacobi", {"weighting": "local", "omega": 1.9}),
         presmoother=("gauss_seidel", {"sweep": "forward"}),
         postsmoother=("gauss_seidel", {"sweep": "backward"}),
         max_coarse=500,
         coarse_solver="splu",
-    ).aspreconditioner()
+    )
+    for level in hierarchy.levels[:-1]:  # its 1×1 block matrices are several times slower
+        level.A, level.P, level.R = level.A.tocsr(), level.P.tocsr(), level.R.tocsr()
+
+    # Its own `aspreconditioner` measures two residuals that it does not use.
+    def cycle(rhs: Array, depth: int = 0) -> Array:
+        level = hierarchy.levels[depth]
+        if level is hierarchy.levels[-1]:
+            return hierarchy.coarse_solver(level.A, rhs)
+        u = np.zeros_like(rhs)
+        level.presmoother(level.A, u, rhs)
+        u += level.P @ cycle(level.R @ (rhs - level.A @ u), depth + 1)
+        level.postsmoother(level.A, u, rhs)
+        return u
+
+    return cycle
 
 
-def operator(size: int, apply: object) -> LinearOperator:
+def operator(size: int, apply: Callable[[Array], Array]) -> LinearOperator:
     return LinearOperator((size, size), apply, dtype=float)
 
 
 def conjugate_gradients(
-    matrix: Sparse, rhs: Array, precondition: object, guess: Array | None = None
+    matrix: Sparse, rhs: Array, precondition: Callable[[Array], Array], guess: Array | None = None
 ) -> Array:
     if not (scale := np.abs(rhs).max()):  # inner products of a decayed state would underflow
         return np.zeros_like(rhs)

@@ -102,7 +102,7 @@ class Krylov:
     def _pole_sequence(self) -> Iterator[float]:
         """Smooth data needs one factorisation. Rough data gets more, across the spectrum."""
         shift = self._pencil.shift
-        for _ in range(26):
+        while len(self._ends) < 10 or self._size < 30:
             yield shift
         width = max(shift * self._pencil.ceiling, 2)
         more = min(ceil(log(width, 30)), 3 if self._pencil.size < 300_000 else 1)

@@ -119,8 +119,8 @@ class _Run:
                 raise Unvouched("the times at which the scheme needs the load depend on the state")
             return basis.loads((block, modes)) @ self._to_basis[:, : len(vectors)].T
 
-        self.load, self.watch = job.load(express), EnergyWatch()
-        self.system = DiagonalSystem(eigenvalues, job.a, self.load, initial, m, len(vectors))
+        load, self.watch = job.load.vectors(express), EnergyWatch()
+        self.system = DiagonalSystem(eigenvalues, job.a, load, initial, m, len(vectors))
         self._states = self._recorded(job, sentinels)
         self.failure: CellFailure | None = None
 
@@ -153,8 +153,9 @@ def _attempt(
     main, control = _Run(job, basis, larger, size, sentinels), _Run(job, basis, smaller, size, None)
     observe = Observer(job, larger, lambda block: basis.loads((block, larger)))
     states, parts, done = [], [], 0
+    batch = 1 + 2000 * len(times) // job.schedule.steps  # so that the control reuses the load
     while done < len(times):  # in growing batches: too small a basis usually shows at once
-        rows = slice(done, min(8 * done + 3, len(times)))
+        rows = slice(done, min(8 * done + 3, done + batch, len(times)))
         ours, theirs = main.take(rows.stop - done), control.take(rows.stop - done)
         if main.failure or control.failure:
             if str(main.failure) == str(control.failure):
@@ -178,8 +179,7 @@ def _attempt(
         states.append(ours)
         done = rows.stop
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    solves, peak = main.system.solves, main.load.peak()
-    return Trajectory("modal", columns, np.vstack(states), larger, solves, peak, main.watch)
+    return Trajectory("modal", columns, np.vstack(states), larger, main.system.solves, main.watch)
 
 
 def _attempt_sharply(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from math import nan
 
 import numpy as np
@@ -30,8 +31,9 @@ class Job:
     keep_states: bool = False  # all of them, rather than the last
     accuracy: float = 1e-8  # of the states, relative, for an engine that approximates
 
-    def load(self, express: Callable[[Block], Array] | None = None) -> Load:
-        return Load(self.model.source, self.a, self.schedule.spacing, express)
+    @cached_property
+    def load(self) -> Load:
+        return Load(self.model.source, self.a, self.schedule.spacing)
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,6 @@ class Trajectory:
     states: Array  # in rows: the last, or all
     subspace: Subspace | None  # of which the states are coordinates
     solves: int
-    load_peak: float
     watch: EnergyWatch
 
     def nodal(self, rows: int | slice) -> Array:
@@ -64,7 +65,7 @@ class Observer:
         subspace: Subspace | None = None,
         express: Callable[[Block], Array] | None = None,
     ) -> None:
-        self._job, self._subspace, self._load = job, subspace, job.load(express)
+        self._job, self._subspace, self._load = job, subspace, job.load.vectors(express)
         # The norm is the true one even where the scheme's mass matrix is lumped.
         self._grams = [job.model.space.gram(0), job.model.space.stiffness]
         if subspace:
@@ -81,8 +82,9 @@ class Observer:
             ),
         }
         if job.exact_errors and job.model.meter:
-            spacing = job.schedule.end / len(job.schedule.recorded)
-            errors = job.model.meter.errors(times, states, spacing, self._subspace)
+            errors = job.model.meter.errors(
+                times, states, job.schedule.record_spacing, self._subspace
+            )
             columns["l2_error"], columns["h1_error"] = errors
         return columns
 

@@ -51,7 +51,7 @@ class RootFollower:
             below, above = (x, above) if g > 0 else (below, x)
             step = -g / slope if slope < 0 else copysign(1, g)
             if above - below == inf:
-                x += self._stride(x, g, step) if abs(step) > SHORT else self._valid(x, step)
+                x += step if abs(step) < SHORT and mismatch < 1 else self._stride(x, alpha, g, step)
             elif above - below > 4e-16 * max(1, abs(x)):
                 inside = below < x + step < above and not stuck
                 x = x + step if inside else (below + above) / 2
@@ -64,16 +64,18 @@ class RootFollower:
                 )
         raise CellFailure(f"the nonlocal solve did not converge; it had reached s = {exp(x):.6g}")
 
-    def _stride(self, x: float, g: float, step: float) -> float:
+    def _stride(self, x: float, alpha: float, g: float, step: float) -> float:
         """As much of a step as cannot pass two roots, judged from a(s), which is cheap."""
-        step = copysign(min(abs(step), 4 * max(1, abs(g))), step)
-        step = min(max(x + step, log(SMALLEST)), -log(SMALLEST)) - x
-        start = log(self._a(exp(x)))
+        if abs(step) > 1:
+            step = copysign(min(abs(step), 4 * max(1, abs(g))), step)
+            step = min(max(x + step, log(SMALLEST)), -log(SMALLEST)) - x
+        least = copysign(min(abs(step), SHORT), step)
         while abs(step) > SHORT:
-            count, last, rising, rootless = 8 + int(4 * abs(step)), 0.0, True, True
+            count = min(8, int(100 * abs(step)) + 1) + int(4 * abs(step))
+            last, rising, rootless = 0.0, True, True
             for i in range(1, count + 1):
                 moved = step * i / count
-                change = 2 * (log(self._lenient(exp(x + moved))) - start)
+                change = 2 * (log(self._lenient(exp(x + moved))) - log(alpha))
                 rising = rising and (moved + change - last) * step > 0
                 rootless = rootless and abs(moved) + abs(change) < abs(g)
                 last = moved + change
@@ -82,7 +84,7 @@ class RootFollower:
             else:
                 return step
             step *= max(i - 2, 0.5) / count
-        return self._valid(x, copysign(SHORT, step))
+        return self._valid(x, least)
 
     def _valid(self, x: float, step: float) -> float:
         """A step shortened to stay where a(s) > 0; unchanged if none does, to fail there."""

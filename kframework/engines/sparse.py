@@ -105,7 +105,7 @@ class SparseSystem(BaseSystem):
 
 
 def run_sparse(job: Job) -> Trajectory:
-    load, watch, observe = job.load(), EnergyWatch(), Observer(job)
+    load, watch, observe = job.load.vectors(), EnergyWatch(), Observer(job)
     system = SparseSystem(job.model.pencil, job.a, load, job.model.initial(job.projection))
     steps = march(system, job.scheme, system.initial, job.schedule, watch.add)
     recorded = (history[-1].copy() for wanted, history in steps if wanted)
@@ -114,4 +114,4 @@ def run_sparse(job: Job) -> Trajectory:
         rows.append(observe(np.array([t]), u[None]))
         states.append(u)
     columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
-    return Trajectory("sparse", columns, np.array(states), None, system.solves, load.peak(), watch)
+    return Trajectory("sparse", columns, np.array(states), None, system.solves, watch)

@@ -21,12 +21,13 @@ class Unvouched(BaseException):
 
 def checked(coefficient: Coefficient) -> Callable[[float], float]:
     """a(s), failing the cell wherever it is not a positive number."""
+    function = coefficient.__call__
 
     def a(s: float) -> float:
         if not s < inf:
             raise CellFailure("overflow: the solution is no longer finite")
         try:
-            value = float(coefficient(s))
+            value = float(function(s))
         except OverflowError:
             value = inf
         except Exception as error:
@@ -57,7 +58,7 @@ class BaseSystem(ABC):
     def __init__(
         self, a: Callable[[float], float], load: Callable[[float], Array], initial: Array
     ) -> None:
-        self._a, self._load, self.initial = a, load, initial
+        self.a, self.load, self.initial = a, load, initial
         self._root = RootFollower(a, lenient(a), self.energy(initial))
         self.solves = 0
 
@@ -72,12 +73,6 @@ class BaseSystem(ABC):
 
     def energy(self, u: Array) -> float:
         return float(u.dot(self.stiffness(u)))
-
-    def a(self, s: float) -> float:
-        return self._a(s)
-
-    def load(self, t: float) -> Array:
-        return self._load(t)
 
     def solve(self, c: float, rhs: Array) -> Array:
         self._admit(c, rhs)

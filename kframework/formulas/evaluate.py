@@ -66,23 +66,31 @@ def _closure(node: Node, careful: bool) -> Callable[[float], float]:
         return lambda _: constant
     if node.op == "variable":
         return float
-    parts = [_closure(arg, careful) for arg in node.args]
     if node.op in "+*":
-        return _chain(node.op, parts)
+        return _chain(node.op, node.args, careful)
+    parts = [_closure(arg, careful) for arg in node.args]
     operation = node.value or OPERATIONS[node.op]
     if not careful:
         operation = getattr(math, {"^": "pow", "abs": "fabs"}.get(node.op, node.op), operation)
     if len(parts) == 1:
         (part,) = parts
         return lambda value: float(operation(part(value)))
+    if len(parts) == 2:
+        first, second = parts
+        return lambda value: float(operation(first(value), second(value)))
     return lambda value: float(operation(*[part(value) for part in parts]))
 
 
-def _chain(op: str, parts: list[Callable[[float], float]]) -> Callable[[float], float]:
-    if len(parts) == 1:
-        return parts[0]
-    half = (len(parts) + 1) // 2
-    left, right = _chain(op, parts[:half]), _chain(op, parts[half:])
+def _chain(op: str, args: tuple[Node, ...], careful: bool) -> Callable[[float], float]:
+    if len(args) == 1:
+        return _closure(args[0], careful)
+    half = (len(args) + 1) // 2
+    left, right = _chain(op, args[:half], careful), _chain(op, args[half:], careful)
+    if half == 1 and args[0].op == "number":
+        constant = args[0].value
+        if op == "+":
+            return lambda value: constant + right(value)
+        return lambda value: constant * right(value)
     if op == "+":
         return lambda value: left(value) + right(value)
     return lambda value: left(value) * right(value)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf, nan
+from threading import Thread
 from time import perf_counter
 
 import numpy as np
@@ -23,6 +25,8 @@ from . import views
 from .outcome import Outcome
 from .reference import against_reference
 from .workspace import Site, Workspace
+
+LARGE = 30_000  # simplices
 
 
 class _OutOfTime(BaseException):
@@ -77,6 +81,8 @@ def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float],
         keep_states=compared or cell.solutions == "all",
         accuracy=1e-10 if compared else 1e-8,  # a tiny time error must not drown in the basis's
     )
+    if cell.layout.simplices > LARGE:
+        Thread(target=_prepare, args=(cell, site, job), daemon=True).start()
     trajectory = simulate(job, cell.engine, site.modal)
     history, a, lowest = dict(trajectory.columns), lenient(job.a), site.pencil.lowest
     t, l2, energy = history["t"], history["l2_norm"], history["energy"]
@@ -85,7 +91,7 @@ def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float],
         "energy": energy[-1],
         "decay_rate": longtime.decay_rate(t, l2),
         "lambda_1": lowest,
-        "load_norm": trajectory.load_peak,
+        "load_norm": job.load.peak(),
     }
     if compared:
         measured = against_reference(cell, job, trajectory, workspace)
@@ -100,7 +106,7 @@ def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float],
     curve = longtime.scan(a, *trajectory.watch.visited())
     warnings += cautions(trajectory.watch, job.schedule.spacing, *curve)
     if curve[1].min() >= 1:
-        peak = trajectory.load_peak
+        peak = job.load.peak()
         history["l2_bound"], history["energy_bound"] = longtime.bounds(
             t, l2[0], energy[0], peak, lowest
         )
@@ -119,6 +125,14 @@ def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float],
     return Outcome(row, _equilibria(cell, site, job), arrays | _views(cell, site, trajectory))
 
 
+def _prepare(cell: Cell, site: Site, job: Job) -> None:
+    """Quadrature on a second core while the first factorises. Any fault will recur there."""
+    with suppress(Exception), np.errstate(all="ignore"):
+        job.model.prepare(job.schedule.record_spacing, job.exact_errors)
+        if cell.picture:
+            _ = site.raster
+
+
 def _boundary(cell: Cell, site: Site) -> list[str]:
     """Refuse an exact solution that is not zero at this mesh's nodes; warn if it is only there."""
     u, end, grid = cell.problem.exact, cell.problem.end_time, site.space.grid
@@ -135,7 +149,7 @@ def _boundary(cell: Cell, site: Site) -> list[str]:
 def _equilibria(cell: Cell, site: Site, job: Job) -> list[dict[str, float]]:
     def find() -> list[dict[str, float]]:
         try:
-            phi = site.pencil.solve_like(site.pencil.stiffness, job.load()(0.0), stiff=True)
+            phi = site.pencil.solve_like(site.pencil.stiffness, job.load.vectors()(0.0), stiff=True)
         except CellFailure:
             return []
         norm, slope = (

@@ -2,27 +2,15 @@
 
 import numpy as np
 
-from ..arrays import Array, Sparse
+from ..arrays import Array
 from ..engines.record import Trajectory
 from .workspace import Site
 
-PIXELS = 96
-
 
 def picture(site: Site, trajectory: Trajectory) -> dict[str, Array]:
-    """The final solution on a raster: a line, the plane, or the middle slice in z."""
-    points = site.space.grid.points
-    low, high = points.min(axis=0), points.max(axis=0)
-    shape = (1, 4 * PIXELS + 1) if len(low) == 1 else (PIXELS + 1, PIXELS + 1)
-
-    def raster() -> tuple[Sparse, Array]:
-        y, x = np.meshgrid(*(np.linspace(0, 1, count) for count in shape), indexing="ij")
-        unit = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, 0.5)])[:, : len(low)]
-        return site.space.probe(low + unit * (high - low))
-
-    probe, inside = site.derived.get("raster", raster)
-    values = np.where(inside, probe @ trajectory.nodal(-1), np.nan)
-    return {"picture": values.reshape(shape), "extent": np.array([low, high])}
+    probe, inside, extent = site.raster
+    values = (probe @ trajectory.nodal(-1)).reshape(inside.shape)
+    return {"picture": np.where(inside, values, np.nan), "extent": extent}
 
 
 def solution(site: Site, trajectory: Trajectory, every: bool) -> dict[str, Array]:

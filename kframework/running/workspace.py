@@ -7,6 +7,9 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
+from ..arrays import Array, Sparse
 from ..discrete.discretization import Discretization
 from ..discrete.model import Model
 from ..discrete.pencil import Pencil
@@ -19,6 +22,7 @@ from ..study.cell import Cell, Layout
 from ..study.survey import triangulate
 
 Value = TypeVar("Value")
+PIXELS = 96
 MOST_BYTES = 1.5e9  # of the sites kept besides the one in use
 
 
@@ -55,6 +59,17 @@ class Site:
     @cached_property
     def domain(self) -> Triangulation:
         return triangulate(self.layout.mesh.plugin, self.layout.n, domain=True)
+
+    @cached_property
+    def raster(self) -> tuple[Sparse, Array, Array]:
+        """Pixels on the line, the plane or the middle slice in z: their probe, mask and extent."""
+        points = self.space.grid.points
+        low, high = extent = np.array([points.min(axis=0), points.max(axis=0)])
+        shape = (1, 4 * PIXELS + 1) if len(low) == 1 else (PIXELS + 1, PIXELS + 1)
+        y, x = np.meshgrid(*(np.linspace(0, 1, count) for count in shape), indexing="ij")
+        unit = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, 0.5)])[:, : len(low)]
+        probe, inside = self.space.probe(low + unit * (high - low))
+        return probe, inside.reshape(shape), extent
 
 
 class Workspace:

@@ -37,8 +37,9 @@ class FunctionCoefficient(Coefficient):
     def __init__(self, name: str, function: Callable[[float], float]) -> None:
         self.name, self.function = name, function
 
-    def __call__(self, s: float) -> float:
-        return self.function(s)
+    @property
+    def __call__(self) -> Callable[[float], float]:  # type: ignore[override]
+        return self.function  # a method would add a call to every use
 
 
 class FunctionIntegrator(Integrator):
