@@ -30,7 +30,7 @@ def ngsolve(name: str, steps: int | None) -> tuple[Cost, Errors]:
 def time_peer(job: Job, peer: Program, budget: float) -> tuple[Cost, Errors, int | None]:
     """A whole run; or, where that would exceed the budget, a projection from so many steps."""
     if len(job.sizes) == 1:
-        few, steps = 4, 16
+        few, steps = (4, 16) if job.sizes[0] > 500 else (64, 256)  # past any start-up effects
         first = peer(few)[0].seconds
         while 4 * steps < job.all_steps:
             cost, errors = peer(steps)

@@ -38,6 +38,8 @@ class Job:
             coefficient = {json.dumps(self.coefficients)}
             projection = "{self.projection}"
             dt = "{dt}"
+            [options]
+            samples = {2 if steps else 200}
             [quadrature]
             load = {self.load_degree}
         """

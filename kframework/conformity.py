@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Array
-from .geometry import Triangulation, facet_numbers, reference_slopes
+from .geometry import Triangulation, facet_keys, reference_slopes
 
 
 def check(grid: Triangulation) -> None:
@@ -23,7 +23,7 @@ def check(grid: Triangulation) -> None:
     inwards = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
     heights = 1 / np.linalg.norm(inwards, axis=2, keepdims=True)
     inwards, centres = inwards * heights, (corners.sum(axis=1, keepdims=True) - corners) / d
-    numbers = facet_numbers(grid.cells)
+    numbers = np.unique(facet_keys(grid.cells), return_inverse=True)[1].reshape(grid.cells.shape)
     net = np.zeros((numbers.max() + 1, d))
     np.add.at(net, numbers, inwards)
     sharing = np.bincount(numbers.ravel())[numbers]

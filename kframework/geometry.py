@@ -69,8 +69,10 @@ class Triangulation:
     @cached_property
     def on_boundary(self) -> Array:
         """(cells, d + 1): whether the facet opposite each vertex belongs to no other cell."""
-        numbers = facet_numbers(self.cells)
-        return np.bincount(numbers.ravel())[numbers] == 1
+        keys = facet_keys(self.cells)
+        distinct, counts = np.unique(keys, return_counts=True)
+        lone = np.append(distinct[counts == 1], -1)
+        return lone[np.searchsorted(lone[:-1], keys)] == keys
 
     @cached_property
     def boundary_facets(self) -> Array:
@@ -93,7 +95,7 @@ class Triangulation:
         pairs = list(combinations(range(self.dimension + 1), 2))
         for _ in range(n.bit_length() - 1):
             edges = np.sort(cells[:, pairs].reshape(-1, 2), axis=1)
-            numbers = _number_rows(edges)
+            numbers = np.unique(_keys(list(edges.T)), return_inverse=True)[1]
             middles = np.empty((numbers.max() + 1, self.dimension))
             middles[numbers] = (points[edges[:, 0]] + points[edges[:, 1]]) / 2
             nodes = np.hstack([cells, len(points) + numbers.reshape(len(cells), -1)])
@@ -108,10 +110,11 @@ class Triangulation:
         centres = sum(self.points[corner] for corner in self.cells.T) / (self.dimension + 1)
         tree = KDTree(centres, balanced_tree=False, compact_nodes=False)
         found, local = np.full(len(points), -1), np.zeros_like(points)
-        lost, tried = np.arange(len(points)), 0
-        while len(lost) and tried < len(self.cells):
-            ranks = list(range(tried + 1, min(2 * tried + 2, len(self.cells)) + 1))
-            distances, nearest = tree.query(points[lost], ranks)
+        lost, count = np.arange(len(points)), 1
+        while len(lost) and count <= len(self.cells):
+            # From the nearest again each time: ties come in a different order in each query.
+            count *= 3
+            distances, nearest = tree.query(points[lost], range(1, min(count, len(self.cells)) + 1))
             for candidates in nearest.T:
                 still = found[lost] < 0
                 who, cell = lost[still], candidates[still]
@@ -119,20 +122,18 @@ class Triangulation:
                 xi = np.einsum("crx,cx->cr", reference_slopes(corners), points[who] - corners[:, 0])
                 inside = (xi.min(axis=1) > -1e-10) & (xi.sum(axis=1) < 1 + 1e-10)
                 found[who[inside]], local[who[inside]] = cell[inside], xi[inside]
-            lost = lost[found[lost] < 0] if tried < 8 else self._near(lost, found, distances)
-            tried = ranks[-1]
+            hopeful = found[lost] < 0
+            if count > 9 and hopeful.any():  # no cell holds a point far from its centre
+                hopeful &= distances[:, -1] < self.diameter
+            lost = lost[hopeful]
         return found, local
 
-    def _near(self, lost: Array, found: Array, distances: Array) -> Array:
-        """The lost points that a cell not yet tried could still hold."""
-        return lost[(found[lost] < 0) & (distances[:, -1] < self.diameter)]
 
-
-def facet_numbers(cells: Array) -> Array:
-    """For sorted cells, a number for the facet opposite each vertex; neighbours share it."""
+def facet_keys(cells: Array) -> Array:
+    """For sorted cells, an integer for the facet opposite each vertex; neighbours share it."""
     corners = range(cells.shape[1])
-    facets = cells[:, [[j for j in corners if j != i] for i in corners]]
-    return _number_rows(facets.reshape(cells.size, -1)).reshape(cells.shape)
+    vertices = np.array([[j for j in corners if j != i] for i in corners])
+    return _keys([cells.T[column] for column in vertices.T]).T
 
 
 def volumes(corners: Array) -> Array:
@@ -164,12 +165,12 @@ def _cofactors(edges: Array, row: int) -> Array:
     return np.array([u[i - 2] * v[i - 1] - u[i - 1] * v[i - 2] for i in range(3)])
 
 
-def _number_rows(rows: Array) -> Array:
-    """0, 1, … for the distinct rows, through integer keys: `np.unique(axis=0)` is far slower."""
-    base = int(rows.max()) + 1
-    keys = rows[:, 0].astype(np.int64)
-    for column in rows.T[1:]:
+def _keys(columns: list[Array]) -> Array:
+    """One integer for each tuple of vertices: `np.unique(axis=0)` is far slower."""
+    base = max(int(column.max()) for column in columns) + 1
+    keys = columns[0].astype(np.int64)
+    for column in columns[1:]:
         if int(keys.max()) * base >= 2**62:
-            keys = np.unique(keys, return_inverse=True)[1]
+            keys = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
         keys = keys * base + column
-    return np.unique(keys, return_inverse=True)[1]
+    return keys

@@ -132,6 +132,10 @@ class Discretization:
         rows, columns = np.repeat(self.dofs, k, axis=1).ravel(), np.tile(self.dofs, k).ravel()
         padded = sparse.csr_array((local.ravel(), (rows, columns)), shape=(self.size + 1,) * 2)
         matrix = padded[:-1, :-1]
+        # On a lattice many entries of K cancel, up to rounding.
+        scale = np.sqrt(matrix.diagonal())
+        bound = 1e-14 * scale[matrix.indices] * np.repeat(scale, np.diff(matrix.indptr))
+        matrix.data[np.abs(matrix.data) < bound] = 0
         matrix.eliminate_zeros()
         return matrix
 

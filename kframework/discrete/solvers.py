@@ -94,7 +94,8 @@ class ConjugateGradients(Solver):
         self._cycle = None
         # While M matters, the diagonal preconditions well enough and is far cheaper.
         if c * stiffness.diagonal().sum() > 100 * mass.diagonal().sum():
-            self._cycle = _multigrid(self._matrix)
+            lumped = sparse.diags_array(mass.diagonal() * mass.sum() / mass.trace())
+            self._cycle = _multigrid(lumped + c * stiffness)  # as good, with half the entries
 
     def precondition(self, rhs: Array) -> Array:
         return (
@@ -115,8 +116,9 @@ def _multigrid(matrix: Sparse) -> Callable[[Array], Array]:
     hierarchy = pyamg.smoothed_aggregation_solver(
         sparse.csr_matrix(matrix),
         smooth=("jacobi", {"weighting": "local", "omega": 1.9}),
-        presmoother=("gauss_seidel", {"sweep": "forward"}),
-        postsmoother=("gauss_seidel", {"sweep": "backward"}),
+        presmoother=("gauss_seidel", {"sweep": "symmetric"}),
+        postsmoother=("gauss_seidel", {"sweep": "symmetric"}),
+        improve_candidates=None,
         max_coarse=500,
         coarse_solver="splu",
     )

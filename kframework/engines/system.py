@@ -9,7 +9,7 @@ from math import inf, nan
 from ..arrays import Array
 from ..errors import CellFailure, describe
 from ..interfaces import Coefficient
-from .root import RootFollower
+from .root import Overflow, RootFollower
 
 
 class Unvouched(BaseException):
@@ -36,7 +36,7 @@ def checked(coefficient: Coefficient) -> Callable[[float], float]:
         if 0 < value < inf:
             return value
         if value == inf:
-            raise CellFailure(f"overflow: a(s) is infinite at s = {s:.6g}")
+            raise Overflow(f"overflow: a(s) is infinite at s = {s:.6g}")
         raise CellFailure(f"a(s) must be positive, but a({s:.6g}) = {value:.6g}")
 
     return a

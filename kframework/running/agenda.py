@@ -11,7 +11,7 @@ from threading import Lock
 from ..study import limits
 from ..study.cell import Cell, Layout
 
-START_UP = 2.0  # seconds to start worker processes; the estimates here are as rough
+START_UP = 1.0  # seconds to start a worker process; the estimates here are as rough
 
 
 def _set_up_seconds(layout: Layout) -> float:
@@ -20,9 +20,9 @@ def _set_up_seconds(layout: Layout) -> float:
 
 def _seconds(cell: Cell) -> float:
     unknowns = cell.layout.unknowns
-    step = 3e-4 + 3e-7 * unknowns if cell.engine == "sparse" else 2.5e-5
+    step = 3e-4 + 3e-7 * unknowns if cell.engine == "sparse" else 3e-5
     compared = {"refined": 0.3 + 4e-4 * unknowns, "semidiscrete": 0.2}.get(cell.reference, 0)
-    return 0.02 + cell.steps * step + compared
+    return 0.03 + cell.steps * step + compared
 
 
 class Group:
@@ -102,4 +102,5 @@ class Agenda:
             _set_up_seconds(g.layout) + max(g.seconds / workers, *map(_seconds, g.cells))
             for g in self._groups
         )
-        return workers if max(serial / workers, longest) + START_UP < 0.85 * serial else 1
+        parallel = START_UP + max(serial / (1 + 0.7 * (workers - 1)), longest)  # cores share caches
+        return workers if parallel < 0.9 * serial else 1

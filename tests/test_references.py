@@ -1,0 +1,68 @@
+from math import exp, isnan, pi, sin
+
+import pytest
+from pytest import approx
+from support import SINES, cell, run
+
+from kframework import DiagonallyImplicit
+from kframework.engines.converged import Converged
+from kframework.running import reference
+from kframework.testing import check_integrator
+from kframework_plugins.spaces import P1
+
+
+def test_the_reference_tableau_has_order_four():
+    class Fixed(Converged):
+        step = DiagonallyImplicit.step
+
+    assert "declared 4" in check_integrator(Fixed(0, 0))[0]
+
+
+def test_semidiscrete_errors_have_their_closed_form():
+    n, dt = 8, 0.01
+    eigenvalue = (2 * n * sin(pi / 2 / n)) ** 2
+    keys = {"mesh": "unit-interval", "space": "p1-lumped", "n": n, "dt": dt, "end_time": 0.2}
+    row = cell(initial="sin(pi x)", coefficient="1", integrator="crank-nicolson", reference="semidiscrete", **keys)
+    amplitude = abs(((2 - dt * eigenvalue) / (2 + dt * eigenvalue)) ** 20 - exp(-0.2 * eigenvalue))
+    assert row["h1_error"] == approx(amplitude * (eigenvalue / 2) ** 0.5, rel=1e-5)
+
+
+class PlainP1(P1):
+    name = "plain"
+
+    def richer(self, dimension):
+        return None
+
+
+@pytest.mark.parametrize(
+    ("keys", "tolerance"),
+    [
+        ({"exact": f"(1 + sin(3t)) {SINES}", "n": [4, 8]}, 0.005),
+        ({"exact": f"(1 + sin(3t)) {SINES}", "n": [3], "space": "p2"}, 0.005),
+        ({"exact": "sin(pi x) exp(x t)", "mesh": "unit-interval", "n": [5, 10], "space": PlainP1}, 0.005),
+        ({"exact": f"t {SINES} sin(pi z)", "mesh": "unit-cube", "n": [2]}, 0.02),
+    ],
+)
+def test_refined_errors_are_the_true_errors(keys, tolerance):
+    keys |= {"dt": "h^2/4", "end_time": 0.5}
+    true, refined = (run(**keys, reference=name).frame for name in ("exact", "refined"))
+    for error in ("l2_error", "h1_error"):
+        assert list(refined[error]) == approx(list(true[error]), rel=tolerance)
+    assert not refined["message"].any()
+
+
+def test_the_reference_sees_a_pulse_that_the_cell_steps_over():
+    keys = {"mesh": "unit-interval", "coefficient": "0.1", "reference": "semidiscrete", "dt": 0.5}
+    row = cell(initial="0", forcing="100 exp(-((t - 0.73)/0.004)^2) sin(pi x)", **keys)
+    assert row["l2_norm"] == 0
+    assert row["l2_error"] == approx(0.4 * pi**0.5 * exp(-0.027 * row["lambda_1"]) / 2**0.5, rel=1e-3)
+
+
+def test_it_says_where_a_reference_is_doubtful_or_too_large(monkeypatch):
+    monkeypatch.setitem(reference.MOST_UNKNOWNS, 2, 1000)
+    keys = {"initial": "0", "forcing": "1", "mesh": "l-shape", "space": PlainP1, "reference": "refined"}
+    doubtful, too_large = run(**keys, n=[4, 16], end_time=2).frame.to_dict("records")
+    assert doubtful["status"] == too_large["status"] == "ok"
+    assert "may bend this rate" in doubtful["message"]
+    assert "too large to compute" in too_large["message"]
+    assert isnan(too_large["l2_error"])

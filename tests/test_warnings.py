@@ -1,0 +1,55 @@
+import pytest
+from support import BASIC, SINES, cell, run
+
+
+@pytest.mark.parametrize("engine", ["sparse", "modal"])
+@pytest.mark.parametrize("start", [{"exact": SINES}, {"initial": "0", "forcing": f"2 pi^2 (1 + pi^2/2) {SINES}"}])
+@pytest.mark.parametrize(("dt", "flips"), [(0.0255, False), (0.0265, True)])
+def test_modified_euler_oscillates_past_its_limit(engine, start, dt, flips):
+    # Only even steps are recorded, and they look smooth.
+    keys = {"n": 32, "dt": dt, "end_time": 1500 * dt, "samples": 11, "engine": engine}
+    assert ("oscillates" in cell(**start, **keys, integrator="modified-euler")["message"]) == flips
+
+
+def test_implicit_euler_does_not():
+    assert cell(exact=SINES, dt=0.5, end_time=50)["message"] == ""
+
+
+def test_an_oscillation_in_the_middle_of_a_long_run_is_seen():
+    exact = f"1.3 exp(-((t - 150)/10)^2) {SINES}"
+    row = cell(exact=exact, end_time=300, dt=0.025, integrator="modified-euler", samples=2)
+    assert "oscillates from step to step (seen at t = 14" in row["message"]
+
+
+def test_stalled_rates():
+    def last(**keys):
+        return run(**{"exact": f"sin(3t + 1) {SINES}"} | keys).frame["message"].iloc[-1]
+
+    assert "the time error dominates" in last(n=[16, 32, 64], dt=0.1, coefficient="0.1")
+    assert "the space error dominates" in last(n=4, dt=[0.002, 0.001], integrator="bdf2")
+    keys = {"mesh": "unit-interval", "space": "p2", "n": [4, 8]}
+    assert "rounding dominates" in last(exact="t x(1 - x)", **keys)
+
+
+def test_several_solutions_are_warned_of_only_where_visited():
+    keys = {"initial": "0", "coefficient": "0.1 + 1/(1 + s^2)"}
+    assert "several solutions" in cell(**keys, forcing="6")["message"]
+    assert cell(**keys, forcing="2")["message"] == ""
+
+
+def test_an_exact_solution_that_is_zero_only_at_the_nodes():
+    assert "between boundary nodes" in cell(exact="sin(4 pi x)", n=4)["message"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"exact": f"exp(-t) {SINES}", "n": [4, 8, 16], "dt": "h^2", "integrator": BASIC},
+        {"exact": f"sin(9t) {SINES}", "n": [8, 16, 32], "dt": "h/4", "coefficient": "1 + s/100", "integrator": BASIC},
+        {"initial": "0", "forcing": "10", "end_time": 20, "dt": 0.01, "integrator": [*BASIC, "bdf2", "sdirk3"]},
+        {"initial": SINES, "end_time": 30, "dt": 0.01, "integrator": [*BASIC[:2], "bdf2", "sdirk2"]},
+        {"initial": "0", "integrator": BASIC},
+    ],
+)
+def test_a_healthy_study_gets_none(keys):
+    assert set(run(**keys).frame["message"]) == {""}
