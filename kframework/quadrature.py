@@ -47,6 +47,7 @@ def rule(dimension: int, choice: int | str) -> Rule:
 def _symmetric_fifth(dimension: int) -> Rule:
     """Radon's 7 points on a triangle and Stroud's 15 on a tetrahedron, for meshes of millions."""
     r = 15**0.5
+    orbits: dict[tuple[float, ...], float]
     if dimension == 2:
         near = {(6 - sign * r) / 21: (155 - sign * r) / 1200 for sign in (1, -1)}
         orbits = {(1 / 3,) * 3: 9 / 40} | {(a, a, 1 - 2 * a): w for a, w in near.items()}

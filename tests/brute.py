@@ -17,7 +17,10 @@ class Brute:
         ticks = np.linspace(0, 1, n + 1)
         self.basis = skfem.Basis(skfem.MeshTri.init_tensor(ticks, ticks), element, intorder=16)
         self.inside = self.basis.complement_dofs(self.basis.get_dofs())
-        self.M, self.K = (f.assemble(self.basis).toarray()[np.ix_(self.inside, self.inside)] for f in (mass, laplace))
+        self.M, self.K = (
+            f.assemble(self.basis).toarray()[np.ix_(self.inside, self.inside)]
+            for f in (mass, laplace)
+        )
         u = sympy.sympify(exact)
         self.u, self.ut, self.lap, self.ux, self.uy = (
             sympy.lambdify((X, Y, T), e)
@@ -33,14 +36,21 @@ class Brute:
 
     def F(self, t):
         nodes, weights = np.polynomial.legendre.leggauss(50)
-        s = weights @ (self.grad(np.meshgrid((nodes + 1) / 2, (nodes + 1) / 2), t) ** 2).sum(axis=0) @ weights / 4
+        s = (
+            weights
+            @ (self.grad(np.meshgrid((nodes + 1) / 2, (nodes + 1) / 2), t) ** 2).sum(axis=0)
+            @ weights
+            / 4
+        )
         return self.moments(lambda v, w: (self.ut(*w.x, t) - self.a(s) * self.lap(*w.x, t)) * v)
 
     def initial(self, projection):
         if projection == "l2":
             return np.linalg.solve(self.M, self.moments(lambda v, w: self.u(*w.x, 0) * v))
         if projection == "ritz":
-            return np.linalg.solve(self.K, self.moments(lambda v, w: dot(self.grad(w.x, 0), v.grad)))
+            return np.linalg.solve(
+                self.K, self.moments(lambda v, w: dot(self.grad(w.x, 0), v.grad))
+            )
         return self.u(*self.basis.doflocs[:, self.inside], 0)
 
     def A(self, frozen, u):
@@ -112,7 +122,10 @@ class Brute:
             "l2_error": lambda w: (self.u(*w.x, t) - w.u) ** 2,
             "h1_error": lambda w: ((self.grad(w.x, t) - w.u.grad) ** 2).sum(axis=0),
         }
-        errors = {name: skfem.Functional(f).assemble(self.basis, u=full) ** 0.5 for name, f in squares.items()}
+        errors = {
+            name: skfem.Functional(f).assemble(self.basis, u=full) ** 0.5
+            for name, f in squares.items()
+        }
         return errors | {"l2_norm": (u @ self.M @ u) ** 0.5, "energy": u @ self.K @ u}
 
     def run(self, scheme, projection, end, steps):

@@ -65,7 +65,9 @@ def assert_same(one, other):
 
 
 def shell(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=240, **options)
+    done = subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, timeout=240, **options
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -78,4 +80,6 @@ def wait_until(condition, seconds=60):
 
 
 def contents(folder):
-    return {str(f.relative_to(folder)): f.read_bytes() for f in Path(folder).rglob("*") if f.is_file()}
+    return {
+        str(f.relative_to(folder)): f.read_bytes() for f in Path(folder).rglob("*") if f.is_file()
+    }

@@ -29,13 +29,22 @@ def test_rules_are_exact_to_their_degree_with_positive_weights(dimension, degree
     assert weights.min() > 0
     for powers in product(range(degree + 1), repeat=dimension):
         if sum(powers) <= degree:
-            mean = factorial(dimension) * prod(map(factorial, powers)) / factorial(sum(powers) + dimension)
+            mean = (
+                factorial(dimension)
+                * prod(map(factorial, powers))
+                / factorial(sum(powers) + dimension)
+            )
             assert weights @ (points[:, 1:] ** powers).prod(axis=1) == approx(mean, rel=1e-12)
 
 
 @pytest.mark.parametrize(
     ("mesh", "measure", "h"),
-    [(Rectangle(2, 0.5), 1, 0.5), (Box(1, 2, 3), 6, 0.75), (LShape(), 3, 0.25), (UnitSquare("symmetric"), 1, 0.25)],
+    [
+        (Rectangle(2, 0.5), 1, 0.5),
+        (Box(1, 2, 3), 6, 0.75),
+        (LShape(), 3, 0.25),
+        (UnitSquare("symmetric"), 1, 0.25),
+    ],
 )
 def test_meshes_fill_their_domains(mesh, measure, h):
     assert mesh.build(4).volumes.sum() == approx(measure)
@@ -48,7 +57,9 @@ def test_every_node_of_a_finer_mesh_is_located(mesh):
     cells, local = grid.locate(points)
     corners = grid.points[grid.cells[cells]]
     assert cells.min() >= 0
-    assert np.allclose(corners[:, 0] + np.einsum("pr,prx->px", local, corners[:, 1:] - corners[:, :1]), points)
+    assert np.allclose(
+        corners[:, 0] + np.einsum("pr,prx->px", local, corners[:, 1:] - corners[:, :1]), points
+    )
     assert (grid.locate(points + 99)[0] == -1).all()
 
 
@@ -82,7 +93,9 @@ def test_matrices_and_spectrum_match_scikit_fem(mesh, space, element):
     assert spectrum[-1] <= pencil.ceiling
 
 
-@pytest.mark.parametrize(("mesh", "d", "n"), [("unit-interval", 1, 5000), ("unit-square", 2, 40), ("unit-cube", 3, 18)])
+@pytest.mark.parametrize(
+    ("mesh", "d", "n"), [("unit-interval", 1, 5000), ("unit-square", 2, 40), ("unit-cube", 3, 18)]
+)
 def test_lambda_1_of_the_lumped_lattice_has_its_closed_form(mesh, d, n):
     row = cell(initial="1", mesh=mesh, n=n, space="p1-lumped", dt=1)
     assert row["lambda_1"] == approx(d * (2 * n * np.sin(pi / 2 / n)) ** 2, rel=1e-9)
@@ -92,13 +105,19 @@ def test_the_true_energy_does_not_depend_on_the_mesh():
     def energy(text, mesh, t):
         return TrueEnergy(parse(text, "xyzt"), 1, mesh.domain(2)).reader(1e-3)(t)
 
-    assert energy("t sin(9 pi x) sin(pi y)", UnitSquare(), 0.5) == approx(82 * pi**2 / 16, rel=1e-10)
+    assert energy("t sin(9 pi x) sin(pi y)", UnitSquare(), 0.5) == approx(
+        82 * pi**2 / 16, rel=1e-10
+    )
     assert energy(f"{SINES} sin(pi z)", UnitCube(), 0) == approx(3 * pi**2 / 8, rel=1e-10)
     assert energy(SINES, LShape(), 0) == approx(3 * pi**2 / 2, rel=1e-10)
     # A narrow Gaussian has the energy π, wherever it is.
-    assert energy("exp(-3000((x - 0.4 - t/50)^2 + (y - 0.5)^2))", UnitSquare(), 0.3) == approx(pi, rel=1e-10)
+    assert energy("exp(-3000((x - 0.4 - t/50)^2 + (y - 0.5)^2))", UnitSquare(), 0.3) == approx(
+        pi, rel=1e-10
+    )
     for t in (0, 0.123, 1):
-        wave = quad(lambda x, t=t: (exp(x * t) * (t * np.sin(pi * x) + pi * cos(pi * x))) ** 2, 0, 1)
+        wave = quad(
+            lambda x, t=t: (exp(x * t) * (t * np.sin(pi * x) + pi * cos(pi * x))) ** 2, 0, 1
+        )
         assert energy("exp(x t) sin(pi x)", UnitInterval(), t) == approx(wave[0], rel=1e-10)
 
 
@@ -123,9 +142,16 @@ def test_a_load_is_right_at_every_time_relative_to_its_size_then(forcing):
 
 @pytest.mark.parametrize(
     ("mesh", "n", "space"),
-    [("unit-square", 2, "p1"), ("unit-square", 17, "p2"), ("unit-square", 101, "p1"), ("unit-square", 4, "p3"),
-     ("unit-cube", 2, "p2"), ("unit-cube", 5, "p1"), ("unit-interval", 3, "p2")],
-)  # fmt: skip
+    [
+        ("unit-interval", 3, "p2"),
+        ("unit-square", 2, "p1"),
+        ("unit-square", 101, "p1"),
+        ("unit-square", 17, "p2"),
+        ("unit-square", 4, "p3"),
+        ("unit-cube", 5, "p1"),
+        ("unit-cube", 2, "p2"),
+    ],
+)
 def test_default_error_rules_have_five_digits(mesh, n, space):
     d = ["unit-interval", "unit-square", "unit-cube"].index(mesh) + 1
     exact = " ".join(["(1 + t) exp(x)", *(f"sin(pi {axis})" for axis in "xyz"[:d])])
@@ -142,12 +168,12 @@ def test_tiny_errors_do_not_cancel(engine):
     # u is in the space and linear in t; its terms are large, and only their sum is in the basis.
     exact = "(1 + t) x(1 - x) + 50 t sin(5 pi x) - (50 t) sin(5 pi x)"
     row = cell(exact=exact, mesh="unit-interval", space="p2", engine=engine)
-    assert row["l2_error"] < 1e-10  # the load's terms are 1e4; cancelling squares would leave 1e-7
+    assert row["l2_error"] < 1e-10  # cancelling squares would leave 1e-7
     assert row["h1_error"] < 1e-10
 
 
 def test_errors_use_the_true_solution_and_norms_the_true_mass():
-    # One hat function of height 1/4, whatever the lumped mass says; u − U = x(1/2 − x) on each half.
+    # U is one hat function of height 1/4, and u − U = x(1/2 − x) on the left half.
     row = run(exact="x(1 - x)", mesh="unit-interval", n=2, space="p1-lumped").history.iloc[0]
     assert row["l2_norm"] == approx(0.25 / 3**0.5)
     assert row["l2_error"] == approx((2 * 0.5**5 / 30) ** 0.5)
@@ -156,7 +182,9 @@ def test_errors_use_the_true_solution_and_norms_the_true_mass():
 
 def test_a_singular_mass_matrix_serves_implicit_schemes_only():
     schemes = ["implicit-euler", "bdf2", {"name": "theta", "theta": 0}]
-    frame = run(exact=f"t {SINES}", space="p2", n=[4, 8], mass="edge-midpoint", integrator=schemes).frame
+    frame = run(
+        exact=f"t {SINES}", space="p2", n=[4, 8], mass="edge-midpoint", integrator=schemes
+    ).frame
     assert list(frame["status"]) == ["ok"] * 4 + ["failed"] * 2
     assert frame["l2_rate"].dropna().to_numpy() == approx(3, abs=0.15)
     assert "mass matrix is singular" in frame["message"].iloc[-1]

@@ -26,7 +26,9 @@ def assert_agree(one, other):
     ours, theirs = (results.history[COLUMNS].to_numpy(copy=True) for results in (one, other))
     ours[:, 1], theirs[:, 1] = np.sqrt(ours[:, 1]), np.sqrt(theirs[:, 1])
     rounding = 1e-12 * np.tile(theirs[:, :2], 2)
-    assert not (np.abs(ours - theirs) > 1e-6 * theirs + rounding).any(), np.nanmax(np.abs(ours / theirs - 1), axis=0)
+    assert not (np.abs(ours - theirs) > 1e-6 * theirs + rounding).any(), np.nanmax(
+        np.abs(ours / theirs - 1), axis=0
+    )
 
 
 def both(engine="modal", **keys):
@@ -80,7 +82,9 @@ def test_auto_takes_the_sparse_engine_for_a_few_steps():
     assert cell(exact=f"t {SINES}", dt=0.5)["engine"] == "sparse"
 
 
-@pytest.mark.parametrize(("excess", "engine"), [(1.15, "sparse"), (1.02, "sparse"), (0.97, "modal")])
+@pytest.mark.parametrize(
+    ("excess", "engine"), [(1.15, "sparse"), (1.02, "sparse"), (0.97, "modal")]
+)
 def test_a_small_basis_does_not_hide_instability(excess, engine):
     top = pencil.Pencil(Discretization(UnitSquare().build(32), P1(), Quadrature())).highest
     dt = excess * 2 / top
@@ -89,7 +93,9 @@ def test_a_small_basis_does_not_hide_instability(excess, engine):
     assert row["engine"] == engine
     assert (row["l2_norm"] > 1e3) == (excess == 1.15)
     if engine == "sparse":
-        refused = run(**keys, integrator={"name": "theta", "theta": 0}, engine="modal").frame.iloc[0]
+        refused = run(**keys, integrator={"name": "theta", "theta": 0}, engine="modal").frame.iloc[
+            0
+        ]
         assert (refused["status"], "unstable" in refused["message"]) == ("failed", True)
 
 
@@ -102,7 +108,13 @@ def test_nor_an_instability_that_sets_in_late():
 
 
 def test_nor_stiff_modes_that_are_never_damped():
-    row = both(initial=f"{SINES} + 1e-9 heaviside(x - 0.4)", n=48, dt=0.02, end_time=1.5, integrator="crank-nicolson")
+    row = both(
+        initial=f"{SINES} + 1e-9 heaviside(x - 0.4)",
+        n=48,
+        dt=0.02,
+        end_time=1.5,
+        integrator="crank-nicolson",
+    )
     assert row["l2_norm"] > 100 * np.exp(-19.8 * 1.5)
 
 
@@ -128,7 +140,11 @@ def meddler(change):
     ],
 )
 def test_a_scheme_that_touches_entries_gets_the_sparse_engine(change):
-    keys = {"initial": "50 sin(2 pi x) sin(pi y)", "coefficient": "0.4", "integrator": meddler(change)}
+    keys = {
+        "initial": "50 sin(2 pi x) sin(pi y)",
+        "coefficient": "0.4",
+        "integrator": meddler(change),
+    }
     assert both("auto", **keys, dt=0.01)["engine"] == "sparse"
     assert "cannot vouch" in run(**keys, dt=0.01, engine="modal").frame["message"][0]
 
@@ -177,13 +193,24 @@ def test_decay_through_many_orders_keeps_its_digits(engine, end_time):
 
 
 def test_a_result_that_rounding_decides_is_left_to_the_sparse_engine():
-    keys = {"exact": SINES, "coefficient": "2 + sin(3s)", "integrator": "modified-euler", "end_time": 30}
+    keys = {
+        "exact": SINES,
+        "coefficient": "2 + sin(3s)",
+        "integrator": "modified-euler",
+        "end_time": 30,
+    }
     assert both("auto", **keys)["engine"] == "sparse"
 
 
 @pytest.mark.parametrize("engine", ["sparse", "modal"])
 def test_multigrid_gives_what_a_factorisation_gives(monkeypatch, engine):
-    keys = {"exact": f"exp(x - t) {SINES} sin(pi z)", "mesh": "unit-cube", "n": 12, "dt": 0.25, "coefficient": "10 + s"}
+    keys = {
+        "exact": f"exp(x - t) {SINES} sin(pi z)",
+        "mesh": "unit-cube",
+        "n": 12,
+        "dt": 0.25,
+        "coefficient": "10 + s",
+    }
     direct = run(**keys, projection="ritz", engine="sparse")
     monkeypatch.setattr(pencil, "LARGEST_FACTORED_3D", 0)
     assert_agree(run(**keys, projection="ritz", engine=engine), direct)

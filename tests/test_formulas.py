@@ -36,7 +36,7 @@ def value(node, time=t):
         ("sin(pi x)sin(πy)", sin(pi * x) * sin(pi * y)),
         ("2·x − y² × x⁻¹", 2 * x - y**2 / x),
         ("e^(-t)", exp(-t)),
-        ("e^-t*x", exp(-t) * x),
+        ("e^-t sin(x) t^gamma y", exp(-t) * sin(x) * t**2 * y),
         ("e^{-2t}x", exp(-2 * t) * x),
         ("ln(x) + log(y) + log10(100)", math.log(x * y) + 2),
         ("Sin[Pi x] + np.sin(np.pi*y) + math.exp(t)", sin(pi * x) + sin(pi * y) + exp(t)),
@@ -45,7 +45,10 @@ def value(node, time=t):
         ("u₀ = xy^2", x * y**2),
         ("3", 3),
         ("1.5e-3x + .5", 1.5e-3 * x + 0.5),
-        ("abs(x - y) + min(x, y, t) + max(0,x) + heaviside(x - y) + heaviside(0)", 0.4 + 2 * x + 0.5),
+        (
+            "abs(x - y) + min(x, y, t) + max(0,x) + heaviside(x - y) + heaviside(0)",
+            0.4 + 2 * x + 0.5,
+        ),
         ("gamma x + lambda*N + α + E", 2 * x + 33),
         ("-x^2", -(x**2)),
         ("2^3^2", 512),
@@ -70,7 +73,7 @@ def test_forms(text, expected):
         ("sin(0,5*x)", ["two ways", "0.5"]),
         ("max(0,5,x)", ["two ways"]),
         ("e^2t", ["e^(2)*t", "e^(2*t)"]),
-        ("e^-t x", ["two ways"]),
+        ("e^-2 t", ["two ways"]),
         ("sin^-1(x)", ["two ways", "asin"]),
         ("1½", ["two ways"]),
         ("1 000", ["operator is missing"]),
@@ -101,7 +104,15 @@ def test_refusals(text, words):
 
 
 def test_fuzz_gives_a_value_or_our_error():
-    pieces = [*"xyt+-*/^()()[],. 0129eπ²√=_'\"\\;:@\0", "**", "sin(", "max(", "exp(", "9^9", "1e308"]
+    pieces = [
+        *"xyt+-*/^()()[],. 0129eπ²√=_'\"\\;:@\0",
+        "**",
+        "sin(",
+        "max(",
+        "exp(",
+        "9^9",
+        "1e308",
+    ]
     pieces += ["np.", "lambda", "import os", "__import__(", "sin^2", "⁻", "½", "٣", "\ud800"]
     source, accepted = random.Random(0), 0
     for _ in range(30_000):
@@ -173,11 +184,15 @@ def test_the_enclosure_holds_on_the_complex_disc(text):
     f = sympy.lambdify(sympy.symbols("x y t"), sympy.sympify(text), "mpmath")
     for radius in (0.001, 0.05):
         bound = variation(tree(text), Sampler(np.array([[x], [y]])), t, radius).item()
-        true = max(abs(f(x, y, t + cmath.rect(radius, k * pi / 16)) - f(x, y, t)) for k in range(32))
+        true = max(
+            abs(f(x, y, t + cmath.rect(radius, k * pi / 16)) - f(x, y, t)) for k in range(32)
+        )
         assert true <= bound * (1 + 1e-12) < math.inf
 
 
-@pytest.mark.parametrize("text", ["abs(t - x)", "heaviside(t - 0.5)x", "max(t, x)", "1/(t - x)", "tan(x t)"])
+@pytest.mark.parametrize(
+    "text", ["abs(t - x)", "heaviside(t - 0.5)x", "max(t, x)", "1/(t - x)", "tan(x t)"]
+)
 def test_the_enclosure_gives_up_near_a_singularity(text):
     assert not np.isfinite(variation(tree(text), Sampler(np.array([[x], [y]])), t, 0.2))
 

@@ -20,7 +20,9 @@ def test_implicit_euler_decays_at_its_discrete_rate(coefficient, at_rest):
 
 
 def test_in_example_1_solution_and_error_decay_at_rate_1():
-    results = run(exact="x(1 - x) y(1 - y) exp(-t)", end_time=20, dt=0.01, integrator="modified-euler")
+    results = run(
+        exact="x(1 - x) y(1 - y) exp(-t)", end_time=20, dt=0.01, integrator="modified-euler"
+    )
     late = results.history.query("t > 10")
     assert results.frame["decay_rate"][0] == approx(1, abs=1e-6)
     for error in ("l2_error", "h1_error"):
@@ -28,9 +30,13 @@ def test_in_example_1_solution_and_error_decay_at_rate_1():
 
 
 def test_errors_stay_bounded_to_t_100():
-    results = run(exact=f"sin(pi t/5) {SINES}", end_time=100, dt=0.02, integrator=BASIC, samples=1001)
+    results = run(
+        exact=f"sin(pi t/5) {SINES}", end_time=100, dt=0.02, integrator=BASIC, samples=1001
+    )
     for _, history in results.history.groupby("cell"):
-        periods = history.iloc[1:][["l2_error", "h1_error"]].to_numpy().reshape(10, 100, 2).max(axis=1)
+        periods = (
+            history.iloc[1:][["l2_error", "h1_error"]].to_numpy().reshape(10, 100, 2).max(axis=1)
+        )
         assert periods[2:] == approx(np.tile(periods[1], (8, 1)), rel=1e-6)
         assert periods.max() < 0.5
 
@@ -61,21 +67,33 @@ def test_the_discrete_a_priori_bounds(scheme, m, excess, amplitude, supply, k):
 
 
 def test_the_bounds_drawn_are_the_papers():
-    results = run(initial=f"4 {SINES}", forcing="10 sin(pi t)", dt=0.01, coefficient=["1 + s", "0.5 + s"])
+    results = run(
+        initial=f"4 {SINES}", forcing="10 sin(pi t)", dt=0.01, coefficient=["1 + s", "0.5 + s"]
+    )
     row, history = results.frame.iloc[0], results.history.query("cell == 0")
     lowest, alpha = row["lambda_1"], row["lambda_1"] / 2
     left = np.exp(-2 * alpha * history["t"])
     assert row["load_norm"] == approx(10)
-    assert (row["l2_radius"], row["h1_radius"]) == approx((10 / (alpha * lowest) ** 0.5, 10 / alpha**0.5))
-    assert np.allclose(history["l2_bound"] ** 2, left * history["l2_norm"][0] ** 2 + 100 / (2 * alpha * lowest) * (1 - left))
-    assert np.allclose(history["energy_bound"], left * history["energy"][0] + 100 / (2 * alpha) * (1 - left))
+    assert (row["l2_radius"], row["h1_radius"]) == approx(
+        (10 / (alpha * lowest) ** 0.5, 10 / alpha**0.5)
+    )
+    assert np.allclose(
+        history["l2_bound"] ** 2,
+        left * history["l2_norm"][0] ** 2 + 100 / (2 * alpha * lowest) * (1 - left),
+    )
+    assert np.allclose(
+        history["energy_bound"], left * history["energy"][0] + 100 / (2 * alpha) * (1 - left)
+    )
     assert results.history.query("cell == 1")["l2_bound"].isna().all()  # a < 1
 
 
 def test_the_lyapunov_energy():
     results = run(initial=f"2 {SINES}", forcing="30", dt=0.01, solutions="all")
     history, solution = results.history, results.solution(0)
-    s, work = history["energy"], 30 * solution.values.sum(axis=1) / 64  # each hat has the integral h²
+    s, work = (
+        history["energy"],
+        30 * solution.values.sum(axis=1) / 64,
+    )  # each hat has the integral h²
     assert np.allclose(history["a"], 1 + s)
     assert np.allclose(history["lyapunov"], (s + s * s / 2) / 2 - work, rtol=1e-10)
     assert (np.diff(history["lyapunov"]) < 1e-12).all()
@@ -89,7 +107,15 @@ def test_the_antiderivative_of_awkward_coefficients():
 
 
 def test_three_equilibria():
-    results = run(initial="0", forcing="3", coefficient=BISTABLE, space="p2", n=[8, 48], integrator=BASIC[:2], end_time=0.1)
+    results = run(
+        initial="0",
+        forcing="3",
+        coefficient=BISTABLE,
+        space="p2",
+        n=[8, 48],
+        integrator=BASIC[:2],
+        end_time=0.1,
+    )
     table = results.equilibria
     assert list(table["n"]) == [8] * 3 + [48] * 3  # once, not for each scheme
     assert list(table["stable"]) == [True, False, True] * 2

@@ -22,7 +22,13 @@ def test_semidiscrete_errors_have_their_closed_form():
     n, dt = 8, 0.01
     eigenvalue = (2 * n * sin(pi / 2 / n)) ** 2
     keys = {"mesh": "unit-interval", "space": "p1-lumped", "n": n, "dt": dt, "end_time": 0.2}
-    row = cell(initial="sin(pi x)", coefficient="1", integrator="crank-nicolson", reference="semidiscrete", **keys)
+    row = cell(
+        initial="sin(pi x)",
+        coefficient="1",
+        integrator="crank-nicolson",
+        reference="semidiscrete",
+        **keys,
+    )
     amplitude = abs(((2 - dt * eigenvalue) / (2 + dt * eigenvalue)) ** 20 - exp(-0.2 * eigenvalue))
     assert row["h1_error"] == approx(amplitude * (eigenvalue / 2) ** 0.5, rel=1e-5)
 
@@ -39,7 +45,15 @@ class PlainP1(P1):
     [
         ({"exact": f"(1 + sin(3t)) {SINES}", "n": [4, 8]}, 0.005),
         ({"exact": f"(1 + sin(3t)) {SINES}", "n": [3], "space": "p2"}, 0.005),
-        ({"exact": "sin(pi x) exp(x t)", "mesh": "unit-interval", "n": [5, 10], "space": PlainP1}, 0.005),
+        (
+            {
+                "exact": "sin(pi x) exp(x t)",
+                "mesh": "unit-interval",
+                "n": [5, 10],
+                "space": PlainP1,
+            },
+            0.005,
+        ),
         ({"exact": f"t {SINES} sin(pi z)", "mesh": "unit-cube", "n": [2]}, 0.02),
     ],
 )
@@ -55,12 +69,20 @@ def test_the_reference_sees_a_pulse_that_the_cell_steps_over():
     keys = {"mesh": "unit-interval", "coefficient": "0.1", "reference": "semidiscrete", "dt": 0.5}
     row = cell(initial="0", forcing="100 exp(-((t - 0.73)/0.004)^2) sin(pi x)", **keys)
     assert row["l2_norm"] == 0
-    assert row["l2_error"] == approx(0.4 * pi**0.5 * exp(-0.027 * row["lambda_1"]) / 2**0.5, rel=1e-3)
+    assert row["l2_error"] == approx(
+        0.4 * pi**0.5 * exp(-0.027 * row["lambda_1"]) / 2**0.5, rel=1e-3
+    )
 
 
 def test_it_says_where_a_reference_is_doubtful_or_too_large(monkeypatch):
     monkeypatch.setitem(reference.MOST_UNKNOWNS, 2, 1000)
-    keys = {"initial": "0", "forcing": "1", "mesh": "l-shape", "space": PlainP1, "reference": "refined"}
+    keys = {
+        "initial": "0",
+        "forcing": "1",
+        "mesh": "l-shape",
+        "space": PlainP1,
+        "reference": "refined",
+    }
     doubtful, too_large = run(**keys, n=[4, 16], end_time=2).frame.to_dict("records")
     assert doubtful["status"] == too_large["status"] == "ok"
     assert "may bend this rate" in doubtful["message"]

@@ -33,14 +33,22 @@ def test_every_scheme_matches_a_second_implementation(scheme):
 
 
 @pytest.mark.parametrize("projection", ["interpolate", "l2", "ritz"])
-@pytest.mark.parametrize(("space", "element"), [("p2", skfem.ElementTriP2), ("p3", skfem.ElementTriP3)])
+@pytest.mark.parametrize(
+    ("space", "element"), [("p2", skfem.ElementTriP2), ("p3", skfem.ElementTriP3)]
+)
 def test_projections_and_spaces_match_a_second_implementation(projection, space, element):
-    row = cell(exact=BUMP, n=3, end_time=0.002, dt=0.001, space=space, projection=projection, load=16)
-    expected = Brute(BUMP, lambda s: 1 + s, 3, element()).run("implicit-euler", projection, 0.002, 2)
+    row = cell(
+        exact=BUMP, n=3, end_time=0.002, dt=0.001, space=space, projection=projection, load=16
+    )
+    expected = Brute(BUMP, lambda s: 1 + s, 3, element()).run(
+        "implicit-euler", projection, 0.002, 2
+    )
     assert {name: row[name] for name in expected} == approx(expected, rel=1e-7)
 
 
-@pytest.mark.parametrize("scheme", [*SCHEMES, *({"name": "theta", "theta": v} for v in (0, 1e-9, 1))], ids=str)
+@pytest.mark.parametrize(
+    "scheme", [*SCHEMES, *({"name": "theta", "theta": v} for v in (0, 1e-9, 1))], ids=str
+)
 def test_every_integrator_passes_its_checks(scheme):
     order, engines, *_ = check_integrator(scheme)
     assert order.startswith("ok")
@@ -90,7 +98,9 @@ def test_rates_use_the_real_ratio_of_h_and_keep_their_sign():
     assert list(frame["n"]) == [8, 12, 20]
     assert frame["l2_rate"][2] == approx(log(errors[1] / errors[2]) / log(20 / 12))
     assert list(frame["l2_rate"][1:]) == approx([2, 2], abs=0.05)
-    growing = run(exact=f"t {SINES}", n=[8, 16], dt="h", integrator="modified-euler", coefficient="1 + s^2")
+    growing = run(
+        exact=f"t {SINES}", n=[8, 16], dt="h", integrator="modified-euler", coefficient="1 + s^2"
+    )
     assert growing.frame["l2_rate"][1] < -4
 
 
@@ -113,20 +123,25 @@ class Trapezoid(DiagonallyImplicit):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "stiff"), [(RungeKutta4, "k·a·λ = 2.79"), (Crouzeix, "factor 0.73"), (Trapezoid, "not damped")]
+    ("scheme", "stiff"),
+    [(RungeKutta4, "k·a·λ = 2.79"), (Crouzeix, "factor 0.73"), (Trapezoid, "not damped")],
 )
 def test_a_tableau_alone_makes_a_scheme(scheme, stiff):
     assert stiff in check_integrator(scheme)[3]
 
 
 @pytest.mark.parametrize("engine", ["sparse", "modal"])
-@pytest.mark.parametrize(("formula", "a"), [("1 + s", lambda s: 1 + s), ("1 + s^3", lambda s: 1 + s**3), ("exp(s)", exp)])
+@pytest.mark.parametrize(
+    ("formula", "a"), [("1 + s", lambda s: 1 + s), ("1 + s^3", lambda s: 1 + s**3), ("exp(s)", exp)]
+)
 def test_the_nonlocal_solve_converges_for_large_data_and_steps(engine, formula, a):
     # sin πx is an eigenvector, so one step is a scalar equation.
     n, amplitude = 8, 1e12
     eigenvalue = (2 * n * sin(pi / 2 / n)) ** 2
     s0 = eigenvalue * amplitude**2 / 2
-    x = brentq(lambda x: x + 2 * log(1 + 0.5 * eigenvalue * a(exp(x))) - log(s0), -9, 5 if a is exp else 60)
+    x = brentq(
+        lambda x: x + 2 * log(1 + 0.5 * eigenvalue * a(exp(x))) - log(s0), -9, 5 if a is exp else 60
+    )
     keys = {"mesh": "unit-interval", "space": "p1-lumped", "n": n, "end_time": 0.5, "dt": 0.5}
     row = cell(initial=f"{amplitude} sin(pi x)", coefficient=formula, engine=engine, **keys)
     assert a(row["energy"]) > 1e7
@@ -149,7 +164,10 @@ def test_of_several_roots_the_next_one_from_the_last_is_taken(start):
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"coefficient": "1 - s", "forcing": "40t", "integrator": "modified-euler"}, "must be positive"),
+        (
+            {"coefficient": "1 - s", "forcing": "40t", "integrator": "modified-euler"},
+            "must be positive",
+        ),
         ({"coefficient": "1 - s", "forcing": "40t"}, "must be positive"),
         ({"coefficient": "1 + 99 heaviside(s - 0.1)", "forcing": "9"}, "no solution"),
         ({"forcing": "exp(700 t)", "coefficient": "1"}, "overflow"),

@@ -3,7 +3,9 @@ from support import BASIC, SINES, cell, run
 
 
 @pytest.mark.parametrize("engine", ["sparse", "modal"])
-@pytest.mark.parametrize("start", [{"exact": SINES}, {"initial": "0", "forcing": f"2 pi^2 (1 + pi^2/2) {SINES}"}])
+@pytest.mark.parametrize(
+    "start", [{"exact": SINES}, {"initial": "0", "forcing": f"2 pi^2 (1 + pi^2/2) {SINES}"}]
+)
 @pytest.mark.parametrize(("dt", "flips"), [(0.0255, False), (0.0265, True)])
 def test_modified_euler_oscillates_past_its_limit(engine, start, dt, flips):
     # Only even steps are recorded, and they look smooth.
@@ -45,9 +47,26 @@ def test_an_exact_solution_that_is_zero_only_at_the_nodes():
     "keys",
     [
         {"exact": f"exp(-t) {SINES}", "n": [4, 8, 16], "dt": "h^2", "integrator": BASIC},
-        {"exact": f"sin(9t) {SINES}", "n": [8, 16, 32], "dt": "h/4", "coefficient": "1 + s/100", "integrator": BASIC},
-        {"initial": "0", "forcing": "10", "end_time": 20, "dt": 0.01, "integrator": [*BASIC, "bdf2", "sdirk3"]},
-        {"initial": SINES, "end_time": 30, "dt": 0.01, "integrator": [*BASIC[:2], "bdf2", "sdirk2"]},
+        {
+            "exact": f"sin(9t) {SINES}",
+            "n": [8, 16, 32],
+            "dt": "h/4",
+            "coefficient": "1 + s/100",
+            "integrator": BASIC,
+        },
+        {
+            "initial": "0",
+            "forcing": "10",
+            "end_time": 20,
+            "dt": 0.01,
+            "integrator": [*BASIC, "bdf2", "sdirk3"],
+        },
+        {
+            "initial": SINES,
+            "end_time": 30,
+            "dt": 0.01,
+            "integrator": [*BASIC[:2], "bdf2", "sdirk2"],
+        },
         {"initial": "0", "integrator": BASIC},
     ],
 )

@@ -52,7 +52,8 @@ def _roots(g: Callable[[float], float], low: float, high: float) -> list[tuple[f
         shallow = np.abs(fine[1:-1]) < np.abs(rise[:-1]) + np.abs(rise[1:])
         turns = [
             minimize_scalar(
-                lambda x, sign=np.sign(rise[i + 1]): sign * g(x),
+                lambda x, sign: sign * g(x),
+                args=(np.sign(rise[i + 1]),),
                 bounds=(s[i], s[i + 2]),
                 options={"xatol": 1e-12 * s[i]},
             ).x

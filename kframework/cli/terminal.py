@@ -34,9 +34,8 @@ def show_plan(plan: Plan) -> None:
     print(f"{plan.study._title}\n")
     show_table([*varying, "n", "h", "dt", "steps", "dofs"], rows, varying)
     memory = max(cell.layout.bytes for cell in plan.cells) / 2**30 + 0.15
-    print(
-        f"\n{_count(len(rows), 'cell')}; the largest needs about {memory:.1f} GiB. Nothing was computed."
-    )
+    print(f"\n{_count(len(rows), 'cell')}; the largest needs about {memory:.1f} GiB.")
+    print("Nothing was computed.")
 
 
 def show_results(results: Results) -> None:

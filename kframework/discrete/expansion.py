@@ -91,7 +91,7 @@ class Expansion:
         return read
 
     def cover(self, spacing: float) -> Iterator[Block | None]:
-        """The blocks of the pieces from start to end, with repeats; None where there is no piece."""
+        """The pieces' blocks from start to end, with repeats; None where there is no piece."""
         uses = self._end / spacing
         parts = 2 ** ceil(log(max(uses / MOST_NODES, 1), 2))
         for part in range(parts):

@@ -41,7 +41,7 @@ class Source:
             problem.end_time,
             lambda: (patch.points for patch in space.patches(space.load_rule)),
         )
-        self.vectors: Callable[[Block], tuple[Array, Array]] = Recent(
+        self.vectors: Recent[Block, tuple[Array, Array]] = Recent(
             lambda block: moments(space, block, 0, "the forcing"),
             lambda block: 8 * space.size * len(block.shapes),
         )

@@ -106,7 +106,9 @@ class RootFollower:
                 break
             ahead = 2 * (log(self._lenient(exp(x + sign * (moved + pace)))) - log(alpha))
             # Sample as closely as a(s) bends, so that no turn of it falls between two samples.
-            if pace > SHORT and not abs(ahead - change - trend * pace) < 0.04 * (1 + abs(trend * pace)):
+            if pace > SHORT and not abs(ahead - change - trend * pace) < 0.04 * (
+                1 + abs(trend * pace)
+            ):
                 pace /= 3
                 continue
             trend = (ahead - change) / pace

@@ -70,7 +70,7 @@ RADII: dict[str, Callable[..., Any]] = {
 
 
 def variation(tree: Node, sample: Sampler, centre: float, radius: float) -> Array:
-    """At each point, a bound on |f(z) − f(centre)| for |z − centre| ≤ radius; inf or nan if none."""
+    """A bound on |f(z) − f(centre)| for |z − centre| ≤ radius at each point, or inf or nan."""
     sample(tree, centre)
     radii: dict[Node, Any] = {}
 

@@ -38,7 +38,11 @@ CALLS: dict[str, Callable[..., Node]] = {
 }
 SYNONYMS = {
     **{f"arc{name[1:]}": name for name in ("asin", "acos", "atan", "atan2")},
-    **{"ln": "log", "fabs": "abs", "minimum": "min", "maximum": "max", "power": "pow"},
+    "ln": "log",
+    "fabs": "abs",
+    "minimum": "min",
+    "maximum": "max",
+    "power": "pow",
 }
 ARITY = {"atan2": (2, 2), "pow": (2, 2), "min": (2, math.inf), "max": (2, math.inf)}
 
@@ -173,20 +177,23 @@ class _Parser:
             base = self.since(first)
             self.take()
             start, exponent = self.next, self.signed()
-            if self.next.kind in ("name", *BRACKETS) and self.may_join_exponent(node, start):
+            if self.next.kind in ("name", *BRACKETS) and self.may_join(node, exponent, start):
                 raised, last = self.since(start), self.upcoming()
                 raise self.two_ways(first, f"{base}^({raised})*{last}", f"{base}^({raised}*{last})")
             node = tree.power(node, exponent)
         self.depth -= 1
         return self.finite(node, first)
 
-    def may_join_exponent(self, base: Node, exponent: Token) -> bool:
-        """x^2y and pi^2 t are clear; e^2t, 2^3x and e^-t x are not."""
-        if exponent.kind in BRACKETS:
+    def may_join(self, base: Node, exponent: Node, start: Token) -> bool:
+        """Whether the next factor could be meant as part of the exponent.
+
+        x^2y, pi^2 t and e^-t sin(x) are clear; e^2t, e^-2 t and x^-2y are not.
+        """
+        if start.kind in BRACKETS:
             return False
-        touching = self.tokens[self.at - 1].stop == self.next.start
-        constant_base = base.op == "number" and (touching or base.value == math.e)
-        return constant_base or exponent.kind != "number"
+        if self.tokens[self.at - 1].stop == self.next.start:
+            return base.op == "number" or start.kind != "number"
+        return base.op == exponent.op == "number" and (base.value == math.e or start.kind == "-")
 
     def atom(self) -> Node:
         if self.next.kind == "number":

@@ -49,12 +49,9 @@ class Plot(Figure):
     """A figure that shows itself in a notebook without pyplot."""
 
     def render(self, kind: str) -> bytes:
-        from matplotlib import rc_context
-
         buffer = io.BytesIO()
         extra: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
-        # Journals refuse Type 3 fonts. A glyph that the font lacks is drawn as a box.
-        with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"):  # a glyph that the font lacks becomes a box
             self.savefig(buffer, format=kind, dpi=160, **extra)
         return buffer.getvalue()
 
@@ -126,7 +123,7 @@ def logarithmic(axis: Axis, low: float, high: float) -> None:
         ]
         if len(ticks := [tick for tick in ticks if low <= tick <= high]) >= 3 or stride > 1:
             break
-    plain = 1e-3 <= low and high <= 1e5
+    plain = low >= 1e-3 and high <= 1e5
     axis.set_major_locator(
         FixedLocator(ticks if len(ticks) > 1 else np.linspace(low, high, 3).tolist())
     )

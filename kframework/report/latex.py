@@ -19,36 +19,41 @@ _ESCAPES = {
     '"': r"\texttt{\char34}",
     "`": r"\textasciigrave{}",
     "-": "-{}",  # two would join into a dash
-    **{
-        "–": "--",
-        "—": "---",
-        "‘": "`",
-        "’": "'",
-        "“": "``",
-        "”": "''",
-        "…": r"\dots{}",
-        "ß": r"\ss{}",
-    },
-    **{"ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}", "€": r"\texteuro{}"},
+    "–": "--",
+    "—": "---",
+    "‘": "`",
+    "’": "'",
+    "“": "``",
+    "”": "''",
+    "…": r"\dots{}",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "Ø": r"\O{}",
+    "æ": r"\ae{}",
+    "ł": r"\l{}",
+    "Ł": r"\L{}",
+    "€": r"\texteuro{}",
     **{
         sign: f"${command}$"
         for sign, command in {
-            **{"−": "-", "·": r"\cdot", "×": r"\times", "≤": r"\le", "≥": r"\ge", "‖": r"\|"},
-            **{"∇": r"\nabla", "√": r"\surd", "∞": r"\infty", "′": "'", "→": r"\to", "±": r"\pm"},
+            "−": "-",
+            "·": r"\cdot",
+            "×": r"\times",
+            "≤": r"\le",
+            "≥": r"\ge",
+            "‖": r"\|",
+            "∇": r"\nabla",
+            "√": r"\surd",
+            "∞": r"\infty",
+            "′": "'",
+            "→": r"\to",
+            "±": r"\pm",
         }.items()
     },
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
-_GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", (
-    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
-).split(), strict=True))  # fmt: skip
+_COMBINING = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_COMBINING, "`'^~=u.\"rHvc", strict=True))
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"  # those with a command of their name
 
 
 def escape(text: str) -> str:
@@ -62,7 +67,8 @@ def _character(c: str) -> str:
     if " " <= c <= "~":
         return c
     if c in _GREEK:
-        return f"$\\{_GREEK[c]}$"
+        name = unicodedata.name(c).split()[-1].replace("LAMDA", "LAMBDA")
+        return f"$\\{name.lower() if c.islower() else name.title()}$"
     plain, kind = unicodedata.normalize("NFKD", c), unicodedata.decomposition(c)
     if kind.startswith(("<super>", "<sub>")):
         return f"\\text{'super' if kind.startswith('<super>') else 'sub'}script{{{escape(plain)}}}"
@@ -77,7 +83,8 @@ def tables(view: View) -> str:
 
 def document(parts: list[str]) -> str:
     body = "".join(part + "\\clearpage\n" * (i % 8 == 7) for i, part in enumerate(parts))
-    return f"\\documentclass{{article}}\n\\usepackage{{booktabs}}\n\\begin{{document}}\n{body}\\end{{document}}\n"
+    preamble = "\\documentclass{article}\n\\usepackage{booktabs}\n"
+    return f"{preamble}\\begin{{document}}\n{body}\\end{{document}}\n"
 
 
 def each_table(view: View) -> Iterator[str]:

@@ -42,7 +42,7 @@ class Wanted(NamedTuple):
 def _figures(view: View) -> Iterator[Wanted]:
     for step in view.refinements:
         for norm, name in {"l2": "L²", "h1": "H¹"}.items():
-            caption = f"The {name} error at the end time against {step}. Dashed guides have the slope shown."
+            caption = f"The final {name} error against {step}. Dashed guides show slopes."
             plot = "convergence", f"{norm}_error", step
             yield Wanted("Convergence", f"convergence-{norm}-{step}", caption, plot)
     caption = (

@@ -218,9 +218,8 @@ def _scale_history(panel: Axes, curves: list[np.ndarray]) -> None:
         panel.set(yscale="log", ylim=log_limits(shown))
         logarithmic(panel.yaxis, *panel.get_ylim())
     elif np.nanmax(values) - np.nanmin(values) < 1e-3 * np.nanmax(np.abs(values)):
-        panel.set_ylim(
-            sorted(np.nanmean(values) * np.array([0.999, 1.001]))
-        )  # do not magnify rounding
+        level = float(np.nanmean(values))  # do not magnify rounding
+        panel.set_ylim(level - 1e-3 * abs(level), level + 1e-3 * abs(level))
 
 
 def coefficients(view: View) -> Plot:
@@ -243,9 +242,7 @@ def coefficients(view: View) -> Plot:
 def solution(view: View) -> Plot:
     cells = view.ok[view.ok["cell"].isin(view.data.pictures)]
     if not len(cells):
-        raise NothingToDraw(
-            "a picture is kept for one of the finest cells of each problem and mesh; none is selected"
-        )
+        raise NothingToDraw("no selected cell has a picture: one cell of each problem and mesh has")
     figure, panels = canvas([view.name_cell(row) for _, row in cells.iterrows()], {}, gap=1.5)
     for panel, cell in zip(panels, cells["cell"], strict=True):
         values, (low, high) = view.data.pictures[cell]

@@ -55,7 +55,8 @@ def sentences(view: View) -> list[str]:
         return []
     table = summary(view).dropna(subset="most_accurate")
     keys = [axis for axis in view.axes if axis in table]
+    sentence = "{}: most accurate {}; cheapest {}."
     return [
-        f"{view.name_row(row, keys)}: most accurate {row['most_accurate']}; cheapest {row['cheapest']}."
+        sentence.format(view.name_row(row, keys), row["most_accurate"], row["cheapest"])
         for _, row in table.iterrows()
     ]

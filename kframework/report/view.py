@@ -64,7 +64,8 @@ class View:
         if axis == "projection":
             return f"u₀ by {value}"
         if axis in (*self.constants, "n", "dt_entry"):
-            return f"{axis.removesuffix('_entry')} = {f'{value:.10g}' if isinstance(value, float) else value}"
+            text = f"{value:.10g}" if isinstance(value, float) else value
+            return f"{axis.removesuffix('_entry')} = {text}"
         return str(value)
 
     def name_row(self, row: pd.Series, axes: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """Format 1 of a results folder: CSV, JSON and plain arrays. Reading it never runs anything."""
 
+import logging
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -9,16 +10,17 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .data import Data, Picture, Solution
-from .folder import RECORD, locate, read_record
+from .folder import RECORD, fingerprint, locate, read_record
 from .spreadsheet import read_csv, write_csv
 
+log = logging.getLogger("kframework")
 TABLES = {
     "frame": "results.csv",
     "history": "history.csv",
     "equilibria": "equilibria.csv",
     "curves": "curves.csv",
 }
-_LAYOUT = ("format_version", "columns", "pictures", "solutions", "files")
+_LAYOUT = ("format_version", "columns", "rows", "pictures", "solutions", "files")
 
 
 def write_data(data: Data, folder: Path) -> dict[str, Any]:
@@ -35,6 +37,7 @@ def write_data(data: Data, folder: Path) -> dict[str, Any]:
         _write_paraview(solution, folder / f"solutions/cell-{cell}.pvd")
     layout = {
         "columns": columns,
+        "rows": {name: len(getattr(data, key)) for key, name in TABLES.items()},
         "pictures": list(data.pictures),
         "solutions": list(data.solutions),
     }
@@ -50,7 +53,11 @@ def read_data(root: Path) -> Data:
             raise KeyError(*missing)
         tables, solutions = {}, {}
         for key, name in TABLES.items():
-            tables[key] = read_csv(locate(root, name), columns[name])
+            tables[key] = read_csv(path := locate(root, name), columns[name])
+            if len(tables[key]) != record["rows"][name]:
+                raise ValueError(f"it has {len(tables[key])} of {record['rows'][name]} rows")
+            if fingerprint(path) != record["files"][name]:
+                log.warning("Note: %s has been changed since it was written", path)
         arrays = _arrays(locate(root, name := "pictures.npz"))
         pictures = {int(c): Picture(*(arrays[f"{f}-{c}"] for f in Picture._fields)) for c in drawn}
         for cell in map(int, kept):

@@ -137,7 +137,7 @@ class Folder:
         """Delete an outdated file of ours, unless it has been edited since."""
         file = self.path / name
         with suppress(OSError):
-            if file.resolve().is_relative_to(self.path.resolve()) and _seal(file) == digest:
+            if file.resolve().is_relative_to(self.path.resolve()) and fingerprint(file) == digest:
                 file.unlink()
                 file.parent.rmdir()  # if that was the last one
 
@@ -146,8 +146,13 @@ def _files(folder: Path) -> list[Path]:
     return sorted(file for file in folder.rglob("*") if file.is_file())
 
 
+def fingerprint(path: Path) -> str:
+    with path.open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()[:16]
+
+
 def _seal(path: Path) -> str:
-    """The file's digest, once it is safely on the disk."""
+    """The file's fingerprint, once it is safely on the disk."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
-        return file_digest(file, "sha256").hexdigest()[:16]
+    return fingerprint(path)

@@ -1,13 +1,21 @@
 """CSV files whose text stays text in a spreadsheet, and that read back exactly."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
 # What a spreadsheet would run as a formula or turn into a date, and our own mark.
 _RISKY = re.compile(r"\s*[=+\-@]|['\t\r\n]|\s*\d+\s*[-/]\s*\d+(\s*[-/]\s*\d+)?\s*$")
-_TYPES = {"int": "int64", "float": "float64", "bool": "bool", "text": str}
+_READERS: dict[str, Callable[[pd.Series], pd.Series]] = {
+    "int": lambda column: column.astype("int64"),
+    "float": lambda column: pd.Series(
+        [float(text or "nan") for text in column.tolist()], dtype=float
+    ),
+    "bool": lambda column: column.str.casefold() == "true",
+    "text": lambda column: column.str.removeprefix("'"),
+}
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> dict[str, str]:
@@ -28,13 +36,6 @@ def write_csv(frame: pd.DataFrame, path: Path) -> dict[str, str]:
 
 
 def read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
-    frame = pd.read_csv(
-        path,
-        dtype={name: _TYPES[kind] for name, kind in types.items()},
-        keep_default_na=False,
-        na_values={name: [""] for name, kind in types.items() if kind == "float"},
-        float_precision="round_trip",
-        encoding="utf-8-sig",
-    )[list(types)]
-    texts = [name for name, kind in types.items() if kind == "text"]
-    return frame.assign(**{name: frame[name].str.removeprefix("'") for name in texts})
+    # As text first: pandas' own parser may be off in the last digit.
+    texts = pd.read_csv(path, dtype=str, na_filter=False, encoding="utf-8-sig")
+    return pd.DataFrame({name: _READERS[kind](texts[name]) for name, kind in types.items()})

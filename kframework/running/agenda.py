@@ -66,7 +66,7 @@ class Agenda:
         return (cell for group in self._groups for cell in group.cells)
 
     def next_for(self, worker: object) -> Cell | None:
-        """More of the worker's group; else the longest untouched; else one worth setting up again."""
+        """More of the worker's group; else the longest untouched; else one worth sharing."""
         with self._lock:
             group = self._at.get(worker)
             if not (group and group.cells):

@@ -53,7 +53,7 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
 
 
 def _typed(frame: pd.DataFrame, parameters: list[str]) -> pd.DataFrame:
-    """Each column all text, all numbers or all truth values, which is what a CSV file can restore."""
+    """Each column all text, numbers or truth values, which a CSV file can restore."""
     for name in frame:
         column, present = frame[name], frame[name].dropna()
         if name in TEXT or (name in parameters and any(isinstance(v, str) for v in present)):

@@ -49,7 +49,9 @@ def compute(
     def tick(done: float) -> None:
         progress(done)
         if perf_counter() - started > (timeout or inf):
-            raise _OutOfTime(f"{timed_out(timeout or 0)}, at t = {done * cell.problem.end_time:.6g}")
+            raise _OutOfTime(
+                f"{timed_out(timeout or 0)}, at t = {done * cell.problem.end_time:.6g}"
+            )
 
     try:
         with np.errstate(all="ignore"):

@@ -14,7 +14,7 @@ def picture(site: Site, trajectory: Trajectory) -> dict[str, Array]:
 
 
 def solution(site: Site, trajectory: Trajectory, every: bool) -> dict[str, Array]:
-    """Values at the vertices of the mesh, split for higher degrees to show more than the corners."""
+    """Values at the vertices of the mesh, which is split for higher degrees."""
     grid = site.space.grid.refined(1 << (site.space.degree - 1).bit_length())
     probe = site.derived.get("vertices", lambda: site.space.probe(grid.points)[0])
     rows = slice(None) if every else slice(-1, None)

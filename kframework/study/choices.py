@@ -38,7 +38,7 @@ class FunctionCoefficient(Coefficient):
         self.name, self.function = name, function
 
     @property
-    def __call__(self) -> Callable[[float], float]:  # type: ignore[override]
+    def __call__(self) -> Callable[[float], float]:
         return self.function  # a method would add a call to every use
 
 
@@ -159,7 +159,7 @@ def _adopt(kind: str, thing: Any) -> Choice:
         values = {key: getattr(thing, key) for key in known if hasattr(thing, key)}
         values = {k: v for k, v in values.items() if isinstance(v, str | int | float | Path)}
         changed = {key: value for key, value in values.items() if value != known[key].default}
-        label = _label(plugin.name, changed)
+        label, thing = _label(plugin.name, changed), plugin
     else:
         wrapper = FunctionIntegrator if kind == "integrator" else FunctionCoefficient
         plugin, values = _fit(kind, wrapper(label := name_of(thing), thing), label), {}
@@ -168,10 +168,9 @@ def _adopt(kind: str, thing: Any) -> Choice:
 
 def _fit(kind: str, plugin: Any, name: str) -> Any:
     """The plugin with a name, if the attributes that the core relies on are sound."""
-    if not isinstance(plugin, KINDS[kind]):
+    if not issubclass(type(plugin), KINDS[kind]):
         wanted = f"a name, a table or a kframework.{KINDS[kind].__name__}"
         raise InputError(f"expected {wanted}, not {plugin!r}")
-    plugin: Any = plugin  # type: ignore[no-redef]
     if not hasattr(plugin, "name"):
         plugin = copy(plugin)
         plugin.name = name

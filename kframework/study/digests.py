@@ -1,4 +1,4 @@
-"""Digests of all that a result depends on, so that a saved cell is reused only if nothing changed."""
+"""Digests of all that a result depends on: a saved cell is reused only if none changed."""
 
 import sys
 import sysconfig

@@ -52,8 +52,8 @@ def require_smooth(exact: Node, end: float, domain: Triangulation) -> None:
     for t in (end * fraction for fraction in TIMES):
         for name, tree in {"is": exact, "has a Laplacian that is": laplacian(exact)}.items():
             if not (finite := np.isfinite(sample(tree, t))).all():
-                where = place(points[:, finite.argmin()], t)
-                raise InputError(f"the exact solution {name} infinite or undefined at {where}")
+                point = place(points[:, finite.argmin()], t)
+                raise InputError(f"the exact solution {name} infinite or undefined at {point}")
     if all(map(_is_entire, exact.walk())):
         return
     if where := _jump(exact, end, domain, points):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
@@ -145,7 +145,7 @@ class _Planner:
 
     def _count(self, choices: int) -> None:
         tables = self.study._tables
-        lists = tables.problem, self.matrix.n, self.matrix.projection, self.matrix.dt
+        lists: list[Sized] = [tables.problem, self.matrix.n, self.matrix.projection, self.matrix.dt]
         count = choices * prod(map(len, [*lists, *tables.parameters.values()]))
         if count > limits.CELLS:
             with self.study._at("matrix"):

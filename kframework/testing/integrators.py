@@ -53,7 +53,7 @@ def _observed(scheme: Integrator, mass: Array, load: Callable[[float], Array]) -
     initial = np.abs(INITIAL)  # the solution stays positive, for schemes that insist on that
 
     def slope(t: float, u: Array) -> Array:
-        return np.linalg.solve(mass, load(t) - _a(u @ STIFFNESS @ u) * STIFFNESS @ u)
+        return np.linalg.solve(mass, load(t) - _a(float(u @ STIFFNESS @ u)) * (STIFFNESS @ u))
 
     times = Schedule(1, 4, 5).times
     exact = solve_ivp(slope, (0, 1), initial, "DOP853", times, rtol=3e-14, atol=1e-15).y.T

@@ -76,7 +76,7 @@ def _flatten(points: Array, by_corners: dict[int, Array], dimension: int) -> Arr
             raise ValueError(f"it has only lines, and no triangles. {_SAVE.format('Surface', 2)}")
         raise ValueError(
             "it is a surface in 3D (z is not constant), and not a domain. Put a plane domain in "
-            f"a plane z = constant. For a solid, {_SAVE.format('Volume', 3)}"
+            f"a plane z = constant. If it is the skin of a solid: {_SAVE.format('Volume', 3)}"
         )
     return points[:, :dimension]
 

@@ -1,0 +1,79 @@
+"""Each bundled study makes its point. The paper's tables are in test_paper.py."""
+
+from math import log
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import kframework
+from kframework.study.bundled import bundled
+
+
+def compare_schemes(frame, results):
+    assert len(frame) == 27
+    assert list(frame.query("n == 32")["l2_rate"]) == approx([2] * 9, abs=0.1)
+    assert set(results.summary()["cheapest"]) == {"modified-euler"}
+
+
+def compare_coefficients(frame, results):
+    assert frame["l2_norm"].is_monotonic_decreasing
+    assert list(frame["decay_rate"]) == approx(list(frame["lambda_1"]), rel=1e-4)
+
+
+def time_orders(frame, results):
+    finest = frame.query("steps == 320")
+    assert list(finest["l2_time_rate"]) == approx([1, 1, 2, 2, 2, 2, 2, 3], abs=0.06)
+
+
+def exponential_decay(frame, results):
+    assert list(frame["decay_rate"]) == approx(
+        [1, log(1 + frame["lambda_1"][1] / 1000) * 1000], rel=1e-4
+    )
+
+
+def paper_example_3(frame, results):
+    assert frame["reference"][0] == "refined"
+    assert frame["l2_rate"].iloc[-1] == approx(2, abs=0.15)
+
+
+def attractor(frame, results):
+    history, radius = results.history, frame["l2_radius"][0]
+    assert history.query("t == 0")["l2_norm"].max() > 5 * radius
+    assert history.query("t > 0.1")["l2_norm"].max() < radius
+    assert (history["l2_norm"] <= history["l2_bound"] * (1 + 1e-12)).all()
+    assert (history["energy"] <= history["energy_bound"] * (1 + 1e-12)).all()
+    assert np.ptp(frame["l2_norm"]) < 1e-8
+
+
+def bistable(frame, results):
+    low, _, high = results.equilibria["energy"][:3]
+    assert list(frame["energy"]) == approx([low, low, high, high, high], rel=1e-3)
+
+
+def step_limit(frame, results):
+    assert ["oscillates" in message for message in frame["message"]] == [False, False, True, False]
+
+
+def rough_data(frame, results):
+    undamped, damped = (part["l2_time_rate"].dropna() for _, part in frame.groupby("damping_steps"))
+    assert undamped.max() < 0.8
+    assert list(damped) == approx([2] * 3, abs=0.2)
+
+
+def cube(frame, results):
+    assert frame.query("n == 12")[["l2_rate", "h1_rate"]].to_numpy() == approx(
+        np.array([[2, 1], [3, 2]]), abs=0.1
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in bundled() if "table" not in name])
+def test_study(name):
+    results = kframework.run(name, jobs=1)
+    assert set(results.frame["status"]) == {"ok"}
+    assert results.frame["message"].any() == (name in ("bistable", "step-limit", "rough-data"))
+    globals()[name.replace("-", "_")](results.frame, results)
+
+
+def test_the_listing(cli):
+    assert [line.split()[0] for line in cli("studies").out.splitlines()[2:]] == list(bundled())

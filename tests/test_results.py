@@ -1,0 +1,174 @@
+import csv
+import errno
+import json
+import shutil
+from functools import cache
+from pathlib import Path
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+import pytest
+from pytest import approx
+from support import ROOT, SINES, assert_same, contents, run, write
+
+import kframework
+from kframework import InputError
+from kframework.results import folder
+
+NAMES = ["=1+1", "+x", "-x", "@a", "'quoted", "NA", "1/2", "007", " =pad", 'a,"b"\nc', "π²", "\t=t"]
+
+
+@cache
+def small(end_time=1):
+    return run(
+        initial=SINES,
+        forcing="3",
+        coefficient=["1 + s", "-1"],
+        end_time=end_time,
+        solutions="final",
+    )
+
+
+def test_text_stays_text_in_a_spreadsheet_and_loads_as_it_was(tmp_path):
+    problems = [{"name": name, "initial": "1", "end_time": 1} for name in NAMES]
+    results = run(
+        problem=problems, n=2, coefficient=["-s + 9", "2", "-1"], dt="1/2", reference="none"
+    )
+    results.save(tmp_path)
+    for name in ("results.csv", "equilibria.csv"):
+        with (tmp_path / name).open(encoding="utf-8-sig", newline="") as file:
+            texts = [row[key] for row in csv.DictReader(file) for key in ("problem", "coefficient")]
+        assert not any(text.lstrip().startswith(tuple("=+-@")) or text == "1/2" for text in texts)
+    assert_same(loaded := kframework.load(tmp_path), results)
+    assert list(loaded.frame["problem"].unique()) == NAMES
+
+
+@pytest.mark.parametrize("coefficient", ["1 + s", "-1"])
+def test_empty_tables_load_too(tmp_path, coefficient):
+    (results := run(exact=f"t {SINES}", coefficient=coefficient)).save(
+        tmp_path, report=coefficient == "-1"
+    )
+    assert_same(kframework.load(tmp_path), results)
+
+
+def test_format_1_opens_whole(tmp_path, cli):
+    shutil.copytree(ROOT / "tests/data/format-1", "saved")
+    saved = kframework.load("saved")
+    Path("s.toml").write_text(saved.provenance["study_text"])
+    again = kframework.run("s.toml")
+    assert list(saved.frame["status"]) == ["ok", "ok", "failed", "failed"]
+    assert set(saved.frame) <= set(again.frame)
+    for table in ("frame", "history", "equilibria"):
+        old, new = getattr(saved, table), getattr(again, table)
+        assert old["energy"].to_numpy() == approx(new["energy"].to_numpy(), rel=1e-7, nan_ok=True)
+    assert saved.solution(1).values == approx(again.solution(1).values)
+    assert cli("report", "saved").status == 0
+    assert Path("saved/figures/solution.pdf").exists()
+
+
+def test_a_newer_format_is_refused_and_left_alone(cli):
+    small().save("out")
+    record = json.loads(Path("out/run.json").read_text())
+    assert record["format_version"] == 1
+    Path("out/run.json").write_text(json.dumps({"format_version": 2}))
+    before = contents("out")
+    for command in (["report", "out"], ["run", write("s.toml"), "--out", "out"]):
+        done = cli(*command)
+        assert (done.status, "format version 2" in done.err) == (2, True)
+    assert contents("out") == before
+
+
+class Bomb:
+    def __reduce__(self):
+        return Path.touch, (Path("exploded"),)
+
+
+def test_loading_never_runs_anything(cli):
+    small().save("out")
+    np.savez("out/pictures.npz", **{"values-0": np.array([Bomb()], dtype=object)})
+    with pytest.raises(InputError, match=r"pictures\.npz"):
+        kframework.load("out")
+    assert not Path("exploded").exists()
+
+
+@pytest.mark.parametrize(
+    "name", ["run.json", "results.csv", "history.csv", "pictures.npz", "solutions/cell-0.npz"]
+)
+def test_a_damaged_folder_is_refused_by_name(cli, name):
+    small().save("out")
+    data = Path("out", name).read_bytes()
+    for damaged in (data[:20], data[: data.rfind(b"\n", 0, -1) + 1][: len(data) - 9]):
+        Path("out", name).write_bytes(damaged)
+        done = cli("report", "out")
+        assert (done.status, name in done.err) == (2, True), done.err
+
+
+def test_an_edited_table_is_pointed_out(tmp_path, caplog):
+    small().save(tmp_path)
+    (table := tmp_path / "results.csv").write_bytes(table.read_bytes().replace(b"0.125", b"0.13"))
+    kframework.load(tmp_path)
+    assert "results.csv has been changed" in caplog.text
+
+
+def test_files_of_others_are_never_replaced_or_deleted(cli):
+    Path("theirs").mkdir()
+    Path("theirs/results.csv").write_text("precious")
+    assert cli("run", write("s.toml"), "--out", "theirs").status == 2
+    assert contents("theirs") == {"results.csv": b"precious"}
+
+    small().save("out")
+    Path("out/solutions/notes.txt").write_text("precious")
+    Path("out/solutions/cell-0.pvd").write_text("edited")
+    Path("outside").write_text("precious")
+    record = json.loads(Path("out/run.json").read_text())
+    record["files"]["../outside"] = folder.fingerprint(Path("outside"))
+    Path("out/run.json").write_text(json.dumps(record))
+    assert cli("run", "s.toml", "--out", "out", "--no-report").status == 0
+    assert sorted(contents("out/solutions")) == ["cell-0.pvd", "notes.txt"]
+    assert Path("outside").exists()
+
+
+def test_a_save_cut_short_anywhere_leaves_the_old_results_or_the_new(tmp_path, monkeypatch):
+    old, new, outcomes = small(), small(2), set()
+    for cut in range(30):
+        old.save(tmp_path)
+        calls = iter(range(1000))
+
+        def failing(real, calls=calls, cut=cut):
+            def call(*arguments):
+                if next(calls) >= cut:
+                    raise OSError(errno.ENOSPC, "No space left on device")
+                return real(*arguments)
+
+            return call
+
+        with monkeypatch.context() as patch:
+            patch.setattr(folder, "_seal", failing(folder._seal))
+            patch.setattr(Path, "replace", failing(Path.replace))
+            try:
+                new.save(tmp_path)
+                outcomes.add("saved")
+            except OSError:
+                outcomes.add("cut")
+        loaded = kframework.load(tmp_path)
+        assert_same(loaded, old if loaded.frame["steps"][0] == 10 else new)
+    assert outcomes == {"saved", "cut"}
+
+
+@pytest.mark.parametrize(
+    ("mesh", "space", "d"),
+    [("unit-interval", "p2", 1), ("unit-square", "p3", 2), ("unit-cube", "p2", 3)],
+)
+def test_solutions_as_arrays_and_for_paraview(tmp_path, mesh, space, d):
+    exact = " ".join(["(1 + t)", *(f"{axis}(1 - {axis})" for axis in "xyz"[:d])])
+    run(exact=exact, mesh=mesh, space=space, n=6, dt=0.5, solutions="all").save(tmp_path)
+    points, _, times, values = kframework.load(tmp_path).solution(0)
+    assert values == approx(np.outer(1 + times, (points * (1 - points)).prod(axis=1)), abs=3e-4)
+    listed = ElementTree.parse(tmp_path / "solutions/cell-0.pvd").findall(".//DataSet")
+    assert [float(entry.get("timestep")) for entry in listed] == [0, 0.5, 1]
+    assert meshio.read(tmp_path / "solutions" / listed[-1].get("file")).point_data["u"] == approx(
+        values[-1]
+    )
+    with pytest.raises(InputError, match="solutions="):
+        run(initial="0").solution(0)
