@@ -11,8 +11,8 @@ from kframework.study.bundled import bundled
 
 
 def compare_schemes(frame, results):
-    assert len(frame) == 27
-    assert list(frame.query("n == 32")["l2_rate"]) == approx([2] * 9, abs=0.1)
+    assert list(frame.query("n == 64")["l2_rate"]) == approx([1.2] * 3 + [1] * 3 + [2] * 3, abs=0.1)
+    assert set(results.summary()["most_accurate"]) == {"crank-nicolson"}
     assert set(results.summary()["cheapest"]) == {"modified-euler"}
 
 

@@ -3,6 +3,8 @@
 import gc
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -32,6 +34,17 @@ class Kind(StrEnum):
     mesh = "mesh"
     space = "space"
     study = "study"
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Imports and figures make millions of lasting objects, which the collector would rescan."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _version(wanted: bool) -> None:
@@ -72,13 +85,11 @@ def run(
     ] = False,
 ) -> None:
     """Run a study: errors, rates and a report."""
-    gc.disable()  # imports make a million objects that are never garbage; not scanning saves 20%
-    from ..results.folder import REPORT, Folder
-    from ..running.runner import Means, execute, prepare
-    from . import terminal
+    with _uncollected():
+        from ..results.folder import REPORT, Folder
+        from ..running.runner import Means, execute, prepare
+        from . import terminal
 
-    gc.freeze()
-    gc.enable()
     means = Means(jobs, scheduler, None, timeout)
     plan = prepare(study, plugin or (), engine, solutions, local=not scheduler)
     if dry_run:
@@ -98,7 +109,8 @@ def run(
             raise typer.Exit(1 if isinstance(error, OSError) else 130) from None
         terminal.show_results(results)
         if not no_report:
-            results._publish_report(folder)
+            with _uncollected():
+                results._publish_report(folder)
     print(f"Results: {out / 'results.csv'}" + ("" if no_report else f"\nReport:  {out / REPORT}"))
     raise typer.Exit(int((results.frame["status"] != "ok").any()))
 
@@ -110,7 +122,7 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folde
     from ..results.folder import RECORD, REPORT, Folder, locate, read_record
 
     read_record(locate(folder, RECORD))  # before a lock is left in a folder that is not ours
-    with Folder(folder, (REPORT,)) as opened:
+    with Folder(folder, (REPORT,)) as opened, _uncollected():
         load(folder)._publish_report(opened)
     print(f"Report:  {folder / REPORT}")
 

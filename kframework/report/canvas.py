@@ -30,6 +30,8 @@ STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "xtick.bottom": False,  # the grid shows where the ticks are
+    "ytick.left": False,
     "grid.color": "#e6e6e6",
     "lines.linewidth": 1.4,
     "figure.autolayout": False,
