@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Compiling only what gets imported halves the installation, provided that it is kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench
 
@@ -27,5 +29,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/dev .venv/bench: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[$(@F)]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$(@F)]"
 	@touch $@ .venv/base
