@@ -68,7 +68,7 @@ def test_the_discrete_a_priori_bounds(scheme, m, excess, amplitude, supply, k):
 
 def test_the_bounds_drawn_are_the_papers():
     results = run(
-        initial=f"4 {SINES}", forcing="10 sin(pi t)", dt=0.01, coefficient=["1 + s", "0.5 + s"]
+        initial=f"4 {SINES}", forcing="10 sin(pi t)", dt=0.01, coefficient=["1 + s", "1.2 - s/1000"]
     )
     row, history = results.frame.iloc[0], results.history.query("cell == 0")
     lowest, alpha = row["lambda_1"], row["lambda_1"] / 2
@@ -84,7 +84,7 @@ def test_the_bounds_drawn_are_the_papers():
     assert np.allclose(
         history["energy_bound"], left * history["energy"][0] + 100 / (2 * alpha) * (1 - left)
     )
-    assert results.history.query("cell == 1")["l2_bound"].isna().all()  # a < 1
+    assert results.history.query("cell == 1")["l2_bound"].isna().all()  # a < 1 for large s
 
 
 def test_the_lyapunov_energy():

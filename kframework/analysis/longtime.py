@@ -62,6 +62,14 @@ def scan(a: Callable[[float], float], low: float, high: float) -> tuple[Array, A
     return s, np.array([a(value) for value in s.tolist()])
 
 
+def at_least_one(a: Callable[[float], float]) -> bool:
+    """The bounds' hypothesis. It must hold beyond one run's energies for a ball to absorb."""
+    for s in np.append(0, np.geomspace(1e-9, 1e12, 200)).tolist():
+        if not 1 <= (value := a(s)) < 1e50:
+            return value >= 1  # go no further towards overflow
+    return True
+
+
 def bounds(
     times: Array, l2: float, energy: float, load: float, lowest: float
 ) -> tuple[Array, Array]:

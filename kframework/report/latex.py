@@ -117,6 +117,7 @@ def _table(series: pd.DataFrame, step: str, caption: str, errors: bool) -> str:
             r"\begin{table}[htbp]",
             r"\centering",
             f"\\caption{{{escape(caption[:1000])}}}",
+            r"\smallskip",
             f"\\begin{{tabular}}{{{'c' * (len(columns) + 1)}}}",
             r"\toprule",
             " & ".join(["$h$" if step == "h" else "$k$", *columns.values()]) + r" \\",

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 from base64 import b64encode
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -16,6 +17,9 @@ from ..results.folder import REPORT, Folder
 from . import latex, tables, verdict
 from .view import View, groups
 
+if TYPE_CHECKING:
+    from .plots import Plot
+
 _ENVIRONMENT = Environment(
     loader=PackageLoader("kframework.report"),
     autoescape=True,
@@ -24,40 +28,46 @@ _ENVIRONMENT = Environment(
     lstrip_blocks=True,
 )
 _ENVIRONMENT.filters["number"] = lambda value, column: tables.number(column, value)
-_HISTORIES = {
-    "l2_norm": "The L² norm.",
-    "energy": "The energy s = ‖∇U‖².",
-    "l2_error": "The L² error.",
-    "lyapunov": "The Lyapunov energy, which never rises while the load is constant.",
-}
 
 
 class Wanted(NamedTuple):
     section: str
     file: str
     caption: str
-    plot: tuple[str, ...]
+    draw: Callable[[], Plot]
 
 
 def _figures(view: View) -> Iterator[Wanted]:
+    from . import plots
+
     for step in view.refinements:
         for norm, name in {"l2": "L²", "h1": "H¹"}.items():
             caption = f"The final {name} error against {step}. Dashed guides show slopes."
-            plot = "convergence", f"{norm}_error", step
-            yield Wanted("Convergence", f"convergence-{norm}-{step}", caption, plot)
-    caption = (
-        "The L² error against the linear solves that each scheme needed: a cost that holds on any "
-        "engine, unlike seconds. Lower left is better."
-    )
-    yield Wanted("Work and precision", "work-precision", caption, ("work", "l2_error"))
-    for quantity, caption in _HISTORIES.items():
-        yield Wanted(
-            "Histories", f"history-{quantity.replace('_', '-')}", caption, ("history", quantity)
+            draw = partial(plots.convergence, view, f"{norm}_error", step)
+            yield Wanted("Convergence", f"convergence-{norm}-{step}", caption, draw)
+    if view.refinements or view.varies("integrator"):
+        caption = (
+            "The L² error against the linear solves that each scheme needed: a cost that holds on "
+            "any engine, unlike seconds. Lower left is better."
         )
-    yield Wanted(
-        "Coefficients", "coefficients", "a(s) over the energies visited.", ("coefficients",)
-    )
-    yield Wanted("Solution", "solution", "U at the end time, on the finest mesh.", ("solution",))
+        draw = partial(plots.work, view, "l2_error")
+        yield Wanted("Work and precision", "work-precision", caption, draw)
+
+    def history(file: str, caption: str, quantity: str, bounds: bool = False) -> Wanted:
+        return Wanted("Histories", file, caption, partial(plots.history, view, quantity, bounds))
+
+    yield history("history-energy", "The energy s = ‖∇U‖².", "energy")
+    yield history("history-l2-error", "The L² error.", "l2_error")
+    if len(view.data.equilibria):
+        caption = "The Lyapunov energy, which for the equation never rises under a constant load."
+        yield history("history-lyapunov", caption, "lyapunov")
+    yield history("history-l2-norm", "The L² norm.", "l2_norm", bounds=True)
+    if view.ok["h1_radius"].notna().any():
+        yield history("history-energy-bound", "The energy and its bounds.", "energy", bounds=True)
+    caption = "a(s) over the energies visited."
+    yield Wanted("Coefficients", "coefficients", caption, partial(plots.coefficients, view))
+    caption = "U at the end time, on the finest mesh."
+    yield Wanted("Solution", "solution", caption, partial(plots.solution, view))
 
 
 def publish_report(view: View, folder: Folder) -> None:
@@ -79,7 +89,7 @@ def _write_report(view: View, folder: Path) -> None:
     sections: dict[str, list[dict[str, Any]]] = {}
     for wanted in _figures(view):
         try:
-            figure = plots.draw(wanted.plot[0], view, *wanted.plot[1:])
+            figure = wanted.draw()
         except plots.NothingToDraw:
             continue
         (folder / f"figures/{wanted.file}.pdf").write_bytes(figure.render("pdf"))

@@ -100,30 +100,25 @@ class Results:
 
         return latex.tables(self._view(where))
 
-    def _plot(self, name: str, where: dict[str, Any], *arguments: str) -> Figure:
-        from ..report import plots
-
-        return plots.draw(name, self._view(where), *arguments)
-
     def plot_convergence(self, error: str = "l2_error", against: str = "", **where: Any) -> Figure:
         """An error against "h" or "dt" (by default whichever varies), with slope guides."""
-        return self._plot("convergence", where, error, against)
+        return _plots().convergence(self._view(where), error, against)
 
     def plot_work(self, error: str = "l2_error", **where: Any) -> Figure:
         """An error against the number of linear solves."""
-        return self._plot("work", where, error)
+        return _plots().work(self._view(where), error)
 
-    def plot_history(self, quantity: str = "l2_norm", **where: Any) -> Figure:
-        """A column of `history` over time, for the finest of the cells selected."""
-        return self._plot("history", where, quantity)
+    def plot_history(self, quantity: str = "l2_norm", bounds: bool = True, **where: Any) -> Figure:
+        """A column of `history` over time for the finest cells, with its a priori bounds if any."""
+        return _plots().history(self._view(where), quantity, bounds)
 
     def plot_coefficients(self, **where: Any) -> Figure:
         """a(s) over the energies visited."""
-        return self._plot("coefficients", where)
+        return _plots().coefficients(self._view(where))
 
     def plot_solution(self, **where: Any) -> Figure:
         """The final solution of one of the finest cells, for each problem and mesh."""
-        return self._plot("solution", where)
+        return _plots().solution(self._view(where))
 
     def __repr__(self) -> str:
         from ..report import tables
@@ -134,6 +129,12 @@ class Results:
         from ..report.page import notebook_table
 
         return notebook_table(self._view({}))
+
+
+def _plots() -> Any:
+    from ..report import plots  # Matplotlib is slow to import
+
+    return plots
 
 
 def load(folder: str | Path) -> Results:

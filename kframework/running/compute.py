@@ -105,7 +105,7 @@ def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float],
     history["lyapunov"] = longtime.antiderivative(a, energy) / 2 - history["work"]
     curve = longtime.scan(a, *trajectory.watch.visited())
     warnings += cautions(trajectory.watch, job.schedule.spacing, *curve)
-    if curve[1].min() >= 1:
+    if curve[1].min() >= 1 and longtime.at_least_one(a):
         peak = job.load.peak()
         history["l2_bound"], history["energy_bound"] = longtime.bounds(
             t, l2[0], energy[0], peak, lowest

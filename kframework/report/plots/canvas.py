@@ -9,11 +9,13 @@ from __future__ import annotations
 import io
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from math import ceil, floor, log10
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -44,7 +46,17 @@ COLOURS = (
 )
 MARKERS = "os^Dv<>pPXh*d"
 GUIDE = "#666666"
+Arguments = ParamSpec("Arguments")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def styled(draw: Callable[Arguments, Plot]) -> Callable[Arguments, Plot]:
+    @wraps(draw)
+    def inside(*args: Arguments.args, **keywords: Arguments.kwargs) -> Plot:
+        with rc_context(STYLE):
+            return draw(*args, **keywords)
+
+    return inside
 
 
 class Plot(Figure):
@@ -68,7 +80,7 @@ def wrap(text: str, width: int, lines: int) -> str:
 
 
 def canvas(
-    titles: Sequence[str], legend: dict[str, dict[str, Any]], gap: float = 0.85
+    titles: Sequence[str], legend: dict[str, dict[str, Any]], gap: float = 0.75
 ) -> tuple[Plot, list[Axes]]:
     """A panel for each title; `legend` maps labels to line styles."""
     columns = 2 if len(titles) == 4 else min(len(titles), 3)
@@ -87,7 +99,7 @@ def canvas(
     figure, panels = Plot(figsize=(width, height)), []
     for i, title in enumerate(titles):
         row, column = divmod(i, columns)
-        left = 0.85 + column * (panel_width + gap)
+        left = 0.95 + column * (panel_width + gap)
         bottom = height - row * row_height - above - panel_height
         box = left / width, bottom / height, panel_width / width, panel_height / height
         panels.append(figure.add_axes(box))
@@ -105,14 +117,14 @@ def canvas(
 def label(panel: Axes, x: str, y: str) -> None:
     box, (width, height) = panel.get_position(), panel.figure.bbox_inches.size  # type: ignore[union-attr]
     panel.set_xlabel(x)
-    panel.set_ylabel(y)
+    panel.set_ylabel(y if box.x0 * width < 2 else "")  # in the first column
     panel.xaxis.set_label_coords(0.5, -0.27 / (box.height * height))
-    panel.yaxis.set_label_coords(-0.6 / (box.width * width), 0.5)
+    panel.yaxis.set_label_coords(-0.7 / (box.width * width), 0.5)
 
 
 def linear(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}".replace("-", "−")))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _short(value).replace("-", "−")))
 
 
 def logarithmic(axis: Axis, low: float, high: float) -> None:
@@ -127,7 +139,9 @@ def logarithmic(axis: Axis, low: float, high: float) -> None:
             break
     plain = low >= 1e-3 and high <= 1e5
     axis.set_major_locator(
-        FixedLocator(ticks if len(ticks) > 1 else np.linspace(low, high, 3).tolist())
+        FixedLocator(
+            ticks if len(ticks) > 1 else [float(f"{x:.3g}") for x in np.linspace(low, high, 4)[1:3]]
+        )
     )
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(
@@ -135,8 +149,12 @@ def logarithmic(axis: Axis, low: float, high: float) -> None:
     )
 
 
+def _short(value: float) -> str:
+    return _power(value) if value and not 1e-4 <= abs(value) < 1e5 else f"{value:.6g}"
+
+
 def _power(value: float) -> str:
-    digits, exponent = f"{value:.2e}".split("e")
+    digits, exponent = f"{value:.4e}".split("e")
     return f"{float(digits):g}·".removeprefix("1·") + f"10{str(int(exponent)).translate(_RAISED)}"
 
 

@@ -1,0 +1,95 @@
+"""Quantities over time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...arrays import Array
+from ..view import View
+from .canvas import (
+    GUIDE,
+    Plot,
+    label,
+    linear,
+    log_limits,
+    logarithmic,
+    styled,
+)
+from .panels import Palette, facets, known
+
+NAMES = {
+    "l2_norm": "‖U‖",
+    "energy": "‖∇U‖²",
+    "a": "a(‖∇U‖²)",
+    "l2_error": "‖u − U‖",
+    "h1_error": "‖∇(u − U)‖",
+    "lyapunov": "½∫₀ˢa − (f, U)",
+}
+BOUNDS = {"l2_norm": ("l2_bound", "l2_radius", 1), "energy": ("energy_bound", "h1_radius", 2)}
+GUIDES: dict[str, dict[str, Any]] = {
+    "a priori bound": {"color": GUIDE, "linestyle": "--", "linewidth": 0.9},
+    "absorbing ball": {"color": GUIDE, "linestyle": ":"},
+}
+
+
+@styled
+def history(view: View, quantity: str, bounds: bool) -> Plot:
+    records = view.data.history.dropna(subset=known(quantity, list(NAMES)))
+    palette, cells = Palette(view), view.ok[view.ok["cell"].isin(records["cell"])]
+    # A few steps are compared side by side; many are a refinement, of which the finest is shown.
+    steps = ["dt_entry"] * (1 < view.frame["dt_entry"].nunique() <= 3)
+    keys = [axis for axis in [*view.varying, *steps] if axis != palette.axis]
+    cells = cells.sort_values(["n", "steps"]).drop_duplicates([*keys, palette.axis], keep="last")
+    bound, radius, power = BOUNDS.get(quantity, ("", "", 0))
+    bounds = bool(bounds and bound and cells[radius].notna().any())
+    legend = palette.legend(cells, marked=False)
+    if bounds:
+        legend |= dict(list(GUIDES.items())[: 1 + (cells[radius].max() > 0)])
+    figure, panels = facets(view, cells.sort_index(), keys, legend)
+    for panel, part in panels:
+        for row in part.to_dict("records"):
+            record = records[records["cell"] == row["cell"]]
+            style = palette.style(row[palette.axis], marked=False)
+            panel.plot(record["t"], record[quantity], **style)
+            if bounds:
+                dashed = GUIDES["a priori bound"] | {"color": style["color"]}
+                panel.plot(record["t"], record[bound], **dashed)
+        if bounds and (ball := part[radius].max() ** power) > 0:
+            panel.axhline(ball, **GUIDES["absorbing ball"])
+        one = [axis for axis in ("n", "dt_entry") if part[axis].nunique() == 1 and axis not in keys]
+        remark = f"   ({view.name_row(part.iloc[0], one)[:34]})" if one else ""
+        label(panel, f"t{remark}", NAMES[quantity])
+    wide = any(_spans_decades(panel) for panel, _ in panels)
+    for panel, _ in panels:
+        _scale(panel, wide)
+    return figure
+
+
+def _values(panel: Axes) -> tuple[Array, Array, Array]:
+    """All that are drawn; those at the start; and the positive ones after the first tenth."""
+    curves = [np.asarray(line.get_ydata(), dtype=float) for line in panel.lines]
+    later = np.concatenate([curve[max(1, len(curve) // 10) :] for curve in curves])
+    return np.concatenate(curves), np.array([curve[0] for curve in curves]), later[later > 0]
+
+
+def _spans_decades(panel: Axes) -> bool:
+    """Whether curves are far apart or decay far; a start from zero does not count."""
+    values, _, later = _values(panel)
+    return bool(len(later) and np.nanmax(values) > 25 * np.quantile(later, 0.25))
+
+
+def _scale(panel: Axes, wide: bool) -> None:
+    values, starts, later = _values(panel)
+    low, high = np.nanmin(values), np.nanmax(values)
+    linear(panel.xaxis)
+    linear(panel.yaxis)
+    if wide and len(later) and low >= 0:
+        bottom = max(later.min(), 1e-3 * np.quantile(later, 0.02))
+        panel.set_yscale("log", nonpositive="mask")
+        panel.set_ylim(log_limits([bottom, high, *starts[starts > 1e-3 * bottom]]))
+        logarithmic(panel.yaxis, *panel.get_ylim())
+    elif high - low < 1e-3 * abs(high):  # do not magnify rounding
+        panel.set_ylim(low - 1e-3 * abs(high), high + 1e-3 * abs(high))
