@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from hashlib import sha256
+from importlib import invalidate_caches
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
@@ -15,11 +16,12 @@ from typing import Any
 
 import pluggy
 
-from . import hooks
+from . import hooks, sources
 from .errors import InputError, describe, suggest
 from .interfaces import Coefficient, Integrator, Mesh, Space
 
 DISTRIBUTION = "kirchhoff-framework"
+FILE_MODULE = "_kframework_plugin_"  # how the names of plugin files' modules start
 KINDS: dict[str, type] = {
     "mesh": Mesh,
     "space": Space,
@@ -42,7 +44,7 @@ def canonical(name: str) -> str:
 @dataclass(frozen=True)
 class Origin:
     label: str  # a distribution and its version, or a file's name
-    source: str = ""  # a digest of a file's text, as it was when loaded
+    source: str = ""  # a digest of a file and its helpers, as they were when loaded
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,8 @@ class Registry:
         hint = suggest(name, self.names(kind))
         if other := next((e for e in self.entries if canonical(e.name) == canonical(name)), None):
             hint = f"That is the name of a plugin of the kind '{other.kind}'."
+        if (call := re.match(r"([\w-]+)\s*\(", name)) and self.find(kind, call[1]):
+            hint = f'Give parameters in a table: {{ name = "{call[1]}", ... }}.'
         broken = "".join(f" Note: {problem}" for problem in self.problems)
         raise InputError(f"there is no {kind} '{name}'. {hint}{broken}")
 
@@ -94,8 +98,12 @@ class Registry:
             source = path.read_bytes()
         except OSError as error:
             raise InputError(f"cannot read the plugin file {path}: {error.strerror}") from None
-        origin = Origin(path.name, sha256(source).hexdigest())
-        if problems := self._register(lambda: _execute(path, source, origin.source), origin):
+        if str(path.parent) not in sys.path:  # as for a script, its neighbours can be imported
+            sys.path.append(str(path.parent))
+        invalidate_caches()
+        helpers = sources.helpers(path)
+        origin = Origin(path.name, sha256(source).hexdigest() + sources.digest(*helpers.values()))
+        if problems := self._register(lambda: _execute(path, source, helpers), origin):
             raise InputError(f"plugin file {path.name} {problems[0]}")
 
     def _register(self, load: Callable[[], object], origin: Origin) -> list[str]:
@@ -179,10 +187,13 @@ def _offered(plugin: object) -> list[tuple[str, Any]]:
     return offered
 
 
-def _execute(path: Path, source: bytes, digest: str) -> ModuleType:
-    # From the bytes that were digested: a cached .pyc can be older than a quick edit.
-    module = ModuleType(f"_kframework_plugin_{digest[:16]}")
-    module.__file__ = str(path)
+def _execute(path: Path, source: bytes, helpers: dict[str, Path]) -> ModuleType:
+    """From the text that was digested, and not from what an earlier run has imported."""
+    for name in [name for name in sys.modules if name.partition(".")[0] in helpers]:
+        if helpers[name.partition(".")[0]].is_relative_to(path.parent):
+            del sys.modules[name]
+    module = ModuleType(f"{FILE_MODULE}{sha256(source).hexdigest()[:16]}")
+    vars(module).update(__file__=str(path), __helpers__=list(helpers))
     sys.modules[module.__name__] = module
     exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
     return module

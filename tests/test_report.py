@@ -163,6 +163,16 @@ def test_the_verdict():
     ]
 
 
+def test_a_narrow_terminal_gets_whole_names_and_lines_that_fit(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    study = write("s.toml", coefficient='["1 + s", { name = "oscillating", omega = 0.001 }]')
+    for command in (["plugins"], ["run", study, "--no-report"]):
+        table = cli(*command).out.partition("most accurate")[0].splitlines()[:-1]
+        assert max(map(len, table)) <= 80
+        assert any("crank-nicolson" in line for line in table)
+
+
 def test_the_terminal_shows_text_as_typed_and_whole_numbers(cli):
     write("s.toml", title='"[bold]x[/red]"', coefficient='["1 + [s]", "sqrt[1 + s]"]')
     done = cli("run", "s.toml", "--no-report")

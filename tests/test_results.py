@@ -125,8 +125,25 @@ def test_files_of_others_are_never_replaced_or_deleted(cli):
     record["files"]["../outside"] = folder.fingerprint(Path("outside"))
     Path("out/run.json").write_text(json.dumps(record))
     assert cli("run", "s.toml", "--out", "out", "--no-report").status == 0
-    assert sorted(contents("out/solutions")) == ["cell-0.pvd", "notes.txt"]
+    assert sorted(contents("out/solutions")) == ["cell-0.edited.pvd", "notes.txt"]
     assert Path("outside").exists()
+
+
+def test_a_report_outlives_only_the_results_it_shows_and_edits_are_kept(cli):
+    study = write("s.toml", coefficient='"-1"')  # no figures, so it is quick
+    cli("run", study, "--out", "out")
+    Path("out/tables/table-1.tex").write_text("my caption")
+    kframework.load("out").save("out")
+    assert Path("out/report.html").exists()
+    assert cli("run", study, "--out", "out").status == 1
+    assert Path("out/tables/table-1.edited.tex").read_text() == "my caption"
+    small().save("out")
+    assert not Path("out/report.html").exists()
+
+    Path("out/tables/table-9.tex").write_text("precious")
+    before = contents("out")
+    assert cli("run", study, "--out", "out").status == 2
+    assert contents("out") == before
 
 
 def test_a_save_cut_short_anywhere_leaves_the_old_results_or_the_new(tmp_path, monkeypatch):

@@ -250,7 +250,7 @@ def test_a_cell_is_reused_only_if_nothing_it_depends_on_has_changed(monkeypatch)
     assert reused() == 4
     save_mesh(3)
     assert reused() == 4
-    next(Path("out").rglob("cells/*.npz")).write_bytes(b"PK")
+    max(Path("out").rglob("cells/*.npz"), key=os.path.getmtime).write_bytes(b"PK")
     assert reused() == 7
     monkeypatch.setattr(digests, "__version__", "99")
     assert reused() == 0
@@ -262,6 +262,26 @@ def test_a_cell_is_reused_only_if_nothing_it_depends_on_has_changed(monkeypatch)
     ):
         keys |= changes
         assert reused() == 0
+
+
+def test_a_plugins_helper_counts_as_its_source(monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("mine.py").write_text(
+        PLUGIN.replace('name = "mine"', 'name = "mine"\n    from beside import order')
+    )
+    study, found = write("s.toml", integrator='"mine"'), []
+    for text in ("order = 1", "order = 1", "order = 2.0"):
+        Path("beside.py").write_text(text)
+        results = kframework.run(study, plugins="mine.py", out="out", resume=True)
+        found.append((results.provenance["reused_cells"], results.frame["time_order"][0]))
+    assert found == [(0, 1), (2, 1), (0, 2)]
+
+
+def test_a_narrower_or_mistaken_run_costs_no_finished_cells():
+    kframework.run(write("s.toml"), out="out")
+    kframework.run(write("s.toml", n=4), out="out", resume=True)
+    kframework.run(write("s.toml", coefficient='"-1"'), out="out")
+    assert kframework.run(write("s.toml"), out="out", resume=True).provenance["reused_cells"] == 4
 
 
 def test_a_function_is_reused_only_with_the_same_values():

@@ -16,7 +16,7 @@ def cautions(watch: EnergyWatch, dt: float, s: Array, a: Array) -> Iterator[str]
             "dt is too large for this scheme"
         )
     # a + 2s·a′ has the sign of (s·a²)′. Rounding must not count as a fall.
-    product = s * a * a
+    product = np.log(s) + 2 * np.log(a)
     apart = np.diff(s) > 1e-9 * s[1:]
     if len(falling := np.flatnonzero(apart & (product[1:] <= product[:-1]) & (s[1:] > 1e-250))):
         yield (

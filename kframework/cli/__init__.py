@@ -47,6 +47,18 @@ def _uncollected() -> Iterator[None]:
         gc.enable()
 
 
+@contextmanager
+def _saving(folder: Path, advice: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(f"Interrupted. {advice}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    except OSError as error:
+        print(f"Error: cannot write to {folder}: {error.strerror}. {advice}", file=sys.stderr)
+        raise typer.Exit(1) from None
+
+
 def _version(wanted: bool) -> None:
     if wanted:
         print(f"kframework {__version__}")
@@ -96,20 +108,13 @@ def run(
         terminal.show_plan(plan)
         return
     out = out or Path("results", Path(study).stem)
-    with Folder(out, () if no_report else (REPORT,)) as folder:
-        try:
+    with Folder(out, report=not no_report) as folder:
+        with _saving(out, "Finished cells are kept: add --resume to go on."):
             results = execute(plan, means, folder, resume)
-        except (KeyboardInterrupt, OSError) as error:
-            cause = (
-                f"Error: cannot write to {out}: {error.strerror}"
-                if isinstance(error, OSError)
-                else "Interrupted"
-            )
-            print(f"{cause}. Finished cells are kept: add --resume to go on.", file=sys.stderr)
-            raise typer.Exit(1 if isinstance(error, OSError) else 130) from None
         terminal.show_results(results)
         if not no_report:
-            with _uncollected():
+            advice = f"The results are saved: kframework report {out} writes the report."
+            with _saving(out, advice), _uncollected():
                 results._publish_report(folder)
     print(f"Results: {out / 'results.csv'}" + ("" if no_report else f"\nReport:  {out / REPORT}"))
     raise typer.Exit(int((results.frame["status"] != "ok").any()))
@@ -122,7 +127,7 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folde
     from ..results.folder import RECORD, REPORT, Folder, locate, read_record
 
     read_record(locate(folder, RECORD))  # before a lock is left in a folder that is not ours
-    with Folder(folder, (REPORT,)) as opened, _uncollected():
+    with Folder(folder, report=True) as opened, _uncollected():
         load(folder)._publish_report(opened)
     print(f"Report:  {folder / REPORT}")
 

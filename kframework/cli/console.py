@@ -1,35 +1,38 @@
-"""Tables on the terminal. Users' text is never read as markup, and no number is cut."""
+"""Tables on the terminal, in which no name or number is ever cut."""
 
 import shutil
 import sys
 from collections.abc import Collection, Iterable, Sequence
-
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 
 def show_table(
     headings: Sequence[str],
     rows: Iterable[Sequence[str]],
     words: Collection[str],
-    repeated: int = 0,
+    groups: Sequence[str] = (),
 ) -> None:
-    """Columns in `words` may wrap. The first `repeated` are shown only where they change."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    rows, previous = list(rows), None
-    least = 0
-    for i, heading in enumerate(headings):
-        wraps = heading in words
-        longest = max([len(heading), *(len(row[i]) for row in rows)])
-        least += 2 + (min(longest, 10) if wraps else longest)
-        table.add_column(
-            Text(heading), justify="left" if wraps else "right", no_wrap=not wraps, overflow="fold"
-        )
-    for row in rows:
-        same = next((i for i in range(repeated) if not previous or row[i] != previous[i]), repeated)
-        table.add_row(*(Text(cell) for cell in [*[""] * same, *row[same:]]))
-        previous = row
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 100_000
-    Console(width=max(width, least), highlight=False).print(table)
+    """`words` are the columns set flush left.
+
+    On a narrow terminal the columns in `groups` leave the table, one by one until it fits, and
+    become a line above each run of rows that shares them.
+    """
+    table = [headings, *rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    inside, above = list(range(len(headings))), []
+    for group in groups:
+        if sum(widths[i] + 2 for i in inside) - 2 > room:
+            above.append(headings.index(group))
+            inside.remove(above[-1])
+
+    def line(row: Sequence[str]) -> str:
+        cells = (f"{row[i]:{'<' if headings[i] in words else '>'}{widths[i]}}" for i in inside)
+        return "  ".join(cells).rstrip()
+
+    print(line(headings), "-" * (sum(widths[i] + 2 for i in inside) - 2), sep="\n")
+    previous = ""
+    for row in table[1:]:
+        if (title := ", ".join(f"{headings[i]}: {row[i]}" for i in above)) != previous:
+            print("\n" * bool(previous) + title)
+            previous = title
+        print(line(row))

@@ -13,7 +13,7 @@ def show_plugins(registry: Registry) -> None:
     headings = "kind", "name", "parameters", "order", "origin"
     entries = sorted(registry.entries, key=lambda entry: entry.kind)
     rows = [(e.kind, e.name, _parameters(e), _order(e), e.origin.label) for e in entries]
-    show_table(headings, rows, words=headings)
+    show_table(headings, rows, words=headings, groups=["kind", "origin"])
     for problem in registry.problems:
         print(f"Note: {problem}", file=sys.stderr)
 

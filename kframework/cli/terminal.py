@@ -32,7 +32,7 @@ def show_plan(plan: Plan) -> None:
         sizes = layout.n, f"{columns['h']:.4g}", f"{columns['dt']:.4g}", cell.steps, dofs
         rows.append([*(str(columns[name]) for name in varying), *map(str, sizes)])
     print(f"{plan.study._title}\n")
-    show_table([*varying, "n", "h", "dt", "steps", "dofs"], rows, varying)
+    show_table([*varying, "n", "h", "dt", "steps", "dofs"], rows, varying, varying)
     memory = max(cell.layout.bytes for cell in plan.cells) / 2**30 + 0.15
     print(f"\n{_count(len(rows), 'cell')}; the largest needs about {memory:.1f} GiB.")
     print("Nothing was computed.")
@@ -44,7 +44,7 @@ def show_results(results: Results) -> None:
     labels = [name for name in text if name in view.varying]
     headings = [tables.SHORT.get(name, name) for name in text]
     print(f"{view.title}\n")
-    show_table(headings, text.to_numpy()[:MOST_ROWS].tolist(), [*labels, "status"], len(labels))
+    show_table(headings, text.to_numpy()[:MOST_ROWS].tolist(), [*labels, "status"], labels)
     if len(text) > MOST_ROWS:
         print(f"... and {len(text) - MOST_ROWS} more rows in results.csv")
     print()

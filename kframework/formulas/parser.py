@@ -229,12 +229,14 @@ class _Parser:
         )
         if name in VARIABLES:
             return InputError(f"'{name}' is not a variable of this formula: {allowed}")
+        if name.casefold() in ("inf", "infinity", "nan"):
+            return InputError(f"'{name}' is not a finite number")
         if glued := re.fullmatch(r"(pi|sin|cos|exp)([xyzts])|([xyzts])(pi|sin|cos|exp)", name):
             parts = " and ".join(part for part in glued.groups() if part)
             return InputError(f"'{name}' is unknown. Put * or brackets between {parts}.")
         hint = suggest(name, [*self.variables, *self.constants, *CONSTANTS, *CALLS])
         if not hint.startswith("Did"):
-            hint = f"Define it under [parameters]; otherwise {allowed}."
+            hint = f"Define it as a number under [parameters]; otherwise {allowed}."
         return InputError(f"'{name}' is unknown. {hint}")
 
     def call(self, function: str, typed: str) -> Node:

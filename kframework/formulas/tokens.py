@@ -17,7 +17,7 @@ _SYMBOLS = str.maketrans(
         **dict.fromkeys("÷⁄∕", "/"),
         **dict.fromkeys("\u200b\u2061\u2062\ufeff", ""),
         "π": " pi ",
-        "√": " sqrt",
+        "√": " sqrt ",
     }
 )
 _LEFT_SIDE = re.compile(r"\s*(?![xyzsth]\b)[^\W\d]\w*\s*(\([\w\s,]*\))?\s*:?=(?!=)")

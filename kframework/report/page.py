@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from base64 import b64encode
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,7 +14,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..columns import EQUILIBRIA
-from ..results.folder import REPORT, Folder
+from ..results.folder import REPORT, REPORT_FILES, Folder
 from . import latex, tables, verdict
 from .view import View, groups
 
@@ -74,10 +75,8 @@ def publish_report(view: View, folder: Folder) -> None:
     def write(staging: Path) -> dict[str, Any]:
         _write_report(view, staging)
         record = folder.record()
-        ours = (REPORT, "figures/", "tables/")
-        return record | {
-            "files": {k: v for k, v in record["files"].items() if not k.startswith(ours)}
-        }
+        data = {k: v for k, v in record["files"].items() if not re.fullmatch(REPORT_FILES, k)}
+        return record | {"files": data}
 
     folder.publish(write)
 

@@ -64,7 +64,7 @@ class Results:
 
     def save(self, folder: str | Path, report: bool = False) -> None:
         """Write a folder that `load` reads; with `report`, also the page, figures and LaTeX."""
-        with Folder(folder) as opened:
+        with Folder(folder, report) as opened:
             self._publish(opened)
             if report:
                 self._publish_report(opened)

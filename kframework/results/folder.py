@@ -7,11 +7,14 @@ moved into place, `run.json` last. Whoever opens the folder next finishes an int
 from __future__ import annotations
 
 import json
+import logging
 import os
+import re
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from hashlib import file_digest
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +24,13 @@ FORMAT = 1
 RECORD = "run.json"
 REPORT = "report.html"
 PRIVATE = ".kframework"
-ALWAYS_WRITTEN = ("results.csv", "history.csv", "equilibria.csv", "curves.csv", "pictures.npz")
+# The names we write, as patterns, so that a clash is found before any computing.
+DATA_FILES = r"(results|history|equilibria|curves)\.csv|pictures\.npz|solutions/cell-[\d-]+\.\w+"
+REPORT_FILES = (
+    r"report\.html|tables/(all|table-\d+)\.tex"
+    r"|figures/((convergence|history)-[\w-]+|work-precision|coefficients|solution)\.(pdf|png)"
+)
+log = logging.getLogger("kframework")
 
 
 def locate(root: Path, name: str) -> Path:
@@ -58,8 +67,8 @@ def read_record(path: Path) -> dict[str, Any]:
 class Folder:
     """Open for writing, and locked, inside a `with` block."""
 
-    def __init__(self, path: str | Path, also_writes: Iterable[str] = ()) -> None:
-        self.path, self._writes = Path(path), [*ALWAYS_WRITTEN, *also_writes]
+    def __init__(self, path: str | Path, report: bool = False) -> None:
+        self.path, self._report = Path(path), report
         self.private = self.path / PRIVATE
 
     def __enter__(self) -> Folder:
@@ -69,7 +78,7 @@ class Folder:
             if self.path.exists() and not self.path.is_dir():
                 raise InputError(f"{self.path} is a file; the results need a folder")
             if not self.private.exists():  # leave no trace in a folder that we refuse
-                self._refuse_foreign(self._writes)
+                self._refuse_foreign()
             self.private.mkdir(parents=True, exist_ok=True)
             self._lock = FileLock(self.private / "lock")
             self._lock.acquire(timeout=0)
@@ -79,7 +88,7 @@ class Folder:
             raise InputError(f"cannot write to {self.path}: {error.strerror}") from None
         try:
             self._finish()
-            self._refuse_foreign(self._writes)
+            self._refuse_foreign()
         except BaseException:
             self._lock.release()
             raise
@@ -100,7 +109,10 @@ class Folder:
         try:
             record = write(staging)
             new = {f.relative_to(staging).as_posix(): _seal(f) for f in _files(staging)}
-            self._refuse_foreign(new)
+            self._refuse_foreign()
+            old = self.record()
+            if new.items() <= old["files"].items() and record.get("title") == old.get("title"):
+                record["files"] = old["files"]  # nothing has changed, so the report still holds
             record = {"format_version": FORMAT, **record, "files": record.get("files", {}) | new}
             (staging / RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
             _seal(staging / RECORD)
@@ -109,15 +121,16 @@ class Folder:
             shutil.rmtree(staging, ignore_errors=True)
         self._finish()
 
-    def _refuse_foreign(self, names: Iterable[str]) -> None:
-        ours = self.record()["files"]
-        for name in names:
-            target = self.path / name
-            blocked = target.parent.exists() and not target.parent.is_dir()
-            if blocked or (name not in ours and os.path.lexists(target)):
+    def _refuse_foreign(self) -> None:
+        ours, pattern = self.record()["files"], DATA_FILES + f"|{REPORT_FILES}" * self._report
+        folders = [self.path / name for name in ("solutions", "figures", "tables")]
+        for file in (file for folder in [self.path, *folders] for file in folder.glob("*")):
+            name = file.relative_to(self.path).as_posix()
+            blocking = file in folders[: 3 if self._report else 1] and not file.is_dir()
+            if blocking or (name not in ours and re.fullmatch(pattern, name)):
                 raise InputError(
-                    f"{target.parent if blocked else target} was not written by kframework, and "
-                    "would be replaced; move it, or choose another folder"
+                    f"{file} was not written by kframework, and is in the way; move it, or "
+                    "choose another folder"
                 )
 
     def _finish(self) -> None:
@@ -127,19 +140,28 @@ class Folder:
             for file in _files(ready):
                 if (name := file.relative_to(ready)) != Path(RECORD):
                     (self.path / name).parent.mkdir(exist_ok=True)
+                    if name.as_posix() in old:
+                        self._spare_edits(name.as_posix(), old[name.as_posix()])
                     file.replace(self.path / name)
             for stale in old.keys() - new.keys():
                 self._remove(stale, old[stale])
             (ready / RECORD).replace(self.path / RECORD)
         shutil.rmtree(ready, ignore_errors=True)
 
-    def _remove(self, name: str, digest: str) -> None:
-        """Delete an outdated file of ours, unless it has been edited since."""
+    def _spare_edits(self, name: str, digest: str) -> None:
+        """Move a file of ours aside if it has been edited since."""
         file = self.path / name
-        with suppress(OSError):
-            if file.resolve().is_relative_to(self.path.resolve()) and fingerprint(file) == digest:
-                file.unlink()
-                file.parent.rmdir()  # if that was the last one
+        if file.is_file() and fingerprint(file) != digest:
+            spares = (file.with_stem(f"{file.stem}.edited{i or ''}") for i in count())
+            file.rename(spare := next(path for path in spares if not os.path.lexists(path)))
+            log.warning("Note: %s had been edited; that version is kept as %s", file, spare.name)
+
+    def _remove(self, name: str, digest: str) -> None:
+        if re.fullmatch(f"{DATA_FILES}|{REPORT_FILES}", name):  # whatever the record claims
+            self._spare_edits(name, digest)
+            with suppress(OSError):
+                (self.path / name).unlink()
+                (self.path / name).parent.rmdir()  # if that was the last one
 
 
 def _files(folder: Path) -> list[Path]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
@@ -47,6 +48,8 @@ class Means:
             raise InputError("give only one of jobs, scheduler and executor")
         if self.jobs is not None and not (isinstance(self.jobs, int) and self.jobs >= 1):
             raise InputError(f"jobs must be a whole number from 1, not {self.jobs!r}")
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise InputError(f"expected a concurrent.futures executor, not {self.executor!r}")
         if self.timeout is not None and not 0 < self.timeout < 1e9:
             raise InputError(f"timeout must be a positive number of seconds, not {self.timeout}")
 
@@ -87,6 +90,8 @@ def prepare(
     solutions: str | None,
     local: bool,
 ) -> Plan:
+    if not isinstance(study, Study | str | os.PathLike):
+        raise InputError(f"expected a path, a bundled study's name or a Study, not {study!r}")
     study = study if isinstance(study, Study) else Study.read(study)
     registry = Registry([plugins] if isinstance(plugins, str | Path) else plugins)
     given = {"engine": (engine, ENGINES), "solutions": (solutions, SOLUTIONS)}
@@ -118,7 +123,8 @@ def execute(plan: Plan, means: Means, folder: Folder | None, resume: bool) -> Re
     results = assemble(plan, [outcomes[cell.key] for cell in plan.cells], reused)
     if folder and store:
         results._publish(folder)
-        store.keep_only(cells)
+        if not resume and all(outcome.ok for outcome in outcomes.values()):
+            store.keep_only(cells)  # a narrower or mistaken run must not cost finished cells
     return results
 
 

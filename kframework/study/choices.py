@@ -108,17 +108,13 @@ class Chooser:
     def _formula(self, text: str, constants: Mapping[str, float]) -> Choice:
         try:
             tree = parse(text, ["s"], constants)
-        except InputError as error:
-            if re.fullmatch(r"[A-Za-z][A-Za-z_-]{3,}", text):
-                self._registry.require("coefficient", text)
-            if (call := re.match(r"(\w+)\s*\(", text)) and self._registry.find(
-                "coefficient", call[1]
+        except InputError:
+            first = text.partition("(")[0]
+            if re.fullmatch(r"[A-Za-z][A-Za-z_-]{3,}", text) or self._registry.find(
+                "coefficient", first
             ):
-                table = f'{{ name = "{call[1]}", ... }}'
-                raise InputError(
-                    f"give the parameters of '{call[1]}' in a table: {table}"
-                ) from None
-            raise error
+                self._registry.require("coefficient", text)  # it was meant as a plugin
+            raise
         plugin = FunctionCoefficient(text, scalar_function(tree))
         return Choice(text, plugin, digests.of_tree(tree), "formula")
 

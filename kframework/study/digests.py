@@ -1,7 +1,6 @@
 """Digests of all that a result depends on: a saved cell is reused only if none changed."""
 
 import sys
-import sysconfig
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -10,8 +9,9 @@ from uuid import uuid4
 
 import cloudpickle
 
-from .. import __version__
+from .. import __version__, sources
 from ..formulas.tree import Node
+from ..registry import FILE_MODULE
 
 
 def digest(*parts: object) -> str:
@@ -41,22 +41,19 @@ def of_tree(tree: Node | None) -> str:
 
 @cache
 def of_package(name: str) -> str:
-    """Of the source of a top-level package or module."""
-    file = getattr(sys.modules.get(name), "__file__", None)
-    if file is None:  # a namespace package
-        files = [m.__file__ for n, m in list(sys.modules.items()) if n.startswith(f"{name}.")]
-        paths = [Path(file) for file in files if file]
-    else:
-        paths = (
-            list(Path(file).parent.rglob("*.py")) if Path(file).stem == "__init__" else [Path(file)]
-        )
-    return digest(*(of_bytes(path.read_bytes()) for path in sorted(paths) if path.is_file()))
+    """Of the source of a top-level package or module, which is imported once."""
+    modules = [sys.modules.get(name)]
+    if not _file(modules[0]):  # a namespace package
+        modules = [
+            module for key, module in list(sys.modules.items()) if key.startswith(f"{name}.")
+        ]
+    return sources.digest(*(Path(file) for file in map(_file, modules) if file))
 
 
 def of_class(cls: type) -> str:
     """Of the packages that define a class and its bases."""
     packages = dict.fromkeys(base.__module__.partition(".")[0] for base in cls.__mro__)
-    installed = [name for name in packages if not name.startswith("_kframework_plugin_")]
+    installed = [name for name in packages if not name.startswith(FILE_MODULE)]
     return digest(cls.__qualname__, *map(of_package, installed))
 
 
@@ -67,37 +64,48 @@ def of_framework() -> str:
 def of_object(thing: object) -> str:
     """Of an object made in code, by value. What cannot be pickled is never the same twice."""
     try:
-        return digest(of_bytes(pack(thing)), of_class(type(thing)) if _installed(thing) else "")
+        code = of_class(type(thing)) if _installed(thing) else [*map(of_package, _helpers(thing))]
+        return digest(of_bytes(pack(thing)), code)
     except Exception:
         return uuid4().hex
 
 
 def pack(thing: object, *owners: object) -> bytes:
-    """Pickle, with the code of the given objects unless every worker has it installed."""
-    modules = {_module(owner) for owner in owners or (thing,) if not _installed(owner)}
-    modules = {m for m in modules if m and m.__name__ != "__main__"}
-    modules |= {
-        m for name, m in list(sys.modules.items()) if name.startswith("_kframework_plugin_")
+    """Pickle, with the code of the given objects and of plugin files: no worker has it."""
+    names = {
+        name for o in owners or (thing,) if not _installed(o) for name in (_home(o), *_helpers(o))
     }
-    added = [
-        m for m in modules if m and m.__name__ not in cloudpickle.list_registry_pickle_by_value()
-    ]
+    for name, module in list(sys.modules.items()):
+        if name.startswith(FILE_MODULE):
+            names |= {name, *module.__helpers__}
+    names -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    modules = [sys.modules[name] for name in names if name in sys.modules]
     try:
-        for module in added:
+        for module in modules:
             cloudpickle.register_pickle_by_value(module)
         return bytes(cloudpickle.dumps(thing))
     finally:
-        for module in added:
+        for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _module(thing: object) -> ModuleType | None:
-    return sys.modules.get(getattr(thing, "__module__", None) or "")
+def _home(thing: object) -> str:
+    return getattr(thing, "__module__", None) or ""
+
+
+def _file(module: ModuleType | None) -> str | None:
+    return getattr(module, "__file__", None)
 
 
 def _installed(thing: object) -> bool:
-    module = _module(thing)
-    if module and module.__name__.partition(".")[0] in ("kframework", "kframework_plugins"):
-        return True
-    file = getattr(module, "__file__", None) or ""
-    return "site-packages" in file or file.startswith(sysconfig.get_path("stdlib"))
+    return sources.is_installed(_home(thing), _file(sys.modules.get(_home(thing))))
+
+
+def _helpers(thing: object) -> list[str]:
+    file = _file(sys.modules.get(_home(thing)))
+    return _helpers_of(file) if file else []
+
+
+@cache
+def _helpers_of(file: str) -> list[str]:
+    return list(sources.helpers(Path(file)))

@@ -57,8 +57,8 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
             if is_reserved(name):
                 raise InputError(f"'{name}' already has a meaning in formulas; choose another name")
     cells: list[Cell] = []
-    for values in product(*parameters.values()):
-        cells += planner.cells(dict(zip(parameters, values, strict=True)))
+    for combination in product(*parameters.values()):
+        cells += planner.cells(dict(zip(parameters, combination, strict=True)))
     with study._at("options", "samples"):
         if (records := sum(min(cell.samples, cell.steps + 1) for cell in cells)) > limits.RECORDS:
             raise InputError(
@@ -68,6 +68,13 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
     cells = [replace(c, columns={names.get(k, k): v for k, v in c.columns.items()}) for c in cells]
     meshes = [survey.mesh.plugin for survey in planner.surveys.values()]
     notices = [*registry.problems, *(notice for mesh in meshes for notice in mesh.notices)]
+    for name, values in parameters.items():
+        column = names[f"parameter.{name}"]
+        keys = {
+            frozenset(c.key for c in cells if c.columns[column] == value) for value in values[:2]
+        }
+        if len(values) > 1 and len(keys) == 1:
+            notices.append(f"the parameter '{name}' changes nothing, so its rows repeat")
     owners = {column: key.partition(".")[0] for key, column in names.items()}
     return Plan(study, cells, owners, list(dict.fromkeys(notices)))
 

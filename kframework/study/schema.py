@@ -59,6 +59,14 @@ def listed(value: Any) -> list[Any]:
     return values
 
 
+def _parameter(value: Any) -> float:
+    try:
+        return constant(value)
+    except InputError as error:
+        cause = str(error).partition(" Define it")
+        raise InputError(cause[0] + " One parameter cannot use another." * bool(cause[1])) from None
+
+
 def _rule(value: Any) -> int | str:
     if isinstance(value, str) and not value.strip()[:1].isdigit():
         return one_of(value, NAMED_RULES)
@@ -150,7 +158,7 @@ class Tables(Table):
     title: Text | None = None
     problem: Annotated[list[ProblemTable], BeforeValidator(listed)]
     matrix: Matrix
-    parameters: dict[str, Annotated[list[float | int], _each(constant)]] = {}
+    parameters: dict[str, Annotated[list[float | int], _each(_parameter)]] = {}
     options: Options = Field(default_factory=Options)
     quadrature: QuadratureTable = Field(default_factory=QuadratureTable)
 

@@ -1,6 +1,7 @@
 """Study files as editors, Windows and word processors save them."""
 
 import codecs
+import logging
 import re
 import tomllib
 from pathlib import Path
@@ -39,9 +40,14 @@ def read_text(path: Path) -> str:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
     for encoding in encodings or ["utf-8-sig", "cp1252"]:
         try:
-            return re.sub(r"\r*\n|\r", "\n", data.decode(encoding))
+            text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252":
+            logging.getLogger("kframework").warning(
+                "Note: %s is not UTF-8, and was read as Windows-1252", path.name
+            )
+        return re.sub(r"\r*\n|\r", "\n", text)
     raise InputError(f"{path} is not a text file in a known encoding; save it as UTF-8")
 
 

@@ -53,7 +53,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def styled(draw: Callable[Arguments, Plot]) -> Callable[Arguments, Plot]:
     @wraps(draw)
     def inside(*args: Arguments.args, **keywords: Arguments.kwargs) -> Plot:
-        with rc_context(STYLE):
+        with rc_context(STYLE), np.errstate(all="ignore"):
             return draw(*args, **keywords)
 
     return inside

@@ -33,9 +33,9 @@ def read(path: Path) -> tuple[Array, Blocks]:
             with warnings.catch_warnings(action="ignore"):
                 mesh = reader.read(str(copy))
         except (Exception, SystemExit) as error:
-            raise _damaged(name, str(error).strip()[:100] or type(error).__name__) from None
+            raise _unreadable(name, str(error).strip()[:100] or type(error).__name__) from None
     if "cannot handle" in chatter.getvalue():  # meshio has dropped them
-        raise ValueError("it has cells of a kind that cannot be read; save triangles or tetrahedra")
+        raise _unreadable(name, "it has cells of an unknown kind")
     points = np.asarray(mesh.points, dtype=float)
     blocks = [(block.type, block.data) for block in mesh.cells if len(block.data)]
     if not np.isfinite(points).all():
@@ -48,6 +48,13 @@ def read(path: Path) -> tuple[Array, Blocks]:
 
 def _damaged(name: str, detail: str) -> ValueError:
     return ValueError(f"this {name} file is truncated or damaged ({detail}); export it again")
+
+
+def _unreadable(name: str, detail: str) -> ValueError:
+    return ValueError(
+        f"this {name} file is truncated, or has a feature that meshio cannot read ({detail}); "
+        "export first-order cells, in Gmsh with -order 1 -format msh41 and Mesh.SaveParametric=0"
+    )
 
 
 def _recognise(data: bytes, suffix: str) -> tuple[str, str, bytes]:
