@@ -136,6 +136,14 @@ def facet_keys(cells: Array) -> Array:
     return _keys([cells.T[column] for column in vertices.T]).T
 
 
+def split(corners: Array) -> Array:
+    """The 2^d children of each simplex, given as (cells, d + 1, coordinates)."""
+    count = corners.shape[1]
+    middles = corners[:, list(combinations(range(count), 2))].mean(axis=2)
+    nodes = np.concatenate([corners, middles], axis=1)
+    return nodes[:, CHILDREN[count - 1]].reshape(-1, *corners.shape[1:])
+
+
 def volumes(corners: Array) -> Array:
     """The measures of simplices given as (cells, d + 1, d)."""
     edges = _edges(corners)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Array
 from .errors import CellFailure
-from .geometry import CHILDREN, Triangulation, volumes
+from .geometry import Triangulation, split, volumes
 
 NAMED_RULES = ("centroid", "edge-midpoint", "vertex")
 CHUNK = 1 << 15  # points handled at once, so that temporaries stay in cache
@@ -79,7 +79,7 @@ def covering(domain: Triangulation) -> Array:
     """The domain as enough simplices for quadrature to notice narrow features."""
     corners = domain.points[domain.cells]
     while len(corners) < 300:
-        corners = _split(corners)
+        corners = split(corners)
     return corners
 
 
@@ -93,7 +93,9 @@ def gram(
 
     `functions` maps points (d, cells, q) to values (functions, components, cells, q).
     """
-    low, high = (rule(domain.dimension, degree) for degree in (9, 13))
+    # Splitting a tetrahedron makes eight, so a higher degree is the cheaper way to accuracy.
+    degree = 13 if len(domain.cells) < 2000 else 9 if len(domain.cells) < 20_000 else 5
+    low, high = rule(domain.dimension, degree), rule(domain.dimension, degree + 4)
 
     def integrate(corners: Array, using: Rule) -> Iterator[Array]:
         for chunk in using.chunks(len(corners)):
@@ -118,12 +120,5 @@ def gram(
             return total
         done = (errors <= budget / (4 * len(corners))).all(axis=1)
         settled, spent = settled + parts[done].sum(axis=0), spent + errors[done].sum(axis=0)
-        corners = _split(corners[~done])
+        corners = split(corners[~done])
     raise CellFailure(f"its integral over the domain does not converge to {tolerance:g}")
-
-
-def _split(corners: Array) -> Array:
-    dimension = corners.shape[2]
-    middles = corners[:, list(combinations(range(dimension + 1), 2))].mean(axis=2)
-    nodes = np.concatenate([corners, middles], axis=1)
-    return nodes[:, CHILDREN[dimension]].reshape(-1, dimension + 1, dimension)

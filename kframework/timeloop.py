@@ -7,6 +7,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import isfinite
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .arrays import Array
 from .errors import CellFailure, describe
 from .interfaces import Integrator, System
 
-PAUSE = 32  # the most steps between two yields
+PAUSE = 32  # the most steps between two pauses
 
 
 @dataclass(frozen=True)
@@ -51,21 +52,27 @@ class Schedule:
         return ((end * n / steps, end / steps) for n in range(steps))
 
 
+class Pause(NamedTuple):
+    recorded: bool
+    history: list[Array]
+    scheme: Integrator  # this run's copy
+
+
 def march(
     system: System,
     scheme: Integrator,
     initial: Array,
     schedule: Schedule,
     watch: Callable[[float], None] = lambda _: None,
-) -> Iterator[tuple[bool, list[Array]]]:
+) -> Iterator[Pause]:
     """Step through the schedule, passing every state's energy to `watch`.
 
-    Yields (recorded, history) at each recorded time, and at least every `PAUSE` steps.
+    Pauses at each recorded time, and at least every `PAUSE` steps.
     """
     scheme = deepcopy(scheme)  # a scheme may keep notes on itself; they last one run
     history, recorded = [initial.copy()], set(schedule.recorded)
     watch(system.energy(initial))
-    yield True, history
+    yield Pause(True, history, scheme)
     for n, (t, dt) in enumerate(schedule.intervals(), 1):
         try:
             u = scheme.step(system, tuple(history), t, dt)
@@ -78,11 +85,11 @@ def march(
             when = f"at t = {t + dt:.6g} (step {n} of {schedule.steps})"
             raise CellFailure(f"{when}: {who}{describe(error)}") from error
         watch(energy)
-        history.append(u)
+        history.append(u if u.flags.writeable else u.copy())
         del history[: -scheme.memory]
         if n in recorded or not n % PAUSE:
             schedule.tick(n / schedule.steps)
-            yield n in recorded, history
+            yield Pause(n in recorded, history, scheme)
 
 
 def _wrong_state(scheme: Integrator, u: object) -> str:

@@ -136,7 +136,7 @@ def test_a_load_is_right_at_every_time_relative_to_its_size_then(forcing):
     space, tree = Discretization(UnitSquare().build(3), P1(), Quadrature()), parse(forcing, "xyt")
     load = Load(Source(space, Problem(1, tree, tree), None), lambda s: 1, 1e-3).vectors()
     for t in np.linspace(0.001, 1, 1000).tolist():
-        (direct,), gram = moments(space, Block(((tree, t),)), 0, "")
+        (direct,), gram = moments(space, Block(((tree, t),), momentary=True), 0, "")
         assert np.abs(load(t) - direct).max() <= 1e-12 * gram.item() ** 0.5
 
 
@@ -170,6 +170,23 @@ def test_tiny_errors_do_not_cancel(engine):
     row = cell(exact=exact, mesh="unit-interval", space="p2", engine=engine)
     assert row["l2_error"] < 1e-10  # cancelling squares would leave 1e-7
     assert row["h1_error"] < 1e-10
+
+
+def test_a_jump_inside_a_cell_is_integrated():
+    # In 1D the steady nodal values are exact: u = 0.245x − (x − 0.3)₊²/2.
+    keys = {"mesh": "unit-interval", "coefficient": "1", "end_time": 1e9, "dt": 1e8}
+    points, _, _, (u,) = run(
+        initial="0", forcing="heaviside(x - 0.3)", solutions="final", **keys
+    ).solution(0)
+    assert u == approx(0.245 * points[:, 0] - np.maximum(points[:, 0] - 0.3, 0) ** 2 / 2, abs=1e-12)
+    # Inside the domain the hat functions sum to 1, so the moments of a ball sum to its measure.
+    for mesh, radius2, measure, digits in [
+        (UnitSquare(), "(x - 0.5)^2 + (y - 0.47)^2", pi * 0.09, 1e-6),
+        (UnitCube(), "(x - 0.5)^2 + (y - 0.47)^2 + (z - 0.5)^2", 0.036 * pi, 1e-3),
+    ]:
+        space = Discretization(mesh.build(8), P1(), Quadrature())
+        ball = Block(((parse(f"heaviside(0.09 - ({radius2}))", "xyz"), 0.0),))
+        assert moments(space, ball, 0, "")[0].sum() == approx(measure, rel=digits)
 
 
 def test_errors_use_the_true_solution_and_norms_the_true_mass():

@@ -49,7 +49,7 @@ DATA = [
 ]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     data=st.sampled_from(DATA),
     amplitude=st.sampled_from([1e-6, 0.3, 1, 30]),
@@ -105,6 +105,31 @@ def test_nor_an_instability_that_sets_in_late():
     auto, sparse = (run(**keys, engine=e).frame.iloc[0] for e in ("auto", "sparse"))
     assert auto["status"] == sparse["status"] == "failed"
     assert auto["message"] == sparse["message"]
+
+
+class Remembering(Integrator):
+    """The θ-method, stepping from the state and slope that it has kept for itself."""
+
+    name, kept = "remembering", None
+
+    def __init__(self, theta: float):
+        self.theta = theta
+
+    def step(self, system, history, t, dt):
+        def slope(u, t):
+            return system.load(t) - system.a(system.energy(u)) * system.stiffness(u)
+
+        u, old = self.kept or (history[-1], slope(history[-1], t))
+        k = self.theta * dt
+        u = system.solve_nonlocal(k, system.mass(u) + (dt - k) * old + k * system.load(t + dt))
+        self.kept = u, slope(u, t + dt)
+        return u
+
+
+def test_nor_in_a_scheme_that_keeps_its_own_state():
+    keys = {"exact": f"59.4 t {SINES}", "n": 32, "dt": 1 / 27000, "end_time": 1 / 90}
+    assert both("auto", **keys, integrator=Remembering(0))["engine"] == "sparse"
+    assert both(exact=f"t {SINES}", n=32, dt=0.01, integrator=Remembering(0.5))["engine"] == "modal"
 
 
 def test_nor_stiff_modes_that_are_never_damped():

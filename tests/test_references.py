@@ -1,4 +1,4 @@
-from math import exp, isnan, pi, sin
+from math import cos, exp, isnan, pi, sin
 
 import pytest
 from pytest import approx
@@ -31,6 +31,17 @@ def test_semidiscrete_errors_have_their_closed_form():
     )
     amplitude = abs(((2 - dt * eigenvalue) / (2 + dt * eigenvalue)) ** 20 - exp(-0.2 * eigenvalue))
     assert row["h1_error"] == approx(amplitude * (eigenvalue / 2) ** 0.5, rel=1e-5)
+
+
+def test_the_reference_improves_even_where_its_tolerance_is_not_the_limit():
+    # One mode, y′ + λy = 5 sin t. The loose tolerances all allow the longest substep.
+    eigenvalue = (32 * sin(pi / 32)) ** 2
+    y = 5 * (eigenvalue * sin(2) - cos(2) + exp(-2 * eigenvalue)) / (1 + eigenvalue**2)
+    keys = {"mesh": "unit-interval", "space": "p1-lumped", "n": 16, "load": "vertex", "end_time": 2}
+    keys |= {"coefficient": "1", "integrator": "sdirk3", "dt": 1 / 400, "reference": "semidiscrete"}
+    row = cell(initial="0", forcing="5 sin(t) sin(pi x)", **keys)
+    true = abs(row["energy"] ** 0.5 - y * (eigenvalue / 2) ** 0.5)
+    assert row["h1_error"] == approx(true, rel=1e-3)
 
 
 class PlainP1(P1):

@@ -33,6 +33,23 @@ def test_stalled_rates():
     assert "rounding dominates" in last(exact="t x(1 - x)", **keys)
 
 
+def test_rounding_on_a_fine_mesh_is_not_blamed_on_dt():
+    keys = {"mesh": "unit-interval", "space": "p2", "n": [4096, 16384], "dt": 0.5}
+    assert "rounding dominates" in run(exact="t sin(pi x)", **keys).frame["message"][1]
+
+
+def test_a_blow_up_that_stays_finite():
+    keys = {"n": 32, "coefficient": "1", "dt": 1.13e-4, "end_time": 0.017}
+    row = cell(exact=f"exp(-t) {SINES}", integrator={"name": "theta", "theta": 0}, **keys)
+    assert "the scheme is unstable" in row["message"]
+
+
+@pytest.mark.parametrize("engine", ["auto", "sparse"])
+def test_decay_into_rounding(engine):
+    keys = {"mesh": "unit-interval", "n": 32, "dt": 0.002, "end_time": 2, "engine": engine}
+    assert "may be noise" in cell(initial="sin(2 pi x)", **keys)["message"]
+
+
 def test_several_solutions_are_warned_of_only_where_visited():
     keys = {"initial": "0", "coefficient": "0.1 + 1/(1 + s^2)"}
     assert "several solutions" in cell(**keys, forcing="6")["message"]

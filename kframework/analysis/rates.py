@@ -9,7 +9,6 @@ from typing import Any
 
 Row = dict[str, Any]
 NORMS = {"l2": "L²", "h1": "H¹"}
-ROUNDING = 1e-11  # errors below this part of the solution are at the engines' accuracy
 
 
 def add_rates(rows: list[Row], axes: Iterable[str]) -> None:
@@ -75,7 +74,8 @@ def _stall(coarse: Row, fine: Row, norm: str, step: str, rate: float, before: fl
     if not rate < 0.75 * expected or expected < 0.1:
         return ""
     size = fine["l2_norm"] if norm == "l2" else fine["energy"] ** 0.5
-    if fine[f"{norm}_error"] < ROUNDING * size:
+    condition = fine["space_degree"] ** 2 / (fine["lambda_1"] * fine["h"] ** 2)  # of K, roughly
+    if fine[f"{norm}_error"] < max(1e-11, 2e-15 * condition) * size:
         return "rounding dominates"
     # A rate that is low but steady, as at a re-entrant corner, is a finding and not a stall.
     falling = before is not None and before - rate > 0.15 * expected

@@ -36,16 +36,16 @@ class Patch:
     """
 
     def __init__(self, space: Discretization, using: Rule, cells: slice, shape: tuple[Array, ...]):
-        self._corners = space.grid.points.take(space.grid.cells[cells], axis=0)
-        self._dofs = space.dofs[cells]
+        self.corners = space.grid.points.take(space.grid.cells[cells], axis=0)
+        self.cells, self._dofs = cells, space.dofs[cells]
         self._values, slopes = shape
         self._slopes = slopes.reshape(len(slopes), -1)
-        self.points = using.points(self._corners)
+        self.points = using.points(self.corners)
         self.weights = space.grid.volumes[cells, None] * using.weights
 
     @cached_property
     def _to_physical(self) -> Array:
-        return np.ascontiguousarray(reference_slopes(self._corners))
+        return np.ascontiguousarray(reference_slopes(self.corners))
 
     def expand(self, padded: Array, order: int) -> Array:
         """The fields with these coefficients (fields, dofs + 1; the last is the boundary's 0)."""
@@ -92,6 +92,7 @@ class Discretization:
 
         self.mass_rule = _first(quadrature.mass, space.mass_rule, 2 * self.degree)
         self.load_rule = _first(quadrature.load, 2 * self.degree + 5)
+        self.follows_jumps = quadrature.load is None  # a rule that the user names is kept to
         self.error_rules = quadrature.l2_error, quadrature.h1_error
         self._own_mass = elements.mass if quadrature.mass is None else None
         self._grams: dict[tuple[int, Choice], Sparse] = {}
@@ -144,6 +145,11 @@ class Discretization:
         using = rule(self.dimension, choice)
         shape = self._elements.shape(using.barycentric[:, 1:])
         return (Patch(self, using, cells, shape) for cells in using.chunks(len(self.dofs), every))
+
+    def values(self, barycentric: Array) -> Array:
+        """The local basis functions at points (..., d + 1) of a cell, as (..., k)."""
+        points = barycentric[..., 1:].reshape(-1, self.dimension)
+        return self._elements.shape(points)[0].T.reshape(*barycentric.shape[:-1], -1)
 
     def probe(self, points: Array) -> tuple[Sparse, Array]:
         """The matrix from coefficients to values at points (m, d); and which are in the domain."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..formulas.calculus import gradient, separate
+from ..formulas.calculus import gradient, separate, switches
 from ..formulas.enclosure import variation
 from ..formulas.evaluate import Sampler, scalar_function
 from ..formulas.tree import Node
@@ -71,6 +71,7 @@ class Expansion:
     ) -> None:
         self._fields, self._end, self._points = fields, end, points
         self._proven = [*fields, *also]
+        self._moving = [s for field in fields for s in switches(field) if "t" in s.variables]
         self._pieces: dict[tuple[int, int], Piece | None] = {}
         self._sums = [terms for terms in map(separate, fields) if terms is not None]
         self.separable = len(self._sums) == len(fields)
@@ -116,12 +117,20 @@ class Expansion:
         radius = half * (RHO + 1 / RHO) / 2
         times = [centre - 0.99 * half, centre + 0.99 * half, centre]
         bounds, sizes = np.zeros(len(self._proven)), np.zeros((len(times), len(self._proven)))
+        extremes: list[list[float]] = [[] for _ in self._moving]
         for points in self._points():
             sample = Sampler(points)
             for size, t in zip(sizes, times, strict=True):
                 size += [np.abs(sample(tree, t)).sum() for tree in self._proven]
             bounds += [variation(tree, sample, centre, radius).sum() for tree in self._proven]
-            if not np.isfinite(bounds.sum() + sizes.sum()):
+            for i, switch in enumerate(self._moving):
+                # A moving jump may pass between the points, or lie just beyond the outermost.
+                values = sample(switch, centre)
+                reach = np.max(variation(switch, sample, centre, radius)) + np.ptp(values) / 2
+                extremes[i] += [values.min() - reach, values.max() + reach]
+            if not np.isfinite(bounds.sum() + sizes.sum()) or any(
+                min(e) < 0 < max(e) for e in extremes
+            ):
                 return None
         moving = bounds > 0
         bounds, least, most = bounds[moving], sizes.min(axis=0)[moving], sizes.max(axis=0)[moving]

@@ -12,9 +12,11 @@ from ..arrays import Array
 from ..errors import CellFailure
 from ..formulas.evaluate import Sampler
 from ..problem import Problem
+from ..quadrature import rule
 from .caching import Recent
 from .discretization import Discretization
 from .expansion import Block, Expansion
+from .jumps import Jumps
 from .true_energy import TrueEnergy
 
 
@@ -22,13 +24,37 @@ def moments(space: Discretization, block: Block, order: int, what: str) -> tuple
     """(φᵢ, v) for each basis function v, and (φᵢ, φⱼ); of the gradients if `order` is 1."""
     count = len(block.shapes)
     vectors, gram = np.zeros((count, space.size + 1)), np.zeros((count, count))
+    using, jumps, crossed = rule(space.dimension, space.load_rule), Jumps(block), []
     for patch in space.patches(space.load_rule):
         fields = block.sample(Sampler(patch.points), order)
-        patch.add_moments(vectors, fields, order)
         gram += patch.gram(fields)
+        if jumps and space.follows_jumps and order == 0:
+            fields[:, :, cut := jumps.cross(patch.corners, using)] = 0
+            crossed += (patch.cells.start + np.flatnonzero(cut)).tolist()
+        patch.add_moments(vectors, fields, order)
+    if crossed:
+        _add_across_jumps(vectors, space, block, jumps, np.array(crossed))
     if not np.isfinite(vectors[:, :-1]).all():
         raise CellFailure(f"{what} is infinite or undefined in part of the domain")
     return np.ascontiguousarray(vectors[:, :-1]), gram
+
+
+def _add_across_jumps(
+    padded: Array, space: Discretization, block: Block, jumps: Jumps, cells: Array
+) -> None:
+    using, corners = (
+        rule(space.dimension, space.load_rule),
+        space.grid.points[space.grid.cells[cells]],
+    )
+    for owners, pieces, share in jumps.pieces(corners, using):
+        for chunk in using.chunks(len(owners)):
+            barycentric, cell = using.barycentric @ pieces[chunk], cells[owners[chunk]]
+            points = (barycentric @ corners[owners[chunk]]).transpose(2, 0, 1)
+            weights = share * space.grid.volumes[cell, None] * using.weights
+            fields = block.sample(Sampler(points))[:, 0] * weights
+            local = np.einsum("fcq,cqk->fck", fields, space.values(barycentric))
+            for total, part in zip(padded, local, strict=True):
+                np.add.at(total, space.dofs[cell], part)
 
 
 class Source:

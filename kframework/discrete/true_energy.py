@@ -29,7 +29,7 @@ class TrueEnergy:
 
     def _integrate(self, block: Block) -> Array:
         with blaming("‖∇u‖² of the exact solution"):
-            return gram(lambda points: block.sample(Sampler(points), 1), self._domain, 1e-10)
+            return gram(lambda points: block.sample(Sampler(points), 1), self._domain, 5e-10)
 
     def reader(self, spacing: float) -> Callable[[float], float]:
         terms = self._expansion.reader(spacing)

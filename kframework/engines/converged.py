@@ -29,7 +29,7 @@ class Between(Schedule):
     @classmethod
     def records_of(cls, other: Schedule) -> Between:
         # No two stages are further apart than the cell's steps, so no pulse it sees is missed.
-        longest = min(4 * other.spacing, other.end / 100)
+        longest = min(4 * other.spacing, other.end / 50)
         grid = tuple(other.times.tolist())
         return cls(other.end, len(grid) - 1, len(grid), other.tick, grid, longest)
 
@@ -63,13 +63,14 @@ class Converged(DiagonallyImplicit):
     b = A[-1]
     _DEFECT = np.subtract(b, (59 / 48, -17 / 96, 225 / 32, -85 / 12, 0))
 
-    def __init__(self, tolerance: float, longest: float) -> None:
-        self._tolerance, self._longest = tolerance, longest
+    def __init__(self, rung: int, longest: float) -> None:
+        """Each rung halves the substeps, whether the tolerance or `longest` limits them."""
+        self.tolerance, self._rung, self._longest = max(1e-5 / 16**rung, 1e-12), rung, longest
         self._level, self._work = 0, 0
 
     def step(self, system: System, history: Sequence[Array], t: float, dt: float) -> Array:
         u, done = history[-1], 0  # in units of dt / 2^FINEST
-        coarsest = max(0, ceil(log2(dt / self._longest) - 1e-9))
+        coarsest = self._rung + max(0, ceil(log2(dt / self._longest) - 1e-9))
         level = max(self._level, coarsest)
         while done < 1 << FINEST:
             self._work += max(len(u), 100)
@@ -79,7 +80,7 @@ class Converged(DiagonallyImplicit):
             new, slopes = self.stages(system, u, t + dt * done / 2**FINEST, h)
             s = system.energy(new)
             error = system.solve(h / 4 * system.a(s), h * (self._DEFECT @ np.array(slopes)))
-            allowed = self._tolerance**2 * max(s, system.energy(u)) + 1e-300
+            allowed = self.tolerance**2 * max(s, system.energy(u)) + 1e-300
             excess = system.energy(error) / allowed  # grows as h⁸
             if excess > 1 and level < FINEST:
                 level = min(level + ceil(log2(excess) / 8), FINEST)

@@ -127,13 +127,11 @@ class _Run:
     def _recorded(self, job: Job, sentinels: Sentinels | None) -> Iterator[Array]:
         system = self.system
         try:
-            for wanted, history in march(
-                system, job.scheme, system.initial, job.schedule, self.watch.add
-            ):
+            for pause in march(system, job.scheme, system.initial, job.schedule, self.watch.add):
                 if sentinels:
-                    sentinels.update(history, wanted)
-                if wanted:
-                    yield history[-1].copy()
+                    sentinels.update(pause)
+                if pause.recorded:
+                    yield pause.history[-1].copy()
         except CellFailure as failure:
             self.failure = failure
 
@@ -168,7 +166,8 @@ def _attempt(
             for u in (ours - theirs, ours)
         )
         hidden, rounding = sentinels.doubts(rows)
-        doubt = distance + (0 if smaller is larger else hidden) - np.minimum(rounding, 1e-6 * sizes)
+        doubt = distance + (0 if smaller is larger else hidden)
+        doubt -= np.minimum(rounding, 1e-6 * sizes) + 1e-280  # below that, doubles lose digits
         if not (doubt <= job.accuracy * sizes).all():
             return None
         parts.append(part := observe(times[rows], ours))

@@ -5,9 +5,14 @@ and no energy. The scheme steps them with the real a(s), so they show how it wou
 at those frequencies.
 """
 
+from collections import deque
+from collections.abc import Iterator
+from types import ModuleType
+
 import numpy as np
 
 from ..arrays import Array
+from ..timeloop import Pause
 
 AMPLITUDE = 1e-150  # too small to affect a scheme, with room to shrink or grow
 UNSTABLE = 10  # the growth that counts as instability
@@ -31,22 +36,25 @@ class Sentinels:
         self._sources = np.ones((3, 1))
         self._log: list[Array] = []
 
-    def update(self, history: list[Array], recorded: bool) -> None:
+    def update(self, pause: Pause) -> None:
         """Account for the growth since the last call, and return the sentinels to their size."""
-        n, u = self._real, history[-1]
+        n, history, u = self._real, pause.history, pause.history[-1]
         sizes = np.abs(u[n:])
         for older in history[:-1]:
             sizes = np.maximum(sizes, np.abs(older[n:]))
         growth = sizes / AMPLITUDE
         alive = growth > 1e-100
-        for i, state in enumerate(history):
-            history[i] = state = state.copy()
-            state[n:] = np.where(alive, state[n:] / growth, AMPLITUDE)
+        # Whatever the scheme has kept of earlier steps must be scaled with them.
+        kept = [array[..., n:] for array in _arrays(pause.scheme, len(u), set())]
+        parts = [*(state[n:] for state in history), *kept]
+        scaled = [np.where(alive, part / growth, AMPLITUDE) for part in parts]
+        for part, values in zip(parts, scaled, strict=True):  # afterwards: they may share memory
+            part[...] = values
         self._sources[1:, 0] = np.abs(u[:n]).max(), abs(u[n - 1])
         self._carried = np.maximum(self._carried * growth, self._sources)
         if not self._carried[0].max() < UNSTABLE:
             raise Unstable
-        if recorded:
+        if pause.recorded:
             self._log.append(self._carried)
 
     def doubts(self, rows: slice) -> tuple[Array, Array]:
@@ -59,3 +67,19 @@ class Sentinels:
         hidden = np.maximum(content[:, -3:] - 10 * content[:, -4:-3], 0)
         weights = np.array([np.ones_like(self.eigenvalues), np.sqrt(self.eigenvalues)])[:, None]
         return (weights[..., -3:] * hidden).max(axis=2), ROUNDING * (weights * size).max(axis=2)
+
+
+def _arrays(thing: object, size: int, seen: set[int]) -> Iterator[Array]:
+    """The arrays of states that an object holds, however deep."""
+    if isinstance(thing, np.ndarray):
+        if thing.shape[-1:] == (size,) and thing.dtype.kind == "f":
+            yield thing
+    elif id(thing) not in seen and not isinstance(thing, int | float | str | type | ModuleType):
+        seen.add(id(thing))
+        held = (
+            thing
+            if isinstance(thing, list | tuple | deque | dict)
+            else getattr(thing, "__dict__", ())
+        )
+        for item in held.values() if isinstance(held, dict) else held:
+            yield from _arrays(item, size, seen)

@@ -108,7 +108,7 @@ def run_sparse(job: Job) -> Trajectory:
     load, watch, observe = job.load.vectors(), EnergyWatch(), Observer(job)
     system = SparseSystem(job.model.pencil, job.a, load, job.model.initial(job.projection))
     steps = march(system, job.scheme, system.initial, job.schedule, watch.add)
-    recorded = (history[-1].copy() for wanted, history in steps if wanted)
+    recorded = (pause.history[-1].copy() for pause in steps if pause.recorded)
     rows, states = [], deque[Array](maxlen=None if job.keep_states else 1)
     for t, u in zip(job.schedule.times, recorded, strict=True):
         rows.append(observe(np.array([t]), u[None]))

@@ -78,7 +78,7 @@ def require_coordinate_free(scheme: Integrator, schedule: Schedule, amplitude: f
     modal = DiagonalSystem(eigenvalues, a, lambda t: load(t) @ modes, initial @ MASS @ modes)
     try:
         runs = [march(system, scheme, system.initial, excerpts) for system in (nodal, modal)]
-        for (_, full), (_, reduced) in zip(*runs, strict=True):
+        for (_, full, _), (_, reduced, _) in zip(*runs, strict=True):
             if np.abs(full[-1] - modes @ reduced[-1]).max() > 1e-9 * np.abs(full[-1]).max():
                 raise Unvouched(f"'{scheme.name}' depends on single entries of the state")
     except CellFailure as failure:

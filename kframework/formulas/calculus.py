@@ -75,6 +75,13 @@ def laplacian(node: Node) -> Node:
 
 
 @lru_cache(maxsize=1 << 12)
+def switches(node: Node) -> list[Node]:
+    """The functions of space across whose zeros the node may jump."""
+    jumps = (part for part in node.walk() if part.op in ("heaviside", "sign"))
+    return [jump.args[0] for jump in jumps if jump.variables - {"t"}]
+
+
+@lru_cache(maxsize=1 << 12)
 def separate(node: Node) -> dict[Node, Node] | None:
     """{g: φ} with node = Σ g(t) φ(x), or None if its form does not show one."""
     if "t" not in node.variables:

@@ -11,7 +11,7 @@ from time import perf_counter
 import numpy as np
 
 from ..analysis import longtime
-from ..analysis.cautions import cautions
+from ..analysis.cautions import cautions, implausible
 from ..analysis.equilibria import equilibria
 from ..columns import HISTORY
 from ..engines.choice import simulate
@@ -105,7 +105,10 @@ def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float],
     history["lyapunov"] = longtime.antiderivative(a, energy) / 2 - history["work"]
     curve = longtime.scan(a, *trajectory.watch.visited())
     warnings += cautions(trajectory.watch, job.schedule.spacing, *curve)
-    if curve[1].min() >= 1 and longtime.at_least_one(a):
+    highest = trajectory.watch.visited()[1]
+    least_a = min(curve[1].min(), longtime.scan(a, 0, highest)[1].min())
+    warnings += implausible(history, highest, least_a, job.load.peak(), lowest)
+    if least_a >= 1 and longtime.at_least_one(a):
         peak = job.load.peak()
         history["l2_bound"], history["energy_bound"] = longtime.bounds(
             t, l2[0], energy[0], peak, lowest

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from math import nan
+from math import isnan, nan
 
 import numpy as np
 
@@ -25,7 +25,10 @@ from ..study.choices import Choice
 from .workspace import Site, Workspace
 
 MOST_UNKNOWNS = {1: 100_000, 2: 300_000, 3: 120_000}
-SETTLED = {"semidiscrete": 1e-3, "refined": 1e-2}  # the change that ends the search
+# The changes that end the search, and that will do if the next reference is costly. What is left
+# of the reference's own error is a third of the change or less.
+SETTLED = {"semidiscrete": (1e-3, 2e-2), "refined": (1e-2, 4e-2)}
+COSTLY = 20_000  # simplices of the next mesh, or solves of the last reference
 DOUBTFUL = 0.05  # a change that could bend a rate by 0.03
 
 
@@ -37,52 +40,36 @@ class Measured:
 
 
 def against_reference(cell: Cell, job: Job, ours: Trajectory, workspace: Workspace) -> Measured:
-    site = workspace.site(cell.layout)
-    found: list[Array] = []
-    change, obstacle = nan, "rounding allows no better one"
+    site, kind = workspace.site(cell.layout), cell.reference
+    errors, change, solves = np.full((2, len(job.schedule.recorded)), nan), nan, 0
+    obstacle = "would be too large to compute" if kind == "refined" else "is beyond rounding"
     try:
-        for layout, tolerance in _ladder(cell):
+        for layout, rung in _ladder(cell):
+            costly = solves > COSTLY or (kind == "refined" and layout.simplices > COSTLY)
+            if change <= SETTLED[kind][costly]:
+                break
             finer = site if layout is cell.layout else workspace.site(layout)
-            key = (
-                cell.problem_key,
-                cell.coefficient.digest,
-                cell.projection,
-                job.schedule,
-                tolerance,
-            )
-            theirs = finer.references.get(
-                (*key, cell.reference), partial(_converge, cell, job, finer, tolerance, workspace)
-            )
-            found.append(_distance(site, ours, finer, theirs))
-            if len(found) > 1:
-                last, before = found[-1][:, -1], found[-2][:, -1]
-                change = float((np.abs(last - before) / (last + 1e-300)).max())
-                if change <= SETTLED[cell.reference]:
-                    break
-        else:
-            if cell.reference == "refined":
-                obstacle = "a finer one would be too large to compute"
+            key = kind, rung, cell.problem_key, cell.coefficient.digest, cell.projection
+            make = partial(_converge, cell, job, finer, rung, workspace)
+            theirs = finer.references.get((*key, job.schedule), make)
+            before, errors, solves = errors, _distance(site, ours, finer, theirs), theirs.solves
+            change = float((np.abs(errors - before) / (errors + 1e-300))[:, -1].max())
     except CellFailure as failure:
-        obstacle = f"a better one failed ({failure})" if found else f"it failed ({failure})"
-    if len(found) < 2:
-        if "too large" in obstacle:
-            obstacle = "it would be too large to compute"
-        errors = np.full((2, len(job.schedule.recorded)), nan)
-        return Measured(
-            errors, nan, f"no errors against the {cell.reference} reference: {obstacle}"
-        )
+        obstacle = f"failed ({failure})"
+    if isnan(change):  # one reference alone cannot vouch for itself
+        return Measured(errors * nan, nan, f"no errors, since the {kind} reference {obstacle}")
     warning = (
-        f"the {cell.reference} reference may bend this rate: the errors changed by {change:.0%} "
-        f"between the last two references, and {obstacle}"
+        f"the {kind} reference may bend this rate: the errors changed by {change:.0%} between the "
+        f"last two references, and a better one {obstacle}"
     )
-    return Measured(found[-1], change, warning if change > DOUBTFUL else "")
+    return Measured(errors, change, warning if change > DOUBTFUL else "")
 
 
-def _ladder(cell: Cell) -> Iterator[tuple[Layout, float]]:
-    """Where each reference lives, and its tolerance in time."""
+def _ladder(cell: Cell) -> Iterator[tuple[Layout, int]]:
+    """Where each reference lives, and its rung of accuracy in time."""
     layout = cell.layout
     if cell.reference == "semidiscrete":
-        yield from ((layout, tolerance) for tolerance in (1e-5, 1e-7, 1e-9, 1e-11))
+        yield from ((layout, rung) for rung in range(7))
         return
     space, factor = layout.space, 2
     with blaming(f"space '{space.label}'"):
@@ -102,22 +89,21 @@ def _ladder(cell: Cell) -> Iterator[tuple[Layout, float]]:
             finer.unknowns <= MOST_UNKNOWNS[finer.dimension]
             and finer.bytes < limits.bytes_available()
         ):
-            rungs.append((finer, max(1e-5 / 20 ** (rung + space.plugin.degree - 2), 1e-10)))
+            rungs.append((finer, rung + space.plugin.degree // 3))
     if len(rungs) > 1:
         yield from rungs
 
 
-def _converge(
-    cell: Cell, job: Job, site: Site, tolerance: float, workspace: Workspace
-) -> Trajectory:
+def _converge(cell: Cell, job: Job, site: Site, rung: int, workspace: Workspace) -> Trajectory:
     schedule = Between.records_of(job.schedule)
+    scheme = Converged(rung, schedule.longest)
     reference = replace(
         job,
         model=workspace.model(site, cell),
         projection=cell.projection if cell.reference == "semidiscrete" else "l2",
-        scheme=Converged(tolerance, schedule.longest),
+        scheme=scheme,
         schedule=schedule,
-        accuracy=max(tolerance, 1e-10),
+        accuracy=max(scheme.tolerance, 1e-10),
     )
     return simulate(reference, "auto", site.modal)
 

@@ -54,7 +54,7 @@ class Site:
         if not self.space.size:
             raise CellFailure("the mesh has no interior node, so the solution is zero; raise n")
         self.pencil, self.modal = Pencil(self.space), ModalEngine()
-        self.models, self.references, self.derived = Shelf(1), Shelf(8), Shelf(16)
+        self.models, self.references, self.derived = Shelf(1), Shelf(16), Shelf(16)
 
     @cached_property
     def domain(self) -> Triangulation:

@@ -45,7 +45,7 @@ def _load(t: float) -> Array:
 
 def _states(system: DenseSystem, scheme: Integrator, schedule: Schedule) -> Array:
     steps = march(system, scheme, system.initial, schedule)
-    return np.array([history[-1].copy() for recorded, history in steps if recorded])
+    return np.array([pause.history[-1].copy() for pause in steps if pause.recorded])
 
 
 def _observed(scheme: Integrator, mass: Array, load: Callable[[float], Array]) -> tuple[float, str]:
