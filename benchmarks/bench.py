@@ -36,7 +36,7 @@ def time_peer(job: Job, peer: Program, budget: float) -> tuple[Cost, Errors, int
             cost, errors = peer(steps)
             spent = cost.seconds - first
             whole = first + spent * (job.all_steps - few) / (steps - few)
-            if spent > max(budget / 30, first / 2) and whole > budget:
+            if spent > max(budget / 30, first / 4) and whole > budget:
                 return Cost(whole, cost.gib), errors, steps
             if spent > max(2, first / 2) and whole <= budget:
                 break

@@ -70,7 +70,7 @@ def march(
     Pauses at each recorded time, and at least every `PAUSE` steps.
     """
     scheme = deepcopy(scheme)  # a scheme may keep notes on itself; they last one run
-    history, recorded = [initial.copy()], set(schedule.recorded)
+    history, recorded, paused = [initial.copy()], set(schedule.recorded), 0
     watch(system.energy(initial))
     yield Pause(True, history, scheme)
     for n, (t, dt) in enumerate(schedule.intervals(), 1):
@@ -87,7 +87,8 @@ def march(
         watch(energy)
         history.append(u if u.flags.writeable else u.copy())
         del history[: -scheme.memory]
-        if n in recorded or not n % PAUSE:
+        if n in recorded or n - paused == PAUSE:
+            paused = n
             schedule.tick(n / schedule.steps)
             yield Pause(n in recorded, history, scheme)
 

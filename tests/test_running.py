@@ -17,6 +17,7 @@ from support import KFRAMEWORK, SINES, assert_same, contents, wait_until, write
 
 import kframework
 from kframework import Study
+from kframework.engines import attempt
 from kframework.running import runner, store
 from kframework.running.agenda import Agenda
 from kframework.study import digests
@@ -123,10 +124,8 @@ def test_cells_of_one_mesh_stay_on_one_worker_and_small_studies_in_this_process(
 
 
 def test_a_basis_is_built_once_for_all_cells_on_a_mesh(monkeypatch):
-    from kframework.engines import modal
-
-    built, real = [], modal.Krylov
-    monkeypatch.setattr(modal, "Krylov", lambda *arguments: built.append(1) or real(*arguments))
+    built, real = [], attempt.Krylov
+    monkeypatch.setattr(attempt, "Krylov", lambda *arguments: built.append(1) or real(*arguments))
     kframework.run(write("s.toml", coefficient='["1 + s", "2"]', dt=[0.1, 0.05]), jobs=1)
     assert len(built) == 2
 

@@ -8,11 +8,6 @@ import numpy as np
 
 from ..arrays import Array
 
-_GAUSS = [
-    ((1 + x) / 2, w / 2)
-    for x, w in zip(*map(np.ndarray.tolist, np.polynomial.legendre.leggauss(4)), strict=True)
-]
-
 
 def decay_rate(times: Array, norms: Array) -> float:
     """The fitted −d ln‖U‖/dt over the second half of the run."""
@@ -26,31 +21,29 @@ def decay_rate(times: Array, norms: Array) -> float:
 def antiderivative(a: Callable[[float], float], s: Array) -> Array:
     """∫₀ˢ a for each s, summed over the gaps between the sorted values."""
     order = np.argsort(s)
-    gaps = [_integral(a, low, high) for low, high in pairwise([0.0, *s[order].tolist()])]
+    ends = [1e-300, *np.maximum(s[order], 1e-300).tolist()]  # a(0) may vanish, as for a = s
+    gaps = [_integral(a, low, high) if high > low else 0.0 for low, high in pairwise(ends)]
     result = np.empty_like(s)
     result[order] = np.cumsum(gaps)
     return result
 
 
 def _integral(a: Callable[[float], float], start: float, stop: float) -> float:
-    # Adaptive Gauss; importing scipy.integrate would take longer than a small study.
-    def gauss(low: float, high: float) -> float:
-        return (high - low) * sum(w * a(low + x * (high - low)) for x, w in _GAUSS)
-
-    total, waiting = 0.0, [(start, stop, gauss(start, stop))] if stop > start else []
-    for _ in range(5000):
+    # Adaptive Simpson; importing scipy.integrate would take longer than a small study.
+    total, waiting = 0.0, [(start, stop, a(start), a((start + stop) / 2), a(stop))]
+    for _ in range(50_000):
         if not waiting:
             return total
-        low, high, whole = waiting.pop()
-        middle = (low + high) / 2
-        left, right = gauss(low, middle), gauss(middle, high)
-        if (
-            abs(left + right - whole) > 1e-10 * max(abs(whole), 1e-3 * total)
-            and high - low > 1e-12 * stop
-        ):
-            waiting += [(low, middle, left), (middle, high, right)]
+        low, high, first, centre, last = waiting.pop()
+        width = high - low
+        left, right = a(low + width / 4), a(high - width / 4)
+        whole = width * (first + 4 * centre + last) / 6
+        halves = width * (first + 4 * left + 2 * centre + 4 * right + last) / 12
+        if abs(halves - whole) > 1e-9 * max(abs(whole), 1e-3 * total) and width > 1e-12 * stop:
+            middle = low + width / 2
+            waiting += [(middle, high, centre, right, last), (low, middle, first, left, centre)]
         else:
-            total += left + right
+            total += halves + (halves - whole) / 15
     return nan
 
 

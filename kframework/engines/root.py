@@ -2,8 +2,9 @@
 
 Let E(α) be the energy of the solution of (M + cαK) u = rhs. We seek s = E(a(s)), as a zero of
 g(x) = ln E(a(eˣ)) − x. Since d ln E / d ln α lies in [−2, 0], g falls wherever s·a(s)² rises. So
-from the last root (or its extrapolation, while the roots move smoothly) we walk in the direction
-of g's sign, never across more than one zero, and finish by secant steps inside the bracket.
+from the last root we walk in the direction of g's sign, never across more than one zero, and
+finish by secant steps inside the bracket. While α changes smoothly from solve to solve,
+extrapolating it lands on the same branch at once.
 """
 
 from collections.abc import Callable
@@ -30,64 +31,81 @@ def _too_large(a: Callable[[float], float], s: float) -> bool:
         return isinstance(failure, Overflow)
 
 
+Solve = Callable[[float], Array]  # for a frozen α
+Energy = Callable[[Array], float]
+Root = tuple[Array, float, float, int]  # u, its energy, α, and the solves counted
+
+
 class RootFollower:
     def __init__(
         self, a: Callable[[float], float], lenient: Callable[[float], float], s: float
     ) -> None:
-        self._a, self._lenient, self._slope = a, lenient, -1.0
-        self._alpha = lenient(s)
+        self._a, self._lenient, self._slope = a, lenient, -1.0  # of g
+        self._alphas = (lenient(s),) * 4  # the latest, newest first
+        self._smooth = False  # whether extrapolation foresaw the last of them
         while s > 1 and _too_large(a, s):  # a root lies lower, if anywhere
             s /= 2
-        self._roots = (log(max(s, SMALLEST)),) * 3  # the last values of x, newest first
-        self._smooth = False  # whether extrapolation foresaw the last of them
+        self._s = s
 
-    def follow(
-        self, solve: Callable[[float], Array], energy: Callable[[Array], float]
-    ) -> tuple[Array, int]:
-        """The solution, given `solve` for a frozen α; and how many solves it needed."""
-        last, older, oldest = self._roots
-        forecast = 3 * (last - older) + oldest
-        trusted = self._smooth and abs(forecast - last) < 0.1 and self._lenient(exp(forecast)) > 0
-        u, x, alpha, solves = self._search(forecast if trusted else last, solve, energy)
+    def follow(self, solve: Solve, energy: Energy) -> tuple[Array, int]:
+        """The solution, and how many solves it needed."""
+        last, second, third, fourth = self._alphas
+        forecast = 4 * (last + third) - 6 * second - fourth
+        root = self._correct(forecast, solve, energy) if self._smooth else None
+        u, self._s, alpha, solves = root or self._search(solve, energy)
+        self._alphas, change = (alpha, last, second, third), abs(alpha - last)
+        self._smooth = abs(alpha - forecast) <= change / 30 + TOLERANCE * alpha < alpha / 300
         # A forecast saves solves, but only a second solve can confirm a new value of a.
-        solves = max(solves, 1 if abs(alpha / self._alpha - 1) <= COUNTED else 2)
-        self._roots, self._alpha = (x, last, older), alpha
-        self._smooth = abs(x - forecast) < abs(x - last) / 30
-        return u, solves
+        return u, 2 if solves == 1 and change > COUNTED * alpha else solves
 
-    def _search(
-        self, x: float, solve: Callable[[float], Array], energy: Callable[[Array], float]
-    ) -> tuple[Array, float, float, int]:
-        slope = self._slope if x > _FLOOR + 1 else -1.0
+    def _correct(self, alpha: float, solve: Solve, energy: Energy) -> Root | None:
+        """Secant steps on a(E(α))/α − 1, which has g's slope; None unless they stay close."""
+        last, step, counted = 0.0, 0.0, 1
+        for trial in range(1, 6):
+            if not (alpha > 0 and self._slope < -0.1):
+                break
+            u = solve(alpha)
+            s = energy(u)
+            mismatch = self._lenient(s) / alpha - 1
+            if abs(step) > 100 * TOLERANCE and mismatch != last:
+                self._slope = (mismatch - last) / step
+            last, step = mismatch, -mismatch / self._slope
+            if abs(mismatch) <= TOLERANCE:
+                return u, s, alpha * (1 + step), counted
+            if not abs(step) < 0.01:
+                break
+            alpha *= 1 + step
+            if abs(mismatch) > COUNTED:
+                counted = trial + 1
+        return None
+
+    def _search(self, solve: Solve, energy: Energy) -> Root:
+        x = log(max(self._s, SMALLEST))
+        slope = self._slope if self._s > SMALLEST else -1.0
         below, above, last_x, last_g, counted = -inf, inf, x, inf, 1
         for trial in range(1, 5000):
             alpha = self._a(exp(x))
             u = solve(alpha)
             if not (s := energy(u)) < inf:
                 raise CellFailure("overflow: the solution is no longer finite")
-            g = (log(s) if s > SMALLEST else _FLOOR) - x
-            if x != last_x:
-                slope = (g - last_g) / (x - last_x)
-            step, error = -g / slope if slope < 0 else copysign(1, g), abs(g)
-            if error > TOLERANCE:  # a may hardly depend on s
-                mismatch = abs(self._lenient(s) / alpha - 1)
-                if mismatch < error:
-                    error = mismatch
-            stuck = abs(g) > abs(last_g) / 2
+            g = log(max(s, SMALLEST)) - x
+            if abs(x - last_x) > 100 * TOLERANCE:
+                self._slope = slope = (g - last_g) / (x - last_x)
+            mismatch = abs(self._lenient(s) / alpha - 1)  # a may hardly depend on s
+            error, stuck = mismatch if mismatch < abs(g) else abs(g), abs(g) > abs(last_g) / 2
             if error <= TOLERANCE or (error <= 100 * TOLERANCE and stuck):  # at rounding level
-                if abs(x - last_x) > 100 * TOLERANCE:
-                    self._slope = slope
-                return u, x + (step if abs(step) < 1e-9 else g), alpha, counted
+                return u, s, alpha, counted
             if error > COUNTED:
                 counted = trial + 1
             last_x, last_g = x, g
             below, above = (x, above) if g > 0 else (below, x)
+            step = -g / slope if slope < 0 else copysign(1, g)
             if above - below == inf:
                 x += step if abs(step) < SHORT and mismatch < 1 else self._stride(x, alpha, g, step)
             elif above - below > 4e-16 * max(1, abs(x)):
                 x = x + step if below < x + step < above and not stuck else (below + above) / 2
             elif error <= COUNTED:  # g is too steep for doubles to do better
-                return u, x, alpha, counted
+                return u, s, alpha, counted
             else:
                 jump = f"a(s) jumps at s = {exp(x):.6g}"
                 raise CellFailure(f"the implicit step has no solution: {jump}")

@@ -43,11 +43,12 @@ class Sentinels:
         for older in history[:-1]:
             sizes = np.maximum(sizes, np.abs(older[n:]))
         growth = sizes / AMPLITUDE
-        alive = growth > 1e-100
         # Whatever the scheme has kept of earlier steps must be scaled with them.
         kept = [array[..., n:] for array in _arrays(pause.scheme, len(u), set())]
         parts = [*(state[n:] for state in history), *kept]
-        scaled = [np.where(alive, part / growth, AMPLITUDE) for part in parts]
+        scaled = [part / growth for part in parts]
+        if not growth.min() > 1e-100:  # start afresh those that have all but underflowed
+            scaled = [np.where(growth > 1e-100, values, AMPLITUDE) for values in scaled]
         for part, values in zip(parts, scaled, strict=True):  # afterwards: they may share memory
             part[...] = values
         self._sources[1:, 0] = np.abs(u[:n]).max(), abs(u[n - 1])

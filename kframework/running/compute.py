@@ -13,6 +13,7 @@ import numpy as np
 from ..analysis import longtime
 from ..analysis.cautions import cautions, implausible
 from ..analysis.equilibria import equilibria
+from ..arrays import Array
 from ..columns import HISTORY
 from ..engines.choice import simulate
 from ..engines.record import Job, Trajectory, norms
@@ -69,7 +70,7 @@ def compute(
 
 
 def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float], None]) -> Outcome:
-    warnings = list(site.derived.get(("boundary", cell.problem_key), lambda: _boundary(cell, site)))
+    warnings = site.derived.get(("boundary", cell.problem_key), lambda: _boundary(cell, site))
     compared = cell.reference in ("semidiscrete", "refined")
     job = Job(
         workspace.model(site, cell),
@@ -84,48 +85,53 @@ def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float],
     if cell.layout.simplices > LARGE:
         Thread(target=_prepare, args=(cell, site, job), daemon=True).start()
     trajectory = simulate(job, cell.engine, site.modal)
-    history, a, lowest = dict(trajectory.columns), lenient(job.a), site.pencil.lowest
+    history = dict(trajectory.columns)
+    values, curve, doubts = _long_time(job, trajectory, history)
+    if compared:
+        measured = against_reference(cell, job, trajectory, workspace)
+        history["l2_error"], history["h1_error"] = measured.errors
+        values["reference_change"] = measured.change
+        doubts.append(measured.warning)
+    for name in history.keys() & {"l2_error", "h1_error"}:
+        values[name], values[f"max_{name}"] = history[name][-1], history[name].max()
+    row = {name: float(value) for name, value in values.items()} | {
+        "solves": trajectory.solves,
+        "engine": trajectory.engine,
+        "status": "ok",
+        "message": "; ".join(filter(None, [*warnings, *doubts])),
+    }
+    table = np.column_stack([history.get(name, history["t"] * nan) for name in HISTORY])
+    arrays = {"history": table, "curve": curve, **_views(cell, site, trajectory)}
+    return Outcome(row, _equilibria(cell, site, job), arrays)
+
+
+def _long_time(
+    job: Job, trajectory: Trajectory, history: dict[str, Array]
+) -> tuple[dict[str, float], Array, list[str]]:
+    """Adds to the history. Gives columns of the row, a(s) as visited, and warnings."""
+    a, lowest, load = lenient(job.a), job.model.pencil.lowest, job.load.peak()
     t, l2, energy = history["t"], history["l2_norm"], history["energy"]
+    history["a"] = np.array([a(s) for s in energy.tolist()])
+    history["lyapunov"] = longtime.antiderivative(a, energy) / 2 - history["work"]
     values = {
         "l2_norm": l2[-1],
         "energy": energy[-1],
         "decay_rate": longtime.decay_rate(t, l2),
         "lambda_1": lowest,
-        "load_norm": job.load.peak(),
+        "load_norm": load,
     }
-    if compared:
-        measured = against_reference(cell, job, trajectory, workspace)
-        history["l2_error"], history["h1_error"] = measured.errors
-        values["reference_change"] = measured.change
-        warnings.append(measured.warning)
-    for name in history.keys() & {"l2_error", "h1_error"}:
-        values[name], values[f"max_{name}"] = history[name][-1], history[name].max()
-
-    history["a"] = np.array([a(s) for s in energy.tolist()])
-    history["lyapunov"] = longtime.antiderivative(a, energy) / 2 - history["work"]
-    curve = longtime.scan(a, *trajectory.watch.visited())
-    warnings += cautions(trajectory.watch, job.schedule.spacing, *curve)
-    highest = trajectory.watch.visited()[1]
-    least_a = min(curve[1].min(), longtime.scan(a, 0, highest)[1].min())
-    warnings += implausible(history, highest, least_a, job.load.peak(), lowest)
+    low, high = trajectory.watch.visited()
+    curve = longtime.scan(a, low, high)
+    least_a = min(curve[1].min(), longtime.scan(a, 0, low)[1].min()) if low else curve[1].min()
     if least_a >= 1 and longtime.at_least_one(a):
-        peak = job.load.peak()
-        history["l2_bound"], history["energy_bound"] = longtime.bounds(
-            t, l2[0], energy[0], peak, lowest
-        )
-        values["l2_radius"], values["h1_radius"] = longtime.absorbing_radii(peak, lowest)
-
-    row = {name: float(value) for name, value in values.items()} | {
-        "solves": trajectory.solves,
-        "engine": trajectory.engine,
-        "status": "ok",
-        "message": "; ".join(filter(None, warnings)),
-    }
-    arrays = {
-        "history": np.column_stack([history.get(name, t * nan) for name in HISTORY]),
-        "curve": np.column_stack(curve),
-    }
-    return Outcome(row, _equilibria(cell, site, job), arrays | _views(cell, site, trajectory))
+        bounds = longtime.bounds(t, l2[0], energy[0], load, lowest)
+        history["l2_bound"], history["energy_bound"] = bounds
+        values["l2_radius"], values["h1_radius"] = longtime.absorbing_radii(load, lowest)
+    warnings = [
+        *cautions(trajectory.watch, job.schedule.spacing, *curve),
+        *implausible(history, high, least_a, load, lowest),
+    ]
+    return values, np.column_stack(curve), warnings
 
 
 def _prepare(cell: Cell, site: Site, job: Job) -> None:
@@ -164,7 +170,7 @@ def _equilibria(cell: Cell, site: Site, job: Job) -> list[dict[str, float]]:
     return site.derived.get(key, find) if cell.problem.steady else []
 
 
-def _views(cell: Cell, site: Site, trajectory: Trajectory) -> dict[str, np.ndarray]:
+def _views(cell: Cell, site: Site, trajectory: Trajectory) -> dict[str, Array]:
     arrays = views.picture(site, trajectory) if cell.picture else {}
     if cell.solutions != "none":
         arrays |= views.solution(site, trajectory, every=cell.solutions == "all")

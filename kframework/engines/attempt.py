@@ -1,0 +1,125 @@
+"""One try at a job in two nested bases.
+
+The larger one's result stands if the two agree at every recorded time and the sentinels see
+nothing hidden.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from ..analysis.watch import EnergyWatch
+from ..arrays import Array
+from ..discrete.caching import Recent
+from ..discrete.expansion import Block
+from ..errors import CellFailure
+from ..timeloop import march
+from .diagonal import DiagonalSystem
+from .krylov import Krylov, Modes, compress
+from .record import Job, Observer, Trajectory, norms
+from .sentinels import Sentinels
+from .system import Unvouched
+
+ERROR_ACCURACY = 1e-7  # the two bases' distance, as a part of the error measured
+
+
+class Basis:
+    """A Krylov basis with the load blocks it was built from."""
+
+    def __init__(self, job: Job, blocks: tuple[Block, ...], most: int) -> None:
+        self.blocks, model = set(blocks), job.model
+        vectors = model.source.vectors
+        loads = compress((vectors(block)[0] for block in blocks), model.pencil.size, most)
+        self.krylov = Krylov(model.pencil, model.initial(job.projection), loads)
+        self.loads: Recent[tuple[Block, Modes], Array] = Recent(
+            lambda key: vectors(key[0])[0] @ key[1].vectors.T,
+            lambda key: 8 * len(key[0].shapes) * len(key[1].vectors),
+        )
+
+
+class _Run:
+    """The job in one basis. States come out in the basis's coordinates, `size` long."""
+
+    def __init__(
+        self, job: Job, basis: Basis, modes: Modes, size: int, sentinels: Sentinels | None
+    ) -> None:
+        eigenvalues, vectors = modes.spectrum
+        # Without sentinels this is the control run. It gets opposite signs and the scale of nodal
+        # values, which exposes a scheme that looks at entries and a result that rounding decides.
+        m = 1.0 if sentinels else float(job.model.pencil.mass.diagonal().mean())
+        vectors = vectors if sentinels else -np.sqrt(m) * vectors
+        start = modes.coordinates(job.model.initial(job.projection)[None])[0]
+        initial, spare = start @ modes.mass @ vectors / m, 0
+        if sentinels:
+            eigenvalues = np.append(eigenvalues, sentinels.eigenvalues)
+            initial, spare = np.append(initial, sentinels.initial), len(sentinels.initial)
+        self._to_basis = np.pad(vectors.T, ((0, spare), (0, size - len(vectors))))
+
+        def express(block: Block) -> Array:
+            if block not in basis.blocks:
+                raise Unvouched("the times at which the scheme needs the load depend on the state")
+            return basis.loads((block, modes)) @ self._to_basis[:, : len(vectors)].T
+
+        load, self.watch = job.load.vectors(express), EnergyWatch()
+        self.system = DiagonalSystem(eigenvalues, job.a, load, initial, m, len(vectors))
+        self._states = self._recorded(job, sentinels)
+        self.failure: CellFailure | None = None
+
+    def _recorded(self, job: Job, sentinels: Sentinels | None) -> Iterator[Array]:
+        system = self.system
+        try:
+            for pause in march(system, job.scheme, system.initial, job.schedule, self.watch.add):
+                if sentinels:
+                    sentinels.update(pause)
+                if pause.recorded:
+                    yield pause.history[-1].copy()
+        except CellFailure as failure:
+            self.failure = failure
+
+    def take(self, count: int) -> Array:
+        """The next recorded states; fewer if the run fails."""
+        states = np.array(list(islice(self._states, count)))
+        return states.reshape(-1, len(self._to_basis)) @ self._to_basis
+
+
+def attempt(
+    job: Job, basis: Basis, smaller: Modes, larger: Modes, sharp: bool
+) -> Trajectory | None:
+    """The job's result in the larger basis, or None if the evidence does not support it."""
+    pencil, times, size = job.model.pencil, job.schedule.times, len(larger.vectors)
+    eigenvalues = larger.spectrum[0]
+    sentinels = Sentinels(eigenvalues, eigenvalues[0], pencil.highest if sharp else pencil.ceiling)
+    main, control = _Run(job, basis, larger, size, sentinels), _Run(job, basis, smaller, size, None)
+    observe = Observer(job, larger, lambda block: basis.loads((block, larger)))
+    states, parts, done = [], [], 0
+    batch = 1 + 2000 * len(times) // job.schedule.steps  # so that the control reuses the load
+    while done < len(times):  # in growing batches: too small a basis usually shows at once
+        rows = slice(done, min(8 * done + 3, done + batch, len(times)))
+        ours, theirs = main.take(rows.stop - done), control.take(rows.stop - done)
+        if main.failure or control.failure:
+            if str(main.failure) == str(control.failure):
+                raise CellFailure(str(main.failure))
+            if smaller is larger or (main.failure and control.failure and size > 60):
+                raise Unvouched(f"its run failed {main.failure or control.failure}")
+            return None
+        distance, sizes = (
+            np.array([norms(larger.mass, u), norms(larger.stiffness, u)])
+            for u in (ours - theirs, ours)
+        )
+        hidden, rounding = sentinels.doubts(rows)
+        doubt = distance + (0 if smaller is larger else hidden)
+        doubt -= np.minimum(rounding, 1e-6 * sizes) + 1e-280  # below that, doubles lose digits
+        if not (doubt <= job.accuracy * sizes).all():
+            return None
+        parts.append(part := observe(times[rows], ours))
+        if "l2_error" in part:
+            errors = np.array([part["l2_error"], part["h1_error"]])
+            if (doubt > ERROR_ACCURACY * errors + 1e-11 * sizes).any():
+                return None
+        states.append(ours)
+        done = rows.stop
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return Trajectory("modal", columns, np.vstack(states), larger, main.system.solves, main.watch)
