@@ -60,7 +60,7 @@ def test_the_page_in_a_browser(folder, program):
         assert f"{kframework.load(folder).frame['l2_error'][1]:.3e}" in page.inner_text("#tables")
         assert (
             page.evaluate("[...document.images].filter(image => image.naturalWidth > 500).length")
-            == 9
+            == 8
         )
         for width in (1200, 400):
             page.set_viewport_size({"width": width, "height": 800})

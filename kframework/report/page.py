@@ -57,14 +57,15 @@ def _figures(view: View) -> Iterator[Wanted]:
     def history(file: str, caption: str, quantity: str, bounds: bool = False) -> Wanted:
         return Wanted("Histories", file, caption, partial(plots.history, view, quantity, bounds))
 
-    yield history("history-energy", "The energy s = ‖∇U‖².", "energy")
+    bounded = bool(view.ok["h1_radius"].notna().any())
+    yield history("history-energy", "The energy s = ‖∇U‖².", "energy", bounded)
+    if bounded and view.ok["message"].str.contains("oscillates").any():  # bounds would dwarf that
+        yield history("history-energy-alone", "The energy, without its bounds.", "energy")
     yield history("history-l2-error", "The L² error.", "l2_error")
     if len(view.data.equilibria):
         caption = "The Lyapunov energy, which for the equation never rises under a constant load."
         yield history("history-lyapunov", caption, "lyapunov")
     yield history("history-l2-norm", "The L² norm.", "l2_norm", bounds=True)
-    if view.ok["h1_radius"].notna().any():
-        yield history("history-energy-bound", "The energy and its bounds.", "energy", bounds=True)
     caption = "a(s) over the energies visited."
     yield Wanted("Coefficients", "coefficients", caption, partial(plots.coefficients, view))
     caption = "U at the end time, on the finest mesh."

@@ -64,9 +64,9 @@ class Plot(Figure):
 
     def render(self, kind: str) -> bytes:
         buffer = io.BytesIO()
-        extra: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+        extra: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if kind == "png" else {}
         with warnings.catch_warnings(action="ignore"):  # a glyph that the font lacks becomes a box
-            self.savefig(buffer, format=kind, dpi=160, **extra)
+            self.savefig(buffer, format=kind, dpi=140, **extra)
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
