@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 
+NOT_FINITE = "overflow: the solution is no longer finite"
+
 
 class InputError(ValueError):
     """Bad input. The message names the cause and is shown to the user as it is."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .errors import CellFailure, describe
+from .errors import NOT_FINITE, CellFailure, describe
 from .interfaces import Integrator, System
 
 PAUSE = 32  # the most steps between two pauses
@@ -41,6 +41,11 @@ class Schedule:
     def spacing(self) -> float:
         """About how far apart the times are at which a scheme asks for the load."""
         return self.end / self.steps
+
+    @property
+    def effective_steps(self) -> float:
+        """The steps that a run costs: more than `steps` where a scheme takes substeps."""
+        return self.end / self.spacing
 
     @property
     def record_spacing(self) -> float:
@@ -79,7 +84,7 @@ def march(
             if not isinstance(u, np.ndarray) or u.shape != initial.shape or u.dtype.kind != "f":
                 raise CellFailure(_wrong_state(scheme, u))
             if not isfinite(energy := system.energy(u)):
-                raise CellFailure("overflow: the solution is no longer finite")
+                raise CellFailure(NOT_FINITE)
         except (Exception, SystemExit) as error:
             who = "" if isinstance(error, CellFailure) else f"integrator '{scheme.name}' raised "
             when = f"at t = {t + dt:.6g} (step {n} of {schedule.steps})"

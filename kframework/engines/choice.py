@@ -11,7 +11,7 @@ FEWEST_MODAL_STEPS = 8  # a basis costs about as much as this many sparse steps
 
 def simulate(job: Job, engine: str, modal: ModalEngine) -> Trajectory:
     """Run a job on "sparse", "modal" or, for "auto", the faster one that can vouch for it."""
-    steps = job.schedule.end / job.schedule.spacing
+    steps = job.schedule.effective_steps
     if engine == "modal" or (engine == "auto" and steps >= FEWEST_MODAL_STEPS):
         try:
             return modal.run(job, thrifty=engine == "auto")

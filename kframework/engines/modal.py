@@ -24,7 +24,7 @@ class ModalEngine:
 
     def run(self, job: Job, thrifty: bool) -> Trajectory:
         """If `thrifty`, also decline where the sparse engine would be the faster."""
-        pencil, steps = job.model.pencil, job.schedule.end / job.schedule.spacing
+        pencil, steps = job.model.pencil, job.schedule.effective_steps
         if pencil.ceiling == np.inf:
             raise Unvouched("the mass matrix is singular, or nearly")
         require_coordinate_free(job.scheme, job.schedule, 1.0)

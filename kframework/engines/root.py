@@ -11,7 +11,7 @@ from collections.abc import Callable
 from math import copysign, exp, inf, log
 
 from ..arrays import Array
-from ..errors import CellFailure
+from ..errors import NOT_FINITE, CellFailure
 
 TOLERANCE = 1e-12
 COUNTED = 1e-8  # solves are counted up to this accuracy, which rounding does not disturb
@@ -87,7 +87,7 @@ class RootFollower:
             alpha = self._a(exp(x))
             u = solve(alpha)
             if not (s := energy(u)) < inf:
-                raise CellFailure("overflow: the solution is no longer finite")
+                raise CellFailure(NOT_FINITE)
             g = log(max(s, SMALLEST)) - x
             if abs(x - last_x) > 100 * TOLERANCE:
                 self._slope = slope = (g - last_g) / (x - last_x)

@@ -11,7 +11,7 @@ from ..analysis.watch import EnergyWatch
 from ..arrays import Array
 from ..discrete.pencil import Pencil
 from ..discrete.solvers import Solver
-from ..errors import CellFailure
+from ..errors import NOT_FINITE, CellFailure
 from ..timeloop import march
 from .record import Job, Observer, Trajectory
 from .system import BaseSystem
@@ -82,7 +82,7 @@ class SparseSystem(BaseSystem):
 
     def _solve(self, c: float, rhs: Array) -> Array:
         if not np.isfinite(rhs).all():
-            raise CellFailure("overflow: the solution is no longer finite")
+            raise CellFailure(NOT_FINITE)
         solver = self._solver_for(c)
         if solver.is_direct_for(c):
             return solver.solve(c, rhs)

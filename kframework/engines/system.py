@@ -7,7 +7,7 @@ from collections.abc import Callable
 from math import inf, nan
 
 from ..arrays import Array
-from ..errors import CellFailure, describe
+from ..errors import NOT_FINITE, CellFailure, describe
 from ..interfaces import Coefficient
 from .root import Overflow, RootFollower
 
@@ -25,7 +25,7 @@ def checked(coefficient: Coefficient) -> Callable[[float], float]:
 
     def a(s: float) -> float:
         if not s < inf:
-            raise CellFailure("overflow: the solution is no longer finite")
+            raise CellFailure(NOT_FINITE)
         try:
             value = float(function(s))
         except OverflowError:
