@@ -1,6 +1,6 @@
 """kframework beside NGSolve and its own sparse engine, each as a whole process.
 
-    python benchmarks/bench.py [--budget SECONDS] [JOB... | scaling]
+    python benchmarks/bench.py [--budget SECONDS] [--race] [JOB... | scaling]
 
 Run it on an idle machine. It fails if the errors of any two programs disagree.
 """
@@ -10,11 +10,12 @@ import json
 import platform
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import psutil
-from jobs import JOBS, Job
+from jobs import JOBS, METHODS, Job, Method
 from measure import Cost, Errors, kframework, measure
 
 HERE = Path(__file__).parent
@@ -22,8 +23,9 @@ Program = Callable[[int | None], tuple[Cost, Errors]]  # of so many first steps,
 AGREEMENT = 1e-3  # the programs have different quadrature rules and tolerances
 
 
-def ngsolve(name: str, steps: int | None) -> tuple[Cost, Errors]:
-    cost, output = measure(HERE / "ngsolve_peer.py", name, *([str(steps)] if steps else []))
+def ngsolve(name: str, method: Method, steps: int | None) -> tuple[Cost, Errors]:
+    arguments = name, *method, *([steps] if steps else [])
+    cost, output = measure(HERE / "ngsolve_peer.py", *map(str, arguments))
     return cost, {(scheme, a, n): (l2, h1) for scheme, a, n, l2, h1 in json.loads(output)}
 
 
@@ -58,7 +60,7 @@ def compare(name: str, budget: float) -> None:
     print(f"| {name} | kframework | {ours.seconds:.1f} ({spread}) | {ours.gib:.2f} | | |")
     peers: dict[str, Program] = {
         "sparse engine": lambda steps: kframework(job.study(steps), "--engine", "sparse"),
-        "NGSolve": lambda steps: ngsolve(name, steps),
+        "NGSolve": lambda steps: ngsolve(name, job.fastest, steps),
     }
     for title, peer in peers.items():
         cost, errors, steps = time_peer(job, peer, budget)
@@ -74,6 +76,15 @@ def compare(name: str, budget: float) -> None:
         print(
             f"| | floor | {cost.seconds:.0f} ({parts.strip()}) | {cost.gib:.2f} | {ratio:.2f} | |"
         )
+
+
+def race(name: str, budget: float) -> None:
+    """Time each of the peer's methods, to find the one that the job is compared with."""
+    for method in METHODS:
+        cost, _, steps = time_peer(JOBS[name], partial(ngsolve, name, method), budget)
+        seconds = f"{cost.seconds:.0f}" + (f" (projected from {steps} steps)" if steps else "")
+        title = f"{method.solver}, {method.threads} threads"
+        print(f"| {name} | {title} | {seconds} | {cost.gib:.2f} | | |", flush=True)
 
 
 def scaling() -> None:
@@ -97,6 +108,7 @@ def scaling() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--budget", type=float, default=600, help="project peers that take longer")
+    parser.add_argument("--race", action="store_true", help="time every method of the peer")
     parser.add_argument("names", nargs="*", metavar="JOB", default=[*JOBS, "scaling"])
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - {*JOBS, "scaling"}:
@@ -106,7 +118,7 @@ def main() -> None:
     print("| job | program | seconds | GiB | time ÷ ours | errors differ by |\n" + "|---" * 6 + "|")
     for name in arguments.names:
         if name in JOBS:
-            compare(name, arguments.budget)
+            (race if arguments.race else compare)(name, arguments.budget)
     if "scaling" in arguments.names:
         scaling()
 

@@ -2,9 +2,22 @@
 
 import json
 from dataclasses import dataclass
+from typing import NamedTuple
 
 SINES = "t*sin(pi*x)*sin(pi*y)"
 BUMP = "4*sin(pi*x)*sin(pi*y)*exp(-10*(x - 0.3 - 0.4*t)^2)"
+
+
+class Method(NamedTuple):
+    """How the NGSolve script solves."""
+
+    solver: str
+    threads: int
+
+
+METHODS = [
+    Method(solver, threads) for solver in ("jacobi", "frozen", "cholesky") for threads in (2, 1)
+]
 
 
 @dataclass(frozen=True)
@@ -17,6 +30,7 @@ class Job:
     dimension: int = 2
     projection: str = "interpolate"
     load_degree: int = 4  # cheap, since a peer integrates a moving load in every step
+    fastest: Method = METHODS[0]  # as `bench.py --race` finds
 
     @property
     def all_steps(self) -> int:

@@ -1,18 +1,20 @@
 """A job as an experienced NGSolve user would script it. It shares no code with kframework.
 
-    python ngsolve_peer.py JOB [STEPS]
+    python ngsolve_peer.py JOB SOLVER THREADS [STEPS]
 
-Prints JSON: each cell's final errors. With STEPS it stops early.
-It uses all cores, assembles matrices and separable loads once, refactorises with `Update()` in 2D,
-and in 3D runs Jacobi-preconditioned CG from an extrapolated guess: at dt = h² a step takes a tenth
-of one `sparsecholesky` solve. Implicit steps use the secant method from an extrapolated
-coefficient.
+Prints JSON: each cell's final errors. With STEPS it stops early. It assembles matrices and
+separable loads once, and implicit steps use the secant method from an extrapolated coefficient.
+
+    jacobi     Jacobi-preconditioned CG from a quadratic extrapolation of the states
+    frozen     the same, preconditioned by a `sparsecholesky` factor that is kept while c drifts
+    cholesky   `sparsecholesky`, refactorised by `Update()` for each solve
 """
 
 import json
 import math
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from itertools import permutations, product
 from typing import Any
 
@@ -28,6 +30,7 @@ COEFFICIENTS: dict[str, Callable[[float], float]] = {
     "1 + s/100": lambda s: 1 + s / 100,
 }
 TOLERANCE = 1e-9
+DRIFT = 1.05  # of c, before a frozen factor is renewed
 
 
 def unit_mesh(n: int, d: int) -> tuple[Any, Any]:
@@ -44,8 +47,8 @@ def unit_mesh(n: int, d: int) -> tuple[Any, Any]:
 
 
 class Discretization:
-    def __init__(self, job: Job, n: int) -> None:
-        d, self.job = job.dimension, job
+    def __init__(self, job: Job, n: int, solver: str) -> None:
+        d, self.job, self.solver = job.dimension, job, solver
         self.mesh, self.free = unit_mesh(n, d)
         self.space = ng.H1(self.mesh, order=1)
         u, v = self.space.TnT()
@@ -53,8 +56,9 @@ class Discretization:
         self.K = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx).Assemble().mat
         self.A = self.M.CreateMatrix()
         self.A.AsVector().data = self.M.AsVector() + self.K.AsVector()
-        if d == 2:
-            self.inverse = self.A.Inverse(self.free, inverse="sparsecholesky")
+        self.inside = ng.Projector(self.free, True)
+        self.factor: Any = None
+        self.factored_at = math.inf
         self.work = self.M.CreateColVector()
 
         self.t, self.a = ng.Parameter(0), ng.Parameter(1)
@@ -103,21 +107,30 @@ class Discretization:
         return float(ng.InnerProduct(self.work, u))
 
     def solve(self, c: float, rhs: Any, u: Any) -> None:
-        """(M + cK) u = rhs; in 3D, starting from u."""
+        """(M + cK) u = rhs, starting from u."""
         self.A.AsVector().data = self.M.AsVector() + c * self.K.AsVector()
-        if self.job.dimension == 2:
-            self.inverse.Update()
-            u.data = self.inverse * rhs
+        if self.solver == "cholesky":
+            u.data = self.factorised(c, 1) * rhs
             return
-        inside = ng.Projector(self.free, True)
         self.work.data = rhs - self.A * u
-        inside.Project(self.work)
-        if (reduction := TOLERANCE * ng.Norm(rhs) / ng.Norm(self.work)) < 1:
-            jacobi = self.A.CreateSmoother(self.free)
-            u.data += (
-                ng.CGSolver(self.A, jacobi, tol=reduction, maxiter=1000, printrates=False)
-                * self.work
+        self.inside.Project(self.work)
+        allowed, residual = TOLERANCE * ng.Norm(rhs), ng.Norm(self.work)
+        if residual > allowed:
+            frozen = self.solver == "frozen"
+            inverse = self.factorised(c, DRIFT) if frozen else self.A.CreateSmoother(self.free)
+            cg = ng.CGSolver(
+                self.A, inverse, tol=allowed / residual, maxiter=5000, printrates=False
             )
+            u.data += cg * self.work
+
+    def factorised(self, c: float, drift: float) -> Any:
+        if not c / drift <= self.factored_at <= c * drift:
+            if self.factor is None:
+                self.factor = self.A.Inverse(self.free, inverse="sparsecholesky")
+            else:
+                self.factor.Update()
+            self.factored_at = c
+        return self.factor
 
     def errors(self, u: Any, t: float) -> list[float]:
         self.t.Set(t)
@@ -150,7 +163,7 @@ def march(
     for n in range(steps):
         rhs.data = fe.M * u
         fe.add_load(rhs, k, n * dt + k, a)
-        if fe.job.dimension == 3:
+        if fe.solver != "cholesky":
             new.data = 3 * u - 3 * old + older
             older.data, old.data = old, u
         if scheme == "modified-euler":
@@ -173,11 +186,12 @@ def march(
     return solution
 
 
-def main(name: str, most_steps: str = "") -> None:
+def main(name: str, solver: str, threads: str, most_steps: str = "") -> None:
     job, cells = JOBS[name], []
-    with ng.TaskManager():
+    ng.SetNumThreads(int(threads))
+    with ng.TaskManager() if int(threads) > 1 else nullcontext():
         for n in job.sizes:
-            fe, whole = Discretization(job, n), job.steps or n * n
+            fe, whole = Discretization(job, n, solver), job.steps or n * n
             steps = min(whole, int(most_steps or whole))
             for scheme, text in product(job.schemes, job.coefficients):
                 u = march(fe, scheme, COEFFICIENTS[text], 1 / whole, steps)
