@@ -9,10 +9,10 @@ MEASURES = (
     *("l2_error", "h1_error", "max_l2_error", "max_h1_error"),
     *("l2_rate", "h1_rate", "l2_time_rate", "h1_time_rate"),
     *("l2_norm", "energy", "decay_rate", "lambda_1", "load_norm", "l2_radius", "h1_radius"),
-    *("time_order", "space_degree", "reference", "reference_change"),
-    *("solves", "seconds", "engine", "status", "message"),
+    *("time_order", "space_degree", "reference", "reference_change", "compared_at"),
+    *("solves", "seconds", "engine", "engine_reason", "status", "message"),
 )
-TEXT = (*LABELS, "dt_entry", "reference", "engine", "status", "message")
+TEXT = (*LABELS, "dt_entry", "reference", "engine", "engine_reason", "status", "message")
 HISTORY = (
     *("t", "l2_norm", "energy", "a", "l2_error", "h1_error"),
     *("lyapunov", "l2_bound", "energy_bound"),

@@ -11,7 +11,7 @@ from .arrays import Array
 from .errors import CellFailure
 from .geometry import Triangulation, split, volumes
 
-NAMED_RULES = ("centroid", "edge-midpoint", "vertex")
+NAMED_RULES = ("centroid", "edge-midpoint", "vertex", "seven-point")
 CHUNK = 1 << 15  # points handled at once, so that temporaries stay in cache
 
 
@@ -40,8 +40,11 @@ def rule(dimension: int, choice: int | str) -> Rule:
         "centroid": vertices.mean(axis=0, keepdims=True),
         "edge-midpoint": np.array([(p + q) / 2 for p, q in combinations(vertices, 2)]),
         "vertex": vertices,
-    }[choice]
-    return Rule(points, np.full(len(points), 1 / len(points)))
+    }
+    if choice == "seven-point":  # on triangles, where it has degree 3
+        nodes = np.vstack([points[name] for name in ("vertex", "edge-midpoint", "centroid")])
+        return Rule(nodes, np.array([3, 3, 3, 8, 8, 8, 27]) / 60)
+    return Rule(points[choice], np.full(len(points[choice]), 1 / len(points[choice])))
 
 
 def _symmetric_fifth(dimension: int) -> Rule:

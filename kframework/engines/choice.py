@@ -1,5 +1,7 @@
 """Which engine runs a job."""
 
+from dataclasses import replace
+
 from ..errors import CellFailure
 from .modal import ModalEngine
 from .record import Job, Trajectory
@@ -11,14 +13,17 @@ FEWEST_MODAL_STEPS = 8  # a basis costs about as much as this many sparse steps
 
 def simulate(job: Job, engine: str, modal: ModalEngine) -> Trajectory:
     """Run a job on "sparse", "modal" or, for "auto", the faster one that can vouch for it."""
-    steps = job.schedule.effective_steps
-    if engine == "modal" or (engine == "auto" and steps >= FEWEST_MODAL_STEPS):
-        try:
-            return modal.run(job, thrifty=engine == "auto")
-        except Unvouched as reason:
-            if engine == "modal":
-                raise CellFailure(
-                    f"the modal engine cannot vouch for this cell: {reason}. "
-                    "Use the engine 'auto' or 'sparse'."
-                ) from None
-    return run_sparse(job)
+    if engine == "sparse":
+        return run_sparse(job)
+    try:
+        if engine == "auto" and job.schedule.effective_steps < FEWEST_MODAL_STEPS:
+            raise Unvouched(f"a basis does not pay for fewer than {FEWEST_MODAL_STEPS} steps")
+        return modal.run(job, thrifty=engine == "auto")
+    except Unvouched as declined:
+        reason = str(declined)
+    if engine == "modal":
+        raise CellFailure(
+            f"the modal engine cannot vouch for this cell: {reason}. "
+            "Use the engine 'auto' or 'sparse'."
+        )
+    return replace(run_sparse(job), engine_reason=reason)

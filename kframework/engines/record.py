@@ -44,6 +44,7 @@ class Trajectory:
     subspace: Subspace | None  # of which the states are coordinates
     solves: int
     watch: EnergyWatch
+    engine_reason: str = ""  # why "auto" chose the sparse engine
 
     def nodal(self, rows: int | slice) -> Array:
         return self.states[rows] @ self.subspace.vectors if self.subspace else self.states[rows]

@@ -45,7 +45,7 @@ def compute(
     progress: Callable[[float], None] = lambda _: None,
 ) -> Outcome:
     """Never raises for a fault of the cell: that becomes its row."""
-    started, known = perf_counter(), {}
+    started, known = perf_counter(), dict[str, float]()
 
     def tick(done: float) -> None:
         progress(done)
@@ -58,6 +58,7 @@ def compute(
         with np.errstate(all="ignore"):
             site = workspace.site(cell.layout)
             known["dofs"] = site.space.size
+            known["domain_measure"] = float(site.space.grid.volumes.sum())
             outcome = _solve(cell, site, workspace, tick)
     except _OutOfTime as reason:
         outcome = Outcome.failure(str(reason))
@@ -94,15 +95,28 @@ def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float],
         doubts.append(measured.warning)
     for name in history.keys() & {"l2_error", "h1_error"}:
         values[name], values[f"max_{name}"] = history[name][-1], history[name].max()
+    if cell.compare_at is not None:
+        values["l2_error"], values["h1_error"] = _errors_at(cell.compare_at, job, trajectory)
     row = {name: float(value) for name, value in values.items()} | {
         "solves": trajectory.solves,
         "engine": trajectory.engine,
+        "engine_reason": trajectory.engine_reason,
         "status": "ok",
-        "message": "; ".join(filter(None, [*warnings, *doubts])),
+        "message": "; ".join(filter(None, [*cell.layout.mesh.plugin.notices, *warnings, *doubts])),
     }
     table = np.column_stack([history.get(name, history["t"] * nan) for name in HISTORY])
     arrays = {"history": table, "curve": curve, **_views(cell, site, trajectory)}
     return Outcome(row, _equilibria(cell, site, job), arrays)
+
+
+def _errors_at(t: float, job: Job, trajectory: Trajectory) -> Array:
+    """Of the final state, against the exact solution at another time."""
+    assert job.model.meter
+    final, spacing = trajectory.states[-1:], job.schedule.record_spacing
+    errors = job.model.meter.errors(np.array([t]), final, spacing, trajectory.subspace)[:, 0]
+    if not np.isfinite(errors).all():
+        raise CellFailure(f"the exact solution is infinite or undefined at compare_at = {t:.6g}")
+    return errors
 
 
 def _long_time(

@@ -47,6 +47,7 @@ class Cell:
     projection: str
     steps: int
     reference: str
+    compare_at: float | None  # the time of the u in the final errors, if not the end time
     engine: str
     samples: int
     solutions: str
@@ -57,5 +58,12 @@ class Cell:
         """Equal keys give equal numbers."""
         plugins = self.integrator.digest, self.coefficient.digest
         options = self.projection, self.steps, self.reference, self.engine, self.samples
-        inputs = self.problem_key, self.layout.key, plugins, options, self.solutions
+        inputs = (
+            self.problem_key,
+            self.layout.key,
+            plugins,
+            options,
+            self.solutions,
+            self.compare_at,
+        )
         return digests.digest(digests.of_framework(), inputs)

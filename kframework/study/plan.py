@@ -23,7 +23,7 @@ from .cell import Cell, Layout
 from .choices import Choice, Chooser
 from .model import Study
 from .problems import build_problem, problem_label
-from .schema import Options
+from .schema import Options, constant
 from .survey import Survey, triangulate
 
 
@@ -109,6 +109,7 @@ class _Planner:
             fields = problem.initial, problem.forcing, problem.exact
             key = digests.digest(problem.end_time, *map(digests.of_tree, fields))
             reference = self._reference(problem, index)
+            compare_at = self._compare_at(index, reference, constants)
             for mesh, space in product(axes["mesh"], axes["space"]):
                 layouts = self._layouts(index, problem, mesh, space)
                 for integrator, coefficient, projection, entry, (h, layout) in product(
@@ -131,6 +132,7 @@ class _Planner:
                         "dt": problem.end_time / steps,
                         "steps": steps,
                         "reference": reference,
+                        "compared_at": compare_at,
                         "time_order": integrator.plugin.order,
                         "space_degree": space.plugin.degree,
                     }
@@ -144,6 +146,7 @@ class _Planner:
                         projection,
                         steps,
                         reference,
+                        compare_at,
                         options.engine,
                         options.samples,
                         options.solutions,
@@ -166,6 +169,18 @@ class _Planner:
             if problem.initial.op == "function" and "ritz" in self.matrix.projection:
                 raise InputError("the Ritz projection needs its gradient, so it must be a formula")
         return self.options.reference or ("exact" if problem.exact else "refined")
+
+    def _compare_at(
+        self, index: int, reference: str, constants: Mapping[str, float]
+    ) -> float | None:
+        if (entry := self.study._tables.problem[index].compare_at) is None:
+            return None
+        with self.study._at("problem", index, "compare_at"):
+            if reference != "exact":
+                raise InputError("it needs an exact solution as the reference")
+            if (time := constant(entry, constants)) < 0:
+                raise InputError(f"it must not be negative, but is {time}")
+        return float(time)
 
     def _layouts(
         self, index: int, problem: Problem, mesh: Choice, space: Choice
@@ -193,6 +208,10 @@ class _Planner:
             if d not in space.plugin.dimensions:
                 known = " and ".join(f"{other}D" for other in space.plugin.dimensions)
                 raise InputError(f"'{space.label}' exists in {known} only, and {has}")
+        for key, choice in vars(self.quadrature).items():
+            if choice == "seven-point" and d != 2:
+                with self.study._at("quadrature", key):
+                    raise InputError(f"'seven-point' is a rule on triangles, and {has}")
         for key in ("exact", "initial", "forcing"):
             tree = getattr(problem, key)
             if tree and (absent := sorted(tree.variables & set(AXES[d:]))):

@@ -126,6 +126,7 @@ class ProblemTable(Table):
     initial: Single = None
     forcing: Single = None
     end_time: Single
+    compare_at: Single = None
 
 
 class Matrix(Table):
