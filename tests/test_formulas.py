@@ -114,6 +114,7 @@ def test_fuzz_gives_a_value_or_our_error():
         "1e308",
     ]
     pieces += ["np.", "lambda", "import os", "__import__(", "sin^2", "⁻", "½", "٣", "\ud800"]
+    pieces += ["x[0]", "x[1]", ".^", "ᵗ", "e-", "1d", "erf(", "heaviside(", "₊"]
     source, accepted = random.Random(0), 0
     for _ in range(30_000):
         try:
@@ -149,6 +150,8 @@ SMOOTH = [
     "tan(x*t) + sinh(x*y)*cosh(t - x) + tanh(x**2*t)",
     "asin(x*t) + acos(x*y) + atan(t/x) + atan2(y*t, x)",
     "exp(-10*(x - t)**2)*sqrt(1 + x*y*t)/log(2 + x + t)",
+    "cot(x + t*y) + sec(x*t)*csc(y + t*x)",
+    "sech(3*t - x*y) + erf(x*t - y) + erfc(y*t*x)",
     "x**y + 2**(x*t) + (x + t)**2.5 + (y - 3*t)**3 + cos(x*t)**-2",
 ]
 
@@ -161,6 +164,18 @@ def test_derivatives_match_sympy(text, names):
         ours = derivative(ours, name)
     theirs = sympy.sympify(text).diff(*sympy.symbols(list(names))).subs({"x": x, "y": y, "t": t})
     assert value(ours) == approx(float(theirs), rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["cot", "sec", "csc", "sech", "erf", "erfc"])
+def test_values_and_derivatives_are_accurate_in_the_tails(name):
+    ours, theirs = parse(f"{name}(x)", "x"), sympy.sympify(f"{name}(x)")
+    points = [-800, -400, -20, -1e-9, 1e-30, 0.5, pi / 2, 3.14159, 9, 25, 300, 700]
+    for _ in range(3):
+        true = [float(theirs.evalf(40, subs={"x": sympy.Rational(p)})) for p in points]
+        close = approx(true, rel=1e-13, abs=1e-305)
+        assert list(Sampler(np.array([points]))(ours)) == close
+        assert list(map(scalar_function(ours), points)) == close
+        ours, theirs = derivative(ours, "x"), theirs.diff()
 
 
 def test_derivatives_beside_kinks():
@@ -176,6 +191,8 @@ def test_derivatives_beside_kinks():
         "tanh(40*(t - x))",
         "tanh(t*x)",
         "atan(9*t)",
+        "erf(30*(t - 0.4))",
+        *(f"{f}({u})" for f in ("sech", "erfc") for u in ("20*(t - 0.4)", "25*(t - x)", "40*t")),
         "sinh(5*t) - cosh(t*t)",
         "1/(1 + 4*t**2)",
     ],
@@ -191,7 +208,16 @@ def test_the_enclosure_holds_on_the_complex_disc(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["abs(t - x)", "heaviside(t - 0.5)x", "max(t, x)", "1/(t - x)", "tan(x t)"]
+    "text",
+    [
+        "abs(t - x)",
+        "heaviside(t - 0.5)x",
+        "max(t, x)",
+        "1/(t - x)",
+        "tan(x t)",
+        "sech(9t - 3.6)",
+        "csc(t - x)",
+    ],
 )
 def test_the_enclosure_gives_up_near_a_singularity(text):
     assert not np.isfinite(variation(tree(text), Sampler(np.array([[x], [y]])), t, 0.2))

@@ -7,6 +7,7 @@ subtrees does neither. The tests compare it with SymPy.
 
 from collections.abc import Callable
 from functools import lru_cache
+from math import pi, sqrt
 
 from .tree import (
     AXES,
@@ -18,11 +19,17 @@ from .tree import (
     divide,
     multiply,
     negate,
+    number,
     power,
     subtract,
 )
 
 MOST_TERMS = 24  # beyond this, separating costs more than it saves
+
+
+def _erf_slope(u: Node) -> Node:
+    return multiply(number(2 / sqrt(pi)), apply("exp", negate(power(u, 2))))
+
 
 # The partial derivatives of each operation. Those of jumps and kinks hold almost everywhere.
 PARTIALS: dict[str, Callable[..., list[Node]]] = {
@@ -32,6 +39,9 @@ PARTIALS: dict[str, Callable[..., list[Node]]] = {
     "sinh": lambda u: [apply("cosh", u)],
     "cosh": lambda u: [apply("sinh", u)],
     "tanh": lambda u: [subtract(ONE, power(apply("tanh", u), 2))],
+    "sech": lambda u: [negate(multiply(apply("sech", u), apply("tanh", u)))],
+    "erf": lambda u: [_erf_slope(u)],
+    "erfc": lambda u: [negate(_erf_slope(u))],
     "asin": lambda u: [power(subtract(ONE, power(u, 2)), -0.5)],
     "acos": lambda u: [negate(power(subtract(ONE, power(u, 2)), -0.5))],
     "atan": lambda u: [power(add(ONE, power(u, 2)), -1)],

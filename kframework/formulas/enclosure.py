@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from .evaluate import Sampler
-from .tree import Node
+from .tree import FUNCTIONS, Node
 
 
 def _product(a: Any, r: Any, b: Any, s: Any) -> Any:
@@ -43,6 +43,17 @@ def _tanh(a: Any, r: Any) -> Any:
     return np.where(r < np.pi / 4, 2 * r, _unless_near(abs(a), r, r / np.sinh(abs(a) - r) ** 2))
 
 
+def _sech(a: Any, r: Any) -> Any:
+    """|sech′(x + iy)| ≤ sech x / (1 − sech²x sin²y), which is largest at the least |x|."""
+    peak = FUNCTIONS["sech"](np.maximum(abs(a) - r, 0))
+    return r * peak / (1 - (peak * np.sin(np.minimum(r, np.pi / 2))) ** 2)
+
+
+def _erf(a: Any, r: Any) -> Any:
+    """|erf′(x + iy)| = 2/√π · exp(y² − x²)."""
+    return r * 2 / np.sqrt(np.pi) * np.exp(np.square(r) - np.maximum(abs(a) - r, 0) ** 2)
+
+
 def _wave(a: Any, r: Any) -> Any:
     return np.expm1(r)
 
@@ -60,6 +71,9 @@ RADII: dict[str, Callable[..., Any]] = {
     "sinh": _hyperbolic,
     "cosh": _hyperbolic,
     "tanh": _tanh,
+    "sech": _sech,
+    "erf": _erf,
+    "erfc": _erf,
     "atan": lambda a, r: _unless_near(np.hypot(1, a), r, r / (np.hypot(1, a) - r) ** 2),
     "abs": lambda a, r: _unless_near(abs(a), r, r),
     "sign": lambda a, r: _unless_near(abs(a), r, 0.0),

@@ -2,18 +2,24 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 
 from ..errors import InputError, suggest
-from . import tree
+from . import remedies, tree
+from .pasted import plain_name
 from .tokens import Token, normalise, tokenise
-from .tree import Node
+from .tree import AXES, Node
 
 MOST_NESTING = 30
 VARIABLES = ("x", "y", "z", "t", "s", "h")
 CONSTANTS = {"pi": math.pi, "e": math.e}
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
+
+# x[0], x(2), x{1}, x[[1]] or x[-1]
+_INDEX = re.compile(r"\s*(?:[(\[{]\s*|\[\s*[\[-]\s*)([0-9]+)\s*[)\]}]")
+# What may follow a formula on its line in a paper: (12) or (3.1)
+_EQUATION_NUMBER = re.compile(r"\s+\([1-9][0-9]*(\.[0-9]+)?\)$")
 
 
 def _extreme(op: str, *args: Node) -> Node:
@@ -27,10 +33,24 @@ def _logarithm(base: float, u: Node) -> Node:
     return tree.divide(tree.apply("log", u), tree.number(math.log(base)))
 
 
+def _heaviside(u: Node, at_zero: Node | None = None) -> Node:
+    step = tree.apply("heaviside", u)
+    if at_zero is None:
+        return step
+    if at_zero.op != "number" or not 0 <= at_zero.value <= 1:
+        raise InputError("the second argument of heaviside is its value at 0, a number in [0, 1]")
+    is_zero = tree.subtract(tree.ONE, tree.power(tree.apply("sign", u), 2))
+    return tree.add(step, tree.multiply(tree.number(at_zero.value - 0.5), is_zero))
+
+
 CALLS: dict[str, Callable[..., Node]] = {
     **{name: partial(tree.apply, name) for name in tree.FUNCTIONS},
     "sqrt": lambda u: tree.power(u, 0.5),
     "pow": tree.power,
+    "cot": lambda u: tree.divide(tree.apply("cos", u), tree.apply("sin", u)),
+    "sec": lambda u: tree.divide(tree.ONE, tree.apply("cos", u)),
+    "csc": lambda u: tree.divide(tree.ONE, tree.apply("sin", u)),
+    "heaviside": _heaviside,
     "log10": partial(_logarithm, 10),
     "log2": partial(_logarithm, 2),
     "min": partial(_extreme, "min"),
@@ -43,24 +63,48 @@ SYNONYMS = {
     "minimum": "min",
     "maximum": "max",
     "power": "pow",
+    "fmin": "min",
+    "fmax": "max",
+    "m_pi": "pi",
+    "dolfin_pi": "pi",
+    "m_e": "e",
 }
-ARITY = {"atan2": (2, 2), "pow": (2, 2), "min": (2, math.inf), "max": (2, math.inf)}
+ARITY = {
+    "atan2": (2, 2),
+    "pow": (2, 2),
+    "heaviside": (1, 2),
+    "min": (2, math.inf),
+    "max": (2, math.inf),
+}
+# Built-in names that a parameter may take. Every new one belongs here, since studies may use it.
+YIELDING = ("cot", "sec", "csc", "sech", "erf", "erfc", "fmin", "fmax", "m_pi", "dolfin_pi", "m_e")
 
 
 def parse(
     text: str, variables: Collection[str], constants: Mapping[str, float] | None = None
 ) -> Node:
     """The tree of a formula in these variables and named constants."""
+    constants = constants or {}
     try:
-        return _Parser(normalise(text), variables, constants or {}).formula()
+        return _Parser(normalise(text, constants), variables, constants).formula()
     except InputError as error:
         shown = text if len(text) <= 80 else f"{text[:77]}..."
         raise InputError(f"in {shown!r}, {error}") from None
 
 
 def is_reserved(name: str) -> bool:
-    """Whether a named constant would hide a variable, a constant or a function."""
-    return name in (*VARIABLES, *CONSTANTS, *CALLS, *SYNONYMS, "π")
+    """Whether no parameter may have this name."""
+    return name in (*VARIABLES, *CONSTANTS, *CALLS, *SYNONYMS, "π") and name not in YIELDING
+
+
+def hiding_notices(parameters: Iterable[str]) -> list[str]:
+    """A notice for each parameter that takes the name of a function."""
+    return [
+        f"the parameter '{name}' hides the function of that name, so {name}(x) is {name}*x; "
+        f"write {name.swapcase()}(x) for the function"
+        for name in parameters
+        if name.casefold() in CALLS and name.casefold() in YIELDING
+    ]
 
 
 class _Parser:
@@ -68,8 +112,9 @@ class _Parser:
 
     def __init__(self, text: str, variables: Collection[str], constants: Mapping[str, float]):
         self.text, self.variables = text, variables
-        self.constants = {normalise(name): value for name, value in constants.items()}
+        self.constants = {plain_name(name): value for name, value in constants.items()}
         self.tokens, self.at, self.depth = tokenise(text), 0, 0
+        self.counts_from_zero = bool(re.search(r"x\s*\[\s*0\s*\]", text))
 
     @property
     def next(self) -> Token:
@@ -79,8 +124,12 @@ class _Parser:
         self.at += 1
         return self.tokens[self.at - 1]
 
+    @property
+    def last(self) -> Token:
+        return self.tokens[self.at - 1]
+
     def since(self, first: Token) -> str:
-        return self.text[first.start : self.tokens[self.at - 1].stop]
+        return self.text[first.start : self.last.stop]
 
     def formula(self) -> Node:
         if self.next.kind == "end":
@@ -104,11 +153,14 @@ class _Parser:
         what = (
             "it ends too early" if self.next.kind == "end" else f"'{self.next.text}' is misplaced"
         )
-        return InputError(f"{what} after '{before}'" if before else f"{what} at the start")
+        where = f"after '{before}'" if before else "at the start"
+        advice = ": write a power as in x^(0.5)" if self.next.kind == "^" else ""
+        return InputError(f"{what} {where}{advice}")
 
     def refuse_decimal_comma(self, at: int) -> None:
         left, _, right = self.tokens[at - 1 : at + 2]
-        if left.kind == right.kind == "number" and left.stop + 1 == right.start:
+        digits = left.text.isdigit() and right.kind == "number" and "." not in right.text
+        if digits and left.stop + 1 == right.start:
             a, b = left.text, right.text
             other = f"{a}{b} for thousands" if len(b) == 3 else f"{a} and {b} as separate values"
             raise InputError(f"'{a},{b}' reads two ways: write {a}.{b} for a decimal, or {other}")
@@ -122,8 +174,17 @@ class _Parser:
     def sum(self) -> Node:
         first, terms = self.next, [self.product()]
         while self.next.kind in ("+", "-"):
+            before, sign, start = self.tokens[self.at - 1 : self.at + 2]
             terms.append(self.product())
+            if before.text == "e" and sign.kind == "-" and terms[-1].variables:
+                self.refuse_flattened_decay(before, sign, start)
         return self.finite(tree.add(*terms), first)
+
+    def refuse_flattened_decay(self, e: Token, minus: Token, start: Token) -> None:
+        """Copied from a PDF, e^(-2t) arrives as e-2t. But e - t and e-e^x are differences."""
+        spaced = e.stop < minus.start and minus.stop < start.start
+        if not (spaced or e.from_module or start.text.casefold() in ("e", "exp")):
+            raise self.two_ways(e, "exp(-...) for a power of e,", "e - ... with spaces")
 
     def product(self) -> Node:
         first, factors, divisor = self.next, [self.signed()], None
@@ -141,6 +202,7 @@ class _Parser:
                 if factors[-1].op == "*":  # keeps a/b/c/… flat
                     factors[-1:] = factors[-1].args
             elif self.next.kind in ("name", *BRACKETS):
+                self.refuse_label()
                 if divisor:
                     top = self.text[first.start : divisor.start].rstrip("/ ")
                     below, last = self.since(divisor), self.upcoming()
@@ -148,10 +210,22 @@ class _Parser:
                 factors.append(self.power())
             elif self.next.kind == "number":
                 raise InputError(
-                    f"an operator is missing between '{self.since(first)}' and '{self.next.text}'"
+                    f"an operator is missing between '{self.since(first)}' and '{self.next.text}': "
+                    "write ^ for a power, or * for a product"
                 )
             else:
                 return self.finite(tree.multiply(*factors), first)
+
+    def refuse_label(self) -> None:
+        """A number in brackets that is no factor: sqrt[3]{x}, sin(x)[0] or an equation's number."""
+        index = _INDEX.match(self.text, self.last.stop) if self.next.kind == "[" else None
+        gap = self.last.stop + (self.last.text == "pi")  # π comes with a space of its own
+        if label := index or _EQUATION_NUMBER.match(self.text, gap):
+            meaning = "an index" if index else "the number of an equation"
+            raise InputError(
+                f"'{label[0].strip()}' reads two ways: leave it out if it is {meaning}, "
+                "or put * before it"
+            )
 
     def upcoming(self) -> str:
         """Consume one factor, and give its text."""
@@ -176,13 +250,34 @@ class _Parser:
         if self.next.kind == "^":
             base = self.since(first)
             self.take()
-            start, exponent = self.next, self.signed()
+            opening, start, exponent = self.at, self.next, self.signed()
             if self.next.kind in ("name", *BRACKETS) and self.may_join(node, exponent, start):
                 raised, last = self.since(start), self.upcoming()
                 raise self.two_ways(first, f"{base}^({raised})*{last}", f"{base}^({raised}*{last})")
+            self.refuse_bare_root(first, base, start)
+            if ".^" in self.text:
+                self.refuse_chain(first, base, self.tokens[opening : self.at])
             node = tree.power(node, exponent)
         self.depth -= 1
         return self.finite(node, first)
+
+    def refuse_bare_root(self, first: Token, base: str, start: Token) -> None:
+        """x^1/2 is x/2 by the rules, but nobody writes it for that."""
+        raised = self.since(start)
+        if raised in ("1", "-1") and self.next.kind == "/":
+            self.take()
+            below = self.upcoming()
+            raise self.two_ways(first, f"{base}^({raised}/{below})", f"({base}^{raised})/{below}")
+
+    def refuse_chain(self, first: Token, base: str, exponent: list[Token]) -> None:
+        """MATLAB takes x.^2.^3 from the left, and mathematics from the right."""
+        depth = 0
+        for token in exponent:
+            depth += (token.kind in BRACKETS) - (token.kind in BRACKETS.values())
+            if token.kind == "^" and not depth:
+                middle = self.text[exponent[0].start : token.start].rstrip(". ")
+                top = self.text[token.stop : self.last.stop].strip()
+                raise self.two_ways(first, f"({base}^{middle})^{top}", f"{base}^({middle}^{top})")
 
     def may_join(self, base: Node, exponent: Node, start: Token) -> bool:
         """Whether the next factor could be meant as part of the exponent.
@@ -191,7 +286,7 @@ class _Parser:
         """
         if start.kind in BRACKETS:
             return False
-        if self.tokens[self.at - 1].stop == self.next.start:
+        if self.last.stop == self.next.start:
             return base.op == "number" or start.kind != "number"
         return base.op == exponent.op == "number" and (base.value == math.e or start.kind == "-")
 
@@ -205,15 +300,23 @@ class _Parser:
         if self.next.kind != "name":
             raise self.misplaced()
         token = self.take()
-        name, folded = token.text, token.text.casefold()
-        if name in self.constants:
-            return tree.number(self.constants[name])
-        if name in self.variables:
+        name = token.text
+        if not token.from_module and (name in self.constants or name in set(self.variables)):
+            if index := _INDEX.match(self.text, token.stop):
+                return self.indexed(name, index)
+            if name in self.constants:
+                return tree.number(self.constants[name])
             return tree.variable(name)
-        if folded in CONSTANTS:
-            return tree.number(CONSTANTS[folded])
-        if SYNONYMS.get(folded, folded) in CALLS:
-            return self.call(SYNONYMS.get(folded, folded), name)
+        built_in = SYNONYMS.get(name.casefold(), name.casefold())
+        if built_in in CONSTANTS:
+            if built_in == "e":
+                self.refuse_lost_exponent(token)
+            return tree.number(CONSTANTS[built_in])
+        if built_in in CALLS:
+            return self.call(built_in, name)
+        if token.from_module:
+            hint = remedies.for_function(name) or suggest(name, [*CONSTANTS, *CALLS])
+            raise InputError(f"'{self.since(token)}' is unknown. {hint}")
         if len(name) > 1 and len(set(name)) == len(name) and set(name) <= set(self.variables):
             self.at -= 1  # xy is x y, so that xy^2 is x y^2
             letters = [
@@ -223,6 +326,36 @@ class _Parser:
             return self.atom()
         raise self.unknown(name)
 
+    def indexed(self, name: str, index: re.Match[str]) -> Node:
+        """x[0], x[1], x[2] are the coordinates, if x[0] shows that the count starts at zero."""
+        typed, k = name + "".join(index[0].split()), int(index[1][:9])
+        typed += "]" * ("[[" in typed)
+        if name != "x":
+            raise InputError(f"'{typed}' reads two ways: write {name}*{k}, or {name} with no index")
+        if self.counts_from_zero and typed in ("x[0]", "x[1]", "x[2]"):
+            self.at += 3
+            if AXES[k] not in self.variables:
+                raise self.unknown(AXES[k])
+            return tree.variable(AXES[k])
+        raise InputError(
+            f"'{typed}' reads several ways, since some tools count from 0 and some from 1: "
+            f"write the coordinates as x, y, z, or x*{k} for a product"
+        )
+
+    def refuse_lost_exponent(self, e: Token) -> None:
+        """Copied from a PDF, e^t may arrive as e t, e^(x+y) as e(x+y), and 1e-3 as 1 e-3."""
+        after_number = self.tokens[self.at - 2].kind == "number"
+        if after_number and re.match(r"(\s*[-+]|[-+]\s+)[0-9]+(?![\w.])", self.text[e.stop :]):
+            raise InputError(
+                "a number with a space by its e reads two ways: write it as in 1e-3, or put * "
+                "before e"
+            )
+        if e.text != "e" or e.from_module:
+            return
+        if self.next.kind in BRACKETS or self.next.text in (*self.variables, "pi"):
+            factor = self.upcoming()
+            raise self.two_ways(e, f"e^{factor}", f"e*{factor}")
+
     def unknown(self, name: str) -> InputError:
         allowed = (
             f"it may use {', '.join(self.variables)}" if self.variables else "it is a constant"
@@ -231,11 +364,16 @@ class _Parser:
             return InputError(f"'{name}' is not a variable of this formula: {allowed}")
         if name.casefold() in ("inf", "infinity", "nan"):
             return InputError(f"'{name}' is not a finite number")
-        if glued := re.fullmatch(r"(pi|sin|cos|exp)([xyzts])|([xyzts])(pi|sin|cos|exp)", name):
-            parts = " and ".join(part for part in glued.groups() if part)
-            return InputError(f"'{name}' is unknown. Put * or brackets between {parts}.")
+        called = self.next.kind in BRACKETS
+        if remedy := (called and remedies.for_function(name)) or remedies.for_name(name):
+            return InputError(f"'{name}' is unknown. {remedy}")
         hint = suggest(name, [*self.variables, *self.constants, *CONSTANTS, *CALLS])
-        if not hint.startswith("Did"):
+        if called and not hint.startswith("Did"):
+            hint = (
+                f"The functions are {', '.join(sorted(CALLS))}. "
+                "For a factor, put * after it, and define it under [parameters]."
+            )
+        elif not hint.startswith("Did"):
             hint = f"Define it as a number under [parameters]; otherwise {allowed}."
         return InputError(f"'{name}' is unknown. {hint}")
 
@@ -255,6 +393,9 @@ class _Parser:
             self.at += 2 if match[1] else 4
         if self.next.kind not in BRACKETS:
             raise InputError(f"'{typed}' needs brackets around its argument, as in {typed}(x)")
+        if typed in ("sqrt", "log") and re.match(r"\[[0-9]+\][({]", self.text[self.next.start :]):
+            other = "u^(1/n) for a root" if typed == "sqrt" else "log(u)/log(n) for a base"
+            raise InputError(f"'{typed}[n](u)' reads two ways: write {other}, or {typed}(n)*u")
         closing, args, commas = BRACKETS[self.take().kind], [self.sum()], []
         while self.next.kind == ",":
             commas.append(self.at)
@@ -267,5 +408,6 @@ class _Parser:
                 self.refuse_decimal_comma(comma)
         if not fewest <= len(args) <= most:
             wanted = "one argument" if most == 1 else "two arguments"
-            raise InputError(f"'{typed}' takes {wanted}, not {len(args)}")
+            remedy = remedies.for_arguments(function)
+            raise InputError(f"'{typed}' takes {wanted}, not {len(args)}{remedy}")
         return tree.power(CALLS[function](*args), exponent)

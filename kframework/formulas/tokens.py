@@ -1,41 +1,34 @@
 """From text as people type or paste it to tokens."""
 
 import re
-import unicodedata
+from collections.abc import Collection
 from typing import NamedTuple
 
 from ..errors import InputError
+from . import remedies
+from .pasted import plain
 
 MOST_CHARACTERS = 5000
 
-_SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
-_FRACTIONS = re.compile("[¼-¾⅐-⅞]")
-_SYMBOLS = str.maketrans(
-    {
-        **dict.fromkeys("·⋅×∗∙•", "*"),
-        **dict.fromkeys("−–—‐‑", "-"),
-        **dict.fromkeys("÷⁄∕", "/"),
-        **dict.fromkeys("\u200b\u2061\u2062\ufeff", ""),
-        "π": " pi ",
-        "√": " sqrt ",
-    }
-)
-_LEFT_SIDE = re.compile(r"\s*(?![xyzsth]\b)[^\W\d]\w*\s*(\([\w\s,]*\))?\s*:?=(?!=)")
+_LEFT_SIDE = re.compile(r"\s*(?![xyzsth]\b)[^\W\d]\w*\s*(\([\w\s,]*\)|\[[\w\s,]*\])?\s*:?=(?!=)")
 _TOKEN = re.compile(
     r"""\s*(?:
         (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?:(?:np|numpy|math|sp|sympy)\.)?(?P<name>[^\W\d]\w*)
-      | (?P<sign>\*\*|[-+*/^,()\[\]{}])
+      | (?P<module>(?:np|numpy|math|sp|sympy|sym|ufl|dolfin|fenics|(?:scipy\.)?special)\.|std::)?
+        (?P<name>[^\W\d]\w*)
+      | (?P<sign>\*\*|\.[*/^]|[-+*/^,()\[\]{}])
       | (?P<other>\S)
     )""",
     re.VERBOSE,
 )
-_REMEDIES = {
-    "|": "write abs(...)",
-    "\\": "write it without LaTeX, as in sin(pi*x)",
-    "=": "give only the right-hand side",
-    **dict.fromkeys("<>≤≥", "for a condition such as x > 0.5 write heaviside(x - 0.5)"),
-}
+_SAME_SIGN = {"**": "^", ".^": "^", ".*": "*", "./": "/"}
+# Fortran's 1.0d-3, 1d0 and 1.0_dp, Mathematica's 1.5*^-3, and C's 1.0f.
+_FOREIGN_NUMBER = re.compile(
+    r"""(?<![\w.]) (?P<digits>[0-9]+\.?[0-9]*|\.[0-9]+)
+        (?: (?:(?=(?P<letter>[dD][0-9]*))[dD]|\*\^) (?P<exponent>[-+]?[0-9]+) (?![\w.])
+          | (?P<suffix>_(?:[dsw]p|real64|8)|(?<=\.[0-9])f)\b )""",
+    re.VERBOSE,
+)
 
 
 class Token(NamedTuple):
@@ -43,19 +36,28 @@ class Token(NamedTuple):
     text: str
     start: int
     stop: int
+    from_module: bool = False  # math.gamma is not the user's gamma
 
 
-def normalise(text: str) -> str:
-    """Plain ASCII operators, without a leading `u =`."""
+def normalise(text: str, names: Collection[str] = ()) -> str:
+    """Plain ASCII operators, without a leading `u =`. The names are the user's own."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(f"it has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
-    if mixed := re.search(rf"[0-9]\s*{_FRACTIONS.pattern}", text):
-        raise InputError(f"'{mixed[0]}' reads two ways, as a sum or a product: write + or *")
-    text = _SUPERSCRIPTS.sub(lambda match: f"^({match[0]})", text)
-    text = _FRACTIONS.sub(lambda match: f"({match[0]})", text)
-    text = unicodedata.normalize("NFKC", text).translate(_SYMBOLS)
+    text = plain(text, names)
+    _refuse_foreign_numbers(text, names)
     left = _LEFT_SIDE.match(text)
     return text[left.end() if left else 0 :].strip()
+
+
+def _refuse_foreign_numbers(text: str, names: Collection[str]) -> None:
+    for found in _FOREIGN_NUMBER.finditer(text):
+        digits, name = found["digits"], found["letter"] or found["suffix"]
+        number = f"{digits}e{found['exponent']}" if found["exponent"] else digits
+        if name not in names:
+            raise InputError(f"'{found[0]}' is not a number here: write {number}")
+        # With a parameter d, 2d-1 is clear. But nobody multiplies it by 1 or by 2.0.
+        if name in ("d", "D") and re.fullmatch(r"1|[0-9]+\.0*", digits):
+            raise InputError(f"'{found[0]}' reads two ways: write {number}, or put * before {name}")
 
 
 def tokenise(text: str) -> list[Token]:
@@ -64,8 +66,9 @@ def tokenise(text: str) -> list[Token]:
         group = str(match.lastgroup)
         word = match[group]
         if group == "other":
-            remedy = f": {_REMEDIES[word]}" if word in _REMEDIES else ""
+            remedy = f": {remedies.FOR_SIGN[word]}" if word in remedies.FOR_SIGN else ""
             raise InputError(f"{word!r} has no meaning in a formula{remedy}")
-        kind = word.replace("**", "^") if group == "sign" else group
-        tokens.append(Token(kind, word, match.end() - len(match[0].lstrip()), match.end()))
+        kind = _SAME_SIGN.get(word, word) if group == "sign" else group
+        start = match.end() - len(match[0].lstrip())
+        tokens.append(Token(kind, word, start, match.end(), bool(match["module"])))
     return [*tokens, Token("end", "", len(text), len(text))]

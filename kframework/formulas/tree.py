@@ -4,16 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 AXES = ("x", "y", "z")
+
+
+def _sech(u: Any) -> Any:
+    decay = np.exp(-np.abs(u))  # 1/cosh overflows in the tails
+    return 2 * decay / (1 + decay * decay)
+
+
+def _special(name: str, u: Any) -> Any:
+    from scipy import special  # slow to import, and seldom needed
+
+    return getattr(special, name)(u)
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{name: getattr(np, name) for name in ("asin", "acos", "atan", "atan2", "exp", "log")},
+    **{name: partial(_special, name) for name in ("erf", "erfc")},
+    "sech": _sech,
     "abs": np.abs,
     "sign": np.sign,
     "heaviside": lambda value: np.heaviside(value, 0.5),

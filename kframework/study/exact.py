@@ -11,7 +11,8 @@ from ..geometry import Triangulation
 from ..quadrature import covering, gram, rule
 
 TIMES = (0.0, 0.0731, 0.2137, 0.3719, 0.5, 0.6473, 0.8291, 1.0)  # as parts of the end time
-_ENTIRE = ("number", "variable", "+", "*", "sin", "cos", "exp", "sinh", "cosh", "tanh", "atan")
+_SMOOTH_FUNCTIONS = ("sin", "cos", "exp", "sinh", "cosh", "tanh", "sech", "atan", "erf", "erfc")
+_ENTIRE = ("number", "variable", "+", "*", *_SMOOTH_FUNCTIONS)
 
 
 def spread(domain: Triangulation) -> Array:
