@@ -19,6 +19,7 @@ import pluggy
 from . import hooks, sources
 from .errors import InputError, describe, suggest
 from .interfaces import Coefficient, Integrator, Mesh, Space
+from .signatures import signature
 
 DISTRIBUTION = "kirchhoff-framework"
 FILE_MODULE = "_kframework_plugin_"  # how the names of plugin files' modules start
@@ -141,7 +142,7 @@ class Registry:
 
 
 def parameters_of(cls: type) -> dict[str, inspect.Parameter]:
-    found = inspect.signature(cls).parameters.items()
+    found = signature(cls).parameters.items()
     return {k: p for k, p in found if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
 
 

@@ -18,6 +18,7 @@ from ..formulas.evaluate import scalar_function
 from ..formulas.parser import parse
 from ..interfaces import Coefficient, Integrator, System
 from ..registry import KINDS, Entry, Registry, canonical, parameters_of
+from ..signatures import NONE, type_names
 from . import digests, limits
 from .schema import constant, listed, whole
 
@@ -124,10 +125,11 @@ class Chooser:
         cls = source.cls if isinstance(source, Entry) else source
         name, known = getattr(cls, "name", cls.__name__), parameters_of(cls)
         spelt = _respell(name, given, known)
-        shown = {k: _convert(known[k], spelt[k], constants) for k in known if k in spelt}
+        types = {k: _type_for(spelt[k], type_names(cls, known[k])) for k in known if k in spelt}
+        shown = {k: _convert(k, wanted, spelt[k], constants) for k, wanted in types.items()}
         if (key := (kind, cls, repr(shown))) in self._built:
             return self._built[key]
-        paths = {k: self._folder / v for k, v in shown.items() if _type_of(known[k]) == "Path"}
+        paths = {k: self._folder / v for k, v in shown.items() if types[k] == "Path"}
         try:
             plugin = cls(**{**shown, **paths})
         except (Exception, SystemExit) as error:
@@ -196,16 +198,19 @@ def _respell(
     return spelt
 
 
-def _type_of(parameter: inspect.Parameter) -> str:
-    """The name of the annotation; without one, a numeric default stands for any number."""
-    if parameter.annotation is parameter.empty:
-        return type(parameter.default).__name__.replace("int", "float")
-    text = getattr(parameter.annotation, "__name__", None) or str(parameter.annotation)
-    return text.removesuffix(" | None").rpartition(".")[2]
+def _type_for(value: Any, allowed: set[str]) -> str | None:
+    """The type to convert a value to, or None if it is to be passed on as it is."""
+    if value is None and NONE in allowed:
+        return None
+    allowed = allowed - {NONE}
+    if allowed == {"int", "float"}:
+        return "float"
+    if allowed == {"str", "Path"}:
+        return "Path"
+    return next(iter(allowed)) if len(allowed) == 1 else None
 
 
-def _convert(parameter: inspect.Parameter, value: Any, constants: Mapping[str, float]) -> Any:
-    wanted = _type_of(parameter)
+def _convert(name: str, wanted: str | None, value: Any, constants: Mapping[str, float]) -> Any:
     try:
         if wanted in ("float", "int"):
             number = constant(value, constants)
@@ -218,7 +223,7 @@ def _convert(parameter: inspect.Parameter, value: Any, constants: Mapping[str, f
         if wanted in ("str", "Path") and not isinstance(value, str | Path):
             raise InputError(f"expected text in quotes, not {value!r}")
     except InputError as error:
-        raise InputError(f"parameter '{parameter.name}': {error}") from None
+        raise InputError(f"parameter '{name}': {error}") from None
     return str(value).strip().replace("\\", "/") if wanted == "Path" else value
 
 
