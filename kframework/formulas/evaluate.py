@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,8 @@ class Sampler:
             args = [self.value(arg) for arg in node.args]
             if node.op == "function":
                 with blaming(f"function '{getattr(node.value, '__name__', node.value)}'"):
-                    result = np.asarray(node.value(*args), dtype=float)
+                    # Copies, since `x -= 0.5` in the function would move the mesh.
+                    result = np.asarray(node.value(*map(copy, args)), dtype=float)
                     known[node] = np.broadcast_to(result, self.shape) if result.ndim else result
             else:
                 known[node] = OPERATIONS[node.op](*args)

@@ -1,13 +1,20 @@
 """From a [problem] table to a `Problem`."""
 
-import inspect
-from collections.abc import Mapping
+import pickle
+from collections.abc import Callable, Mapping
+from copy import copy
+from functools import wraps
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 from ..formulas.parser import parse
+from ..formulas.pointwise import is_pointwise
 from ..formulas.tree import AXES, ZERO, Node, python_function
 from ..problem import Problem
+from ..signatures import signature
+from . import digests
 from .choices import name_of
 from .model import Study
 from .schema import ProblemTable, constant
@@ -46,17 +53,55 @@ def build_problem(study: Study, index: int, constants: Mapping[str, float]) -> P
             with study._at("problem", index, key):
                 if key == "exact" and callable(value):
                     raise InputError("it must be a formula, since f is derived from it")
-                trees[key] = _field(value, constants)
+                if callable(value):
+                    on_cells = key == "forcing" or _projects(study)
+                    trees[key] = _function(value, float(end), on_cells)
+                else:
+                    trees[key] = parse(str(value), VARIABLES, constants)
     if "exact" in trees:
         return Problem(float(end), trees["exact"], exact=trees["exact"])
     return Problem(float(end), trees["initial"], trees.get("forcing", ZERO))
 
 
-def _field(value: Any, constants: Mapping[str, float]) -> Node:
-    if not callable(value):
-        return parse(str(value), VARIABLES, constants)
-    parameters = inspect.signature(value).parameters.values()
+def _projects(study: Study) -> bool:
+    """Whether u₀ is integrated over cells, and not only taken at the nodes."""
+    refined = study._tables.options.reference in (None, "refined")
+    return refined or study._tables.matrix.projection != ["interpolate"]
+
+
+def _function(function: Callable[..., Any], end: float, on_cells: bool) -> Node:
+    parameters = signature(getattr(function, "pyfunc", function)).parameters.values()  # vectorized
     names = [p.name for p in parameters if p.default is p.empty or p.name in VARIABLES]
     if not set(names) <= set(VARIABLES):
         raise InputError(f"a function's arguments must be named x, y, z or t, not {names}")
-    return python_function(value, names)
+    if isinstance(function, np.vectorize) and function.otypes is None:
+        function = copy(function)
+        function.otypes = "d"  # or a 0 at the first point makes every value a whole number
+    if names != [p.name for p in parameters if p.kind != p.KEYWORD_ONLY][: len(names)]:
+        function = _by_keyword(function, names)
+    if not is_pointwise(_spare(function), names, end, on_cells):
+        raise InputError(
+            "the function's value at one point depends on the other points. Each argument is an "
+            "array of one coordinate at many points: write lambda x, y: x * y and not "
+            "x[0] * x[1], use no len, max, sum or norm of an array, and give np.vectorize "
+            "otypes=[float]"
+        )
+    return python_function(function, names)
+
+
+def _spare(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A copy to try. Calls may change a function: np.vectorize can then no longer be pickled."""
+    try:
+        return pickle.loads(digests.pack(function))
+    except Exception:
+        return function
+
+
+def _by_keyword(function: Callable[..., Any], names: list[str]) -> Callable[..., Any]:
+    """For f(x, k=2, t=0), whose second value is t and not k."""
+
+    @wraps(function)
+    def by_position(*args: Any) -> Any:
+        return function(**dict(zip(names, args, strict=True)))
+
+    return by_position
