@@ -97,6 +97,14 @@ def test_named_constants_are_axes_and_columns():
     assert list(frame["l2_rate"].notna()) == [False, True] * 4
 
 
+def test_a_header_alone_earns_a_byte_order_mark(tmp_path):
+    for folder, name in {"greek": "α", "plain": "alpha"}.items():
+        run(initial=SINES, parameters={name: 2}).save(tmp_path / folder)
+        marked = (tmp_path / folder / "results.csv").read_bytes().startswith(codecs.BOM_UTF8)
+        assert marked == (folder == "greek")
+        assert list(kframework.load(tmp_path / folder).frame[name]) == [2]
+
+
 def test_steps():
     assert [steps_for(*pair) for pair in [(1, 0.1), (0.3, 0.1), (1, 1 / 49), (1, 0.3), (1, 5)]] == [
         10,

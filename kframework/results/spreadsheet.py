@@ -28,9 +28,8 @@ def write_csv(frame: pd.DataFrame, path: Path) -> dict[str, str]:
         if kind == "text"
     }
     # Without the byte-order mark, Excel shows other characters for π or L².
-    encoding = (
-        "utf-8" if all("".join(texts).isascii() for texts in marked.values()) else "utf-8-sig"
-    )
+    plain = all("".join(texts).isascii() for texts in (types, *marked.values()))
+    encoding = "utf-8" if plain else "utf-8-sig"
     frame.assign(**marked).to_csv(path, index=False, encoding=encoding, lineterminator="\r\n")
     return types
 
