@@ -157,6 +157,14 @@ def test_a_parameter_may_have_the_name_of_a_new_function():
     assert "sec(x) is sec*x; write SEC(x)" in notice
 
 
+def test_the_new_functions_in_an_exact_solution():
+    def error(front, **keys):
+        return cell(exact=f"{front} {SINES}", dt=0.005, **keys)["l2_error"]
+
+    assert error("sech(3(x - t)) sec(y t)") == approx(error("1/cosh(3(x - t))/cos(y t)*"), rel=1e-8)
+    assert error("erf(x - t)") == approx(error("(1 - erfc(x - t))", engine="sparse"), rel=1e-6)
+
+
 def test_three_spellings_give_one_row():
     rows = [
         cell(initial=initial, forcing=forcing)["l2_norm"]

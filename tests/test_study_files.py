@@ -157,6 +157,7 @@ def test_samples_include_the_first_and_last_time():
         ({"dt": "0,5"}, ["line 11", "0.5", "[0, 5]"]),
         ({"dt": "h^2"}, ["quotes"]),
         ({"dt": ".5"}, ["0.5"]),
+        ({"dt": "0.1\n```"}, ["line 12", "remove them"]),
         ({"dt": "0.1\ndt = 0.2"}, ["twice"]),
         ({"dt": "0.1\nDT = 0.2"}, ["twice"]),
         ({"dt": "[" * 2000}, ["nested"]),

@@ -85,6 +85,8 @@ def _straighten(text: str) -> str:
 
 
 def _explain(line: str, cause: str) -> str:
+    if line.startswith("```"):
+        return "the ``` lines around a block of code are no part of it; remove them"
     bare = re.sub(r'"[^"]*"|#.*', '""', line)
     if comma := re.search(r"=\s*(-?\d+),(\d+)\s*(\"\")?$|\b(\d+),(0\d+)", bare):
         a, b = comma[1] or comma[4], comma[2] or comma[5]
