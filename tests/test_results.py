@@ -1,6 +1,9 @@
+import builtins
 import csv
 import errno
+import io
 import json
+import os
 import shutil
 from functools import cache
 from pathlib import Path
@@ -127,6 +130,82 @@ def test_files_of_others_are_never_replaced_or_deleted(cli):
     assert cli("run", "s.toml", "--out", "out", "--no-report").status == 0
     assert sorted(contents("out/solutions")) == ["cell-0.edited.pvd", "notes.txt"]
     assert Path("outside").exists()
+
+
+@pytest.fixture
+def ignoring_case(tmp_path, monkeypatch):
+    """A folder that keeps the spelling of names but ignores their case, as on macOS and Windows.
+
+    Where the disk does not do so itself, every call that takes a path is made to.
+    """
+    (disk := tmp_path / "disk").mkdir()
+    if (tmp_path / "DISK").exists():
+        return disk
+    listdir = os.listdir
+
+    def as_stored(path):
+        if not isinstance(path, str | Path) or not Path(path).is_relative_to(disk):
+            return path
+        found = disk
+        for part in Path(path).relative_to(disk).parts:
+            try:
+                stored = {name.casefold(): name for name in listdir(found)}
+            except OSError:
+                stored = {}
+            found /= stored.get(part.casefold(), part)
+        return str(found)
+
+    def redirect(module, name):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, **k: real(*map(as_stored, a), **k))
+
+    for name in ("stat", "lstat", "open", "scandir", "listdir", "mkdir", "rmdir", "unlink"):
+        redirect(os, name)
+    for module, name in (os, "rename"), (os, "replace"), (io, "open"), (builtins, "open"):
+        redirect(module, name)
+    return disk
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Results.csv", "HISTORY.CSV", "Run.json", "Report.HTML", "Solutions", "Tables/All.tex"],
+)
+def test_a_file_whose_name_differs_only_in_case_is_not_overwritten(ignoring_case, name):
+    (theirs := ignoring_case / name).parent.mkdir(exist_ok=True)
+    theirs.write_text("precious")
+    with pytest.raises(InputError, match="not written by kframework"):
+        small().save(ignoring_case, report=True)
+    assert contents(ignoring_case) == {name: b"precious"}
+
+
+def test_our_file_stays_ours_when_only_its_case_changes(ignoring_case):
+    small().save(ignoring_case)
+    (ignoring_case / "results.csv").rename(ignoring_case / "aside")
+    (ignoring_case / "aside").rename(renamed := ignoring_case / "RESULTS.CSV")
+    small().save(ignoring_case)
+    assert_same(kframework.load(ignoring_case), small())
+    renamed.unlink()
+    renamed.write_text("precious")
+    with pytest.raises(InputError, match=r"RESULTS\.CSV was not written by kframework"):
+        small().save(ignoring_case)
+
+
+def test_where_case_matters_a_similar_name_is_not_in_the_way(tmp_path):
+    (theirs := tmp_path / "Results.csv").write_text("precious")
+    if (tmp_path / "results.csv").exists():
+        pytest.skip("this disk ignores case")
+    for _ in range(2):
+        small().save(tmp_path)
+    assert theirs.read_text() == "precious"
+
+
+def test_a_file_put_in_the_way_of_an_interrupted_save_is_kept(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(folder.Folder, "_finish", lambda _: None)
+        small().save(tmp_path)
+    (tmp_path / "results.csv").write_text("precious")
+    small().save(tmp_path)
+    assert (tmp_path / "results.edited.csv").read_text() == "precious"
 
 
 def test_a_report_outlives_only_the_results_it_shows_and_edits_are_kept(cli):

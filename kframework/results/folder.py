@@ -11,7 +11,7 @@ import logging
 import os
 import re
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from hashlib import file_digest
 from itertools import count
@@ -122,16 +122,30 @@ class Folder:
         self._finish()
 
     def _refuse_foreign(self) -> None:
+        if file := next(self._in_the_way(), None):
+            raise InputError(
+                f"{file} was not written by kframework, and is in the way; move it, or "
+                "choose another folder"
+            )
+
+    def _in_the_way(self) -> Iterator[Path]:
+        """Files of others that writing ours would replace, or be blocked by."""
         ours, pattern = self.record()["files"], DATA_FILES + f"|{REPORT_FILES}" * self._report
-        folders = [self.path / name for name in ("solutions", "figures", "tables")]
-        for file in (file for folder in [self.path, *folders] for file in folder.glob("*")):
-            name = file.relative_to(self.path).as_posix()
-            blocking = file in folders[: 3 if self._report else 1] and not file.is_dir()
-            if blocking or (name not in ours and re.fullmatch(pattern, name)):
-                raise InputError(
-                    f"{file} was not written by kframework, and is in the way; move it, or "
-                    "choose another folder"
-                )
+        subfolders = ["solutions", "figures", "tables"] if self._report else ["solutions"]
+        for folder in (self.path, *(self.path / name for name in subfolders)):
+            if os.path.lexists(folder) and not folder.is_dir():
+                yield folder
+            listed = {file.relative_to(self.path).as_posix(): file for file in folder.glob("*")}
+            for name, file in listed.items():
+                if re.fullmatch(pattern, name) and name not in ours:
+                    yield file
+                # If the disk finds a name that it does not list, it ignores letter case.
+                alias = name.casefold()
+                aliased = alias not in listed and os.path.lexists(self.path / alias)
+                if aliased and re.fullmatch(pattern, alias):
+                    only_renamed = file.is_file() and fingerprint(file) == ours.get(alias)
+                    if not only_renamed:
+                        yield file
 
     def _finish(self) -> None:
         ready = self.private / "ready"
@@ -140,16 +154,15 @@ class Folder:
             for file in _files(ready):
                 if (name := file.relative_to(ready)) != Path(RECORD):
                     (self.path / name).parent.mkdir(exist_ok=True)
-                    if name.as_posix() in old:
-                        self._spare_edits(name.as_posix(), old[name.as_posix()])
+                    self._spare_edits(name.as_posix(), old.get(name.as_posix()))
                     file.replace(self.path / name)
             for stale in old.keys() - new.keys():
                 self._remove(stale, old[stale])
             (ready / RECORD).replace(self.path / RECORD)
         shutil.rmtree(ready, ignore_errors=True)
 
-    def _spare_edits(self, name: str, digest: str) -> None:
-        """Move a file of ours aside if it has been edited since."""
+    def _spare_edits(self, name: str, digest: str | None) -> None:
+        """Move a file aside unless it is as we wrote it."""
         file = self.path / name
         if file.is_file() and fingerprint(file) != digest:
             spares = (file.with_stem(f"{file.stem}.edited{i or ''}") for i in count())
