@@ -1,8 +1,9 @@
 """Limits on a study, set far above real use. They turn a hang or a crash into a message."""
 
-from contextlib import suppress
-from math import comb, factorial
-from pathlib import Path
+import os
+from math import ceil, comb, factorial
+
+from . import cgroups
 
 CELLS = 20_000
 STEPS = 100_000_000
@@ -23,15 +24,18 @@ def bytes_needed(simplices: float, dimension: int, degree: int) -> float:
 
 
 def bytes_available() -> float:
-    """Free memory, or what a container or `ulimit -v` leaves of it."""
+    """Free memory, or what a container, a batch job or `ulimit -v` leaves of it."""
     import psutil
 
-    room = [float(psutil.virtual_memory().available)]
-    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            room.append(float(Path(file).read_text()))
+    room = [float(psutil.virtual_memory().available), cgroups.bytes_left()]
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
             room.append(cap - process.memory_info().vms)
-    return min(room)
+    return max(0.0, min(room))
+
+
+def cores() -> int:
+    """Those that this process may run on, or fewer if its quota of processor time is less."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return ceil(min(allowed or 1, cgroups.cores()))
