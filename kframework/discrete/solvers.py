@@ -8,10 +8,11 @@ from math import ceil, inf, log
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg, splu
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ..arrays import Array, Sparse
 from ..errors import CellFailure
+from .superlu import LU, Singular
 
 TOLERANCE = 1e-13
 
@@ -47,15 +48,15 @@ class Factorization(Solver):
     def __init__(self, mass: Sparse, stiffness: Sparse, c: float) -> None:
         super().__init__(mass, stiffness, c)
         try:
-            self._lu = splu(
+            self._lu = LU(
                 sparse.csc_array(mass + c * stiffness),
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=0,
                 options={"SymmetricMode": True},
             )
-        except RuntimeError:
+        except Singular:
             raise singular(c) from None
-        if c == 0 and (pivots := self._lu.U.diagonal()).min() < 1e-13 * pivots.max():
+        if c == 0 and (pivots := self._lu.pivots()).min() < 1e-13 * pivots.max():
             raise singular(c)
 
     def is_direct_for(self, c: float) -> bool:
@@ -120,16 +121,16 @@ def _multigrid(matrix: Sparse) -> Callable[[Array], Array]:
         postsmoother=("gauss_seidel", {"sweep": "symmetric"}),
         improve_candidates=None,
         max_coarse=500,
-        coarse_solver="splu",
     )
     for level in hierarchy.levels[:-1]:  # its 1×1 block matrices are several times slower
         level.A, level.P, level.R = level.A.tocsr(), level.P.tocsr(), level.R.tocsr()
+    solve_coarsest = _direct_solver(hierarchy.levels[-1].A)
 
     # Its own `aspreconditioner` measures two residuals that it does not use.
     def cycle(rhs: Array, depth: int = 0) -> Array:
         level = hierarchy.levels[depth]
         if level is hierarchy.levels[-1]:
-            return hierarchy.coarse_solver(level.A, rhs)
+            return solve_coarsest(rhs)
         u = np.zeros_like(rhs)
         level.presmoother(level.A, u, rhs)
         u += level.P @ cycle(level.R @ (rhs - level.A @ u), depth + 1)
@@ -137,6 +138,21 @@ def _multigrid(matrix: Sparse) -> Callable[[Array], Array]:
         return u
 
     return cycle
+
+
+def _direct_solver(matrix: Sparse) -> Callable[[Array], Array]:
+    """For a coarsest level, where an aggregate that is empty leaves a row and column of zeros."""
+    matrix = sparse.csc_array(matrix)
+    matrix.eliminate_zeros()
+    used = np.flatnonzero(np.diff(matrix.indptr))
+    factors = LU(matrix[used][:, used])
+
+    def solve(rhs: Array) -> Array:
+        u = np.zeros_like(rhs)
+        u[used] = factors.solve(rhs[used])
+        return u
+
+    return solve
 
 
 def operator(size: int, apply: Callable[[Array], Array]) -> LinearOperator:
