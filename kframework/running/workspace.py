@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays import Array, Sparse
+from ..discrete.caching import CACHE, Section
 from ..discrete.discretization import Discretization
 from ..discrete.model import Model
 from ..discrete.pencil import Pencil
@@ -17,31 +16,14 @@ from ..discrete.true_energy import TrueEnergy
 from ..engines.modal import ModalEngine
 from ..errors import CellFailure
 from ..geometry import Triangulation
-from ..study import digests
+from ..study import digests, limits
 from ..study.cell import Cell, Layout
 from ..study.survey import triangulate
 
-Value = TypeVar("Value")
 PIXELS = 96
-MOST_BYTES = 1.5e9  # of the sites kept besides the one in use
-
-
-class Shelf:
-    """The latest few values of some kind."""
-
-    def __init__(self, capacity: int) -> None:
-        self._capacity = capacity
-        self._values: dict[object, Any] = {}
-
-    def get(self, key: object, make: Callable[[], Value]) -> Value:
-        if key in self._values:
-            value = self._values.pop(key)
-        else:
-            if len(self._values) >= self._capacity:
-                del self._values[next(iter(self._values))]
-            value = make()
-        self._values[key] = value
-        return value
+# Beyond what grows with the mesh, or has a section of the cache to itself:
+SITE_BYTES = 2e7  # the pixels' probe, and small dense matrices
+PROBLEM_BYTES = 2e6  # formulas, and their expansions in time
 
 
 class Site:
@@ -54,7 +36,7 @@ class Site:
         if not self.space.size:
             raise CellFailure("the mesh has no interior node, so the solution is zero; raise n")
         self.pencil, self.modal = Pencil(self.space), ModalEngine()
-        self.models, self.references, self.derived = Shelf(1), Shelf(16), Shelf(16)
+        self.models, self.references, self.derived = Section(), Section(), Section()
 
     @cached_property
     def domain(self) -> Triangulation:
@@ -73,25 +55,22 @@ class Site:
 
 
 class Workspace:
-    def __init__(self) -> None:
-        self._sites: dict[str, Site] = {}
-        self._energies = Shelf(8)
+    """For one thread at a time. `free_bytes` tells how much more memory the process may take."""
+
+    def __init__(self, free_bytes: Callable[[], float] = limits.bytes_available) -> None:
+        self.free_bytes = free_bytes
+        self._sites, self._energies = Section(), Section()
 
     def site(self, layout: Layout) -> Site:
-        site = self._sites.pop(layout.key, None)
-        if site is None:
-            room = MOST_BYTES - layout.bytes
-            while self._sites and sum(s.layout.bytes + 2e7 for s in self._sites.values()) > room:
-                del self._sites[next(iter(self._sites))]
-                gc.collect()  # its caches refer to one another
-            site = Site(layout)
-        self._sites[layout.key] = site
-        return site
+        if layout.key not in self._sites:
+            CACHE.fit(self.free_bytes())  # others may have taken memory since, or given it back
+        return self._sites.get(layout.key, lambda: Site(layout), SITE_BYTES + layout.bytes)
 
     def model(self, site: Site, cell: Cell) -> Model:
         return site.models.get(
             cell.problem_key,
             lambda: Model(site.space, site.pencil, cell.problem, self._energy(site, cell)),
+            PROBLEM_BYTES + 3 * 8 * site.space.size,  # an initial value for each projection
         )
 
     def _energy(self, site: Site, cell: Cell) -> TrueEnergy | None:
@@ -99,4 +78,8 @@ class Workspace:
             return None
         domain = site.domain
         key = cell.problem_key, digests.of_bytes(domain.points.tobytes() + domain.cells.tobytes())
-        return self._energies.get(key, lambda: TrueEnergy(exact, cell.problem.end_time, domain))
+        return self._energies.get(
+            key,
+            lambda: TrueEnergy(exact, cell.problem.end_time, domain),
+            PROBLEM_BYTES + 8 * domain.cells.size * domain.dimension,  # its cells' corners
+        )
