@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing import get_context
 from pathlib import Path
+from threading import Event
 
 import meshio
 import psutil
@@ -20,7 +21,7 @@ from kframework import Study
 from kframework.engines import attempt
 from kframework.running import runner, store
 from kframework.running.agenda import Agenda
-from kframework.study import digests
+from kframework.study import digests, limits
 from kframework_plugins.integrators import Bdf2
 from kframework_plugins.meshes import UnitSquare
 
@@ -110,6 +111,40 @@ def test_a_timeout_says_how_far_the_cell_came():
     assert frame["message"].str.startswith("timed out after 0.3 s, at t = ").all()
 
 
+def test_an_interruption_stops_the_cell_on_a_pool_of_threads(monkeypatch):
+    stepping = Event()
+
+    def interrupt(*_):
+        if stepping.is_set():
+            raise KeyboardInterrupt
+
+    real = Bdf2.step
+    monkeypatch.setattr(Bdf2, "step", lambda *arguments: stepping.set() or real(*arguments))
+    monkeypatch.setattr(runner.Progress, "within", interrupt)
+    study = write("s.toml", n=4, dt=1e-8, integrator='"bdf2"')
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(KeyboardInterrupt):
+            kframework.run(study, executor=pool, engine="sparse", timeout=90)
+        assert pool.submit(str, "free").result(60) == "free"
+
+
+def test_a_worker_ends_with_its_parent_even_if_getppid_never_changes():
+    """As on Windows. The parent is killed and not yet waited for, so it lingers as a zombie."""
+    parent = subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE)
+    code = (
+        f"import os; os.getppid = lambda: {parent.pid}\n"
+        "from kframework.running import remote\n"
+        "remote.become_worker(os.getppid()); print(input(), flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with parent, subprocess.Popen([sys.executable, "-c", code], **pipes) as worker:
+        worker.stdin.write(b"alive\n")
+        worker.stdin.flush()
+        assert worker.stdout.readline() == b"alive\n"
+        parent.kill()
+        assert worker.wait(60) == 1
+
+
 def test_cells_of_one_mesh_stay_on_one_worker_and_small_studies_in_this_process(monkeypatch):
     def agenda(**changes):
         return Agenda(runner.prepare(write("s.toml", **changes), (), None, None, True).cells)
@@ -118,9 +153,20 @@ def test_cells_of_one_mesh_stay_on_one_worker_and_small_studies_in_this_process(
     for worker in "abba":
         taken[worker].append(work.next_for(worker).layout.n)
     assert taken == {"a": [500, 500], "b": [400, 400]}
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    monkeypatch.setattr(limits, "cores", lambda: 2)
     assert agenda().paying_workers() == 1
     assert agenda(dt=1e-6).paying_workers() == 2
+
+
+def test_a_cell_that_is_put_back_is_taken_by_a_worker_that_had_left_its_mesh():
+    plan = runner.prepare(write("s.toml", n=200, dt="[1, 1e-6]"), (), None, None, True)
+    work = Agenda(plan.cells)
+    quick = work.next_for("a")
+    while work.next_for("b"):
+        pass
+    work.put_back(quick)
+    work.release("a")
+    assert work.next_for("c") is quick
 
 
 def test_a_basis_is_built_once_for_all_cells_on_a_mesh(monkeypatch):

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import os
 from collections import deque
 from collections.abc import Iterable
 from itertools import groupby
+from math import inf
 from threading import Lock
 
 from ..study import limits
@@ -65,15 +65,18 @@ class Agenda:
         """For one worker: coarse meshes first, so that mistakes show early."""
         return (cell for group in self._groups for cell in group.cells)
 
-    def next_for(self, worker: object) -> Cell | None:
+    def next_for(self, worker: object, most_bytes: float = inf) -> Cell | None:
         """More of the worker's group; else the longest untouched; else one worth sharing."""
         with self._lock:
             group = self._at.get(worker)
             if not (group and group.cells):
+                self._leave(worker)
                 open_ = [
                     g
                     for g in self._groups
-                    if g.cells and (not g.workers or g.seconds > _set_up_seconds(g.layout))
+                    if g.cells
+                    and g.layout.bytes <= most_bytes
+                    and (not g.workers or g.seconds > _set_up_seconds(g.layout))
                 ]
                 if not open_:
                     return None
@@ -84,19 +87,27 @@ class Agenda:
                 self._at[worker] = group
             return group.pop()
 
+    def put_back(self, cell: Cell) -> None:
+        with self._lock:
+            group = next(g for g in self._groups if g.layout.key == cell.layout.key)
+            group.cells.appendleft(cell)
+            group.seconds += _seconds(cell)
+
     def release(self, worker: object) -> None:
         """The worker is gone; others may take its group."""
         with self._lock:
-            if group := self._at.pop(worker, None):
-                group.workers -= 1
+            self._leave(worker)
+
+    def _leave(self, worker: object) -> None:
+        if group := self._at.pop(worker, None):
+            group.workers -= 1
 
     def paying_workers(self) -> int:
         """As many processes as there are cores and memory for, if they would save time."""
         if not self._groups:
             return 1
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         largest = max(group.layout.bytes for group in self._groups) + 3e8
-        workers = max(1, min(cores or 1, len(self), int(limits.bytes_available() / largest)))
+        workers = max(1, min(limits.cores(), len(self), int(limits.bytes_available() / largest)))
         serial = sum(g.seconds + _set_up_seconds(g.layout) for g in self._groups)
         longest = max(
             _set_up_seconds(g.layout) + max(g.seconds / workers, *map(_seconds, g.cells))

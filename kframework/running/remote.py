@@ -1,22 +1,44 @@
 """What crosses to a worker, and what runs there."""
 
+from __future__ import annotations
+
 import os
 import pickle
 import signal
 import threading
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
+from ..discrete import superlu
+from ..discrete.caching import collect_garbage
 from ..errors import InputError, describe
-from ..study import digests
+from ..study import digests, limits
 from ..study.cell import Cell
 from .compute import compute
+from .dask_task import DaskTask
 from .outcome import Outcome
 from .workspace import Workspace
 
-_idle: list[Workspace] = []  # one for each thread that computes in this process
+_idle: list[_Resident] = []  # as many as there have been cells at once in this process
+_ended: set[str] = set()  # runs whose cells are no longer wanted
+
+
+class Terms(NamedTuple):
+    """What a worker is told with each cell."""
+
+    run: str
+    timeout: float | None
+    neighbours: int = 1  # worker processes that share its machine's memory, itself included
+
+
+class _Unwanted(BaseException):
+    """Not an `Exception`, so that it does not become the cell's row."""
 
 
 def parcel(cell: Cell) -> bytes:
@@ -33,30 +55,89 @@ def parcel(cell: Cell) -> bytes:
         raise InputError(f"it cannot be sent to a worker ({describe(error)}); use jobs=1") from None
 
 
-def work(version: str, data: bytes, timeout: float | None) -> Outcome:
+class _Resident:
+    """A workspace that stays between cells, and the thread that makes and frees its factors.
+
+    The threads of a pool or a Dask worker will not do: we cannot call on them when the run ends.
+    """
+
+    def __init__(self) -> None:
+        self.workspace = Workspace()
+        self._thread = ThreadPoolExecutor(1, "kframework")
+
+    def call(self, function: Callable[[], Outcome]) -> Outcome:
+        if threading.current_thread() is threading.main_thread():  # as in a worker process
+            return function()
+        return self._thread.submit(function).result()
+
+    def close(self) -> None:
+        del self.workspace
+        self._thread.submit(superlu.free_all)
+        self._thread.shutdown()
+
+
+def work(version: str, data: bytes, terms: Terms) -> Outcome:
     if version != __version__:
         return Outcome.failure(f"the worker has kframework {__version__}, and the client {version}")
+    if task := DaskTask.current():
+        task.report_start()
     try:
-        workspace = _idle.pop()
+        resident = _idle.pop()
     except IndexError:
-        workspace = Workspace()
-    with threadpool_limits(1):
-        outcome = compute(pickle.loads(data), workspace, timeout)
-    _idle.append(workspace)
-    return outcome
+        resident = _Resident()
+
+    def free_bytes() -> float:
+        share = limits.bytes_available() / terms.neighbours
+        return min(share, task.free_bytes()) if task else share
+
+    def unwanted() -> bool:
+        return terms.run in _ended or (task is not None and task.cancelled())
+
+    def stop_if_unwanted(_: float) -> None:
+        if unwanted():
+            raise _Unwanted
+
+    def compute_cell() -> Outcome:
+        with threadpool_limits(1), suppress(_Unwanted):
+            return compute(pickle.loads(data), resident.workspace, terms.timeout, stop_if_unwanted)
+        return Outcome.failure("cancelled")
+
+    resident.workspace.free_bytes = free_bytes
+    try:
+        return resident.call(compute_cell)
+    finally:
+        _idle.append(resident)
+        if unwanted() or (task and task.free_bytes() < 0):  # the cache must not pause the worker
+            release()
+
+
+def end(run: str) -> None:
+    """Stop the run's cells on this process's threads, at their next steps."""
+    _ended.add(run)
+    release()
 
 
 def release() -> None:
-    _idle.clear()
+    """Give back the memory that cells have left in the cache."""
+    if _idle:
+        with suppress(IndexError):  # other threads take from the list too
+            while True:
+                _idle.pop().close()
+        collect_garbage()
 
 
 def become_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
 
-    def watch() -> None:
-        while os.getppid() == parent:
+
+def _exit_after(pid: int) -> None:
+    """`getppid` will not do: on Windows it goes on naming a parent that has died."""
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)  # it tells a later process with the same number apart
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    os._exit(1)

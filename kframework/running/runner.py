@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
+from threading import current_thread, main_thread
+from uuid import uuid4
 
 from threadpoolctl import threadpool_limits
 
+from ..discrete.caching import collect_garbage
 from ..errors import InputError
 from ..registry import Registry
 from ..results import Results
@@ -26,8 +29,9 @@ from .assemble import assemble
 from .compute import compute
 from .outcome import Outcome
 from .progress import Progress
+from .remote import Terms
 from .store import CellStore
-from .workers import ExecutorWorker, ProcessWorker, Worker, dispatch
+from .workers import ExecutorWorker, ProcessWorker, dispatch, only
 from .workspace import Workspace
 
 log = logging.getLogger("kframework")
@@ -133,25 +137,34 @@ def _outcomes(
 ) -> Generator[tuple[Cell, Outcome], None, None]:
     if not len(agenda):
         return
+    terms = Terms(uuid4().hex, means.timeout)
     with ExitStack() as stack:
-        workers: Sequence[Worker]
         if means.executor:
-            slots = getattr(means.executor, "_max_workers", 64)
-            workers = [ExecutorWorker(means.executor) for _ in range(min(slots, len(agenda)))]
+            slots = min(getattr(means.executor, "_max_workers", 64), len(agenda))
+            recruit = only([ExecutorWorker(means.executor, terms) for _ in range(slots)])
         elif means.scheduler:
-            from .cluster import dask_workers
+            from .cluster import connect
 
-            workers = stack.enter_context(dask_workers(means.scheduler))
+            recruit = stack.enter_context(connect(means.scheduler, terms)).recruit
         else:
             jobs = min(means.jobs or _default_jobs(agenda), len(agenda))
             if jobs == 1 and (means.jobs or 1) == 1 and not means.timeout:
-                workspace = Workspace()
-                for cell in agenda.in_order():
-                    yield cell, compute(cell, workspace, None, progress.within)
+                yield from _in_this_thread(agenda, progress)
                 return
-            workers = [ProcessWorker() for _ in range(jobs)]
+            recruit = only([ProcessWorker(terms._replace(neighbours=jobs)) for _ in range(jobs)])
         pinned = means.executor is None
-        yield from dispatch(agenda, workers, means.timeout, pinned, lambda: progress.within(0))
+        yield from dispatch(agenda, recruit, pinned, lambda: progress.within(0))
+
+
+def _in_this_thread(agenda: Agenda, progress: Progress) -> Iterator[tuple[Cell, Outcome]]:
+    workspace = Workspace()
+    try:
+        for cell in agenda.in_order():
+            yield cell, compute(cell, workspace, None, progress.within)
+    finally:
+        del workspace
+        if current_thread() is not main_thread():  # it may end, and only it can free its factors
+            collect_garbage()
 
 
 def _default_jobs(agenda: Agenda) -> int:

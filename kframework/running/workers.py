@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import os
+import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
+from math import inf
 from queue import Empty, SimpleQueue
 from threading import Event, Lock, Thread
-from typing import Protocol
 
 from .. import __version__
 from ..errors import describe
@@ -18,6 +21,7 @@ from .compute import timed_out
 from .outcome import Outcome
 
 GRACE = 1.0  # seconds for a cell to stop by itself at its timeout, before it is killed
+POLL = 0.5  # seconds between looks at the workers; an endless wait ignores Ctrl-C on Windows
 DIED = "the worker process died while computing this cell (a crash, or out of memory)"
 ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
@@ -27,22 +31,30 @@ ENVIRONMENT = {
 
 
 class WorkerGone(Exception):
-    """A worker cannot go on, and has not begun the cell."""
+    """A worker cannot go on, and its cell is left for another."""
 
 
-class Worker(Protocol):
+class Worker(ABC):
+    @abstractmethod
     def ready(self) -> None:
         """Wait until a cell can be taken, or raise `WorkerGone`."""
 
-    def compute(self, parcel: bytes, timeout: float | None) -> Outcome: ...
+    def most_bytes(self) -> float:
+        """Cells that need more are left to other workers."""
+        return inf
 
+    @abstractmethod
+    def compute(self, cell: Cell, parcel: bytes) -> Outcome: ...
+
+    @abstractmethod
     def close(self) -> None: ...
 
 
-class ProcessWorker:
+class ProcessWorker(Worker):
     """One process of its own, so that a crash or a kill touches no other cell."""
 
-    def __init__(self) -> None:
+    def __init__(self, terms: remote.Terms) -> None:
+        self._terms = terms
         self._executor: Executor | None = None
         self._lock, self._closed = Lock(), False
 
@@ -62,10 +74,11 @@ class ProcessWorker:
         except BrokenExecutor as error:
             raise WorkerGone(f"a worker process could not start: {error}") from None
 
-    def compute(self, parcel: bytes, timeout: float | None) -> Outcome:
+    def compute(self, cell: Cell, parcel: bytes) -> Outcome:
         assert self._executor is not None
+        timeout = self._terms.timeout
         try:
-            future = self._executor.submit(remote.work, __version__, parcel, timeout)
+            future = self._executor.submit(remote.work, __version__, parcel, self._terms)
             return future.result(timeout and timeout + GRACE)
         except (TimeoutError, BrokenExecutor) as error:
             self._stop()
@@ -84,76 +97,130 @@ class ProcessWorker:
         self._stop()
 
 
-class ExecutorWorker:
+class ExecutorWorker(Worker):
     """A slot in the caller's executor, which is theirs to shut down or kill."""
 
-    def __init__(self, executor: Executor) -> None:
-        self._executor = executor
+    def __init__(self, executor: Executor, terms: remote.Terms) -> None:
+        if not isinstance(executor, ThreadPoolExecutor):  # whose threads share one cache
+            terms = terms._replace(neighbours=getattr(executor, "_max_workers", 1))
+        self._executor, self._terms = executor, terms
         self._future: Future[Outcome] | None = None
 
     def ready(self) -> None:
         pass
 
-    def compute(self, parcel: bytes, timeout: float | None) -> Outcome:
-        self._future = self._executor.submit(remote.work, __version__, parcel, timeout)
+    def compute(self, cell: Cell, parcel: bytes) -> Outcome:
+        self._future = self._executor.submit(remote.work, __version__, parcel, self._terms)
         return self._future.result()
 
     def close(self) -> None:
         if self._future:
             self._future.cancel()
-        remote.release()
+        remote.end(self._terms.run)
+
+
+def only(workers: Sequence[Worker]) -> Callable[[], Sequence[Worker]]:
+    """A `recruit` for `dispatch` that gives these workers, and none after them."""
+    batches = [workers]
+
+    def recruit() -> Sequence[Worker]:
+        if not batches:
+            raise WorkerGone
+        return batches.pop()
+
+    return recruit
 
 
 def dispatch(
     agenda: Agenda,
-    workers: Sequence[Worker],
-    timeout: float | None,
+    recruit: Callable[[], Sequence[Worker]],
     pinned: bool,
     idle: Callable[[], None],
 ) -> Iterator[tuple[Cell, Outcome]]:
-    """Each cell as it ends. Unless workers are `pinned` to processes, all follow one order."""
-    finished: SimpleQueue[tuple[Cell, Outcome] | str] = SimpleQueue()
-    stopping, packing = Event(), Lock()
+    """Each cell as it ends. Unless workers are `pinned` to processes, all follow one order.
 
-    def feed(worker: Worker) -> None:
-        reason = ""
-        try:
-            while not stopping.is_set() and len(agenda):
-                worker.ready()
-                if cell := agenda.next_for(worker if pinned else None):
-                    try:
-                        with packing:
-                            parcel = remote.parcel(cell)
-                        finished.put((cell, worker.compute(parcel, timeout)))
-                    except Exception as error:
-                        finished.put((cell, Outcome.failure(describe(error))))
-                else:
-                    stopping.wait(0.1)  # another worker may yet drop out
-        except Exception as error:
-            reason = str(error)
-            agenda.release(worker)
-        finally:
-            finished.put(reason)
-
-    threads = [Thread(target=feed, args=(worker,), daemon=True) for worker in workers]
-    waiting, running, reason = len(agenda), len(threads), ""
+    `recruit` is asked for new workers all along, and raises `WorkerGone` once none will come.
+    """
+    feeders = _Feeders(agenda, pinned)
+    waiting, next_look, reason = len(agenda), 0.0, ""
     try:
-        for thread in threads:
-            thread.start()
-        while waiting and running:
-            try:
-                item = finished.get(timeout=0.5)  # an endless wait ignores Ctrl-C on Windows
-            except Empty:
+        while waiting:
+            if time.monotonic() >= next_look:
+                try:
+                    feeders.add(recruit())
+                except WorkerGone as none_left:
+                    if not feeders.running:
+                        reason = str(none_left) or feeders.last_reason
+                        break
                 idle()
-                continue
-            if isinstance(item, str):
-                running, reason = running - 1, item or reason
-            else:
+                next_look = time.monotonic() + POLL
+            if finished := feeders.next_finished():
                 waiting -= 1
-                yield item
+                yield finished
         for cell in list(agenda.in_order()):
             yield cell, Outcome.failure(f"no worker was left to compute it: {reason}")
     finally:
-        stopping.set()
+        feeders.stop()
+
+
+class _Feeders:
+    """A thread for each worker, which hands it cells from the agenda until it drops out."""
+
+    def __init__(self, agenda: Agenda, pinned: bool) -> None:
+        self._agenda, self._pinned = agenda, pinned
+        self._news: SimpleQueue[tuple[Cell, Outcome] | tuple[Worker, str]] = SimpleQueue()
+        self._stopping, self._packing = Event(), Lock()
+        self.running: set[Worker] = set()
+        self.last_reason = ""  # for dropping out
+
+    def add(self, workers: Sequence[Worker]) -> None:
+        self.running.update(workers)
         for worker in workers:
+            Thread(target=self._feed, args=(worker,), daemon=True).start()
+
+    def next_finished(self) -> tuple[Cell, Outcome] | None:
+        """None if no cell ends soon."""
+        with suppress(Empty):
+            match self._news.get(timeout=POLL):
+                case Cell() as cell, Outcome() as outcome:
+                    return cell, outcome
+                case Worker() as worker, str() as reason:
+                    self.running.remove(worker)
+                    self.last_reason = reason
+        return None
+
+    def stop(self) -> None:
+        self._stopping.set()
+        for worker in self.running:
             worker.close()
+
+    def _feed(self, worker: Worker) -> None:
+        try:
+            while not self._stopping.is_set():
+                if cell := self._next_for(worker):
+                    self._news.put((cell, self._compute(worker, cell)))
+                else:
+                    self._stopping.wait(0.1)  # another worker may yet drop out
+        except BaseException as error:
+            self._agenda.release(worker)
+            try:
+                worker.close()
+            finally:
+                self._news.put((worker, str(error)))
+
+    def _next_for(self, worker: Worker) -> Cell | None:
+        if not len(self._agenda):
+            return None
+        worker.ready()
+        return self._agenda.next_for(worker if self._pinned else None, worker.most_bytes())
+
+    def _compute(self, worker: Worker, cell: Cell) -> Outcome:
+        try:
+            with self._packing:
+                parcel = remote.parcel(cell)
+            return worker.compute(cell, parcel)
+        except WorkerGone:
+            self._agenda.put_back(cell)
+            raise
+        except BaseException as error:  # whatever it is, the cell must get a row
+            return Outcome.failure(describe(error))
