@@ -127,10 +127,10 @@ def test_a_small_worker_keeps_going_leaks_nothing_and_refuses_what_cannot_fit(da
     process = psutil.Process(nanny.pid)
     assert dask.messages(study(n=100)) == [""]
     before = process.memory_info().rss
-    *fitting, too_large = dask.messages(study(n=[*range(120, 128), 400]))
-    assert fitting == [""] * 8
+    *fitting, too_large = dask.messages(study(n=[*range(130, 136), 400]))
+    assert fitting == [""] * 6
     assert "needs about 494 MiB, and the largest usable Dask worker's limit is 248" in too_large
-    assert process.memory_info().rss < before + 15 * MB  # the factors came to 130 MB
+    assert process.memory_info().rss < before + 15 * MB  # less than one cell's factors
 
 
 def test_a_large_cell_goes_to_the_worker_that_has_room(dask):
@@ -236,7 +236,7 @@ def test_a_scheduler_that_stops_answering_ends_the_run(dask, monkeypatch, tmp_pa
     frame = dask.start(study(n=[4, 5], integrator=signalling(began, go)))
     wait_until(began.exists)
     with monkeypatch.context() as patch:
-        patch.setattr(cluster, "PATIENCE", 0.5)
+        patch.setattr(cluster, "ANSWERING", 0.5)
         patch.setitem(dask.scheduler.handlers, "identity", silence)
         try:
             assert frame.result(50)["message"].str.endswith("has stopped answering").all()

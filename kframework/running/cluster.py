@@ -21,7 +21,8 @@ from .compute import timed_out
 from .outcome import Outcome
 from .workers import DIED, GRACE, POLL, Worker, WorkerGone
 
-PATIENCE = 20.0  # seconds to wait for an answer, or for a worker to join, restart or resume
+PATIENCE = 20.0  # seconds to wait for a worker to join, restart or resume
+ANSWERING = 60.0  # seconds for the scheduler to answer; somebody's large graph can keep it busy
 QUEUING = 2.0  # seconds in a worker's queue before a cell looks elsewhere, and loses its cache
 FAREWELL = 3.0  # seconds for workers to drop their caches at the end; Ctrl-C waits for it
 IMPORTING = 300.0  # seconds for a worker to import us; shared file systems can be very slow
@@ -97,7 +98,7 @@ class Cluster:
         if not self._silent:
             with suppress(Exception, asyncio.CancelledError):
                 return self.client.sync(
-                    lambda: question(self.client.scheduler), callback_timeout=PATIENCE
+                    lambda: question(self.client.scheduler), callback_timeout=ANSWERING
                 )
         self._silent = True
         raise WorkerGone(SILENT)
