@@ -25,9 +25,12 @@ CHILDREN = {
 
 
 class Triangulation:
-    """`points` is (vertices, d); `cells` is (cells, d + 1), each row sorted on construction."""
+    """`points` is (vertices, d); `cells` is (cells, d + 1), each row sorted on construction.
 
-    def __init__(self, points: ArrayLike, cells: ArrayLike) -> None:
+    With `slits`, two boundary facets may lie on each other, each with its own nodes.
+    """
+
+    def __init__(self, points: ArrayLike, cells: ArrayLike, *, slits: bool = False) -> None:
         points, cells = np.asarray(points, dtype=float), np.asarray(cells)
         if points.ndim != 2 or points.shape[1] not in CHILDREN or not np.isfinite(points).all():
             raise ValueError(
@@ -43,6 +46,7 @@ class Triangulation:
             raise ValueError(f"cells must refer to the points 0 to {len(points) - 1}")
         self.points: Array = points
         self.cells: Array = np.sort(cells, axis=1).astype(np.int32)
+        self.slits = slits
 
     @property
     def dimension(self) -> int:
@@ -101,10 +105,13 @@ class Triangulation:
             nodes = np.hstack([cells, len(points) + numbers.reshape(len(cells), -1)])
             cells = nodes[:, CHILDREN[self.dimension]].reshape(-1, self.dimension + 1)
             points = np.vstack([points, middles])
-        return Triangulation(points, cells)
+        return Triangulation(points, cells, slits=self.slits)
 
     def locate(self, points: Array) -> tuple[Array, Array]:
-        """The cell of each point (−1 outside the mesh), and the point's reference coordinates."""
+        """The cell of each point (−1 outside the mesh), and the point's reference coordinates.
+
+        A point on a slit gets a cell of either side: functions that are zero there cannot tell.
+        """
         from scipy.spatial import KDTree
 
         centres = sum(self.points[corner] for corner in self.cells.T) / (self.dimension + 1)

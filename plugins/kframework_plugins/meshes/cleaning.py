@@ -1,6 +1,6 @@
 """From the cells in a file to a sound mesh of simplices."""
 
-import re
+from itertools import combinations
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -9,22 +9,38 @@ from scipy.spatial import KDTree
 
 from kframework import Array, Triangulation
 
-from .reading import Blocks
+from .formats.contents import Blocks, Contents
 
-# For each family: its dimension, and how many of a cell's nodes (the first) are corners.
-FAMILIES = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4), "tetra": (3, 4)}
-_OTHER_NAMES = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra", "pixel": "quad"}
-_SAVE = "Gmsh saves only the cells of physical groups: add a Physical {0}, and mesh with gmsh -{1}"
+# For each shape: its dimension, and how many of a cell's nodes (the first) are corners.
+SHAPES = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4), "tetra": (3, 4)}
+# Distances between nodes, as parts of the shortest edge.
+NEAR = 1e-4  # one node, computed twice and written with few digits
+SAME = 1e-9  # one node, but for the rounding of doubles
 
 
-def triangulate(points: Array, blocks: Blocks) -> tuple[Triangulation, list[str]]:
-    """The mesh, and notices of what was changed that the user may not expect."""
-    dimension, by_corners, notices = _top_cells(blocks)
-    points = _flatten(points, by_corners, dimension)
+def triangulate(
+    contents: Contents, merge: bool, from_gmsh: bool
+) -> tuple[Triangulation, list[str]]:
+    """The mesh, and notices of how its domain may differ from the one that the user means."""
+    dimension, by_corners, notices = _top_cells(contents.blocks, from_gmsh)
+    points = _flatten(contents.points, by_corners, dimension, from_gmsh)
     numbers, merged = _merge_nodes(points, by_corners)
-    if merged:
+    if merged and not merge:
+        if contents.pieces > 1:
+            raise ValueError(
+                f"with merge = false the joints of its {contents.pieces} pieces would act as "
+                "walls, since they cannot be told from slits; save the mesh as one piece"
+            )
+        numbers = np.arange(len(points))
+    elif merged and contents.pieces > 1:
         notices.append(
-            f"{merged} nodes coincide with others and were merged, closing any seam or slit"
+            f"its {contents.pieces} pieces were joined: {merged} nodes coincide with others and "
+            "were merged, closing any slit"
+        )
+    elif merged:
+        notices.append(
+            f"{merged} nodes coincide with others and were merged, closing any seam or slit "
+            "(merge = false keeps a slit)"
         )
     simplices = []
     for cells in by_corners.values():
@@ -33,31 +49,39 @@ def triangulate(points: Array, blocks: Blocks) -> tuple[Triangulation, list[str]
         cells = cells[np.sort(first)]  # a cell in two physical groups is listed twice
         simplices.append(cells if cells.shape[1] == dimension + 1 else _split_quads(points, cells))
     used, cells = np.unique(np.vstack(simplices), return_inverse=True)
-    grid = Triangulation(points[used], cells.reshape(-1, dimension + 1))
+    grid = Triangulation(points[used], cells.reshape(-1, dimension + 1), slits=not merge)
     grid.check()
+    if contents.doubt and (sign := _sign_of_lost_cells(contents, grid)):
+        notices.append(f"part of the domain may be missing: {contents.doubt}, and {sign}")
     return grid, notices
 
 
-def _top_cells(blocks: Blocks) -> tuple[int, dict[int, Array], list[str]]:
+def _top_cells(blocks: Blocks, from_gmsh: bool) -> tuple[int, dict[int, Array], list[str]]:
     """The dimension, and its cells' corners by their number. Lower cells only tag the boundary."""
     found: dict[tuple[int, int], list[Array]] = {}
     curved = set()
-    for kind, cells in blocks:
-        family = re.sub(r"^vtk_(lagrange|bezier)_|\d+$", "", kind.lower())
-        if family == "polygon" and cells.shape[1] in (3, 4):
-            family = ("triangle", "quad")[cells.shape[1] - 3]
-        if (family := _OTHER_NAMES.get(family, family)) not in FAMILIES:
+    for shape, cells in blocks:
+        if not len(cells):
+            continue
+        if shape == "pixel":
+            shape, cells = "quad", cells[:, [0, 1, 3, 2]]
+        elif shape == "polygon":
+            shape = {3: "triangle", 4: "quad"}.get(cells.shape[1], shape)
+        if shape not in SHAPES:
             raise ValueError(
-                f"it has {family} cells, which are not supported; mesh with triangles, "
-                "quadrilaterals or tetrahedra (in Gmsh: without Recombine)"
+                f"it has {shape} cells, which are not supported; mesh with triangles, "
+                f"quadrilaterals or tetrahedra{' (in Gmsh: without Recombine)' * from_gmsh}"
             )
-        dimension, corners = FAMILIES[family]
+        dimension, corners = SHAPES[shape]
+        if cells.shape[1] < corners:
+            raise ValueError(
+                f"it has {shape} cells of only {cells.shape[1]} nodes; export it again"
+            )
         if cells.shape[1] > corners:
             curved.add(dimension)
-        order = [0, 1, 3, 2] if kind == "pixel" else list(range(corners))
-        found.setdefault((dimension, corners), []).append(cells[:, order].astype(np.int64))
+        found.setdefault((dimension, corners), []).append(cells[:, :corners])
     if not (top := max((dimension for dimension, _ in found), default=0)):
-        raise ValueError(f"it has no cells. {_SAVE.format('Surface', 2)}")
+        raise ValueError(f"it has no cells. {_how_to_fill(2, from_gmsh)}")
     notice = (
         "its cells are of higher order; only their corners are used, so curved edges are straight"
     )
@@ -65,7 +89,17 @@ def _top_cells(blocks: Blocks) -> tuple[int, dict[int, Array], list[str]]:
     return top, cells_by_corners, [notice] * (top in curved)
 
 
-def _flatten(points: Array, by_corners: dict[int, Array], dimension: int) -> Array:
+def _how_to_fill(dimension: int, from_gmsh: bool) -> str:
+    region = "Surface" if dimension == 2 else "Volume"
+    if from_gmsh:
+        return (
+            f"Gmsh saves only the cells of physical groups: add a Physical {region}, "
+            f"and mesh with gmsh -{dimension}"
+        )
+    return f"Mesh the {region.lower()} itself, and save its cells (in Gmsh: a Physical {region})"
+
+
+def _flatten(points: Array, by_corners: dict[int, Array], dimension: int, from_gmsh: bool) -> Array:
     """Drop the coordinates beyond the cells' dimension, provided they are constant."""
     used = np.concatenate([cells.ravel() for cells in by_corners.values()])
     spans = np.ptp(points if dimension == 1 else points[used], axis=0)
@@ -73,10 +107,10 @@ def _flatten(points: Array, by_corners: dict[int, Array], dimension: int) -> Arr
         raise ValueError(f"it has {dimension}D cells, but only {len(spans)} coordinates a node")
     if (spans[dimension:] > 1e-9 * spans.max()).any():
         if dimension == 1:
-            raise ValueError(f"it has only lines, and no triangles. {_SAVE.format('Surface', 2)}")
+            raise ValueError(f"it has only lines, and no triangles. {_how_to_fill(2, from_gmsh)}")
         raise ValueError(
             "it is a surface in 3D (z is not constant), and not a domain. Put a plane domain in "
-            f"a plane z = constant. If it is the skin of a solid: {_SAVE.format('Volume', 3)}"
+            f"a plane z = constant. If it is the skin of a solid: {_how_to_fill(3, from_gmsh)}"
         )
     return points[:, :dimension]
 
@@ -91,13 +125,33 @@ def _merge_nodes(points: Array, by_corners: dict[int, Array]) -> tuple[Array, in
         ]
     )
     shortest = edges[edges > 1e-12 * edges.max()].min(initial=edges.max())
-    pairs = KDTree(points[used]).query_pairs(1e-4 * shortest, output_type="ndarray")
+    pairs = KDTree(points[used]).query_pairs(10 * NEAR * shortest, output_type="ndarray")
+    gaps = np.linalg.norm(points[used[pairs[:, 0]]] - points[used[pairs[:, 1]]], axis=1)
+    # Gaps that go on widening beyond NEAR are those of a notch, whose tip must not be closed.
+    widening = (gaps > NEAR * shortest).any()
+    pairs = pairs[gaps <= (SAME if widening else NEAR) * shortest]
     count, groups = connected_components(
         coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(used), len(used)))
     )
     numbers = np.arange(len(points))
     numbers[used] = used[np.unique(groups, return_index=True)[1]][groups]
     return numbers, len(used) - count
+
+
+def _sign_of_lost_cells(contents: Contents, grid: Triangulation) -> str | None:
+    """What a file that was cut between two cells leaves behind, if it leaves anything."""
+    d = grid.dimension
+    spare = np.ones(len(contents.points), dtype=bool)
+    for shape, cells in contents.blocks:
+        if len(cells) and SHAPES.get(shape, (2,))[0] == d:  # pixels and polygons are plane
+            spare[cells] = False
+    if outside := int((grid.locate(contents.points[spare, :d])[0] < 0).sum()):
+        return f"{outside} of its nodes lie outside all cells"
+    if d > 1:
+        ridges = grid.boundary_facets[:, list(combinations(range(d), d - 1))].reshape(-1, d - 1)
+        if np.unique(ridges, axis=0, return_counts=True)[1].max() > 2:
+            return "its boundary touches itself"
+    return None
 
 
 def _split_quads(points: Array, quads: Array) -> Array:

@@ -1,26 +1,38 @@
 """A mesh from a file."""
 
+import logging
 from pathlib import Path
 
 from kframework import Mesh, Triangulation
 
 
 class MeshFile(Mesh):
-    """A Gmsh, VTK, VTU or Medit file, each edge split into n; h = its longest edge / n.
+    """A mesh file, each edge split into n; h = its longest edge / n.
 
-    The boundary is found from the cells, whatever is tagged. n must be a power of two.
+    The boundary is found from the cells, whatever is tagged. n must be a power of two. Coincident
+    nodes are merged; merge = false keeps them apart, as the two sides of a slit.
     """
 
     name = "file"
     powers_of_two = True
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, merge: bool = True) -> None:
         from .cleaning import triangulate
         from .reading import read
 
-        self.path = Path(path)
-        self._grid, notices = triangulate(*read(self.path))
+        self.path, self.merge = Path(path), merge
+        format_name, contents = read(self.path)
+        self.files = list(dict.fromkeys([self.path, *contents.companions]))
+        self._grid, notices = triangulate(contents, merge, from_gmsh=format_name == "Gmsh")
         self.notices = [f"{self.path.name}: {notice}" for notice in notices]
+        if contents.doubt:
+            logging.getLogger("kframework").warning(
+                "%s: %s, so check that nothing is missing: the domain that was read has the %s %g",
+                self.path.name,
+                contents.doubt,
+                ("length", "area", "volume")[self._grid.dimension - 1],
+                self._grid.volumes.sum(),
+            )
 
     def build(self, n: int) -> Triangulation:
         return self._grid.refined(n)
