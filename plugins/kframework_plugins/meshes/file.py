@@ -27,7 +27,7 @@ class MeshFile(Mesh):
         self.notices = [f"{self.path.name}: {notice}" for notice in notices]
         if contents.doubt:
             logging.getLogger("kframework").warning(
-                "%s: %s, so check that nothing is missing: the domain that was read has the %s %g",
+                "Note: %s: %s, so check that it is whole: the domain that was read has %s %g",
                 self.path.name,
                 contents.doubt,
                 ("length", "area", "volume")[self._grid.dimension - 1],

@@ -15,7 +15,7 @@ _MESHIO = "convert it with: meshio convert {file} mesh.vtu"
 _MESHIO_HDF5 = f"pip install h5py, and {_MESHIO}"
 _GMSH = "convert it with: gmsh {file} -save -o mesh.msh"
 _PARAVIEW = "open it in ParaView, apply Append Datasets, and save the result as .vtu"
-_SURFACE = f"mesh the solid inside this surface; or, if it is plane, {_MESHIO}"
+_SURFACE = "mesh the solid inside this surface; or, if it is plane, "
 _GEOMETRY = "mesh it first, with: gmsh -2 {file} (or -3)"
 
 OTHERS = [
@@ -55,10 +55,10 @@ OTHERS = [
     Other("a VTKHDF file", ".vtkhdf", None, _PARAVIEW),
     Other("an OpenFOAM mesh", ".foam", rb"FoamFile", "convert it with foamToVTK"),
     Other("an EnSight case", ".case", None, _PARAVIEW),
-    Other("an STL file", ".stl", rb"\A\s*solid\b[^;]*?facet normal", _SURFACE),
-    Other("a PLY file", ".ply", rb"\Aply\s", _SURFACE),
-    Other("an OFF file", ".off", rb"\AOFF\s", _SURFACE),
-    Other("a Wavefront OBJ file", ".obj", None, _SURFACE),
+    Other("an STL file", ".stl", rb"\A\s*solid\b[^;]*?facet normal", _SURFACE + _MESHIO),
+    Other("a PLY file", ".ply", rb"\Aply\s", _SURFACE + _MESHIO),
+    Other("an OFF file", ".off", rb"\AOFF\s", _SURFACE + _GMSH),
+    Other("a Wavefront OBJ file", ".obj", None, _SURFACE + _MESHIO),
     Other(
         "a Triangle or TetGen mesh",
         ".node .ele",

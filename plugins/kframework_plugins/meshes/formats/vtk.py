@@ -22,6 +22,7 @@ def recognises(head: bytes, suffix: str) -> bool:
 def read(data: bytes, path: Path) -> Contents:
     # Without fields, on some of which meshio fails.
     data = re.split(rb"(?m)^(?:POINT|CELL)_DATA \d", data.lstrip(), maxsplit=1)[0]
+    data = re.sub(rb"\n[^\n]*", b"\n", data, count=1)  # the title, which may be in any encoding
     declared = re.search(rb"CELL_TYPES +(\d+)", data)
     if declared and re.search(rb"(?m)^ASCII", data[:4096]):
         _check_last_type(data[declared.end() :])
