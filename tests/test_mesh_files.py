@@ -217,7 +217,7 @@ def test_a_slit_is_closed_with_a_notice_or_kept(shape):
     mesh = as_mesh(points, cells)
     whole = cut(**shape | {"reach": (0, 0)})
     assert eigenvalue(mesh) == approx(eigenvalue_by_scikit_fem(*whole))
-    assert "merge = false" in MeshFile("m.vtu").notices[0]
+    assert "merge = false" in cell(initial="0", forcing="1", dt=1, mesh=mesh, n=1)["message"]
 
     mesh["merge"] = False
     assert eigenvalue(mesh) == approx(eigenvalue_by_scikit_fem(points, cells))
