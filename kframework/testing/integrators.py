@@ -8,10 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
+from dataclasses import dataclass, replace
 from functools import partial
-from math import inf, log2
+from itertools import pairwise
+from math import inf, log2, nan
+from typing import cast
 
 import numpy as np
+from scipy import linalg
 from scipy.integrate import solve_ivp
 
 from ..arrays import Array
@@ -22,6 +26,7 @@ from ..running.runner import run
 from ..study.model import Study
 from ..timeloop import Schedule, march
 from .findings import ORDER_TOLERANCE, Finding, Verdict, gather
+from .stability import amplifies_at_small_steps, stiff_modes
 
 
 def examine(scheme: Integrator) -> Iterator[Finding]:
@@ -29,7 +34,7 @@ def examine(scheme: Integrator) -> Iterator[Finding]:
         "order": _order,
         "engines": _engines,
         "inputs": _inputs,
-        "stiff modes": _damping,
+        "stiff modes": stiff_modes,
         "energy": _energy,
     }
     return gather({topic: partial(check, scheme) for topic, check in checks.items()})
@@ -43,25 +48,59 @@ def _load(t: float) -> Array:
     return 0.3 + 0.25 * np.sin(3 * t + np.arange(5) / 3)
 
 
-def _states(system: DenseSystem, scheme: Integrator, schedule: Schedule) -> Array:
+def _states(system: DenseSystem, scheme: Integrator, schedule: Schedule) -> Iterator[Array]:
     steps = march(system, scheme, system.initial, schedule)
-    return np.array([pause.history[-1].copy() for pause in steps if pause.recorded])
+    return (pause.history[-1].copy() for pause in steps if pause.recorded)
 
 
-def _observed(scheme: Integrator, mass: Array, load: Callable[[float], Array]) -> tuple[float, str]:
+@dataclass(frozen=True)
+class _Equations:
+    """M U′ + a(UᵀKU) K U = F(t). The scheme, but not the solution, gets F `shift` steps later."""
+
+    mass: Array
+    stiffness: Array
+    a: Callable[[float], float]
+    load: Callable[[float], Array]
+    initial: Array
+    shift: float = 0.0
+
+    def slope(self, t: float, u: Array) -> Array:
+        pull = self.stiffness @ u
+        return np.linalg.solve(self.mass, self.load(t) - self.a(float(u @ pull)) * pull)
+
+    def system(self, dt: float) -> DenseSystem:
+        def load(t: float) -> Array:
+            return self.load(t + self.shift * dt)
+
+        return DenseSystem(self.mass, self.stiffness, self.a, load, self.initial)
+
+    def with_mass(self, diagonal: Array) -> _Equations:
+        """The same equations in coordinates V, with U = BV, in which M is this diagonal."""
+        basis = linalg.inv(linalg.sqrtm(self.mass).real) * np.sqrt(diagonal)
+        return _Equations(
+            np.diag(diagonal),
+            basis.T @ self.stiffness @ basis,
+            self.a,
+            lambda t: basis.T @ self.load(t),
+            np.linalg.solve(basis, self.initial),
+        )
+
+
+# The solution stays positive, for schemes that insist on that.
+_EQUATIONS = _Equations(MASS, STIFFNESS, _a, _load, np.abs(INITIAL))
+
+
+def _observed(scheme: Integrator, equations: _Equations) -> tuple[float, str]:
     """The order between the two smallest steps whose errors are clear of rounding."""
-    initial = np.abs(INITIAL)  # the solution stays positive, for schemes that insist on that
-
-    def slope(t: float, u: Array) -> Array:
-        return np.linalg.solve(mass, load(t) - _a(float(u @ STIFFNESS @ u)) * (STIFFNESS @ u))
-
     times = Schedule(1, 4, 5).times
-    exact = solve_ivp(slope, (0, 1), initial, "DOP853", times, rtol=3e-14, atol=1e-15).y.T
+    exact = solve_ivp(
+        equations.slope, (0, 1), equations.initial, "DOP853", times, rtol=3e-14, atol=1e-15
+    ).y.T
     errors: list[float] = []
     for steps in (2**level for level in range(3, 12)):
-        system = DenseSystem(mass, STIFFNESS, _a, load, initial)
         try:
-            error = float(np.abs(_states(system, scheme, Schedule(1, steps, 5)) - exact).max())
+            states = list(_states(equations.system(1 / steps), scheme, Schedule(1, steps, 5)))
+            error = float(np.abs(states - exact).max())
         except CellFailure:
             if steps > 64:  # an explicit scheme may well fail at the largest steps
                 raise
@@ -69,35 +108,58 @@ def _observed(scheme: Integrator, mass: Array, load: Callable[[float], Array]) -
         if error < 3e-11 and len(errors) > 1:
             break
         errors.append(error)
-    steps = 2 ** (len(errors) + 2)
-    return log2(
-        errors[-2] / errors[-1]
-    ), f"{errors[-2]:.1e} and {errors[-1]:.1e} with {steps // 2} and {steps} steps"
+    steps, (coarse, fine) = 2 ** (len(errors) + 2), errors[-2:]
+    order = log2(coarse / fine) if 0 < min(coarse, fine) <= max(coarse, fine) < inf else nan
+    return order, f"{coarse:.1e} and {fine:.1e} with {steps // 2} and {steps} steps"
 
 
 def _order(scheme: Integrator) -> Verdict:
-    observed, errors = _observed(scheme, MASS, _load)
+    observed, errors = _observed(scheme, _EQUATIONS)
     declared = scheme.order
     seen = f"observed {observed:.2f}, declared {declared} (errors {errors})"
     if declared is None:
         return False, f"{seen}. Give the class an attribute `order`."
-
-    def matches(order: float) -> bool:
-        return abs(order - declared) <= ORDER_TOLERANCE
-
-    if matches(observed):
+    if abs(observed - declared) <= ORDER_TOLERANCE:
         return True, seen
+    if amplifies_at_small_steps(scheme):
+        return False, f"{seen}. It amplifies a decaying mode even at small steps."
     hint = "Is the declared order right?"
+    if observed < -ORDER_TOLERANCE:
+        hint = "Its error grows as the step shrinks."
+    elif observed < 0.3:
+        hint = "It does not converge to the solution."
     if observed < declared:
-        if matches(_observed(scheme, MASS, lambda _: _load(0))[0]):
-            hint = "With a constant load it has its order: the load is taken at the wrong time."
-        elif matches(_observed(scheme, np.eye(5), _load)[0]):
-            hint = (
-                "With M = I it has its order: a mass matrix is missing, or there is one too many."
-            )
-        elif observed < 0.3:
-            hint = "It does not converge to the solution: check the signs and the factors of dt."
+        hint = _what_restores(scheme, declared) or hint
     return False, f"{seen}. {hint}"
+
+
+def _what_restores(scheme: Integrator, order: float) -> str:
+    """Change one thing in the equations at a time, and say which gives the scheme its order."""
+
+    def restores(equations: _Equations) -> bool:
+        try:
+            return _observed(scheme, equations)[0] >= order - ORDER_TOLERANCE
+        except CellFailure:
+            return False
+
+    if restores(replace(_EQUATIONS, load=lambda _: _load(0))):
+        for shift in (1, -1, 1 / 2, -1 / 2):
+            if restores(replace(_EQUATIONS, shift=shift)):
+                moved = f"{abs(shift):g}·dt {'later' if shift > 0 else 'earlier'}"
+                return f"With F {moved} it has its order: the load is taken at the wrong time."
+        return "With a constant load it has its order, but not with one that varies."
+    if restores(replace(_EQUATIONS, a=lambda _: 1.0)):
+        return "With a = 1 it has its order, but not with an a(s) that varies."
+    if not restores(_EQUATIONS.with_mass(np.ones(5))):
+        return ""
+    if not restores(_EQUATIONS.with_mass(np.full(5, 2.0))):
+        return (
+            "In coordinates with M = I it has its order, but not with M = 2I: "
+            "a mass matrix is missing, or there is one too many."
+        )
+    if restores(_EQUATIONS.with_mass(np.diag(MASS))):
+        return "In coordinates where M is diagonal it has its order, but not with a full M."
+    return "In coordinates where M is a multiple of I it has its order, but not in others."
 
 
 def _engines(scheme: Integrator) -> Verdict:
@@ -127,58 +189,38 @@ def _engines(scheme: Integrator) -> Verdict:
 
 
 class _Witness(Integrator):
-    """Fails a scheme that writes to the states it is given."""
+    """Notes whether a scheme writes to the states it is given."""
 
     def __init__(self, scheme: Integrator) -> None:
         self.scheme, self.name, self.memory = scheme, scheme.name, scheme.memory
+        self.modified = False
 
     def step(self, system: System, history: Sequence[Array], t: float, dt: float) -> Array:
         before = deepcopy(history)
         u = self.scheme.step(system, history, t, dt)
-        if not np.array_equal(history, before):
-            raise CellFailure("step modified its history in place; write u = u + v, not u += v")
+        self.modified |= not np.array_equal(history, before)
         return u
 
 
 def _inputs(scheme: Integrator) -> Verdict:
     system = DenseSystem(MASS, STIFFNESS, _a, _load, INITIAL)
-    _states(system, _Witness(scheme), Schedule(0.2, 20, 2))
+    try:
+        for pause in march(system, _Witness(scheme), system.initial, Schedule(0.2, 20, 21)):
+            if cast(_Witness, pause.scheme).modified:
+                return False, "step modified its history in place; write u = u + v, not u += v"
+    except CellFailure as failure:
+        return False, f"not tested, since it fails {failure}"
     return True, "left unmodified"
 
 
-def _factor(scheme: Integrator, z: float) -> float:
-    """By how much a mode with k·a·λ = z shrinks in a step, once the scheme has started."""
-    system = DenseSystem(np.eye(1), np.eye(1) * z, lambda _: 1.0, lambda _: np.zeros(1), np.ones(1))
-    try:
-        sizes = np.abs(_states(system, scheme, Schedule(24, 24, 25)))[:, 0]
-    except CellFailure:
-        return inf
-    early, late = sizes[11:13].max(), sizes[23:25].max()
-    return float((late / early) ** (1 / 12)) if early else 0.0
-
-
-def _damping(scheme: Integrator) -> Verdict:
-    factor = _factor(scheme, 1e6)
-    if factor <= 1.0001:
-        kind = "strongly damped" if factor < 0.01 else "damped" if factor < 0.99 else "not damped"
-        return None, f"{kind}, by a factor {factor:.2g} a step at k·a·λ = 1e6"
-    stable, unstable = 1e-3, 1e6
-    for _ in range(25):
-        middle = (stable * unstable) ** 0.5
-        stable, unstable = (middle, unstable) if _factor(scheme, middle) <= 1 else (stable, middle)
-    return None, f"amplified; it is stable up to about k·a·λ = {stable:.3g}"
-
-
 def _energy(scheme: Integrator) -> Verdict:
+    setting = "with f = 0 and a = 1 + s"
     for dt in (0.01, 0.1, 1, 10, 100):
         system = DenseSystem(MASS, STIFFNESS, lambda s: 1 + s, lambda _: np.zeros(5), 3 * INITIAL)
+        energies = map(system.energy, _states(system, scheme, Schedule(20 * dt, 20, 21)))
         try:
-            s = np.array(
-                [system.energy(u) for u in _states(system, scheme, Schedule(20 * dt, 20, 21))]
-            )
-            decays = (np.diff(s) <= 1e-12 * s[:-1]).all()
-        except CellFailure:
-            decays = False
-        if not decays:
-            return None, f"with f = 0 and a = 1 + s, ‖∇U‖² rises in some step at dt = {dt}"
-    return None, "with f = 0 and a = 1 + s, ‖∇U‖² decays in every step, for dt from 0.01 to 100"
+            if any(after > (1 + 1e-12) * before for before, after in pairwise(energies)):
+                return None, f"{setting}, ‖∇U‖² rises in some step at dt = {dt}"
+        except CellFailure as failure:
+            return None, f"not measured, since {setting} and dt = {dt} it fails {failure}"
+    return None, f"{setting}, ‖∇U‖² decays in every step, for dt from 0.01 to 100"
