@@ -15,6 +15,11 @@ def cautions(watch: EnergyWatch, dt: float, s: Array, a: Array) -> Iterator[str]
             f"the energy oscillates from step to step (seen at t = {step * dt:.4g}): "
             "dt is too large for this scheme or load"
         )
+    elif steps := watch.zigzag():
+        yield (
+            f"the energy zigzags from step to step between t = {steps[0] * dt:.4g} and "
+            f"{steps[1] * dt:.4g}, and then settles: dt does not resolve that part of the run"
+        )
     # a + 2s·a′ has the sign of (s·a²)′. Rounding must not count as a fall.
     product = np.log(s) + 2 * np.log(a)
     apart = np.diff(s) > 1e-9 * s[1:]
