@@ -1,3 +1,6 @@
+import re
+
+import numpy as np
 import pytest
 from support import BASIC, SINES, cell, run
 
@@ -11,6 +14,24 @@ def test_modified_euler_oscillates_past_its_limit(engine, start, dt, flips):
     # Only even steps are recorded, and they look smooth.
     keys = {"n": 32, "dt": dt, "end_time": 1500 * dt, "samples": 11, "engine": engine}
     assert ("oscillates" in cell(**start, **keys, integrator="modified-euler")["message"]) == flips
+
+
+def test_an_oscillation_that_decays_with_the_solution():
+    # The energies are 4.92, 3.62, 4.02, 2.70, 3.24, 2.07, 2.52, …; the true ones only fall.
+    keys = {"exact": f"exp(-t) {SINES}", "n": 16, "dt": "h"}
+    assert "oscillates" in cell(**keys, integrator="modified-euler")["message"]
+    assert cell(**keys, integrator="crank-nicolson")["message"] == ""
+
+
+def test_a_zigzag_that_dies_down_is_given_its_times():
+    keys = {"initial": "0", "forcing": f"2 pi^2 (1 + pi^2/2) {SINES}", "dt": 0.02, "end_time": 2}
+    results = run(**keys, integrator="modified-euler", samples=101)
+    t, s = results.history[["t", "energy"]].to_numpy().T
+    reverses = (s[1:-1] > 1.0102 * np.maximum(s[:-2], s[2:])) | (
+        s[1:-1] < 0.9898 * np.minimum(s[:-2], s[2:])
+    )
+    first, last = t[1:-1][reverses][[0, -1]]
+    assert f"between t = {first:.4g} and {last:.4g}, and then" in results.frame["message"][0]
 
 
 def test_implicit_euler_does_not():
@@ -31,6 +52,33 @@ def test_stalled_rates():
     assert "the space error dominates" in last(n=4, dt=[0.002, 0.001], integrator="bdf2")
     keys = {"mesh": "unit-interval", "space": "p2", "n": [4, 8]}
     assert "rounding dominates" in last(exact="t x(1 - x)", **keys)
+
+
+RIPPLED = {"exact": "exp(-t) (sin(pi x) + sin(45 pi x)/20)", "n": [8, 16, 32]}
+SMOOTH = {"exact": "sin(3t + 1) sin(pi x)", "n": [32, 64, 128]}
+TOO_FAST = {"exact": "sin(200t) sin(pi x)", "dt": [1 / 8, 1 / 16]}
+
+
+@pytest.mark.parametrize(
+    ("keys", "step", "words"),
+    [
+        (RIPPLED | {"dt": 0.001}, "h", "do not show whether"),
+        (RIPPLED | {"dt": 0.1}, "h", "do not show whether"),
+        (RIPPLED | {"dt": [0.1, 0.05]}, "h", "hardly changes with dt"),
+        (RIPPLED | {"integrator": ["sdirk3", "implicit-euler"]}, "h", "much the same error"),
+        (SMOOTH | {"dt": [0.2, 0.1]}, "h", "so lower dt"),
+        (SMOOTH | {"integrator": ["sdirk3", "implicit-euler"]}, "h", "as sdirk3 shows"),
+        (SMOOTH | {"dt": 0.001, "compare_at": 0.9}, "h", "compare_at"),
+        (TOO_FAST | {"n": 64}, "dt", "do not show whether"),
+        (TOO_FAST | {"n": [32, 64]}, "dt", "hardly changes with the mesh"),
+        (SMOOTH | {"n": [4, 8], "dt": [0.01, 0.005], "integrator": "bdf2"}, "dt", "so raise n"),
+    ],
+)
+def test_a_stall_gets_only_the_advice_that_the_rows_support(keys, step, words):
+    message = run(**keys, mesh="unit-interval", coefficient="1").frame["message"].iloc[-1]
+    causes = re.findall(rf"rate in {step} has stalled \(.*?\): ([^;]*)", message)
+    assert causes
+    assert all(words in cause for cause in causes), message
 
 
 def test_rounding_on_a_fine_mesh_is_not_blamed_on_dt():
@@ -63,7 +111,7 @@ def test_an_exact_solution_that_is_zero_only_at_the_nodes():
 @pytest.mark.parametrize(
     "keys",
     [
-        {"exact": f"exp(-t) {SINES}", "n": [4, 8, 16], "dt": "h^2", "integrator": BASIC},
+        {"exact": f"exp(-t) {SINES}", "n": [8, 16], "dt": "h^2", "integrator": BASIC},
         {
             "exact": f"sin(9t) {SINES}",
             "n": [8, 16, 32],

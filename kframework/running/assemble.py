@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from ..analysis.mesh_series import find_series
 from ..analysis.rates import add_rates
 from ..columns import EQUILIBRIA, HISTORY, LABELS, MEASURES, SIZES, TEXT
 from ..results import Results
@@ -29,7 +30,9 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
         {"cell": i, "engine": "", **cell.columns, **outcome.values}
         for i, (cell, outcome) in enumerate(zip(plan.cells, outcomes, strict=True))
     ]
-    add_rates(rows, axes)
+    series, notices = find_series(plan.cells)
+    constants = [name for name, owner in plan.parameters.items() if owner == "parameter"]
+    add_rates(rows, ["problem", *constants, "space", "coefficient", "projection"], series)
     frame = pd.DataFrame(rows, columns=["cell", *axes, *SIZES, *MEASURES])
     done = {i: outcome for i, outcome in enumerate(outcomes) if outcome.ok}
     histories = [outcome.arrays["history"] for outcome in done.values()]
@@ -41,7 +44,7 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
         if "values" in outcome.arrays
     }
     data = Data(
-        _provenance(plan, reused),
+        _provenance(plan, reused) | {"mesh_series": series, "without_rates": notices},
         _typed(frame, list(plan.parameters)),
         history,
         _equilibria(plan, rows, done),
