@@ -55,7 +55,8 @@ def test_the_page_in_a_browser(folder, program):
             *("Which scheme", "Convergence", "Work and precision", "Histories", "Coefficients"),
             *("Solution", "Tables", "Failures and warnings", "Provenance"),
         ]
-        assert page.locator("#summary td strong").all_inner_texts()[:2] == [NASTY, "modified-euler"]
+        assert page.locator("#summary td strong").all_inner_texts() == ["modified-euler"]
+        assert f"dominates the comparison of {NASTY} and" in page.inner_text("#summary")
         assert "<img src=x onerror=alert(1)>" in page.inner_text("#messages")
         assert f"{kframework.load(folder).frame['l2_error'][1]:.3e}" in page.inner_text("#tables")
         assert (
@@ -155,7 +156,8 @@ def test_the_verdict():
         ],
         columns=["integrator", "n", "dt", "l2_error", "solves"],
     )
-    found = verdict._judge(cells.assign(message=""))
+    cells = cells.assign(message="", steps=10, reference="semidiscrete")
+    found = verdict._judge(cells, cells)
     assert [found[key] for key in ("most_accurate", "cheapest", "best_value")] == [
         "slow, twin",
         "quick",
@@ -168,7 +170,7 @@ def test_a_narrow_terminal_gets_whole_names_and_lines_that_fit(cli, monkeypatch)
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     study = write("s.toml", coefficient='["1 + s", { name = "oscillating", omega = 0.001 }]')
     for command in (["plugins"], ["run", study, "--no-report"]):
-        table = cli(*command).out.partition("most accurate")[0].splitlines()[:-1]
+        table = cli(*command).out.splitlines()
         assert max(map(len, table)) <= 80
         assert any("crank-nicolson" in line for line in table)
 

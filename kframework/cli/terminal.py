@@ -1,5 +1,9 @@
 """A study's plan and results on the terminal."""
 
+import shutil
+import sys
+import textwrap
+
 import pandas as pd
 
 from ..columns import LABELS
@@ -41,19 +45,20 @@ def show_plan(plan: Plan) -> None:
 def show_results(results: Results) -> None:
     view = results._view({})
     text = tables.as_text(tables.overview(view))
-    labels = [name for name in text if name in view.varying]
+    labels = [name for name in text if name in view.columns]
     headings = [tables.SHORT.get(name, name) for name in text]
     print(f"{view.title}\n")
-    show_table(headings, text.to_numpy()[:MOST_ROWS].tolist(), [*labels, "status"], labels)
+    words = [*labels, "status", "reference"]
+    show_table(headings, text.to_numpy()[:MOST_ROWS].tolist(), words, labels)
     if len(text) > MOST_ROWS:
         print(f"... and {len(text) - MOST_ROWS} more rows in results.csv")
     print()
-    for line in verdict.sentences(view)[:MOST_MESSAGES]:
-        print(line)
+    for line in [*tables.notes(view), *verdict.sentences(view)[:MOST_MESSAGES]]:
+        _say(line)
     noted = view.frame[view.frame["message"] != ""].sort_values("status", kind="stable")
     for _, row in noted.head(MOST_MESSAGES).iterrows():
         kind = "Warning" if row["status"] == "ok" else "Failed"
-        print(f"{kind} [{view.name_cell(row)}]: {row['message']}")
+        _say(f"{kind} [{view.name_cell(row)}]: {row['message']}")
     if len(noted) > MOST_MESSAGES:
         print(f"... and {len(noted) - MOST_MESSAGES} more messages in results.csv")
     failed, reused = len(view.frame) - len(view.ok), results.provenance["reused_cells"]
@@ -63,6 +68,16 @@ def show_results(results: Results) -> None:
         f"{reused} reused" * bool(reused),
     ]
     print(", ".join(filter(None, counts)) + ".")
+
+
+def _say(text: str) -> None:
+    """On a terminal, broken between words; in a pipe, one line."""
+    if sys.stdout.isatty():
+        width = shutil.get_terminal_size().columns
+        text = textwrap.fill(
+            text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        )
+    print(text)
 
 
 def _count(number: int, noun: str) -> str:

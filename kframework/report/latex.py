@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from .tables import RATES, number
-from .view import View, groups
+from ..analysis.rates import RATES
+from .references import REFERENCES
+from .tables import number
+from .view import LEVEL, View, groups
 
 _ESCAPES = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -90,7 +92,7 @@ def document(parts: list[str]) -> str:
 def each_table(view: View) -> Iterator[str]:
     """One for each series in h, and one for each in dt."""
     for step in view.refinements or ["h"]:
-        fixed = "dt_entry" if step == "h" else "n"
+        fixed = "dt_entry" if step == "h" else LEVEL
         named = [a for a in view.axes if a in (*view.varying, "coefficient", "integrator")]
         for series in groups(view.frame, [*view.varying, fixed]):
             caption = f"{view.title}: {view.name_row(series.iloc[0], [*named, fixed])}"
@@ -99,11 +101,18 @@ def each_table(view: View) -> Iterator[str]:
 
 def _table(series: pd.DataFrame, step: str, caption: str, errors: bool) -> str:
     columns = {"l2_norm": r"$\|U^N\|$", "energy": r"$\|\nabla U^N\|^2$", "decay_rate": "Decay rate"}
-    if errors:
+    caption = escape(caption[:1000])
+    if errors and (reference := REFERENCES.get(series["reference"].iloc[0])):
+        caption += f". Errors against {reference.words} ${reference.latex}$"
+        time = "t_N"
+        if pd.notna(compared_at := series["compared_at"].iloc[0]):
+            time = _mathematics(f"{compared_at:.10g}").strip("$")
+            caption += f" at $t = {time}$ instead of $t_N$"
+        difference = f"{reference.latex}({time})-U^N"
         columns = {
-            "l2_error": r"$\|u(t_N)-U^N\|$",
+            "l2_error": rf"$\|{difference}\|$",
             f"l2_{RATES[step]}": "Rate",
-            "h1_error": r"$\|\nabla(u(t_N)-U^N)\|$",
+            "h1_error": rf"$\|\nabla({difference})\|$",
             f"h1_{RATES[step]}": "Rate",
         }
     lines = []
@@ -116,7 +125,7 @@ def _table(series: pd.DataFrame, step: str, caption: str, errors: bool) -> str:
         [
             r"\begin{table}[htbp]",
             r"\centering",
-            f"\\caption{{{escape(caption[:1000])}}}",
+            f"\\caption{{{caption}}}",
             r"\smallskip",
             f"\\begin{{tabular}}{{{'c' * (len(columns) + 1)}}}",
             r"\toprule",

@@ -15,8 +15,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..columns import EQUILIBRIA
 from ..results.folder import REPORT, REPORT_FILES, Folder
-from . import latex, tables, verdict
-from .view import View, groups
+from . import latex, references, tables, verdict
+from .view import FAMILY, View, groups, uncounted
 
 if TYPE_CHECKING:
     from .plots import Plot
@@ -41,9 +41,10 @@ class Wanted(NamedTuple):
 def _figures(view: View) -> Iterator[Wanted]:
     from . import plots
 
+    final = references.sentence(view.ok)
     for step in view.refinements:
         for norm, name in {"l2": "L²", "h1": "H¹"}.items():
-            caption = f"The final {name} error against {step}. Dashed guides show slopes."
+            caption = f"The final {name} error against {step}. Dashed guides show slopes. {final}"
             draw = partial(plots.convergence, view, f"{norm}_error", step)
             yield Wanted("Convergence", f"convergence-{norm}-{step}", caption, draw)
     if view.refinements or view.varies("integrator"):
@@ -51,6 +52,9 @@ def _figures(view: View) -> Iterator[Wanted]:
             "The L² error against the linear solves that each scheme needed: a cost that holds on "
             "any engine, unlike seconds. Lower left is better."
         )
+        if uncounted(view.ok).any():
+            caption += " A scheme that takes steps without solve is drawn dotted, at its steps."
+        caption += f" {final}"
         draw = partial(plots.work, view, "l2_error")
         yield Wanted("Work and precision", "work-precision", caption, draw)
 
@@ -61,7 +65,8 @@ def _figures(view: View) -> Iterator[Wanted]:
     yield history("history-energy", "The energy s = ‖∇U‖².", "energy", bounded)
     if bounded and view.ok["message"].str.contains("oscillates").any():  # bounds would dwarf that
         yield history("history-energy-alone", "The energy, without its bounds.", "energy")
-    yield history("history-l2-error", "The L² error.", "l2_error")
+    caption = f"The L² error. {references.sentence(view.ok, final=False)}"
+    yield history("history-l2-error", caption, "l2_error")
     if len(view.data.equilibria):
         caption = "The Lyapunov energy, which for the equation never rises under a constant load."
         yield history("history-lyapunov", caption, "lyapunov")
@@ -107,13 +112,9 @@ def _write_report(view: View, folder: Path) -> None:
 def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:
     frame, provenance = view.frame, view.data.provenance
     summary = verdict.summary(view)
-    keys = [axis for axis in view.axes if axis in summary]
-    overview = tables.overview(view)
-    outer = [axis for axis in view.varying if axis != "integrator"]
-    if view.varying == outer:  # one scheme: keep the last axis inside the tables
-        outer = outer[:-1]
+    keys = verdict.keys(view)
     equilibria = view.data.equilibria
-    shown = [c for c in equilibria if c in ("coefficient", "n", *EQUILIBRIA) or (c in view.varying)]
+    shown = [c for c in equilibria if c in ("coefficient", "n", *EQUILIBRIA) or c in view.columns]
     noted = frame[frame["message"] != ""].sort_values("status", kind="stable")
     return _ENVIRONMENT.get_template("report.html").render(
         title=view.title,
@@ -122,7 +123,7 @@ def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:
         warned=int((view.ok["message"] != "").sum()),
         fixed={
             a: frame[a].iloc[0]
-            for a in [*view.axes, "n", "dt_entry", "reference"]
+            for a in [*view.labels, "n", "dt_entry", "reference"]
             if not view.varies(a)
         },
         verdicts=[
@@ -130,10 +131,9 @@ def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:
         ],
         has_errors=view.has_errors,
         sections=sections,
-        tables=[
-            (view.name_row(part.iloc[0], outer), _table(part.drop(columns=outer), view))
-            for part in groups(overview, outer)
-        ],
+        against=references.sentence(view.ok, symbols=False),
+        tables=list(_tables(view)),
+        notices=[*provenance["notices"], *provenance.get("without_rates", [])],
         equilibria=_table(equilibria[shown], view) if len(equilibria) else None,
         messages=[
             (row["status"], view.name_cell(row), row["message"]) for _, row in noted.iterrows()
@@ -146,10 +146,25 @@ def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:
     )
 
 
+def _tables(view: View) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The overview in parts, each with its caption."""
+    outer = [axis for axis in view.varying if axis != "integrator"]
+    if view.varying == outer and not view.has_file_series:  # one scheme: keep the last axis inside
+        outer = outer[:-1]
+    overview = tables.overview(view)
+    # The files of a series stay in their table, as its rows.
+    captioned = ["mesh" if axis == FAMILY and not view.has_file_series else axis for axis in outer]
+    for cells in groups(view.frame.loc[overview.index], outer):
+        against = references.sentence(cells, symbols=False) if view.has_errors else ""
+        caption = ". ".join(filter(None, [view.name_row(cells.iloc[0], outer), against]))
+        part = overview.loc[cells.index].drop(columns=captioned, errors="ignore")
+        yield caption, _table(part, view)
+
+
 def _table(table: pd.DataFrame, view: View) -> dict[str, Any]:
     return {
         "headings": [tables.SHORT.get(name, name) for name in table],
-        "words": [name in (*view.axes, "status", "message") for name in table],
+        "words": [name in (*view.labels, "reference", "status", "message") for name in table],
         "rows": tables.as_text(table).to_numpy().tolist(),
     }
 
@@ -159,5 +174,5 @@ def notebook_table(view: View) -> str:
     if (view.frame["message"] != "").any():
         table = table.assign(message=view.frame["message"])
     return _ENVIRONMENT.get_template("notebook.html").render(
-        title=view.title, cells=_table(table, view)
+        title=view.title, cells=_table(table, view), notes=tables.notes(view)
     )

@@ -4,6 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.rates import RATES
+from . import references
 from .view import View
 
 SHORT = {
@@ -20,22 +22,29 @@ SHORT = {
     "searched_from": "searched from",
     "searched_to": "to",
 }
-RATES = {"h": "rate", "dt": "time_rate"}
 
 
-def overview(view: View) -> pd.DataFrame:
-    """Sorted so that the rows of each series stand together."""
-    columns = [*view.varying, "n", "dt" if "dt" in view.refinements else "steps"]
+def overview(view: View, with_reference: bool = False) -> pd.DataFrame:
+    """Sorted so that the rows of each series stand together. References that differ are shown."""
+    columns = [*view.columns, "n", *["h"] * view.has_file_series]
+    columns += ["dt" if "dt" in view.refinements else "steps"]
     if view.has_errors:
         for norm in ("l2", "h1"):
             columns += [f"{norm}_error", *(f"{norm}_{RATES[step]}" for step in view.refinements)]
     else:
         columns += ["l2_norm", "energy", "decay_rate"]
     columns += ["solves", *["status"] * (len(view.ok) < len(view.frame))]
-    ranks = pd.DataFrame(
-        {a: pd.factorize(view.frame[a])[0] for a in [*view.varying, "dt_entry", "n"]}
-    )
-    return view.frame.iloc[ranks.sort_values(list(ranks)).index][columns]
+    columns += ["reference"] * (view.has_errors and (with_reference or view.varies("reference")))
+    ranks = pd.DataFrame({a: pd.factorize(view.frame[a])[0] for a in [*view.varying, "dt_entry"]})
+    ranks["h"] = -view.frame["h"].to_numpy()
+    return view.frame.iloc[ranks.sort_values(list(ranks), kind="stable").index][columns]
+
+
+def notes(view: View) -> list[str]:
+    """What to know in reading the overview."""
+    against = references.sentence(view.frame, symbols=False) if view.has_errors else ""
+    unrated = view.data.provenance.get("without_rates", []) if view.has_errors else []
+    return [*filter(None, [against]), *(f"Note: {notice}." for notice in unrated)]
 
 
 def number(column: str, value: Any) -> str:

@@ -1,48 +1,81 @@
 """Which scheme to use, for each coefficient."""
 
+from math import nan
 from typing import Any
 
 import pandas as pd
 
-from .view import View, groups
+from . import accuracy
+from .accuracy import TIE
+from .view import View, groups, uncounted
 
-TIE = 1.01  # errors or costs within this ratio are a tie
+FLAWS = ("oscillates", "unstable")  # words of a cell's warnings that go with its name
+
+
+def keys(view: View) -> list[str]:
+    """The columns that tell the rows of the summary apart."""
+    outer = [axis for axis in view.columns if axis not in ("coefficient", "integrator")]
+    return [*outer, "coefficient"]
 
 
 def summary(view: View) -> pd.DataFrame:
     """`most_accurate` (in L²) and `cheapest` (in solves) are judged at the finest n and dt.
 
     `best_value` needs the fewest solves, at any n and dt, to come within twice the least error.
+    A title that the rows do not support is empty, and `remark` says why.
     """
-    keys = [
-        axis
-        for axis in view.axes
-        if axis in (*view.varying, "coefficient") and axis != "integrator"
+    names = keys(view)
+    setting = [axis for axis in view.axes if axis != "integrator"]
+    everything = View(view.data, {}).ok  # cells that were not selected are evidence too
+    runs = {tuple(part.iloc[0][setting]): part for part in groups(everything, setting)}
+    verdicts = [
+        {**cells.iloc[0][names], **_judge(cells, runs[tuple(cells.iloc[0][setting])])}
+        for cells in groups(view.ok, names)
     ]
-    return pd.DataFrame([{**g.iloc[0][keys], **_judge(g)} for g in groups(view.ok, keys)])
+    return pd.DataFrame(verdicts)
 
 
-def _judge(cells: pd.DataFrame) -> dict[str, Any]:
+def _judge(cells: pd.DataFrame, runs: pd.DataFrame) -> dict[str, Any]:
+    """`runs` are all that differ from these cells only in scheme, h or dt."""
     measured = cells.dropna(subset="l2_error")
     finest = measured if len(measured) else cells
     finest = finest[finest["n"] == finest["n"].max()]
-    finest = finest[finest["dt"] == finest["dt"].min()]
+    finest = finest[finest["dt"] == finest["dt"].min()].drop_duplicates("integrator")
     verdict = {"n": finest["n"].iloc[0], "dt": finest["dt"].iloc[0]}
+    cheapest = _winner("cheapest", finest[~uncounted(finest)], "solves")
+    doubt = ""
     if len(measured):
-        verdict |= _winner("most_accurate", finest, "l2_error")
-    verdict |= _winner("cheapest", finest, "solves")
-    if len(measured):
-        close = measured[measured["l2_error"] <= 2 * finest["l2_error"].min()]
-        best = close.sort_values(["solves", "l2_error"]).iloc[:1]
-        verdict |= _winner("best_value", best, "solves")
-        verdict |= {"best_value_n": best["n"].iloc[0], "best_value_dt": best["dt"].iloc[0]}
-    return verdict
+        doubt = accuracy.doubt(finest.to_dict("records"), runs.to_dict("records"))
+        verdict |= _winner("most_accurate", finest[:0] if doubt else finest, "l2_error")
+        verdict |= cheapest | _best_value(measured[:0] if doubt else measured, finest)
+    else:
+        verdict |= cheapest
+    remarks = [doubt, _work_remark(finest[uncounted(finest)]["integrator"].tolist())]
+    return verdict | {
+        "reference": finest["reference"].iloc[0],
+        "remark": " ".join(filter(None, remarks)),
+    }
+
+
+def _best_value(cells: pd.DataFrame, finest: pd.DataFrame) -> dict[str, Any]:
+    close = cells[(cells["l2_error"] <= 2 * finest["l2_error"].min()) & ~uncounted(cells)]
+    best = close.sort_values(["solves", "l2_error"]).iloc[:1]
+    sizes = {f"best_value_{size}": best[size].min() for size in ("n", "dt")}
+    return _winner("best_value", best, "solves") | sizes
+
+
+def _work_remark(schemes: list[str]) -> str:
+    if not schemes:
+        return ""
+    return f"Not ranked by cost, since steps without solve go uncounted: {', '.join(schemes)}."
 
 
 def _winner(title: str, cells: pd.DataFrame, column: str) -> dict[str, Any]:
+    if not len(cells):
+        return {title: "", f"{title}_error": nan, f"{title}_solves": nan}
     tied = cells[cells[column] <= TIE * cells[column].min()].sort_values([column, "l2_error"])
     names = [
-        name + " (oscillates)" * ("oscillates" in message)
+        name + next((f" ({flaw})" for flaw in FLAWS if flaw in message), "")
         for name, message in zip(tied["integrator"], tied["message"], strict=True)
     ]
     first = tied.iloc[0]
@@ -53,10 +86,12 @@ def _winner(title: str, cells: pd.DataFrame, column: str) -> dict[str, Any]:
 def sentences(view: View) -> list[str]:
     if not (view.varies("integrator") and view.has_errors):
         return []
-    table = summary(view).dropna(subset="most_accurate")
-    keys = [axis for axis in view.axes if axis in table]
-    sentence = "{}: most accurate {}; cheapest {}."
-    return [
-        sentence.format(view.name_row(row, keys), row["most_accurate"], row["cheapest"])
-        for _, row in table.iterrows()
-    ]
+    lines = []
+    for _, row in summary(view).dropna(subset="most_accurate").iterrows():
+        titles = [
+            f"most accurate {row['most_accurate']}" if row["most_accurate"] else "no winner in L²",
+            *[f"cheapest {row['cheapest']}"] * bool(row["cheapest"]),
+        ]
+        line = f"{view.name_row(row, keys(view))}: {'; '.join(titles)}. {row['remark']}"
+        lines.append(line.rstrip())
+    return lines

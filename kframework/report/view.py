@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from math import nan
 from typing import Any
 
 import pandas as pd
@@ -11,10 +12,14 @@ import pandas as pd
 from ..errors import InputError, suggest
 from ..results.data import Data
 
+# Columns that a view adds. They tell a mesh from its size, also for a series of files, where the
+# file does what n does elsewhere. No parameter's name has a space.
+FAMILY, LEVEL = "mesh family", "mesh level"
+
 
 class View:
     def __init__(self, data: Data, where: dict[str, Any]) -> None:
-        self.data, self.frame, self.where = data, data.frame, where
+        self.data, self.frame, self.where = data, _with_own_columns(data), where
         self.title: str = data.provenance["title"]
         for name, wanted in where.items():
             if name not in self.frame:
@@ -30,15 +35,9 @@ class View:
         owners = data.provenance["parameters"]
         # A plugin's parameters are already in its label.
         self.constants = [name for name, owner in owners.items() if owner == "parameter"]
-        self.axes = [
-            "problem",
-            *self.constants,
-            "mesh",
-            "space",
-            "projection",
-            "coefficient",
-            "integrator",
-        ]
+        rest = "space", "projection", "coefficient", "integrator"
+        self.labels = ["problem", *self.constants, "mesh", *rest]  # as in the frame
+        self.axes = ["problem", *self.constants, FAMILY, *rest]  # as in series
 
     @cached_property
     def varying(self) -> list[str]:
@@ -48,7 +47,17 @@ class View:
     @cached_property
     def refinements(self) -> list[str]:
         """Those of "h" and "dt" that are refined."""
-        return [step for step, axis in {"h": "n", "dt": "dt_entry"}.items() if self.varies(axis)]
+        refined = {"h": self.varies("n") or self.has_file_series, "dt": self.varies("dt_entry")}
+        return [step for step in refined if refined[step]]
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """Those of the frame, other than n and dt, that tell the cells apart."""
+        return [label for label in self.labels if self.varies(label)]
+
+    @property
+    def has_file_series(self) -> bool:
+        return self.frame["mesh"].nunique() > self.frame[FAMILY].nunique()
 
     @property
     def has_errors(self) -> bool:
@@ -72,8 +81,25 @@ class View:
         return ", ".join(self.name(axis, row[axis]) for axis in axes)
 
     def name_cell(self, row: pd.Series) -> str:
-        axes = self.varying or ["integrator"]
+        axes = self.columns or ["integrator"]
         return self.name_row(row, [*axes, "n", *["dt_entry"] * ("dt" in self.refinements)])
+
+
+def _with_own_columns(data: Data) -> pd.DataFrame:
+    frame, series = data.frame, data.provenance.get("mesh_series", {})
+    in_series = frame["mesh"].isin(series)
+    return frame.assign(
+        compared_at=frame.get("compared_at", nan),  # older folders lack it
+        **{
+            FAMILY: frame["mesh"].map(lambda mesh: series.get(mesh, mesh)),
+            LEVEL: frame["mesh"].where(in_series, "n = " + frame["n"].astype(str)),
+        },
+    )
+
+
+def uncounted(cells: pd.DataFrame) -> pd.Series:
+    """Whether a scheme takes steps without `solve`, so that its solves do not measure its work."""
+    return cells["solves"] < cells["steps"]
 
 
 def groups(frame: pd.DataFrame, keys: Sequence[str]) -> Iterator[pd.DataFrame]:

@@ -83,13 +83,13 @@ class Results:
         return View(self._data, where)
 
     def table(self, **where: Any) -> pd.DataFrame:
-        """The columns that tell the cells apart, and their errors and rates."""
+        """The columns that tell the cells apart, their errors and rates, and the `reference`."""
         from ..report import tables
 
-        return tables.overview(self._view(where))
+        return tables.overview(self._view(where), with_reference=True)
 
     def summary(self, **where: Any) -> pd.DataFrame:
-        """For each coefficient, the most accurate scheme and the cheapest."""
+        """For each coefficient, the most accurate and cheapest scheme, or a `remark` why not."""
         from ..report import verdict
 
         return verdict.summary(self._view(where))
@@ -123,7 +123,9 @@ class Results:
     def __repr__(self) -> str:
         from ..report import tables
 
-        return f"{self.provenance['title']}\n{tables.as_text(self.table()).to_string(index=False)}"
+        view = self._view({})
+        table = tables.as_text(tables.overview(view)).to_string(index=False)
+        return "\n".join([view.title, table, *tables.notes(view)])
 
     def _repr_html_(self) -> str:
         from ..report.page import notebook_table

@@ -1,7 +1,7 @@
 """Figures of small panels with the legend beneath them.
 
 The layout is fixed in inches and labels are plain text: automatic layout and mathtext would take
-most of the report's time, and mathtext would read users' text as markup.
+most of the report's time.
 """
 
 from __future__ import annotations
@@ -15,15 +15,15 @@ from math import ceil, floor, log10
 from typing import Any, ParamSpec
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 STYLE: dict[Any, Any] = {
-    "text.parse_math": False,
     "text.usetex": False,
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -73,6 +73,22 @@ class Plot(Figure):
         return self.render("png")
 
 
+class _Typed(Text):
+    """Prints its $ signs, until whoever holds the figure gives it another text."""
+
+    def set_text(self, s: Any) -> None:
+        if s != self.get_text():
+            self.set_parse_math(rcParams["text.parse_math"])
+        super().set_text(s)
+
+
+def as_typed(text: Text) -> None:
+    """Keep words from the study from being read as mathtext."""
+    if "$" in text.get_text():
+        text.set_parse_math(False)
+        text.__class__ = _Typed  # Matplotlib makes titles and labels itself, and reuses them
+
+
 def wrap(text: str, width: int, lines: int) -> str:
     return "\n".join(
         textwrap.wrap(text, width, max_lines=lines, placeholder=" …", break_on_hyphens=False)
@@ -80,9 +96,9 @@ def wrap(text: str, width: int, lines: int) -> str:
 
 
 def canvas(
-    titles: Sequence[str], legend: dict[str, dict[str, Any]], gap: float = 0.75
+    titles: Sequence[str], legend: dict[str, dict[str, Any]], gap: float = 0.75, note: str = ""
 ) -> tuple[Plot, list[Axes]]:
-    """A panel for each title; `legend` maps labels to line styles."""
+    """A panel for each title; `legend` maps labels to line styles, and `note` goes above it."""
     columns = 2 if len(titles) == 4 else min(len(titles), 3)
     rows = ceil(len(titles) / columns)
     panel_width, panel_height = {1: (4.9, 3.1), 2: (3.3, 2.5), 3: (2.45, 2.15)}[columns]
@@ -95,7 +111,8 @@ def canvas(
     lines = 1 + max((label.count("\n") for label in labels), default=0)
     below = (0.06 + 0.15 * lines) * ceil(len(labels) / across) + 0.15 * bool(labels)
     row_height = above + panel_height + 0.52
-    height = rows * row_height + below
+    note = wrap(note, int(14 * width), 6)
+    height = rows * row_height + below + (0.16 * (note.count("\n") + 1) + 0.05) * bool(note)
     figure, panels = Plot(figsize=(width, height)), []
     for i, title in enumerate(titles):
         row, column = divmod(i, columns)
@@ -103,7 +120,9 @@ def canvas(
         bottom = height - row * row_height - above - panel_height
         box = left / width, bottom / height, panel_width / width, panel_height / height
         panels.append(figure.add_axes(box))
-        panels[-1].set_title(title, y=1.0)  # a fixed y saves measuring every label
+        as_typed(panels[-1].set_title(title, y=1.0))  # a fixed y saves measuring every label
+    if note:
+        as_typed(figure.text(0.5, (below + 0.05) / height, note, ha="center", va="bottom"))
     if labels:
         handles = [Line2D([], [], **style) for style in legend.values()]
         made = figure.legend(
@@ -111,12 +130,13 @@ def canvas(
         )
         for text, label in zip(made.get_texts(), labels, strict=True):
             text.set_text(label)  # afterwards, since a leading _ would hide the entry
+            as_typed(text)
     return figure, panels
 
 
 def label(panel: Axes, x: str, y: str) -> None:
     box, (width, height) = panel.get_position(), panel.figure.bbox_inches.size  # type: ignore[union-attr]
-    panel.set_xlabel(x)
+    as_typed(panel.set_xlabel(x))
     panel.set_ylabel(y if box.x0 * width < 2 else "")  # in the first column
     panel.xaxis.set_label_coords(0.5, -0.27 / (box.height * height))
     panel.yaxis.set_label_coords(-0.7 / (box.width * width), 0.5)

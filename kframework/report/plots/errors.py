@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
-from ..view import View, groups
+from .. import references
+from ..view import LEVEL, View, groups, uncounted
 from .canvas import (
     GUIDE,
     Plot,
@@ -18,39 +21,44 @@ from .canvas import (
 )
 from .panels import Palette, facets, known
 
-NAMES = {
-    "l2_error": "‖u − U‖",
-    "h1_error": "‖∇(u − U)‖",
-    "max_l2_error": "max ‖u − U‖",
-    "max_h1_error": "max ‖∇(u − U)‖",
-}
+BY_STEPS = "by steps"  # a column of the cells drawn
+DOTTED: dict[str, Any] = {"linestyle": ":"}
 
 
 def _error_curves(
     view: View, error: str, x: str, fixed: str
 ) -> tuple[Plot, list[tuple[Axes, pd.DataFrame]]]:
-    known(error, list(NAMES))
-    palette, cells = Palette(view), view.ok[(view.ok[error] > 0) & (view.ok[x] > 0)]
+    known(error, list(references.ERRORS))
+    palette, cells = Palette(view), view.ok[view.ok[error] > 0]
+    # Where solves do not measure the work, the steps stand in, and the line is dotted.
+    by_steps = uncounted(cells) & (x == "solves")
+    cells = cells.assign(**{x: cells[x].mask(by_steps, cells["steps"]), BY_STEPS: by_steps})
+    legend = palette.legend(cells, marked=True)
+    if by_steps.any():
+        legend["dotted: steps, for a scheme that works without solve"] = DOTTED | {"color": GUIDE}
     keys = [axis for axis in [*view.varying, fixed] if axis != palette.axis and view.varies(axis)]
-    figure, panels = facets(view, cells, keys, palette.legend(cells, marked=True))
+    note = references.plot_note(cells, final=not error.startswith("max"))
+    figure, panels = facets(view, cells, keys, legend, note)
     for panel, part in panels:
         panel.set(
             xscale="log", yscale="log", xlim=log_limits(part[x]), ylim=log_limits(part[error], 0.1)
         )
-        for series in groups(part.sort_values(x), [palette.axis]):
+        for series in groups(part.sort_values(x), [palette.axis, BY_STEPS]):
+            style = palette.style(series[palette.axis].iloc[0], marked=True)
             panel.plot(
-                series[x], series[error], **palette.style(series[palette.axis].iloc[0], True)
+                series[x], series[error], **style | (DOTTED if series[BY_STEPS].any() else {})
             )
         logarithmic(panel.xaxis, *panel.get_xlim())
         logarithmic(panel.yaxis, *panel.get_ylim())
-        label(panel, "linear solves" if x == "solves" else x, NAMES[error])
+        work = "linear solves, or steps" if part[BY_STEPS].any() else "linear solves"
+        label(panel, work if x == "solves" else x, references.axis_label(error, cells))
     return figure, panels
 
 
 @styled
 def convergence(view: View, error: str, against: str) -> Plot:
     step = known(against or (view.refinements or ["h"])[0], ["h", "dt"])
-    figure, panels = _error_curves(view, error, step, "dt_entry" if step == "h" else "n")
+    figure, panels = _error_curves(view, error, step, "dt_entry" if step == "h" else LEVEL)
     rate = error.removeprefix("max_")[:2] + ("_rate" if step == "h" else "_time_rate")
     for panel, part in panels:
         sizes = np.unique(part[step])
@@ -90,4 +98,5 @@ def _slope_guides(panel: Axes, cells: pd.DataFrame, step: str, error: str, rate:
 
 @styled
 def work(view: View, error: str) -> Plot:
-    return _error_curves(view, error, "solves", "n" if "dt" in view.refinements else "dt_entry")[0]
+    fixed = LEVEL if "dt" in view.refinements else "dt_entry"
+    return _error_curves(view, error, "solves", fixed)[0]

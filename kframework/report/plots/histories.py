@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...arrays import Array
-from ..view import View
+from .. import references
+from ..view import LEVEL, View
 from .canvas import (
     GUIDE,
     Plot,
@@ -24,10 +25,9 @@ NAMES = {
     "l2_norm": "‖U‖",
     "energy": "‖∇U‖²",
     "a": "a(‖∇U‖²)",
-    "l2_error": "‖u − U‖",
-    "h1_error": "‖∇(u − U)‖",
     "lyapunov": "½∫₀ˢa − (f, U)",
 }
+ERRORS = ("l2_error", "h1_error")
 BOUNDS = {"l2_norm": ("l2_bound", "l2_radius", 1), "energy": ("energy_bound", "h1_radius", 2)}
 GUIDES: dict[str, dict[str, Any]] = {
     "a priori bound": {"color": GUIDE, "linestyle": "--", "linewidth": 0.9},
@@ -37,18 +37,21 @@ GUIDES: dict[str, dict[str, Any]] = {
 
 @styled
 def history(view: View, quantity: str, bounds: bool) -> Plot:
-    records = view.data.history.dropna(subset=known(quantity, list(NAMES)))
+    records = view.data.history.dropna(subset=known(quantity, [*NAMES, *ERRORS]))
     palette, cells = Palette(view), view.ok[view.ok["cell"].isin(records["cell"])]
     # A few steps are compared side by side; many are a refinement, of which the finest is shown.
     steps = ["dt_entry"] * (1 < view.frame["dt_entry"].nunique() <= 3)
     keys = [axis for axis in [*view.varying, *steps] if axis != palette.axis]
-    cells = cells.sort_values(["n", "steps"]).drop_duplicates([*keys, palette.axis], keep="last")
+    cells = cells.sort_values(["h", "steps"], ascending=[False, True])
+    cells = cells.drop_duplicates([*keys, palette.axis], keep="last")
     bound, radius, power = BOUNDS.get(quantity, ("", "", 0))
     bounds = bool(bounds and bound and cells[radius].notna().any())
     legend = palette.legend(cells, marked=False)
     if bounds:
         legend |= dict(list(GUIDES.items())[: 1 + (cells[radius].max() > 0)])
-    figure, panels = facets(view, cells.sort_index(), keys, legend)
+    note = references.plot_note(cells, final=False) if quantity in ERRORS else ""
+    figure, panels = facets(view, cells.sort_index(), keys, legend, note)
+    name = references.axis_label(quantity, cells) if quantity in ERRORS else NAMES[quantity]
     for panel, part in panels:
         for row in part.to_dict("records"):
             record = records[records["cell"] == row["cell"]]
@@ -59,9 +62,9 @@ def history(view: View, quantity: str, bounds: bool) -> Plot:
                 panel.plot(record["t"], record[bound], **dashed)
         if bounds and (ball := part[radius].max() ** power) > 0:
             panel.axhline(ball, **GUIDES["absorbing ball"])
-        one = [axis for axis in ("n", "dt_entry") if part[axis].nunique() == 1 and axis not in keys]
-        remark = f"   ({view.name_row(part.iloc[0], one)[:34]})" if one else ""
-        label(panel, f"t{remark}", NAMES[quantity])
+        one = [a for a in (LEVEL, "dt_entry") if part[a].nunique() == 1 and a not in keys]
+        remark = f"   ({view.name_row(part.iloc[0], one)[:40]})" if one else ""
+        label(panel, f"t{remark}", name)
     wide = any(_spans_decades(panel) for panel, _ in panels)
     for panel, _ in panels:
         _scale(panel, wide)

@@ -57,13 +57,17 @@ class Palette:
 
 
 def facets(
-    view: View, cells: pd.DataFrame, keys: Sequence[str], legend: dict[str, dict[str, Any]]
+    view: View,
+    cells: pd.DataFrame,
+    keys: Sequence[str],
+    legend: dict[str, dict[str, Any]],
+    note: str = "",
 ) -> tuple[Plot, list[tuple[Axes, pd.DataFrame]]]:
     if not len(cells):
         raise NothingToDraw("no selected cell has finished with values for this plot")
     parts = list(groups(cells, keys))
     titles = [view.name_row(part.iloc[0], keys) for part in parts[:MOST_PANELS]]
-    figure, panels = canvas(titles, legend)
+    figure, panels = canvas(titles, legend, note=note)
     if len(parts) > MOST_PANELS:
         figure.text(
             0.99, 0.999, f"The first {MOST_PANELS} of {len(parts)} panels", ha="right", va="top"

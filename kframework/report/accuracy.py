@@ -1,0 +1,80 @@
+"""Whether a comparison of errors is a comparison of schemes.
+
+Schemes on one mesh share the space error σ, so an error e puts the time error between e − σ and
+e + σ. One scheme has beaten another only if their errors are more than 2σ apart.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf
+
+from ..analysis.split import Row, Split, at_another_time, declared_order, space_ceiling, split
+
+TIE = 1.01  # errors or costs within this ratio are a tie
+NEARLY = 0.15  # sizes this close, relatively, agree
+CANCELLED = 0.95  # an error this far below the space error has had part of it cancelled
+REMEDY = "To separate them, use reference = 'semidiscrete', or a finer mesh at the same dt."
+
+
+def doubt(finest: Sequence[Row], runs: Sequence[Row]) -> str:
+    """Why the least error in `finest` shows no winner, or "". `runs` are at any h and dt."""
+    rows = sorted(finest, key=lambda row: row["l2_error"])
+    leader = rows[0]
+    if leader["reference"] == "semidiscrete" or len(rows) == 1:
+        return ""
+    if at_another_time(leader):
+        return "With compare_at, every error includes a change in u, which a time error may cancel."
+    splits = {row["integrator"]: split(row, _runs_of(row, runs)) for row in rows}
+    unbeaten = [row for row in rows[1:] if not _beats(leader, row, splits[row["integrator"]])]
+    if not unbeaten:
+        return ""
+    contenders = [leader, *unbeaten]
+    names = _listed([row["integrator"] for row in contenders])
+    if all(_ties_in_time(leader, row) for row in unbeaten):
+        return ""
+    if (space := _dominant_space_error(contenders, splits)) is None:
+        return f"These rows cannot tell whether the space error decides between {names}. {REMEDY}"
+    text = f"The space error, at least about {space:.1e}, dominates the comparison of {names}"
+    if leader["l2_error"] < CANCELLED * space:
+        text += f", and the time error of {leader['integrator']} cancels some of it"
+    return f"{text}. {REMEDY}"
+
+
+def _runs_of(row: Row, runs: Sequence[Row]) -> list[Row]:
+    return [run for run in runs if run["integrator"] == row["integrator"]]
+
+
+def _beats(leader: Row, rival: Row, parts: Split | None) -> bool:
+    """Only the rival's runs count: cancellation can hide the space error in the leader's."""
+    space = max(parts.aligned, parts.orthogonal) if parts else inf
+    if not declared_order(leader) < declared_order(rival):  # an upset needs the rival's own runs
+        space = min(space, space_ceiling(leader))
+    if declared_order(leader) > declared_order(rival):  # the higher order is nearer to u_h
+        space = min(space, leader["l2_error"])
+    return bool(rival["l2_error"] > TIE * leader["l2_error"] + 2 * space)
+
+
+def _ties_in_time(leader: Row, rival: Row) -> bool:
+    """Whether the two errors are equal, and too large to be space errors."""
+    return bool(space_ceiling(rival) < rival["l2_error"] <= TIE * leader["l2_error"])
+
+
+def _dominant_space_error(rows: Sequence[Row], splits: dict[str, Split | None]) -> float | None:
+    """Its size, if it is nearly all of some scheme's error.
+
+    That shows in how the error changes with h and dt, or in a scheme of lower order that shares it.
+    """
+    for row in sorted(rows, key=lambda row: -(row["time_order"] or 0)):
+        parts, error = splits[row["integrator"]], row["l2_error"]
+        lower = [r["l2_error"] for r in rows if declared_order(r) < declared_order(row)]
+        evidence = [parts.aligned] if parts else lower
+        if error < space_ceiling(row) and any(
+            abs(size - error) < NEARLY * error for size in evidence
+        ):
+            return float(parts.aligned if parts else error)
+    return None
+
+
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}"

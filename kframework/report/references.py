@@ -1,0 +1,62 @@
+"""What errors are measured against, in words and symbols."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from .view import groups
+
+
+class Reference(NamedTuple):
+    words: str
+    symbol: str
+    latex: str
+
+
+REFERENCES = {
+    "exact": Reference("the exact solution", "u", "u"),
+    "semidiscrete": Reference("the semidiscrete solution", "uₕ", "u_h"),
+    "refined": Reference("a refined solution", "u*", "u^*"),
+}
+ERRORS = {  # as a formula in the reference's symbol, and in words
+    "l2_error": ("‖{} − U‖", "L² error"),
+    "h1_error": ("‖∇({} − U)‖", "H¹ error"),
+    "max_l2_error": ("max ‖{} − U‖", "max L² error"),
+    "max_h1_error": ("max ‖∇({} − U)‖", "max H¹ error"),
+}
+
+
+def kinds(cells: pd.DataFrame) -> list[str]:
+    return [kind for kind in cells["reference"].unique() if kind in REFERENCES]
+
+
+def axis_label(error: str, cells: pd.DataFrame) -> str:
+    """It names the reference if the cells have only one."""
+    formula, words = ERRORS[error]
+    kind, *more = kinds(cells)
+    symbol = REFERENCES[kind].symbol
+    return words if more else f"{formula.format(symbol)}, {symbol} {kind}"
+
+
+def sentence(cells: pd.DataFrame, final: bool = True, symbols: bool = True) -> str:
+    """Only `final` errors, those at the end time, can have been compared with u at another time."""
+    problems: dict[str, list[str]] = {}
+    measured = cells[cells["reference"].isin(REFERENCES)]
+    for part in groups(measured, ["problem", "compared_at"]):
+        row = part.iloc[0]
+        reference = REFERENCES[row["reference"]]
+        against = f"{reference.words} {reference.symbol}" if symbols else reference.words
+        if final and pd.notna(row["compared_at"]):
+            against += f" at t = {row['compared_at']:.10g} instead of the end time"
+        problems.setdefault(against, []).append(row["problem"])
+    phrases = [
+        f"{against} for {', '.join(dict.fromkeys(names))}" if len(problems) > 1 else against
+        for against, names in problems.items()
+    ]
+    return f"Errors are measured against {'; against '.join(phrases)}." if phrases else ""
+
+
+def plot_note(cells: pd.DataFrame, final: bool) -> str:
+    """What `axis_label` has no room for."""
+    shifted = final and cells["compared_at"].notna().any()
+    return sentence(cells, final) if shifted or len(kinds(cells)) > 1 else ""
