@@ -153,7 +153,8 @@ def test_a_tableau_that_raises_is_told_that_and_nothing_else():
     ],
 )
 def test_the_cause_of_a_lost_order_is_the_one_tested(scheme, words):
-    passed, text = integrators._order(scheme())
+    with np.errstate(all="ignore"):
+        passed, text = integrators._order(scheme())
     assert not passed
     assert words in text
     assert not re.search("mass matrix is missing|wrong time", text)

@@ -56,7 +56,7 @@ def test_the_page_in_a_browser(folder, program):
             *("Solution", "Tables", "Failures and warnings", "Provenance"),
         ]
         assert page.locator("#summary td strong").all_inner_texts() == ["modified-euler"]
-        assert f"dominates the comparison of {NASTY} and" in page.inner_text("#summary")
+        assert f"{NASTY} and modified-euler. To separate them" in page.inner_text("#summary")
         assert "<img src=x onerror=alert(1)>" in page.inner_text("#messages")
         assert f"{kframework.load(folder).frame['l2_error'][1]:.3e}" in page.inner_text("#tables")
         assert (
