@@ -12,9 +12,11 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster, Nanny, Worker
 from support import SINES, wait_until
+from test_memory import growth, linux_only
 
 import kframework
 from kframework import InputError, Study
+from kframework.discrete import caching
 from kframework.running import cluster, runner, workers
 from kframework_plugins.integrators import ImplicitEuler
 
@@ -122,15 +124,19 @@ def fill_memory(worker, full=True):
     wait_until(lambda: worker.status.name == ("paused" if full else "running"))
 
 
-def test_a_small_worker_keeps_going_leaks_nothing_and_refuses_what_cannot_fit(dask):
-    nanny = dask.add(Nanny, memory_limit=260 * MB)  # it pauses at 208, and starts at about 110
-    process = psutil.Process(nanny.pid)
-    assert dask.messages(study(n=100)) == [""]
-    before = process.memory_info().rss
-    *fitting, too_large = dask.messages(study(n=[*range(130, 136), 400]))
-    assert fitting == [""] * 6
-    assert "needs about 494 MiB, and the largest usable Dask worker's limit is 248" in too_large
-    assert process.memory_info().rss < before + 15 * MB  # less than one cell's factors
+def test_a_small_worker_keeps_going_and_refuses_what_cannot_fit(dask):
+    dask.add(Nanny, memory_limit=230 * MB)  # it pauses at 184, and starts at about 110
+    *fitting, too_large = dask.messages(study(n=[*range(130, 134), 400]))
+    assert fitting == [""] * 4
+    assert "needs about 494 MiB, and the largest usable Dask worker's limit is 219" in too_large
+    (budget,) = dask.others.run(lambda: caching.CACHE.budget).values()
+    assert budget < 230 * MB / 2
+
+
+@linux_only
+def test_a_worker_leaks_nothing(dask):
+    dask.add()
+    assert growth(lambda: dask.messages(study(n=60))) < 2 * MB  # SuperLU allocates over 10
 
 
 def test_a_large_cell_goes_to_the_worker_that_has_room(dask):

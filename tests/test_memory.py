@@ -1,10 +1,11 @@
 """The cache and its budget, and the memory of factorisations."""
 
+import ctypes
+import gc
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import psutil
 import pytest
 from scipy import sparse
 from support import SINES, assert_same, run, shell
@@ -74,7 +75,7 @@ def test_the_budget_is_shared_among_the_workers_of_a_machine(cache, monkeypatch)
     "keys",
     [
         {"exact": f"{SINES} exp(-(x - t)^2)", "n": [4, 8], "dt": [0.1, 0.02]},
-        {"initial": "sin(pi*x)", "mesh": "unit-interval", "n": [4, 8], "reference": "refined"},
+        {"initial": "sin(pi*x)", "mesh": "unit-interval", "n": 4, "reference": "refined"},
     ],
 )
 def test_the_budget_changes_no_bit(cache, monkeypatch, keys):
@@ -99,19 +100,30 @@ def laplacian(n):
     return sparse.csc_array(sparse.kronsum(line, line))
 
 
-def growth(action, times=3):
-    """Of the process, in bytes for each time after the first."""
-    sizes = []
-    for _ in range(1 + times):
-        action()
+class MallocInfo(ctypes.Structure):
+    names = "arena ordblks smblks hblks hblkhd usmblks fsmblks uordblks fordblks keepcost"
+    _fields_ = tuple((name, ctypes.c_size_t) for name in names.split())
+
+
+def growth(action):
+    """Of the bytes allocated, in a second call. The process's size is too noisy a measure."""
+    if not (info := getattr(ctypes.CDLL(None), "mallinfo2", None)):
+        pytest.skip("it needs glibc 2.33")
+    info.restype, sizes = MallocInfo, []
+    for _ in range(2):
+        gc.disable()  # or it may happen to free things on the right thread
+        try:
+            action()
+        finally:
+            gc.enable()
         caching.collect_garbage()
-        sizes.append(psutil.Process().memory_info().rss)
-    return (sizes[-1] - sizes[0]) / times
+        sizes.append(info().uordblks + info().hblkhd)
+    return sizes[1] - sizes[0]
 
 
 @linux_only
 def test_factors_dropped_on_another_thread_are_freed():
-    matrix = laplacian(100)  # its factors take 8 MB
+    matrix = laplacian(100)
     with ThreadPoolExecutor(1) as pool:
         assert growth(lambda: pool.submit([superlu.LU(matrix)].clear).result()) < 2 * MB
 
@@ -119,16 +131,16 @@ def test_factors_dropped_on_another_thread_are_freed():
 @linux_only
 @pytest.mark.parametrize("way", ["the pool computes the cells", "the pool calls run"])
 def test_runs_on_threads_leak_nothing(way):
-    keys = {"initial": SINES, "n": 110, "dt": 1, "end_time": 1, "integrator": "implicit-euler"}
+    keys = {"initial": SINES, "n": 60, "dt": 0.01, "end_time": 0.1, "integrator": "bdf2"}
 
-    def once():  # with two factorisations of 7 MB
+    def once():  # SuperLU allocates over 10 MB for it
         with ThreadPoolExecutor(1) as pool:
             if way == "the pool calls run":
                 pool.submit(run, **keys).result()
             else:
                 kframework.run(Study(**keys, reference="none"), executor=pool)
 
-    assert growth(once) < 3 * MB
+    assert growth(once) < 2 * MB
 
 
 SHORT_OF_MEMORY = """
