@@ -6,6 +6,7 @@ from itertools import combinations, permutations, product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from .arrays import Array
 from .errors import CellFailure
@@ -13,6 +14,7 @@ from .geometry import Triangulation, split, volumes
 
 NAMED_RULES = ("centroid", "edge-midpoint", "vertex", "seven-point")
 CHUNK = 1 << 15  # points handled at once, so that temporaries stay in cache
+INSIDE = 1e-9  # of the way to the centroid: far above rounding, and below any rule's error
 
 
 class Rule(NamedTuple):
@@ -24,7 +26,7 @@ class Rule(NamedTuple):
         return np.ascontiguousarray(corners.transpose(2, 0, 1)) @ self.barycentric.T
 
     def chunks(self, cells: int, every: int = 1) -> Iterator[slice]:
-        size = every * max(1, CHUNK // len(self.weights))
+        size = every * max(1, CHUNK // len(self.barycentric))
         return (slice(start, start + size, every) for start in range(0, cells, size))
 
 
@@ -66,9 +68,42 @@ def _conical_gauss(dimension: int, m: int) -> Rule:
     """Stroud's product rule: degree 2m − 1 and, unlike the tabulated rules, positive weights."""
     from scipy.special import roots_jacobi
 
-    axes = [zip(*roots_jacobi(m, dimension - 1 - i, 0), strict=True) for i in range(dimension)]
+    return _conical([roots_jacobi(m, dimension - 1 - i, 0) for i in range(dimension)])
+
+
+@cache
+def lobatto(dimension: int, degree: int) -> Rule:
+    """A product rule of this degree with points at the vertices and on all facets.
+
+    They lie just inside, so that a jump along the mesh is seen from one side only.
+    """
+    from scipy.special import roots_jacobi
+
+    inner, axes = degree // 2, []
+    for alpha in range(dimension - 1, -1, -1):
+        nodes = np.concatenate([[-1], roots_jacobi(inner, alpha + 1, 1)[0], [1]])
+        # The weights integrate Legendre's polynomials as Gauss's rule for (1 − x)^α does.
+        gauss, weights = roots_jacobi(inner + 2, alpha, 0)
+        moments = weights @ legvander(gauss, inner + 1)
+        axes.append((nodes, np.linalg.solve(legvander(nodes, inner + 1).T, moments)))
+    points, weights = _conical(axes)
+    points, same = np.unique(points, axis=0, return_inverse=True)  # the cone's tips
+    return Rule(_drawn_in(points), np.bincount(same.ravel(), weights))
+
+
+def near_vertices(dimension: int) -> Array:
+    """The barycentric coordinates of points just inside the vertices."""
+    return _drawn_in(np.eye(dimension + 1))
+
+
+def _drawn_in(barycentric: Array) -> Array:
+    return (1 - INSIDE) * barycentric + INSIDE / barycentric.shape[1]
+
+
+def _conical(axes: list[tuple[Array, Array]]) -> Rule:
+    """The product of rules on (−1, 1), each given as nodes and weights, collapsed to a simplex."""
     points, weights = [], []
-    for combination in product(*axes):
+    for combination in product(*(zip(*axis, strict=True) for axis in axes)):
         point, rest, weight = [], 1.0, 1.0
         for node, factor in combination:
             point.append(rest * (1 + node) / 2)
@@ -91,10 +126,12 @@ def gram(
     domain: Triangulation,
     tolerance: float,
     most_points: float = 4e7,
+    corners: Array | None = None,
 ) -> Array:
     """∫ fᵢ·fⱼ over the domain, splitting cells until each ∫ |fᵢ|² meets the relative tolerance.
 
-    `functions` maps points (d, cells, q) to values (functions, components, cells, q).
+    `functions` maps points (d, cells, q) to values (functions, components, cells, q). `corners`
+    are the simplices to start from.
     """
     # Splitting a tetrahedron makes eight, so a higher degree is the cheaper way to accuracy.
     degree = 13 if len(domain.cells) < 2000 else 9 if len(domain.cells) < 20_000 else 5
@@ -107,7 +144,8 @@ def gram(
             values = values.swapaxes(1, 2).reshape(len(weights), values.shape[2], -1)
             yield values @ values.swapaxes(1, 2)
 
-    corners, settled, spent, work = covering(domain), np.zeros(()), np.zeros(()), 0
+    corners = covering(domain) if corners is None else corners
+    settled, spent, work = np.zeros(()), np.zeros(()), 0
     most = len(corners) + most_points / len(high.weights)
     for _ in range(80):
         if (work := work + len(corners)) > most:

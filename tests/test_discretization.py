@@ -12,7 +12,8 @@ from support import SINES, cell, run
 
 from kframework.discrete.discretization import Discretization, Quadrature
 from kframework.discrete.expansion import Block
-from kframework.discrete.load import Load, Source, moments
+from kframework.discrete.load import Load, Source
+from kframework.discrete.moments import LoadRule
 from kframework.discrete.pencil import Pencil
 from kframework.discrete.true_energy import TrueEnergy
 from kframework.formulas.parser import parse
@@ -133,10 +134,13 @@ def test_the_true_energy_does_not_depend_on_the_mesh():
     ],
 )
 def test_a_load_is_right_at_every_time_relative_to_its_size_then(forcing):
-    space, tree = Discretization(UnitSquare().build(3), P1(), Quadrature()), parse(forcing, "xyt")
+    space, tree = (
+        Discretization(UnitSquare().build(3), P1(), Quadrature(load=7)),
+        parse(forcing, "xyt"),
+    )
     load = Load(Source(space, Problem(1, tree, tree), None), lambda s: 1, 1e-3).vectors()
     for t in np.linspace(0.001, 1, 1000).tolist():
-        (direct,), gram = moments(space, Block(((tree, t),), momentary=True), 0, "")
+        (direct,), gram, *_ = LoadRule(space).moments(Block(((tree, t),), momentary=True), 0, "")
         assert np.abs(load(t) - direct).max() <= 1e-12 * gram.item() ** 0.5
 
 
@@ -186,7 +190,7 @@ def test_a_jump_inside_a_cell_is_integrated():
     ]:
         space = Discretization(mesh.build(8), P1(), Quadrature())
         ball = Block(((parse(f"heaviside(0.09 - ({radius2}))", "xyz"), 0.0),))
-        assert moments(space, ball, 0, "")[0].sum() == approx(measure, rel=digits)
+        assert LoadRule(space).moments(ball, 0, "")[0].sum() == approx(measure, rel=digits)
 
 
 def test_errors_use_the_true_solution_and_norms_the_true_mass():

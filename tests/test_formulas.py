@@ -9,7 +9,7 @@ from pytest import approx
 
 from kframework import InputError
 from kframework.formulas.calculus import derivative, laplacian, separate
-from kframework.formulas.enclosure import variation
+from kframework.formulas.enclosure import enclose
 from kframework.formulas.evaluate import Sampler, scalar_function
 from kframework.formulas.parser import parse
 
@@ -143,7 +143,7 @@ def test_formulas_at_the_limits_can_be_differentiated(text):
     node = tree(text)
     assert isinstance(value(laplacian(node)), float)
     separate(laplacian(node))
-    variation(laplacian(node), Sampler(np.array([[x], [y]])), t, 0.1)
+    enclose(laplacian(node), Sampler(np.array([[x], [y]])), t, {"t": 0.1})
 
 
 SMOOTH = [
@@ -195,12 +195,13 @@ def test_derivatives_beside_kinks():
         *(f"{f}({u})" for f in ("sech", "erfc") for u in ("20*(t - 0.4)", "25*(t - x)", "40*t")),
         "sinh(5*t) - cosh(t*t)",
         "1/(1 + 4*t**2)",
+        *("tan(3*t)", "asin(2*t)", "acos(t - x)", "atan(t/x)"),
     ],
 )
 def test_the_enclosure_holds_on_the_complex_disc(text):
     f = sympy.lambdify(sympy.symbols("x y t"), sympy.sympify(text), "mpmath")
     for radius in (0.001, 0.05):
-        bound = variation(tree(text), Sampler(np.array([[x], [y]])), t, radius).item()
+        bound = enclose(tree(text), Sampler(np.array([[x], [y]])), t, {"t": radius}).item()
         true = max(
             abs(f(x, y, t + cmath.rect(radius, k * pi / 16)) - f(x, y, t)) for k in range(32)
         )
@@ -214,13 +215,15 @@ def test_the_enclosure_holds_on_the_complex_disc(text):
         "heaviside(t - 0.5)x",
         "max(t, x)",
         "1/(t - x)",
-        "tan(x t)",
+        "tan(t + 1.1)",
+        "asin(t + 0.5)",
+        "atan2(t - 0.4, -x)",
         "sech(9t - 3.6)",
         "csc(t - x)",
     ],
 )
 def test_the_enclosure_gives_up_near_a_singularity(text):
-    assert not np.isfinite(variation(tree(text), Sampler(np.array([[x], [y]])), t, 0.2))
+    assert not np.isfinite(enclose(tree(text), Sampler(np.array([[x], [y]])), t, {"t": 0.2}))
 
 
 def test_separation():

@@ -79,7 +79,9 @@ TABLE = RegularGridInterpolator(([0, 1], [0, 1]), np.array([[0.0, 0], [0, 1]])) 
     ids=range(13),
 )
 def test_a_function_of_its_own_point_is_served(function, formula):
-    ours, meant = (cell(initial=SINES, forcing=f, n=4)["l2_norm"] for f in (function, formula))
+    ours, meant = (
+        cell(initial=SINES, forcing=f, n=4, load=7)["l2_norm"] for f in (function, formula)
+    )
     assert ours == approx(meant, rel=1e-9)
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from threading import Lock
@@ -12,11 +13,15 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse
 from ..errors import CellFailure, blaming
+from ..formulas.evaluate import Sampler
 from ..geometry import Triangulation, reference_slopes
 from ..interfaces import Elements, Space
 from ..quadrature import Rule, rule
+from .features import MOST_PIECES, Boxes, Features, Pieces, polynomial_errors
 
 Choice = int | str
+FEW_POINTS = 2**17  # a megabyte for each part of a formula
+FEW_CELLS = 10_000  # no second thread samples so small a mesh
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,14 @@ class Patch:
     def _to_physical(self) -> Array:
         return np.ascontiguousarray(reference_slopes(self.corners))
 
+    def only(self, which: Array) -> Patch:
+        """The same with some of its cells."""
+        part = copy(self)
+        part.corners, part._dofs = self.corners[which], self._dofs[which]
+        part.points, part.weights = self.points[:, which], self.weights[which]
+        vars(part).pop("_to_physical", None)
+        return part
+
     def expand(self, padded: Array, order: int) -> Array:
         """The fields with these coefficients (fields, dofs + 1; the last is the boundary's 0)."""
         local = padded.take(self._dofs, axis=1)
@@ -71,6 +84,38 @@ class Patch:
         return flat @ flat.T
 
 
+class PiecePatch(Patch):
+    """Pieces of cells with one rule. Each meets its cell's basis at points of its own."""
+
+    def __init__(self, space: Discretization, using: Rule, pieces: Pieces) -> None:
+        self._space, self._dofs = space, space.dofs[pieces.cells]
+        self.corners = space.grid.points[space.grid.cells[pieces.cells]]
+        self.barycentric = using.barycentric @ pieces.corners  # (pieces, q, d + 1)
+        self.points = using.points(pieces.corners @ self.corners)
+        volumes = space.grid.volumes[pieces.cells] * 0.5 ** (space.dimension * pieces.depths)
+        self.weights = volumes[:, None] * using.weights
+
+    @cached_property
+    def _basis(self) -> tuple[Array, Array]:
+        """Values (k, 1, pieces, q), and slopes on the reference cell (k, d, pieces, q)."""
+        points = self.barycentric[..., 1:].reshape(-1, self._space.dimension)
+        values, slopes = self._space._elements.shape(points)
+        shape = len(values), -1, *self.weights.shape
+        return values.reshape(shape), slopes.reshape(shape)
+
+    def expand(self, padded: Array, order: int) -> Array:
+        local = padded.take(self._dofs, axis=1)
+        fields = np.einsum("fpk,krpq->fprq", local, self._basis[order])
+        return (self._to_physical.swapaxes(1, 2) @ fields if order else fields).swapaxes(1, 2)
+
+    def add_moments(self, padded: Array, fields: Array, order: int) -> None:
+        fields = (fields * self.weights).swapaxes(1, 2)
+        along = self._to_physical @ fields if order else fields
+        local = np.einsum("fprq,krpq->fpk", along, self._basis[order])
+        for total, part in zip(padded, local, strict=True):
+            np.add.at(total, self._dofs.ravel(), part.ravel())
+
+
 class Discretization:
     def __init__(self, grid: Triangulation, space: Space, quadrature: Quadrature) -> None:
         self.grid, self.degree, self.dimension = grid, space.degree, grid.dimension
@@ -92,11 +137,20 @@ class Discretization:
 
         self.mass_rule = _first(quadrature.mass, space.mass_rule, 2 * self.degree)
         self.load_rule = _first(quadrature.load, 2 * self.degree + 5)
-        self.follows_jumps = quadrature.load is None  # a rule that the user names is kept to
+        self.adapts_load = quadrature.load is None  # a rule that the user names is kept to
         self.error_rules = quadrature.l2_error, quadrature.h1_error
         self._own_mass = elements.mass if quadrature.mass is None else None
         self._grams: dict[tuple[int, Choice], Sparse] = {}
         self._assembling = Lock()
+
+    @cached_property
+    def measure(self) -> float:
+        """Of the whole mesh."""
+        return float(self.grid.volumes.sum())
+
+    @cached_property
+    def boxes(self) -> Boxes:
+        return Boxes(self.grid)
 
     @cached_property
     def mass(self) -> Sparse:
@@ -140,16 +194,25 @@ class Discretization:
         matrix.eliminate_zeros()
         return matrix
 
-    def patches(self, choice: Choice, every: int = 1) -> Iterator[Patch]:
+    def patches(self, choice: Choice | Rule, every: int = 1) -> Iterator[Patch]:
         """All cells, or every so-manyth."""
-        using = rule(self.dimension, choice)
+        using = choice if isinstance(choice, Rule) else rule(self.dimension, choice)
         shape = self._elements.shape(using.barycentric[:, 1:])
         return (Patch(self, using, cells, shape) for cells in using.chunks(len(self.dofs), every))
 
-    def values(self, barycentric: Array) -> Array:
-        """The local basis functions at points (..., d + 1) of a cell, as (..., k)."""
-        points = barycentric[..., 1:].reshape(-1, self.dimension)
-        return self._elements.shape(points)[0].T.reshape(*barycentric.shape[:-1], -1)
+    def sample_points(self, choices: Iterable[Choice], narrow: Features | None) -> Iterator[Array]:
+        """The points of these rules, and then more wherever the fields have `narrow` features."""
+        for choice in choices:
+            yield from (patch.points for patch in self.patches(choice))
+        if narrow:
+            errors, sizes = polynomial_errors(narrow.fields, self.boxes, degree=0)
+            cells = self.boxes.cells_in(errors > sizes[:, None])
+            pieces = narrow.isolate(self.grid, cells, MOST_PIECES, jumps=False).clear
+            corners, using = (
+                pieces.select(pieces.depths > 0).placed(self.grid),
+                rule(self.dimension, 3),
+            )
+            yield from (using.points(corners[chunk]) for chunk in using.chunks(len(corners)))
 
     def probe(self, points: Array) -> tuple[Sparse, Array]:
         """The matrix from coefficients to values at points (m, d); and which are in the domain."""
@@ -158,6 +221,24 @@ class Discretization:
         rows = np.repeat(np.arange(len(points)), values.shape[1])
         entries = values.ravel(), (rows, self.dofs[cells].ravel())
         return sparse.csr_array(entries, shape=(len(points), self.size + 1))[:, :-1], cells >= 0
+
+
+class SampledPatches:
+    """Patches with samplers at their points. Those of a small mesh are kept, and with them all
+    parts of a formula that do not change in time."""
+
+    def __init__(self, space: Discretization) -> None:
+        self._space = space
+        self._kept: dict[int, list[tuple[Patch, Sampler]]] = {}
+
+    def __call__(self, using: Rule) -> Iterable[tuple[Patch, Sampler]]:
+        pairs = ((patch, Sampler(patch.points)) for patch in self._space.patches(using))
+        cells = len(self._space.dofs)
+        if cells * len(using.weights) > FEW_POINTS or cells > FEW_CELLS:
+            return pairs
+        if id(using) not in self._kept:  # rules are made once
+            self._kept[id(using)] = list(pairs)
+        return self._kept[id(using)]
 
 
 def _metric(corners: Array) -> Array:

@@ -15,13 +15,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.calculus import gradient, separate, switches
-from ..formulas.enclosure import variation
+from ..formulas.enclosure import enclose
 from ..formulas.evaluate import Sampler, scalar_function
 from ..formulas.tree import Node
+from .features import Features, Field
 
 TOLERANCE = 1e-13  # relative to the field's smallest size on a piece
 RHO = 4  # the Bernstein ellipse on which a field must be analytic
 MOST_NODES = 40
+SPANS = (2, 8, 32)  # into how many parts the run is cut, in turn
 
 
 class Block(NamedTuple):
@@ -29,6 +31,12 @@ class Block(NamedTuple):
 
     shapes: tuple[tuple[Node, float], ...]
     momentary: bool = False  # serves a single time
+
+    def components(self, dimension: int, order: int) -> list[Field]:
+        """The shapes, or if `order` is 1 the components of their gradients."""
+        if not order:
+            return list(self.shapes)
+        return [(slope, t) for tree, t in self.shapes for slope in gradient(tree, dimension)]
 
     def sample(self, sample: Sampler, order: int = 0) -> Array:
         """Values (order 0) or gradients (order 1), as (shapes, components, *points)."""
@@ -41,6 +49,34 @@ class Block(NamedTuple):
 
 
 Terms = tuple[Block, list[list[float]]]  # and for each field, the weights of its shapes
+
+
+class SmoothSpans:
+    """Spares data that change in time from being examined anew at every time.
+
+    `is_smooth` gets the data at some time, and answers for all times within a radius of it.
+    """
+
+    def __init__(self, end: float, is_smooth: Callable[[Block, float], bool]) -> None:
+        self._end, self._is_smooth = end, is_smooth
+        self._verdicts: dict[tuple[int, int], bool] = {}
+
+    def cover(self, block: Block) -> bool:
+        trees = list(dict.fromkeys(tree for tree, _ in block.shapes))
+        if not (self._end and any("t" in tree.variables for tree in trees)):
+            return False
+        return all(0 <= t <= self._end and self._cover(trees, t) for _, t in block.shapes)
+
+    def _cover(self, trees: list[Node], t: float) -> bool:
+        for parts in SPANS:
+            key = parts, min(int(t / self._end * parts), parts - 1)
+            if key not in self._verdicts:
+                half = self._end / parts / 2
+                shapes = tuple((tree, (2 * key[1] + 1) * half) for tree in trees)
+                self._verdicts[key] = self._is_smooth(Block(shapes), half)
+            if self._verdicts[key]:
+                return True
+        return False
 
 
 class Piece:
@@ -60,13 +96,16 @@ class Piece:
 
 
 class Expansion:
-    """`points` yields where the fields will be evaluated; `also` must interpolate as well."""
+    """`points` yields where fields with given features will be evaluated.
+
+    The trees in `also` must interpolate as well.
+    """
 
     def __init__(
         self,
         fields: Sequence[Node],
         end: float,
-        points: Callable[[], Iterable[Array]],
+        points: Callable[[Features], Iterable[Array]],
         also: Sequence[Node] = (),
     ) -> None:
         self._fields, self._end, self._points = fields, end, points
@@ -114,19 +153,20 @@ class Expansion:
 
     def _prove(self, centre: float, half: float) -> Piece | None:
         """If |f − f(centre)| ≤ B on the ellipse, degree n errs by at most 4B·ρ⁻ⁿ/(ρ − 1)."""
-        radius = half * (RHO + 1 / RHO) / 2
+        disc = {"t": half * (RHO + 1 / RHO) / 2}
         times = [centre - 0.99 * half, centre + 0.99 * half, centre]
         bounds, sizes = np.zeros(len(self._proven)), np.zeros((len(times), len(self._proven)))
         extremes: list[list[float]] = [[] for _ in self._moving]
-        for points in self._points():
+        for points in self._points(Features((tree, centre) for tree in self._proven)):
             sample = Sampler(points)
             for size, t in zip(sizes, times, strict=True):
                 size += [np.abs(sample(tree, t)).sum() for tree in self._proven]
-            bounds += [variation(tree, sample, centre, radius).sum() for tree in self._proven]
+            radii = (enclose(tree, sample, centre, disc) for tree in self._proven)
+            bounds += [np.broadcast_to(radius, sample.shape).sum() for radius in radii]
             for i, switch in enumerate(self._moving):
                 # A moving jump may pass between the points, or lie just beyond the outermost.
                 values = sample(switch, centre)
-                reach = np.max(variation(switch, sample, centre, radius)) + np.ptp(values) / 2
+                reach = np.max(enclose(switch, sample, centre, disc)) + np.ptp(values) / 2
                 extremes[i] += [values.min() - reach, values.max() + reach]
             if not np.isfinite(bounds.sum() + sizes.sum()) or any(
                 min(e) < 0 < max(e) for e in extremes

@@ -10,51 +10,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import CellFailure
-from ..formulas.evaluate import Sampler
 from ..problem import Problem
-from ..quadrature import rule
 from .caching import Recent
 from .discretization import Discretization
 from .expansion import Block, Expansion
-from .jumps import Jumps
+from .moments import LoadRule, Moments
 from .true_energy import TrueEnergy
-
-
-def moments(space: Discretization, block: Block, order: int, what: str) -> tuple[Array, Array]:
-    """(φᵢ, v) for each basis function v, and (φᵢ, φⱼ); of the gradients if `order` is 1."""
-    count = len(block.shapes)
-    vectors, gram = np.zeros((count, space.size + 1)), np.zeros((count, count))
-    using, jumps, crossed = rule(space.dimension, space.load_rule), Jumps(block), []
-    for patch in space.patches(space.load_rule):
-        fields = block.sample(Sampler(patch.points), order)
-        gram += patch.gram(fields)
-        if jumps and space.follows_jumps and order == 0:
-            fields[:, :, cut := jumps.cross(patch.corners, using)] = 0
-            crossed += (patch.cells.start + np.flatnonzero(cut)).tolist()
-        patch.add_moments(vectors, fields, order)
-    if crossed:
-        _add_across_jumps(vectors, space, block, jumps, np.array(crossed))
-    if not np.isfinite(vectors[:, :-1]).all():
-        raise CellFailure(f"{what} is infinite or undefined in part of the domain")
-    return np.ascontiguousarray(vectors[:, :-1]), gram
-
-
-def _add_across_jumps(
-    padded: Array, space: Discretization, block: Block, jumps: Jumps, cells: Array
-) -> None:
-    using, corners = (
-        rule(space.dimension, space.load_rule),
-        space.grid.points[space.grid.cells[cells]],
-    )
-    for owners, pieces, share in jumps.pieces(corners, using):
-        for chunk in using.chunks(len(owners)):
-            barycentric, cell = using.barycentric @ pieces[chunk], cells[owners[chunk]]
-            points = (barycentric @ corners[owners[chunk]]).transpose(2, 0, 1)
-            weights = share * space.grid.volumes[cell, None] * using.weights
-            fields = block.sample(Sampler(points))[:, 0] * weights
-            local = np.einsum("fcq,cqk->fck", fields, space.values(barycentric))
-            for total, part in zip(padded, local, strict=True):
-                np.add.at(total, space.dofs[cell], part)
 
 
 class Source:
@@ -65,10 +26,13 @@ class Source:
         self.expansion = Expansion(
             problem.load_fields,
             problem.end_time,
-            lambda: (patch.points for patch in space.patches(space.load_rule)),
+            lambda features: space.sample_points(
+                [space.load_rule], features if space.adapts_load else None
+            ),
         )
-        self.vectors: Recent[Block, tuple[Array, Array]] = Recent(
-            lambda block: moments(space, block, 0, "the forcing"),
+        using = LoadRule(space, problem.end_time)
+        self.vectors: Recent[Block, Moments] = Recent(
+            lambda block: using.moments(block, 0, "the forcing"),
             lambda block: 8 * space.size * len(block.shapes),
         )
 
@@ -82,9 +46,9 @@ class Load:
         self._energy = source.energy.reader(spacing) if source.energy else None
         self._weights = lru_cache(maxsize=8192)(self._weigh)  # a control run asks again
         self._block: Block | None = None
-        self._gram = np.empty(0)
+        self._moments: Moments | None = None
         self._unmeasured: list[Array] = []
-        self._peak = 0.0
+        self._peak = self._size = self._error = 0.0
 
     def vectors(self, express: Callable[[Block], Array] | None = None) -> Callable[[float], Array]:
         """F as a function. `express` gives a block's vectors in other coordinates than nodal."""
@@ -109,14 +73,26 @@ class Load:
         if not isfinite(sum(weights)):
             raise CellFailure(f"the forcing is infinite or undefined at t = {t:.6g}")
         if block is not self._block or len(self._unmeasured) > 1000:
-            self.peak()
-            self._gram, self._block = self._source.vectors(block)[1], block
+            self._measure()
+            self._moments, self._block = self._source.vectors(block), block
         self._unmeasured.append(w := np.array(weights))
         return block, w
 
     def peak(self) -> float:
         """The largest ‖f(t)‖ at the times asked for so far."""
-        if self._unmeasured:
-            w, self._unmeasured = np.array(self._unmeasured), []
-            self._peak = max(self._peak, float(((w @ self._gram) * w).sum(axis=1).max()))
+        self._measure()
         return self._peak**0.5
+
+    def quadrature_error(self) -> float:
+        """The largest at those times, relative to the largest load; inf if unknown."""
+        self._measure()
+        return self._error and self._error / (self._size + 1e-300)
+
+    def _measure(self) -> None:
+        if self._unmeasured and self._moments:
+            w, self._unmeasured = np.array(self._unmeasured), []
+            _, gram, sizes, errors = self._moments
+            self._peak = max(self._peak, float(((w @ gram) * w).sum(axis=1).max()))
+            largest = np.abs(w).max(axis=0)
+            self._size = max(self._size, float(largest @ sizes))
+            self._error = max(self._error, float(largest[largest > 0] @ errors[largest > 0]))

@@ -6,7 +6,9 @@ with θ = Σ wᵢWᵢ − U in the space. Both parts are as small as the error, 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 from typing import Protocol
 
@@ -16,8 +18,10 @@ from ..arrays import Array, Sparse
 from ..formulas.calculus import gradient
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
+from ..quadrature import rule
 from .caching import Recent
-from .discretization import Choice, Discretization
+from .discretization import Discretization, Patch, SampledPatches
+from .error_rule import ErrorRule, Remainders
 from .expansion import Block, Expansion
 
 
@@ -35,7 +39,8 @@ class Subspace(Protocol):
 class Form:
     """One norm of the error, squared, as a quadratic form in w and θ."""
 
-    rule: Choice
+    patches: Callable[[], Iterator[Patch]]  # the quadrature that it was made with
+    doubts: Array  # for each ρᵢ, the root of the quadrature error left in ‖ρᵢ‖²
     interpolants: Array  # Wᵢ
     remainders: Array  # (ρᵢ, ρⱼ)
     cross: Array  # (ρᵢ, v)
@@ -59,18 +64,22 @@ class Form:
         cross = self.cross + (self.gram @ missed.T).T
         remainders = self.remainders + self.cross @ missed.T + missed @ cross.T
         gram = subspace.restrict(self.gram)
-        return Form(self.rule, inside, remainders, cross @ subspace.vectors.T, gram)
+        cross = cross @ subspace.vectors.T
+        return replace(self, interpolants=inside, remainders=remainders, cross=cross, gram=gram)
 
 
 class Meter:
     def __init__(self, space: Discretization, exact: Node, end: float) -> None:
-        self._space = space
-        self._least_degree = 2 * space.degree + 3  # the squared error has 2p + 2 at leading order
-        proven = {self._least_degree if rule is None else rule for rule in space.error_rules}
+        self._space, self._patches = space, SampledPatches(space)
+        self._rule = ErrorRule(space, end)
+        least = self._rule.least_degree
+        proven = {least if named is None else named for named in space.error_rules}
         self._expansion = Expansion(
             [exact],
             end,
-            lambda: (patch.points for choice in proven for patch in space.patches(choice)),
+            lambda features: space.sample_points(
+                proven, features if None in space.error_rules else None
+            ),
             also=gradient(exact, space.dimension),
         )
         self._forms = Recent(self._assemble, lambda block: 24 * space.size * len(block.shapes))
@@ -82,9 +91,10 @@ class Meter:
     def errors(
         self, times: Array, states: Array, spacing: float, subspace: Subspace | None
     ) -> Array:
-        """(2, times): the L² and H¹ errors of states given in rows."""
+        """(3, times): the L² and H¹ errors of states in rows, and the larger part of either that
+        quadrature leaves in doubt."""
         read = self._expansion.reader(spacing)
-        errors, done = np.empty((2, len(times))), 0
+        errors, done = np.zeros((3, len(times))), 0
         for block, group in groupby(map(read, times.tolist()), key=lambda terms: terms[0]):
             w = np.array([weights[0] for _, weights in group])
             forms = self._reduced((block, subspace)) if subspace else self._forms(block)
@@ -94,6 +104,10 @@ class Meter:
                     state = states[done + i] @ subspace.vectors if subspace else states[done + i]
                     found[i] = self._afresh(block, w[i], state, order)
                 errors[order, done : done + len(w)] = found
+                if form.doubts.any():
+                    doubt = (np.where(w != 0, np.abs(w) * form.doubts, 0).sum(axis=1) / found) ** 2
+                    relative = errors[2, done : done + len(w)]
+                    np.fmax(relative, doubt / 2, out=relative)
             done += len(w)
         return errors
 
@@ -104,56 +118,47 @@ class Meter:
         if not spoiled[0]:
             return float(found[0])
         total, padded = 0.0, np.append(state, 0)[None]
-        for patch in self._space.patches(form.rule):
+        for patch in form.patches():
             u = np.tensordot(w, block.sample(Sampler(patch.points), order), 1)
             total += patch.gram(u - patch.expand(padded, order)).item()
         return total**0.5
 
     def _assemble(self, block: Block) -> list[Form]:
-        space, count = self._space, len(block.shapes)
-        padded = np.zeros((count, space.size + 1))
-        # Any approximation serves as W, so a removable singularity at a node does no harm.
-        at_nodes = block.sample(Sampler(space.nodes))[:, 0]
-        padded[:, :-1] = np.where(np.isfinite(at_nodes), at_nodes, 0)
-        default = self._sufficient_degree(block, padded) if None in space.error_rules else 0
-        rules = [default if rule is None else rule for rule in space.error_rules]
-        remainders, cross = np.zeros((2, count, count)), np.zeros((2, *padded.shape))
-        for choice in set(rules):
-            for patch in space.patches(choice):
-                sample = Sampler(patch.points)
-                for order in (order for order in (0, 1) if rules[order] == choice):
-                    rho = block.sample(sample, order) - patch.expand(padded, order)
-                    remainders[order] += patch.gram(rho)
-                    patch.add_moments(cross[order], rho, order)
-        return [
-            Form(
-                rule,
-                padded[:, :-1],
-                remainders[order],
-                cross[order, :, :-1],
-                space.gram(order, rule),
+        """The forms of the L² and the H¹ error."""
+        space, remainders = self._space, Remainders.of(block, self._space)
+        degree = self._rule.degree(remainders) if None in space.error_rules else 0
+        choices = [degree if named is None else named for named in space.error_rules]
+        integrals = {}
+        for choice in set(choices):  # one pass serves both norms if they share their rule
+            orders = [order for order in (0, 1) if choices[order] == choice]
+            integrals |= _integrate(
+                remainders, orders, self._patches(rule(space.dimension, choice))
             )
-            for order, rule in enumerate(rules)
-        ]
+        forms = []
+        for order, choice in enumerate(choices):
+            patches, doubts = partial(space.patches, choice), np.zeros(len(block.shapes))
+            squares = np.diag(integrals[order][0])
+            default = space.error_rules[order] is None
+            if default and (composite := self._rule.composite(remainders, order, degree, squares)):
+                doubts = np.sqrt(composite.errors)
+                if composite.degree != degree or composite.pieces.depths.any():
+                    patches = partial(composite.patches, space, degree)
+                    integrals |= _integrate(remainders, [order], ((p, None) for p in patches()))
+            interpolants, gram = remainders.interpolants[:, :-1], space.gram(order, choice)
+            products, cross = integrals[order]
+            forms.append(Form(patches, doubts, interpolants, products, cross[:, :-1], gram))
+        return forms
 
-    def _sufficient_degree(self, block: Block, padded: Array) -> int:
-        """One that gives five digits of the errors; on a large mesh, as measured on a sample."""
-        space, least = self._space, self._least_degree
-        if len(space.dofs) < 20_000:
-            return least + (8 if len(space.dofs) < 500 else 4)
-        some = slice(None, None, max(1, len(padded) // 3))
-        block, padded = Block(block.shapes[some]), padded[some]
 
-        def squares(degree: int) -> Array:
-            total = np.zeros((2, len(padded)))
-            for patch in space.patches(degree, every=101):
-                sample = Sampler(patch.points)
-                for order in (0, 1):
-                    total[order] += np.diag(
-                        patch.gram(block.sample(sample, order) - patch.expand(padded, order))
-                    )
-            return total
-
-        best = squares(least + 4)
-        enough = (d for d in (least, least + 2) if np.allclose(squares(d), best, rtol=5e-6, atol=0))
-        return next(enough, least + 4)
+def _integrate(
+    remainders: Remainders, orders: list[int], patches: Iterable[tuple[Patch, Sampler | None]]
+) -> dict[int, tuple[Array, Array]]:
+    """For each order, (ρᵢ, ρⱼ) and (ρᵢ, v)."""
+    count, length = remainders.interpolants.shape
+    integrals = {order: (np.zeros((count, count)), np.zeros((count, length))) for order in orders}
+    for patch, sample in patches:
+        for order, (products, cross) in integrals.items():
+            rho = remainders.on(patch, order, sample)
+            products += patch.gram(rho)
+            patch.add_moments(cross, rho, order)
+    return integrals

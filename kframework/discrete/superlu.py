@@ -36,6 +36,7 @@ class LU:
     def __init__(self, matrix: Sparse, **options: Any) -> None:
         free_dropped()
         self._factors, self._key = _made_here.factors, weakref.ref(self, _free_if_made_here)
+        hash(self._key)  # a dead reference has a hash only if it had one, and `splu` may raise
         with _plain_errors():
             self._factors[self._key] = splu(matrix, **options)
 

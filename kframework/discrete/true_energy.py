@@ -1,6 +1,6 @@
 """‖∇u(t)‖² of an exact solution, over the domain itself rather than on a cell's mesh."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -12,24 +12,46 @@ from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
 from ..geometry import Triangulation
 from ..quadrature import covering, gram, rule
-from .expansion import Block, Expansion
+from .expansion import Block, Expansion, SmoothSpans
+from .features import MOST_PIECES, Features
 
 
 class TrueEnergy:
     def __init__(self, exact: Node, end: float, domain: Triangulation) -> None:
         self._domain = domain
-        corners, using = covering(domain), rule(domain.dimension, 9)
+        self._corners = corners = covering(domain)
+        self._spans = SmoothSpans(end, self._is_smooth)
+        points = corners.reshape(-1, domain.dimension)
+        self._covering = Triangulation(points, np.arange(len(points)).reshape(len(corners), -1))
         self._expansion = Expansion(
-            [exact],
-            end,
-            lambda: (using.points(corners[chunk]) for chunk in using.chunks(len(corners))),
-            also=gradient(exact, domain.dimension),
+            [exact], end, self._points, also=gradient(exact, domain.dimension)
         )
         self._gram = lru_cache(maxsize=4096)(self._integrate)
 
+    def _is_smooth(self, block: Block, dt: float) -> bool:
+        features = Features(block.components(self._domain.dimension, 1), dt)
+        return not features.narrow(self._corners).any()
+
+    def _simplices(self, features: Features) -> Array:
+        """The domain, in pieces small enough to show these features."""
+        grid, cells = self._covering, np.arange(len(self._covering.cells))
+        return features.isolate(grid, cells, MOST_PIECES, jumps=False).clear.placed(grid)
+
+    def _points(self, features: Features) -> Iterator[Array]:
+        corners, using = self._simplices(features), rule(self._domain.dimension, 9)
+        return (using.points(corners[chunk]) for chunk in using.chunks(len(corners)))
+
     def _integrate(self, block: Block) -> Array:
+        corners = self._corners
+        if not self._spans.cover(block):
+            corners = self._simplices(Features(block.components(self._domain.dimension, 1)))
         with blaming("‖∇u‖² of the exact solution"):
-            return gram(lambda points: block.sample(Sampler(points), 1), self._domain, 5e-10)
+            return gram(
+                lambda points: block.sample(Sampler(points), 1),
+                self._domain,
+                5e-10,
+                corners=corners,
+            )
 
     def reader(self, spacing: float) -> Callable[[float], float]:
         terms = self._expansion.reader(spacing)

@@ -30,6 +30,7 @@ class Job:
     exact_errors: bool = False  # measure against the exact solution
     keep_states: bool = False  # all of them, rather than the last
     accuracy: float = 1e-8  # of the states, relative, for an engine that approximates
+    blindfold: bool = True  # let the modal engine stop a scheme that reads coordinates
 
     @cached_property
     def load(self) -> Load:
@@ -86,7 +87,7 @@ class Observer:
             errors = job.model.meter.errors(
                 times, states, job.schedule.record_spacing, self._subspace
             )
-            columns["l2_error"], columns["h1_error"] = errors
+            columns["l2_error"], columns["h1_error"], columns["error_doubt"] = errors
         return columns
 
     def _work(self, t: float, u: Array) -> float:

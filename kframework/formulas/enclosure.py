@@ -1,15 +1,14 @@
-"""How far a formula can move while t stays in a complex disc (midpoint–radius arithmetic).
+"""How far a formula can move while its variables stay in complex discs (ball arithmetic).
 
-A finite radius proves that the formula is analytic in the disc and bounds it there. No sampling
+A finite radius proves that the formula is analytic in the discs and bounds it there. No sampling
 can do that: a short pulse hides between any samples.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from .evaluate import Sampler
 from .tree import FUNCTIONS, Node
 
@@ -62,12 +61,33 @@ def _hyperbolic(a: Any, r: Any) -> Any:
     return _exp(abs(a), r)
 
 
-RADII: dict[str, Callable[..., Any]] = {
+def _tan(a: Any, r: Any) -> Any:
+    to_pole = abs(a % np.pi - np.pi / 2)
+    return _unless_near(to_pole, r, r / np.sin(to_pole - r) ** 2)
+
+
+def _asin(a: Any, r: Any) -> Any:
+    return _unless_near(1 - abs(a), r, r / np.sqrt(1 - (abs(a) + r) ** 2))
+
+
+def _atan2(v: Any, r: Any, u: Any, s: Any) -> Any:
+    """It is the mean of ∓i·log(u ± iv), cut along the negative u axis."""
+    modulus = np.hypot(u, v)
+    return _unless_near(np.where(u < 0, abs(v), modulus), r + s, -np.log1p(-(r + s) / modulus))
+
+
+# For each operation, the radius of its value from the centre and radius of each argument.
+Radii = Mapping[str, Callable[..., Any]]
+ANALYTIC: Radii = {
     "^": _power,
     "exp": _exp,
     "log": _log,
     "sin": _wave,
     "cos": _wave,
+    "tan": _tan,
+    "asin": _asin,
+    "acos": _asin,
+    "atan2": _atan2,
     "sinh": _hyperbolic,
     "cosh": _hyperbolic,
     "tanh": _tanh,
@@ -83,26 +103,53 @@ RADII: dict[str, Callable[..., Any]] = {
 }
 
 
-def variation(tree: Node, sample: Sampler, centre: float, radius: float) -> Array:
-    """A bound on |f(z) − f(centre)| for |z − centre| ≤ radius at each point, or inf or nan."""
-    sample(tree, centre)
-    radii: dict[Node, Any] = {}
+def _root(a: Any, r: Any, p: Any, s: Any) -> Any:
+    analytic = _power(a, r, p, s)
+    return np.fmin(analytic, (abs(a) + r) ** p) if not np.ndim(p) and p > 0 else analytic
 
-    def enclose(node: Node) -> Any:
-        if "t" not in node.variables:
+
+def _at_most(op: str, bound: float) -> Callable[..., Any]:
+    return lambda *discs: np.fmin(ANALYTIC[op](*discs), bound)
+
+
+# With these, jumps, kinks and branch points count only by their size. What then varies greatly over
+# a disc has a peak or a layer that is narrower than the disc.
+PIECEWISE: Radii = {
+    **ANALYTIC,
+    **{op: _at_most(op, 2 * np.pi) for op in ("asin", "acos", "atan2", "log")},
+    **{op: _at_most(op, 2) for op in ("heaviside", "sign")},
+    "^": _root,
+    "abs": lambda a, r: r,
+    **dict.fromkeys(("min", "max"), lambda a, r, b, s: np.maximum(r, s)),
+}
+
+
+def enclose(
+    tree: Node, sample: Sampler, t: Any, discs: Mapping[str, Any], radii: Radii = ANALYTIC
+) -> Any:
+    """A bound on |f(z) − f(c)| while each variable stays within its radius in `discs` of c.
+
+    The centres c are the sampler's points at the time t. Where there is no bound it gives inf.
+    """
+    sample(tree, t)
+    known: dict[Node, Any] = {}
+
+    def radius(node: Node) -> Any:
+        if node.variables.isdisjoint(discs):
             return 0.0
         if node.op == "variable":
-            return radius
-        if node not in radii:
-            discs = [(np.asarray(sample.value(arg)), enclose(arg)) for arg in node.args]
-            radii[node] = _combine(node.op, discs)
-        return radii[node]
+            return discs[node.value]
+        if node not in known:
+            arguments = [(np.asarray(sample.value(arg)), radius(arg)) for arg in node.args]
+            known[node] = _combine(node.op, arguments, radii)
+        return known[node]
 
     with np.errstate(all="ignore"):
-        return np.broadcast_to(enclose(tree), sample.shape)
+        bound = radius(tree)
+    return np.where(np.isnan(bound), np.inf, bound)
 
 
-def _combine(op: str, discs: list[tuple[Any, Any]]) -> Any:
+def _combine(op: str, discs: list[tuple[Any, Any]], radii: Radii) -> Any:
     if op == "+":
         return sum(r for _, r in discs)
     if op == "*":
@@ -110,4 +157,4 @@ def _combine(op: str, discs: list[tuple[Any, Any]]) -> Any:
         for b, s in discs[1:]:
             a, r = a * b, _product(a, r, b, s)
         return r
-    return RADII[op](*(part for disc in discs for part in disc)) if op in RADII else np.inf
+    return radii[op](*(part for disc in discs for part in disc)) if op in radii else np.inf

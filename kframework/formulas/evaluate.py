@@ -46,6 +46,17 @@ class Sampler:
         return known[node]
 
 
+def at_times(function: Node, points: Array, times: Array) -> Array:
+    """A Python function's values as (times, points). It is given one time at once."""
+    names, values = [arg.value for arg in function.args], np.empty((len(times), points.shape[1]))
+    axes = [None if name == "t" else points[AXES.index(name)] for name in names]
+    name = getattr(function.value, "__name__", function.value)
+    with blaming(f"function '{name}'"), np.errstate(all="ignore"):
+        for row, t in zip(values, times.tolist(), strict=True):
+            row[:] = function.value(*[t if axis is None else axis.copy() for axis in axes])
+    return values
+
+
 def scalar_function(tree: Node) -> Callable[[float], float]:
     """A tree in one variable as a Python function. It gives inf or nan where `math` raises."""
     quick = _closure(tree, careful=False)

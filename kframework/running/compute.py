@@ -15,6 +15,7 @@ from ..analysis.cautions import cautions, implausible
 from ..analysis.equilibria import equilibria
 from ..arrays import Array
 from ..columns import HISTORY
+from ..discrete.adaptive import quadrature_warning
 from ..engines.choice import simulate
 from ..engines.record import Job, Trajectory, norms
 from ..engines.system import checked, lenient
@@ -58,7 +59,6 @@ def compute(
         with np.errstate(all="ignore"):
             site = workspace.site(cell.layout)
             known["dofs"] = site.space.size
-            known["domain_measure"] = float(site.space.grid.volumes.sum())
             outcome = _solve(cell, site, workspace, tick)
     except _OutOfTime as reason:
         outcome = Outcome.failure(str(reason))
@@ -88,6 +88,7 @@ def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float],
     trajectory = simulate(job, cell.engine, site.modal)
     history = dict(trajectory.columns)
     values, curve, doubts = _long_time(job, trajectory, history)
+    doubts += _quadrature_warnings(job, history)
     if compared:
         measured = against_reference(cell, job, trajectory, workspace)
         history["l2_error"], history["h1_error"] = measured.errors
@@ -109,11 +110,20 @@ def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float],
     return Outcome(row, _equilibria(cell, site, job), arrays)
 
 
+def _quadrature_warnings(job: Job, history: dict[str, Array]) -> list[str]:
+    errors = {
+        "the projection of u₀": job.model.projection_errors.get(job.projection, 0),
+        "the load": job.load.quadrature_error(),
+        "the errors": history.get("error_doubt", np.zeros(1)).max(),
+    }
+    return [quadrature_warning(what, error) for what, error in errors.items()]
+
+
 def _errors_at(t: float, job: Job, trajectory: Trajectory) -> Array:
     """Of the final state, against the exact solution at another time."""
     assert job.model.meter
     final, spacing = trajectory.states[-1:], job.schedule.record_spacing
-    errors = job.model.meter.errors(np.array([t]), final, spacing, trajectory.subspace)[:, 0]
+    errors = job.model.meter.errors(np.array([t]), final, spacing, trajectory.subspace)[:2, 0]
     if not np.isfinite(errors).all():
         raise CellFailure(f"the exact solution is infinite or undefined at compare_at = {t:.6g}")
     return errors

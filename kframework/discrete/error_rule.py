@@ -1,0 +1,162 @@
+"""The default quadrature of errors: five digits of ‖ρ‖, where ρ = φ − Iφ for each shape φ of u."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..formulas.evaluate import Sampler
+from ..quadrature import rule
+from .adaptive import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
+from .discretization import Discretization, Patch, PiecePatch
+from .expansion import Block, SmoothSpans
+from .features import Features, Pieces, polynomial_errors
+
+BOUND = 1e-6  # a cell is not examined if the terms that its rule neglects are this far below ρ
+ROUNDING = 1e-15  # of ρ, relative to the terms that it is the difference of
+COARSE, FINE = 500, 20_000  # cells. On a coarse mesh high degrees are needed, on a fine one costly
+FIVE_DIGITS = 5e-6
+STRIDE = 101  # of the cells sampled on a fine mesh: a prime, so that it cuts across a lattice
+
+
+@dataclass(frozen=True)
+class Remainders:
+    """The ρ of a block's shapes."""
+
+    block: Block
+    interpolants: Array  # (shapes, dofs + 1), the last entry being the boundary's 0
+
+    @classmethod
+    def of(cls, block: Block, space: Discretization) -> Remainders:
+        # Any approximation serves as Iφ, so a removable singularity at a node does no harm.
+        at_nodes = block.sample(Sampler(space.nodes))[:, 0]
+        padded = np.zeros((len(block.shapes), space.size + 1))
+        padded[:, :-1] = np.where(np.isfinite(at_nodes), at_nodes, 0)
+        return cls(block, padded)
+
+    def on(self, patch: Patch, order: int, sample: Sampler | None = None) -> Array:
+        """Their values (order 0) or gradients (order 1)."""
+        shapes = self.block.sample(sample or Sampler(patch.points), order)
+        return shapes - patch.expand(self.interpolants, order)
+
+    def squares(self, order: int, patch: PiecePatch) -> Array:
+        """∫ |ρ|² over each piece, as (shapes, pieces, 1)."""
+        rho = self.on(patch, order)
+        return np.einsum("fxpq,fxpq,pq->fp", rho, rho, patch.weights)[..., None]
+
+
+class ErrorRule:
+    def __init__(self, space: Discretization, end: float) -> None:
+        self._space, self._spans = space, SmoothSpans(end, self._is_smooth)
+        self.least_degree = 2 * space.degree + 3  # ρ² has degree 2p + 2 at leading order
+        self._ample_degree = self.least_degree + (8 if len(space.dofs) < COARSE else 4)
+
+    def degree(self, remainders: Remainders) -> int:
+        """Of the plain rule. On a fine mesh it is the least that is enough on a sample."""
+        space, least = self._space, self.least_degree
+        if len(space.dofs) < FINE:
+            return self._ample_degree
+        some = slice(None, None, max(1, len(remainders.interpolants) // 3))
+        few = Remainders(Block(remainders.block.shapes[some]), remainders.interpolants[some])
+
+        def squares(degree: int) -> Array:
+            total = np.zeros((2, len(few.interpolants)))
+            for patch in space.patches(degree, every=STRIDE):
+                sample = Sampler(patch.points)
+                total += [np.diag(patch.gram(few.on(patch, order, sample))) for order in (0, 1)]
+            return total
+
+        best = squares(self._ample_degree)
+        for degree in (least, least + 2):
+            if np.allclose(squares(degree), best, rtol=FIVE_DIGITS, atol=0):
+                return degree
+        return self._ample_degree
+
+    def composite(
+        self, remainders: Remainders, order: int, degree: int, squares: Array
+    ) -> CompositeRule | None:
+        """For the cells on which the plain rule, which gave these ‖ρ‖², may not be enough."""
+        space, block = self._space, remainders.block
+        if degree == self._ample_degree and self._spans.cover(block):
+            return None
+        rho = np.sqrt(squares / space.measure)
+        neglected, noise = self._neglected(remainders, order)
+        # A degree that was lowered on the evidence of a sample asks for smoother data.
+        bound = BOUND * 10 ** ((degree - self._ample_degree) / 2)
+        cells = space.boxes.cells_in(~(neglected <= (bound * rho + noise)[:, None]))
+        if not len(cells) or self._sample_agrees(
+            remainders, order, degree, cells, neglected, noise
+        ):
+            return None
+        features = Features(block.components(space.dimension, order))
+        return refine(
+            space,
+            cells,
+            self._ample_degree,
+            features,
+            lambda patch: remainders.squares(order, patch),
+            elsewhere=np.fmax(squares - self._share(remainders, order, degree, cells), 0),
+            rounding=np.nan_to_num(_rounding(rho, noise) * space.measure, posinf=0),
+            effort=Effort.worth(block, features),
+        )
+
+    def _neglected(self, remainders: Remainders, order: int, dt: float = 0) -> tuple[Array, Array]:
+        """For each shape, a bound in each box on what the ample rule misses; and ρ's noise."""
+        space, count = self._space, len(remainders.interpolants)
+        fields = remainders.block.components(space.dimension, order)
+        # The rest of the rule's degree is spent on the other factor of ρ².
+        degree = self._ample_degree - space.degree - 1
+        bounds, sizes = polynomial_errors(fields, space.boxes, degree, dt)
+        terms = np.abs(remainders.interpolants).max(axis=1) / space.boxes.cell_radii.min() ** order
+        noise = ROUNDING * (terms + sizes.reshape(count, -1).max(axis=1))
+        return bounds.reshape(count, -1, bounds.shape[1]).max(axis=1), noise
+
+    def _sample_agrees(
+        self,
+        remainders: Remainders,
+        order: int,
+        degree: int,
+        cells: Array,
+        neglected: Array,
+        noise: Array,
+    ) -> bool:
+        """Whether the data are smooth, and the plain rule is enough on a sample of these cells."""
+        if not np.isfinite(neglected).all():
+            return False
+        squares, errors = on_a_sample(
+            self._space, cells, degree, lambda patch: remainders.squares(order, patch)
+        )
+        rho = np.sqrt(squares)
+        smooth = neglected.max(axis=1) <= SMOOTH * rho + noise
+        return bool((smooth & (errors <= ENOUGH * squares + _rounding(rho, noise))).all())
+
+    def _is_smooth(self, block: Block, dt: float) -> bool:
+        remainders, cells = Remainders.of(block, self._space), np.arange(len(self._space.dofs))
+        return all(
+            self._sample_agrees(
+                remainders,
+                order,
+                self._ample_degree,
+                cells,
+                *self._neglected(remainders, order, dt),
+            )
+            for order in (0, 1)
+        )
+
+    def _share(self, remainders: Remainders, order: int, degree: int, cells: Array) -> Array:
+        """What these cells add to ‖ρ‖² by the plain rule."""
+        space, total = self._space, np.zeros(len(remainders.interpolants))
+        if len(cells) == len(space.dofs):
+            return total + np.inf  # all of it
+        whole, using = Pieces.whole(cells, space.dimension), rule(space.dimension, degree)
+        for chunk in using.chunks(len(cells)):
+            patch = PiecePatch(space, using, whole.select(chunk))
+            total += remainders.squares(order, patch).sum(axis=(1, 2))
+        return total
+
+
+def _rounding(rho: Array, noise: Array) -> Array:
+    """What noise in ρ can make of a mean of ρ², with room to spare."""
+    return 10 * noise * (rho + noise)
