@@ -15,7 +15,7 @@ def test_the_reference_tableau_has_order_four():
     class Fixed(Converged):
         step = DiagonallyImplicit.step
 
-    assert "declared 4" in check_integrator(Fixed(0, 0))[0]
+    assert "declared 4" in check_integrator(Fixed(0, 0, ()))[0]
 
 
 def test_semidiscrete_errors_have_their_closed_form():

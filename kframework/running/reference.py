@@ -1,7 +1,9 @@
 """Errors without an exact solution.
 
 They are measured against ever better references until they stop changing, so that the accuracy of
-the reference is measured too.
+the reference is measured too. That is evidence only if two references cannot share an error. So
+each stops wherever the load jumps or peaks, and a finer mesh must show more of the data than the
+last one did.
 """
 
 from __future__ import annotations
@@ -14,12 +16,15 @@ from math import isnan, nan
 import numpy as np
 
 from ..arrays import Array
+from ..discrete.adaptive import quadrature_warning
+from ..discrete.caching import CACHE
 from ..discrete.discretization import Quadrature
 from ..engines.choice import simulate
 from ..engines.converged import Between, Converged
+from ..engines.load_times import Stops, find_stops
 from ..engines.record import Job, Trajectory, norms
 from ..errors import CellFailure, blaming
-from ..study import digests, limits
+from ..study import digests, exact, limits
 from ..study.cell import Cell, Layout
 from ..study.choices import Choice
 from .workspace import Site, Workspace
@@ -30,6 +35,9 @@ MOST_UNKNOWNS = {1: 100_000, 2: 300_000, 3: 120_000}
 SETTLED = {"semidiscrete": (1e-3, 2e-2), "refined": (1e-2, 4e-2)}
 COSTLY = 20_000  # simplices of the next mesh, or solves of the last reference
 DOUBTFUL = 0.05  # a change that could bend a rate by 0.03
+PROGRESS = 0.75  # of the squared part of the data that a mesh misses; at a jump it halves
+HARMLESS = 0.01  # data missed, as a part of the cell's relative error
+UNSEEN = 1e-6  # the longest pulse that may go unmentioned, as a part of the end time
 
 
 @dataclass(frozen=True)
@@ -42,27 +50,48 @@ class Measured:
 def against_reference(cell: Cell, job: Job, ours: Trajectory, workspace: Workspace) -> Measured:
     site, kind = workspace.site(cell.layout), cell.reference
     errors, change, solves = np.full((2, len(job.schedule.recorded)), nan), nan, 0
+    missed, blind, warnings = np.full(1, np.inf), False, list[str]()
     obstacle = "would be too large to compute" if kind == "refined" else "is beyond rounding"
     try:
+        stops = site.derived.get(("stops", cell.problem_key), lambda: _stops(cell, site))
         for layout, rung in _ladder(cell):
             costly = solves > COSTLY or (kind == "refined" and layout.simplices > COSTLY)
-            if change <= SETTLED[kind][costly]:
+            if change <= SETTLED[kind][costly] and (costly or not blind):
                 break
             finer = site if layout is cell.layout else workspace.site(layout)
             key = kind, rung, cell.problem_key, cell.coefficient.digest, cell.projection
-            make = partial(_converge, cell, job, finer, rung, workspace)
-            theirs = finer.references.get((*key, job.schedule), make)
+            make = partial(_converge, cell, job, finer, rung, stops, workspace)
+            theirs, warnings = finer.references.get((*key, job.schedule, stops), make)
             before, errors, solves = errors, _distance(site, ours, finer, theirs), theirs.solves
             change = float((np.abs(errors - before) / (errors + 1e-300))[:, -1].max())
+            if kind == "refined":
+                earlier, missed = missed, workspace.model(finer, cell).missed
+                relative = errors[0, -1] / (theirs.columns["l2_norm"][-1] + 1e-300)
+                matters = missed > (HARMLESS * relative) ** 2
+                blind = bool((matters & (missed > PROGRESS * earlier)).any())
     except CellFailure as failure:
         obstacle = f"failed ({failure})"
     if isnan(change):  # one reference alone cannot vouch for itself
         return Measured(errors * nan, nan, f"no errors, since the {kind} reference {obstacle}")
-    warning = (
-        f"the {kind} reference may bend this rate: the errors changed by {change:.0%} between the "
-        f"last two references, and a better one {obstacle}"
-    )
-    return Measured(errors, change, warning if change > DOUBTFUL else "")
+    doubts = []
+    if change > DOUBTFUL:
+        doubts.append(
+            f"the errors changed by {change:.0%} between the last two references, and a better "
+            f"one {obstacle}"
+        )
+    if blind:
+        doubts.append("its finest mesh does not resolve f or u₀")
+    if stops.unseen > UNSEEN * cell.problem.end_time:
+        doubts.append(f"it would miss a pulse in the load shorter than {stops.unseen:.0e}")
+    doubts += warnings
+    warning = f"the {kind} reference may bend this rate: {', and '.join(doubts)}"
+    return Measured(errors, change, warning if doubts else "")
+
+
+def _stops(cell: Cell, site: Site) -> Stops:
+    points = exact.spread(site.domain)
+    some = points[:, np.random.default_rng(0).permutation(points.shape[1])[:256]]
+    return find_stops(cell.problem.load_fields, some, cell.problem.end_time)
 
 
 def _ladder(cell: Cell) -> Iterator[tuple[Layout, int]]:
@@ -87,25 +116,32 @@ def _ladder(cell: Cell) -> Iterator[tuple[Layout, int]]:
         )
         if (
             finer.unknowns <= MOST_UNKNOWNS[finer.dimension]
-            and finer.bytes < limits.bytes_available()
+            and finer.bytes < limits.bytes_available() + CACHE.held()
         ):
             rungs.append((finer, rung + space.plugin.degree // 3))
     if len(rungs) > 1:
         yield from rungs
 
 
-def _converge(cell: Cell, job: Job, site: Site, rung: int, workspace: Workspace) -> Trajectory:
-    schedule = Between.records_of(job.schedule)
-    scheme = Converged(rung, schedule.longest)
+def _converge(
+    cell: Cell, job: Job, site: Site, rung: int, stops: Stops, workspace: Workspace
+) -> tuple[Trajectory, list[str]]:
+    """The reference, and warnings about its own quadrature."""
+    schedule, refined = Between.records_of(job.schedule), cell.reference == "refined"
+    scheme = Converged(rung, schedule.longest, stops.times)
     reference = replace(
         job,
         model=workspace.model(site, cell),
-        projection=cell.projection if cell.reference == "semidiscrete" else "l2",
+        projection="l2" if refined else cell.projection,
         scheme=scheme,
         schedule=schedule,
-        accuracy=max(scheme.tolerance, 1e-10),
+        # On one mesh the references share a basis, and would share its error.
+        accuracy=max(scheme.tolerance, job.accuracy) if refined else job.accuracy,
     )
-    return simulate(reference, "auto", site.modal)
+    trajectory = simulate(reference, "auto", site.modal)
+    error = max(reference.load.quadrature_error(), reference.model.projection_errors.get("l2", 0))
+    harmful = refined and error > SETTLED["refined"][0] ** 2
+    return trajectory, [quadrature_warning("its data", error)] * harmful
 
 
 def _distance(site: Site, ours: Trajectory, finer: Site, theirs: Trajectory) -> Array:

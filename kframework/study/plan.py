@@ -12,6 +12,7 @@ from typing import Any
 
 from ..columns import name_parameters
 from ..discrete.discretization import Quadrature
+from ..engines.load_times import MOST_PARTS
 from ..errors import CellFailure, InputError
 from ..formulas.evaluate import scalar_function
 from ..formulas.parser import is_reserved, parse
@@ -68,6 +69,7 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
     cells = [replace(c, columns={names.get(k, k): v for k, v in c.columns.items()}) for c in cells]
     meshes = [survey.mesh.plugin for survey in planner.surveys.values()]
     notices = [*registry.problems, *(notice for mesh in meshes for notice in mesh.notices)]
+    notices += filter(None, map(_sampling_notice, cells))
     for name, values in parameters.items():
         column = names[f"parameter.{name}"]
         keys = {
@@ -77,6 +79,20 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
             notices.append(f"the parameter '{name}' changes nothing, so its rows repeat")
     owners = {column: key.partition(".")[0] for key, column in names.items()}
     return Plan(study, cells, owners, list(dict.fromkeys(notices)))
+
+
+def _sampling_notice(cell: Cell) -> str:
+    """What cannot be verified of data given as Python functions."""
+    forcing, initial = cell.problem.forcing, cell.problem.initial
+    integrated = [forcing, *[initial] * (cell.projection == "l2" or cell.reference == "refined")]
+    if not any(field and field.op == "function" for field in integrated):
+        return ""
+    compared = cell.reference in ("semidiscrete", "refined")
+    pulse = f", or a pulse shorter than 1/{MOST_PARTS:,} of the run,"
+    return (
+        "a Python function can only be sampled, so a peak that falls between quadrature points"
+        f"{pulse if compared and forcing and 't' in forcing.variables else ''} would go unnoticed"
+    )
 
 
 class _Planner:
