@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +20,13 @@ from ..errors import CellFailure
 from ..timeloop import march
 from .diagonal import DiagonalSystem
 from .krylov import Krylov, Modes, compress
+from .opaque import Blindfolded, is_ours
 from .record import Job, Observer, Trajectory, norms
 from .sentinels import Sentinels
 from .system import Unvouched
 
 ERROR_ACCURACY = 1e-7  # the two bases' distance, as a part of the error measured
+UNEVEN = 4.0  # nodal values weigh a mode by 1 to 2.3 in P1, and by up to 4 in P2
 
 
 class Basis:
@@ -40,6 +43,24 @@ class Basis:
         )
 
 
+def _control_scales(job: Job, count: int) -> Any:
+    """The lengths and signs of the control run's basis vectors.
+
+    Opposite signs and other rounding expose a result that depends on either. A Euclidean norm is
+    the L² norm in the main run. Here it is at least that of the nodal values, and weighs the modes
+    more unevenly than they do. So a scheme that acts on such a norm acts differently in the two
+    runs if it would on nodal values.
+    """
+    diagonal = job.model.pencil.mass.diagonal()
+    if is_ours(job.scheme):
+        return -np.sqrt(float(diagonal.mean()))
+    return (
+        -np.sqrt(diagonal.min())
+        / 2
+        / UNEVEN ** np.minimum(np.arange(count), 1 + np.arange(count) % 2)
+    )
+
+
 class _Run:
     """The job in one basis. States come out in the basis's coordinates, `size` long."""
 
@@ -47,10 +68,9 @@ class _Run:
         self, job: Job, basis: Basis, modes: Modes, size: int, sentinels: Sentinels | None
     ) -> None:
         eigenvalues, vectors = modes.spectrum
-        # Without sentinels this is the control run. It gets opposite signs and the scale of nodal
-        # values, which exposes a scheme that looks at entries and a result that rounding decides.
-        m = 1.0 if sentinels else float(job.model.pencil.mass.diagonal().mean())
-        vectors = vectors if sentinels else -np.sqrt(m) * vectors
+        # Without sentinels this is the control run.
+        scales = 1.0 if sentinels else _control_scales(job, len(eigenvalues))
+        vectors, m = vectors * scales, np.square(scales)
         start = modes.coordinates(job.model.initial(job.projection)[None])[0]
         initial, spare = start @ modes.mass @ vectors / m, 0
         if sentinels:
@@ -69,9 +89,11 @@ class _Run:
         self.failure: CellFailure | None = None
 
     def _recorded(self, job: Job, sentinels: Sentinels | None) -> Iterator[Array]:
-        system = self.system
+        system, scheme = self.system, job.scheme
+        if not sentinels and job.blindfold and not is_ours(scheme):
+            scheme = Blindfolded(scheme)
         try:
-            for pause in march(system, job.scheme, system.initial, job.schedule, self.watch.add):
+            for pause in march(system, scheme, system.initial, job.schedule, self.watch.add):
                 if sentinels:
                     sentinels.update(pause)
                 if pause.recorded:

@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..errors import CellFailure
 from .modal import ModalEngine
+from .opaque import ReadsCoordinates
 from .record import Job, Trajectory
 from .sparse import run_sparse
 from .system import Unvouched
@@ -19,6 +22,10 @@ def simulate(job: Job, engine: str, modal: ModalEngine) -> Trajectory:
         if engine == "auto" and job.schedule.effective_steps < FEWEST_MODAL_STEPS:
             raise Unvouched(f"a basis does not pay for fewer than {FEWEST_MODAL_STEPS} steps")
         return modal.run(job, thrifty=engine == "auto")
+    except ReadsCoordinates as declined:
+        reason = str(declined)
+        if engine == "modal" and (trajectory := _confirmed_by_sparse(job, modal)):
+            return trajectory
     except Unvouched as declined:
         reason = str(declined)
     if engine == "modal":
@@ -27,3 +34,15 @@ def simulate(job: Job, engine: str, modal: ModalEngine) -> Trajectory:
             "Use the engine 'auto' or 'sparse'."
         )
     return replace(run_sparse(job), engine_reason=reason)
+
+
+def _confirmed_by_sparse(job: Job, modal: ModalEngine) -> Trajectory | None:
+    """The modal result of a scheme that reads coordinates. Only nodal values can vouch for it."""
+    try:
+        ours = modal.run(replace(job, blindfold=False), thrifty=False)
+    except Unvouched:
+        return None
+    theirs = run_sparse(job).columns
+    norms = ours.columns.keys() & {"l2_norm", "energy", "l2_error", "h1_error"}
+    same = all(np.allclose(ours.columns[k], theirs[k], rtol=1e-7, atol=0) for k in norms)
+    return ours if same else None

@@ -7,7 +7,7 @@ from .system import BaseSystem
 
 
 class DiagonalSystem(BaseSystem):
-    """M = m·I and K = m·diag(λ). Entries beyond the first `real` ones carry no energy."""
+    """M = diag(m) and K = diag(mλ). Entries beyond the first `real` ones carry no energy."""
 
     def __init__(
         self,
@@ -15,7 +15,7 @@ class DiagonalSystem(BaseSystem):
         a: Callable[[float], float],
         load: Callable[[float], Array],
         initial: Array,
-        m: float = 1.0,
+        m: float | Array = 1.0,
         real: int | None = None,
     ) -> None:
         # An array, since NumPy combines two arrays faster than an array and a number.

@@ -8,6 +8,7 @@ from ..discrete.expansion import Block
 from ..errors import CellFailure
 from .attempt import Basis, attempt
 from .krylov import Modes
+from .opaque import is_ours
 from .record import Job, Trajectory
 from .sentinels import Unstable
 from .system import Unvouched
@@ -27,21 +28,23 @@ class ModalEngine:
         pencil, steps = job.model.pencil, job.schedule.effective_steps
         if pencil.ceiling == np.inf:
             raise Unvouched("the mass matrix is singular, or nearly")
-        require_coordinate_free(job.scheme, job.schedule, 1.0)
+        _try_on_a_small_problem(job, 1.0)
         most = int(min(max(100, 3 * steps), 700) if thrifty else 2500)
         most = min(most, MOST_BYTES // (8 * pencil.size))
         basis, sharp = self._basis(job, thrifty, most), False
         for smaller, larger in basis.krylov.ladder(most):
             try:
                 trajectory = attempt(job, basis, smaller, larger, sharp)
-            except Unstable:
-                trajectory, sharp = _attempt_sharply(job, basis, smaller, larger, sharp), True
+            except Unstable as growth:
+                if sharp:
+                    raise Unvouched(str(growth)) from None
+                trajectory, sharp = _attempt_sharply(job, basis, smaller, larger), True
             if trajectory:
                 _probe_amplitudes(job, trajectory)
                 return trajectory
             if smaller is larger:
-                raise Unvouched("the result is sensitive to rounding")
-        raise Unvouched(f"the result does not settle in a basis of up to {most} vectors")
+                raise Unvouched("two runs that differ only in coordinates and rounding disagree")
+        raise Unvouched(f"runs in two bases of up to {most} vectors disagree")
 
     def _basis(self, job: Job, thrifty: bool, most: int) -> Basis:
         blocks = _blocks_needed(job)
@@ -70,16 +73,12 @@ def _blocks_needed(job: Job) -> tuple[Block, ...]:
     return tuple(block for block in blocks if block)
 
 
-def _attempt_sharply(
-    job: Job, basis: Basis, smaller: Modes, larger: Modes, tried: bool
-) -> Trajectory | None:
+def _attempt_sharply(job: Job, basis: Basis, smaller: Modes, larger: Modes) -> Trajectory | None:
     """Try again with the true top of the spectrum: the instability may lie above it."""
     try:
-        if not tried:
-            return attempt(job, basis, smaller, larger, sharp=True)
-    except Unstable:
-        pass
-    raise Unvouched("the scheme is unstable on this mesh, which a small basis would hide")
+        return attempt(job, basis, smaller, larger, sharp=True)
+    except Unstable as growth:
+        raise Unvouched(str(growth)) from None
 
 
 def _probe_amplitudes(job: Job, trajectory: Trajectory) -> None:
@@ -87,6 +86,10 @@ def _probe_amplitudes(job: Job, trajectory: Trajectory) -> None:
     sizes = trajectory.columns["l2_norm"] / np.sqrt(job.model.space.grid.volumes.sum())
     if len(sizes := sizes[sizes > 0]):
         for amplitude in (100 * sizes.max(), sizes.min() / 100):
-            require_coordinate_free(
-                job.scheme, job.schedule, float(np.clip(amplitude, 1e-100, 1e100))
-            )
+            _try_on_a_small_problem(job, float(np.clip(amplitude, 1e-100, 1e100)))
+
+
+def _try_on_a_small_problem(job: Job, amplitude: float) -> None:
+    if not is_ours(job.scheme):
+        length = job.model.pencil.size if job.blindfold else None
+        require_coordinate_free(job.scheme, job.schedule, amplitude, length)

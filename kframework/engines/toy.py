@@ -13,6 +13,7 @@ from ..errors import CellFailure
 from ..interfaces import Integrator
 from ..timeloop import Schedule, march
 from .diagonal import DiagonalSystem
+from .opaque import Blindfolded, ReadsCoordinates
 from .system import BaseSystem, Unvouched
 
 _RING = np.eye(5, k=1) + np.eye(5, k=-1)
@@ -20,6 +21,7 @@ MASS = (np.diag([4.0, 5.0, 3.5, 4.5, 4.0]) + _RING) / 30
 STIFFNESS = (2.5 * np.eye(5) - _RING) / 6  # eigenvalues of the pair from 0.6 to 9
 INITIAL = np.array([1.0, -0.7, 0.2, -1.3, 0.6])
 LOAD = np.array([0.3, 0.5, -0.6, 0.1, -0.4])
+LONGEST = 2000  # entries of a padded state, which still cost little more than five
 
 
 class DenseSystem(BaseSystem):
@@ -59,14 +61,24 @@ class Excerpts(Schedule):
                 yield min(max(n, 0), self.whole - 1) * dt, dt
 
 
-def require_coordinate_free(scheme: Integrator, schedule: Schedule, amplitude: float) -> None:
-    """Raise `Unvouched` unless the scheme means the same in nodal and in modal coordinates."""
+def require_coordinate_free(
+    scheme: Integrator, schedule: Schedule, amplitude: float, length: int | None
+) -> None:
+    """Raise `Unvouched` unless the scheme means the same in nodal and in modal coordinates.
+
+    Given the `length` of the real states, it also may not look at coordinates; and since a copy
+    can escape that guard, the modal ones are padded with zeros to about that length.
+    """
     steps = 3 * (scheme.memory + 1)
     excerpts = Excerpts(schedule.end, steps, steps + 1, whole=schedule.steps)
     dt = schedule.end / schedule.steps
     stiffness, initial = STIFFNESS / (20 * dt), amplitude * INITIAL
     typical = float(initial @ stiffness @ initial)
     eigenvalues, modes = linalg.eigh(stiffness, MASS)
+    if length:
+        padding = (0, int(np.clip(length - len(modes), 2, LONGEST)))
+        eigenvalues, modes = np.pad(eigenvalues, padding, "edge"), np.pad(modes, ((0, 0), padding))
+        scheme = Blindfolded(scheme)
 
     def a(s: float) -> float:
         return 1 + s / (s + typical)
@@ -80,7 +92,9 @@ def require_coordinate_free(scheme: Integrator, schedule: Schedule, amplitude: f
         runs = [march(system, scheme, system.initial, excerpts) for system in (nodal, modal)]
         for (_, full, _), (_, reduced, _) in zip(*runs, strict=True):
             if np.abs(full[-1] - modes @ reduced[-1]).max() > 1e-9 * np.abs(full[-1]).max():
-                raise Unvouched(f"'{scheme.name}' depends on single entries of the state")
+                raise ReadsCoordinates(
+                    "on a small test problem, the scheme's result changes with the coordinates"
+                )
     except CellFailure as failure:
         raise Unvouched(f"'{scheme.name}' failed on a small test problem, {failure}") from None
 
