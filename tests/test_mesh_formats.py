@@ -14,8 +14,9 @@ import netCDF4
 import numpy as np
 import pytest
 from pytest import approx
-from support import ROOT, cell
+from support import ROOT, cell, write
 
+import kframework
 from kframework_plugins.meshes import MeshFile, UnitCube, UnitSquare
 
 REAL = ROOT / "tests/data/meshes"
@@ -418,3 +419,11 @@ def test_other_formats_are_named_with_their_own_remedy(name, text, words):
     message = refusal(put(name, text))
     assert all(word in message for word in words), message
     assert "msh41" not in message and "damaged" not in message
+
+
+def test_a_changed_companion_file_is_computed_again(cli):
+    study = write("s.toml", mesh='{ name = "file", path = "m.xdmf" }', n=2, dt=1)
+    for scale, eigenvalue in [(1, 22.865776), (2, 22.865776 / 4)]:
+        save("xdmf-hdf5", scale * SQUARE.points, SQUARE.cells)
+        assert cli("run", study, "--no-report", "--resume").status == 0
+        assert kframework.load("results/s").frame["lambda_1"][0] == approx(eigenvalue)

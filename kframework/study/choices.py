@@ -138,9 +138,8 @@ class Chooser:
         plugin = _fit(kind, plugin, name)
         values = {k: shown.get(k, p.default) for k, p in known.items()}
         if isinstance(source, Entry):
-            files = [
-                digests.of_bytes(path.read_bytes()) for path in paths.values() if path.is_file()
-            ]
+            read = [*paths.values(), *(getattr(plugin, "files", ()) if kind == "mesh" else ())]
+            files = [digests.of_bytes(path.read_bytes()) for path in read if path.is_file()]
             code = digests.of_class(cls), source.origin.source
             digest, origin = digests.digest(name, code, values, files), source.origin.label
         else:
