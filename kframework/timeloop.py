@@ -85,6 +85,8 @@ def march(
                 raise CellFailure(_wrong_state(scheme, u))
             if not isfinite(energy := system.energy(u)):
                 raise CellFailure(NOT_FINITE)
+        except MemoryError:
+            raise
         except (Exception, SystemExit) as error:
             who = "" if isinstance(error, CellFailure) else f"integrator '{scheme.name}' raised "
             when = f"at t = {t + dt:.6g} (step {n} of {schedule.steps})"

@@ -87,7 +87,7 @@ def _limit(scheme: Integrator, growing: list[float]) -> str:
     if stable is None or growing != TRIED[first:]:
         span = f"from {growing[0]:.2g} to {growing[-1]:.2g}"
         return f"amplified at {len(growing)} of the {len(TRIED)} values of k·a·λ tried, {span}"
-    while unstable > 1.0002 * stable:
+    while unstable > 1.00002 * stable:
         middle = (stable * unstable) ** 0.5
         stable, unstable = (middle, unstable) if _growth(scheme, middle) <= 1 else (stable, middle)
     return f"amplified; it is stable up to about k·a·λ = {stable:.3g}"
