@@ -28,7 +28,10 @@ PRINTED = {
 
 @pytest.mark.parametrize("number", [1, 2])
 def test_tables(number, tmp_path):
-    table, printed = kframework.run(f"paper-table-{number}").frame, PRINTED[number]
+    results = kframework.run(f"paper-table-{number}")
+    table, printed = results.frame, PRINTED[number]
+    for text in (repr(results), results.latex()):
+        assert all(f"0.{error:06}" in text for error in printed["l2_error"] + printed["h1_error"])
     for norm in ("l2", "h1"):
         assert [floor(1e6 * error) for error in table[f"{norm}_error"]] == printed[f"{norm}_error"]
         assert list(table[f"{norm}_rate"][1:]) == approx(printed[f"{norm}_rate"], abs=5e-6)

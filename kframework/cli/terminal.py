@@ -44,7 +44,7 @@ def show_plan(plan: Plan) -> None:
 
 def show_results(results: Results) -> None:
     view = results._view({})
-    text = tables.as_text(tables.overview(view))
+    text = tables.as_text(tables.overview(view), view.decimals)
     labels = [name for name in text if name in view.columns]
     headings = [tables.SHORT.get(name, name) for name in text]
     print(f"{view.title}\n")

@@ -96,13 +96,13 @@ def each_table(view: View) -> Iterator[str]:
         named = [a for a in view.axes if a in (*view.varying, "coefficient", "integrator")]
         for series in groups(view.frame, [*view.varying, fixed]):
             caption = f"{view.title}: {view.name_row(series.iloc[0], [*named, fixed])}"
-            yield _table(series.sort_values(step, ascending=False), step, caption, view.has_errors)
+            yield _table(series.sort_values(step, ascending=False), step, caption, view)
 
 
-def _table(series: pd.DataFrame, step: str, caption: str, errors: bool) -> str:
+def _table(series: pd.DataFrame, step: str, caption: str, view: View) -> str:
     columns = {"l2_norm": r"$\|U^N\|$", "energy": r"$\|\nabla U^N\|^2$", "decay_rate": "Decay rate"}
     caption = escape(caption[:1000])
-    if errors and (reference := REFERENCES.get(series["reference"].iloc[0])):
+    if view.has_errors and (reference := REFERENCES.get(series["reference"].iloc[0])):
         caption += f". Errors against {reference.words} ${reference.latex}$"
         time = "t_N"
         if pd.notna(compared_at := series["compared_at"].iloc[0]):
@@ -117,7 +117,7 @@ def _table(series: pd.DataFrame, step: str, caption: str, errors: bool) -> str:
         }
     lines = []
     for row in series.to_dict("records"):
-        cells = [_mathematics(number(name, row[name])) for name in columns]
+        cells = [_mathematics(number(name, row[name], view.decimals)) for name in columns]
         if row["status"] != "ok":
             cells = [f"\\multicolumn{{{len(columns)}}}{{c}}{{failed}}"]
         lines.append(" & ".join([_size(row[step]), *cells]) + r" \\")

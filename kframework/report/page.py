@@ -165,7 +165,7 @@ def _table(table: pd.DataFrame, view: View) -> dict[str, Any]:
     return {
         "headings": [tables.SHORT.get(name, name) for name in table],
         "words": [name in (*view.labels, "reference", "status", "message") for name in table],
-        "rows": tables.as_text(table).to_numpy().tolist(),
+        "rows": tables.as_text(table, view.decimals).to_numpy().tolist(),
     }
 
 

@@ -47,7 +47,7 @@ def notes(view: View) -> list[str]:
     return [*filter(None, [against]), *(f"Note: {notice}." for notice in unrated)]
 
 
-def number(column: str, value: Any) -> str:
+def number(column: str, value: Any, decimals: int | None = None) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, bool):
@@ -55,11 +55,13 @@ def number(column: str, value: Any) -> str:
     if pd.isna(value):
         return ""
     if column.endswith("_error"):
-        return f"{value:.3e}"
+        return f"{value:.{decimals}f}" if decimals else f"{value:.3e}"
     if column in ("l2_rate", "h1_rate", "l2_time_rate", "h1_time_rate"):
-        return f"{round(value, 2) + 0:.2f}"
+        return f"{round(value, decimals or 2) + 0:.{decimals or 2}f}"
     return f"{value:.0f}" if column.endswith(("solves", "steps", "dofs")) else f"{value:.6g}"
 
 
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame({name: [number(name, v) for v in table[name].tolist()] for name in table})
+def as_text(table: pd.DataFrame, decimals: int | None) -> pd.DataFrame:
+    return pd.DataFrame(
+        {name: [number(name, v, decimals) for v in table[name].tolist()] for name in table}
+    )

@@ -21,6 +21,8 @@ class View:
     def __init__(self, data: Data, where: dict[str, Any]) -> None:
         self.data, self.frame, self.where = data, _with_own_columns(data), where
         self.title: str = data.provenance["title"]
+        options = data.provenance.get("study", {}).get("options", {})
+        self.decimals: int | None = options.get("decimals")  # of errors and rates
         for name, wanted in where.items():
             if name not in self.frame:
                 raise InputError(

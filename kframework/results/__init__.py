@@ -124,7 +124,7 @@ class Results:
         from ..report import tables
 
         view = self._view({})
-        table = tables.as_text(tables.overview(view)).to_string(index=False)
+        table = tables.as_text(tables.overview(view), view.decimals).to_string(index=False)
         return "\n".join([view.title, table, *tables.notes(view)])
 
     def _repr_html_(self) -> str:

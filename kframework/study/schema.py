@@ -146,6 +146,7 @@ class Options(Table):
     engine: Annotated[str, _word(*ENGINES)] = "auto"
     samples: Annotated[int, BeforeValidator(lambda value: whole(value, 2, limits.SAMPLES))] = 200
     solutions: Annotated[str, _word(*SOLUTIONS)] = "none"
+    decimals: Annotated[int | None, BeforeValidator(lambda value: whole(value, 1, 16))] = None
 
 
 class QuadratureTable(Table):
