@@ -159,7 +159,7 @@ def test_a_parameter_may_have_the_name_of_a_new_function():
 
 def test_the_new_functions_in_an_exact_solution():
     def error(front, **keys):
-        return cell(exact=f"{front} {SINES}", dt=0.005, **keys)["l2_error"]
+        return cell(exact=f"{front} {SINES}", n=4, dt=0.002, end_time=0.1, **keys)["l2_error"]
 
     assert error("sech(3(x - t)) sec(y t)") == approx(error("1/cosh(3(x - t))/cos(y t)*"), rel=1e-8)
     assert error("erf(x - t)") == approx(error("(1 - erfc(x - t))", engine="sparse"), rel=1e-6)
