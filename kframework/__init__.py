@@ -9,38 +9,38 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .arrays import Array as Array
-    from .errors import InputError as InputError
-    from .geometry import Triangulation as Triangulation
-    from .hooks import hookimpl as hookimpl
-    from .interfaces import Coefficient as Coefficient
-    from .interfaces import Elements as Elements
-    from .interfaces import Integrator as Integrator
-    from .interfaces import Mesh as Mesh
-    from .interfaces import Space as Space
-    from .interfaces import System as System
-    from .results import Results as Results
-    from .results import load as load
-    from .runge_kutta import DiagonallyImplicit as DiagonallyImplicit
+    from .common.arrays import Array as Array
+    from .common.errors import InputError as InputError
+    from .geometry.triangulation import Triangulation as Triangulation
+    from .plugin.hooks import hookimpl as hookimpl
+    from .plugin.interfaces import Coefficient as Coefficient
+    from .plugin.interfaces import Elements as Elements
+    from .plugin.interfaces import Integrator as Integrator
+    from .plugin.interfaces import Mesh as Mesh
+    from .plugin.interfaces import Space as Space
+    from .plugin.interfaces import System as System
+    from .plugin.runge_kutta import DiagonallyImplicit as DiagonallyImplicit
+    from .results.results import Results as Results
+    from .results.results import load as load
     from .running.runner import run as run
-    from .study.model import Study as Study
+    from .study.study import Study as Study
 
 # Imported on first use, so that `kframework --help` does not wait for NumPy.
 _HOMES = {
-    "Array": "arrays",
-    "Coefficient": "interfaces",
-    "DiagonallyImplicit": "runge_kutta",
-    "Elements": "interfaces",
-    "InputError": "errors",
-    "Integrator": "interfaces",
-    "Mesh": "interfaces",
-    "Results": "results",
-    "Space": "interfaces",
-    "Study": "study.model",
-    "System": "interfaces",
-    "Triangulation": "geometry",
-    "hookimpl": "hooks",
-    "load": "results",
+    "Array": "common.arrays",
+    "Coefficient": "plugin.interfaces",
+    "DiagonallyImplicit": "plugin.runge_kutta",
+    "Elements": "plugin.interfaces",
+    "InputError": "common.errors",
+    "Integrator": "plugin.interfaces",
+    "Mesh": "plugin.interfaces",
+    "Results": "results.results",
+    "Space": "plugin.interfaces",
+    "Study": "study.study",
+    "System": "plugin.interfaces",
+    "Triangulation": "geometry.triangulation",
+    "hookimpl": "plugin.hooks",
+    "load": "results.results",
     "run": "running.runner",
 }
 __all__ = list(_HOMES)

@@ -10,14 +10,14 @@ from pytest import approx
 from support import cell, run
 
 from kframework.discrete.discretization import Discretization, Quadrature
-from kframework.discrete.expansion import Block
 from kframework.discrete.load import Load, Source
-from kframework.discrete.moments import LoadRule
-from kframework.discrete.true_energy import TrueEnergy
+from kframework.discrete.load_rule import LoadRule
+from kframework.equation.expansion import Block
+from kframework.equation.problem import Problem
+from kframework.equation.true_energy import TrueEnergy
 from kframework.formulas.parser import parse
 from kframework.formulas.tree import python_function
-from kframework.problem import Problem
-from kframework.quadrature import lobatto, rule
+from kframework.geometry.quadrature import lobatto, rule
 from kframework_plugins.meshes import UnitInterval, UnitSquare
 from kframework_plugins.spaces import P1
 

@@ -6,7 +6,8 @@ import pytest
 from support import SINES, run
 
 from kframework import InputError
-from kframework.study import cgroups, limits
+from kframework.common import cgroups
+from kframework.common.machine import cores as usable_cores
 
 MB = 10**6
 UNLIMITED = 9223372036854771712  # how version 1 writes it
@@ -116,4 +117,4 @@ def test_a_study_too_large_for_its_job_is_refused(machine):
 def test_a_quota_bounds_the_cores(machine, monkeypatch, name, cores):
     machine(name)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(64)), raising=False)
-    assert limits.cores() == cores
+    assert usable_cores() == cores

@@ -16,7 +16,7 @@ from test_memory import growth, linux_only
 
 import kframework
 from kframework import InputError, Study
-from kframework.discrete import caching
+from kframework.common import cache as caching
 from kframework.running import cluster, runner, workers
 from kframework_plugins.integrators import ImplicitEuler
 

@@ -11,14 +11,14 @@ from skfem.models import laplace, mass
 from support import SINES, cell, run
 
 from kframework.discrete.discretization import Discretization, Quadrature
-from kframework.discrete.expansion import Block
 from kframework.discrete.load import Load, Source
-from kframework.discrete.moments import LoadRule
-from kframework.discrete.pencil import Pencil
-from kframework.discrete.true_energy import TrueEnergy
+from kframework.discrete.load_rule import LoadRule
+from kframework.equation.expansion import Block
+from kframework.equation.problem import Problem
+from kframework.equation.true_energy import TrueEnergy
 from kframework.formulas.parser import parse
-from kframework.problem import Problem
-from kframework.quadrature import rule
+from kframework.geometry.quadrature import rule
+from kframework.linalg.pencil import Pencil
 from kframework_plugins.meshes import Box, LShape, Rectangle, UnitCube, UnitInterval, UnitSquare
 from kframework_plugins.spaces import P1, P2, P3
 

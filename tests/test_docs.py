@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 
 import kframework
-from kframework.registry import Registry
+from kframework.plugin.registry import Registry
 from kframework.study.bundled import bundled
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,9 +11,9 @@ from pytest import approx
 from support import SINES, cell, run
 
 from kframework import Integrator
-from kframework.discrete import pencil
 from kframework.discrete.discretization import Discretization, Quadrature
-from kframework.registry import Registry
+from kframework.linalg import pencil
+from kframework.plugin.registry import Registry
 from kframework_plugins.integrators import ModifiedEuler
 from kframework_plugins.meshes import UnitSquare
 from kframework_plugins.spaces import P1

@@ -8,7 +8,7 @@ from pytest import approx
 from support import BASIC, SINES, cell, run
 
 from kframework.analysis.equilibria import equilibria
-from kframework.analysis.longtime import antiderivative
+from kframework.analysis.long_time import antiderivative
 
 BISTABLE = "0.1 + 1/(1 + s^2)"
 

@@ -12,12 +12,14 @@ from support import SINES, assert_same, run, shell
 
 import kframework
 from kframework import Study
-from kframework.discrete import caching, superlu
-from kframework.discrete.caching import Cache, Recent, Section
-from kframework.discrete.solvers import Factorization
-from kframework.errors import CellFailure
-from kframework.running import remote, runner, workspace
-from kframework.study import limits
+from kframework.common import cache as caching
+from kframework.common import machine
+from kframework.common.cache import Cache, Recent, Section
+from kframework.common.errors import CellFailure
+from kframework.linalg import superlu
+from kframework.linalg.solvers import Factorization
+from kframework.running import remote, runner
+from kframework.simulation import workspace
 
 MB = 10**6
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it relies on Linux's accounts")
@@ -63,7 +65,7 @@ def test_arrays_are_counted_once_and_only_while_their_section_lives(cache):
 
 
 def test_the_budget_is_shared_among_the_workers_of_a_machine(cache, monkeypatch):
-    monkeypatch.setattr(limits, "bytes_available", lambda: 800 * MB)
+    monkeypatch.setattr(machine, "bytes_available", lambda: 800 * MB)
     study = Study(initial=SINES, end_time=1, n=4, dt=1, integrator="bdf2", reference="none")
     (cell,) = runner.prepare(study, (), None, None, True).cells
     remote.work(kframework.__version__, remote.parcel(cell), remote.Terms("run", None, 4))

@@ -12,7 +12,7 @@ from skfem.models import laplace, mass
 from support import cell, run, write
 
 from kframework import Triangulation
-from kframework.running.reference import MOST_UNKNOWNS
+from kframework.simulation.references import MOST_UNKNOWNS
 from kframework.testing import check_mesh
 from kframework_plugins.meshes import MeshFile, Rectangle, UnitCube, UnitSquare
 

@@ -5,8 +5,8 @@ from pytest import approx
 from support import SINES, cell, run
 
 from kframework import DiagonallyImplicit
-from kframework.engines.converged import Converged
-from kframework.running import reference
+from kframework.simulation import references
+from kframework.simulation.reference_scheme import Converged
 from kframework.testing import check_integrator
 from kframework_plugins.spaces import P1
 
@@ -86,7 +86,7 @@ def test_the_reference_sees_a_pulse_that_the_cell_steps_over():
 
 
 def test_it_says_where_a_reference_is_doubtful_or_too_large(monkeypatch):
-    monkeypatch.setitem(reference.MOST_UNKNOWNS, 2, 1000)
+    monkeypatch.setitem(references.MOST_UNKNOWNS, 2, 1000)
     keys = {
         "initial": "0",
         "forcing": "1",

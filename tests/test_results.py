@@ -17,7 +17,7 @@ from support import ROOT, SINES, assert_same, contents, run, write
 
 import kframework
 from kframework import InputError
-from kframework.results import folder
+from kframework.storage import folder
 
 NAMES = ["=1+1", "+x", "-x", "@a", "'quoted", "NA", "1/2", "007", " =pad", 'a,"b"\nc', "π²", "\t=t"]
 

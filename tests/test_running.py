@@ -18,10 +18,11 @@ from support import KFRAMEWORK, SINES, assert_same, contents, wait_until, write
 
 import kframework
 from kframework import Study
-from kframework.engines import attempt
-from kframework.running import runner, store
-from kframework.running.agenda import Agenda
-from kframework.study import digests, limits
+from kframework.common import machine
+from kframework.engines.modal import evidence
+from kframework.plugin import identity
+from kframework.running import finished_cells, runner
+from kframework.running.cell_queue import Agenda
 from kframework_plugins.integrators import Bdf2
 from kframework_plugins.meshes import UnitSquare
 
@@ -153,7 +154,7 @@ def test_cells_of_one_mesh_stay_on_one_worker_and_small_studies_in_this_process(
     for worker in "abba":
         taken[worker].append(work.next_for(worker).layout.n)
     assert taken == {"a": [500, 500], "b": [400, 400]}
-    monkeypatch.setattr(limits, "cores", lambda: 2)
+    monkeypatch.setattr(machine, "cores", lambda: 2)
     assert agenda().paying_workers() == 1
     assert agenda(dt=1e-6).paying_workers() == 2
 
@@ -170,8 +171,8 @@ def test_a_cell_that_is_put_back_is_taken_by_a_worker_that_had_left_its_mesh():
 
 
 def test_a_basis_is_built_once_for_all_cells_on_a_mesh(monkeypatch):
-    built, real = [], attempt.Krylov
-    monkeypatch.setattr(attempt, "Krylov", lambda *arguments: built.append(1) or real(*arguments))
+    built, real = [], evidence.Krylov
+    monkeypatch.setattr(evidence, "Krylov", lambda *arguments: built.append(1) or real(*arguments))
     kframework.run(write("s.toml", coefficient='["1 + s", "2"]', dt=[0.1, 0.05]), jobs=1)
     assert len(built) == 2
 
@@ -259,7 +260,7 @@ def test_resuming_after_an_interruption(cli, stop, jobs):
 
 def test_resuming_after_a_full_disk(cli, monkeypatch):
     cli("run", write("old.toml", n=3), "--out", "out", "--no-report")
-    earlier, calls, real = contents("out"), iter(range(9)), store.Outcome.write
+    earlier, calls, real = contents("out"), iter(range(9)), finished_cells.Outcome.write
 
     def write_until_full(outcome, file):
         if next(calls) == 3:
@@ -268,7 +269,7 @@ def test_resuming_after_a_full_disk(cli, monkeypatch):
         real(outcome, file)
 
     with monkeypatch.context() as patch:
-        patch.setattr(store.Outcome, "write", write_until_full)
+        patch.setattr(finished_cells.Outcome, "write", write_until_full)
         done = cli("run", write("s.toml"), "--out", "out", "--no-report")
     assert (done.status, "No space left" in done.err, "--resume" in done.err) == (1, True, True)
     assert contents("out").items() >= earlier.items()
@@ -297,7 +298,7 @@ def test_a_cell_is_reused_only_if_nothing_it_depends_on_has_changed(monkeypatch)
     assert reused() == 4
     max(Path("out").rglob("cells/*.npz"), key=os.path.getmtime).write_bytes(b"PK")
     assert reused() == 7
-    monkeypatch.setattr(digests, "__version__", "99")
+    monkeypatch.setattr(identity, "__version__", "99")
     assert reused() == 0
     for changes in (
         {"coefficient": '"2 + s"'},

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from support import BASIC, SINES, cell, run
 
 from kframework import DiagonallyImplicit
-from kframework.engines.diagonal import DiagonalSystem
-from kframework.registry import Registry
+from kframework.plugin.registry import Registry
+from kframework.stepping.small_systems import DiagonalSystem
 from kframework.testing import check_coefficient, check_integrator, check_mesh, check_space
 
 REGISTRY = Registry()

@@ -11,7 +11,8 @@ from support import ROOT, SINES, cell
 from test_formulas import t, value, x, y
 
 from kframework import InputError
-from kframework.formulas.parser import hiding_notices, parse
+from kframework.formulas.functions import hiding_notices
+from kframework.formulas.parser import parse
 from kframework.formulas.pasted import plain
 
 pi, e, sin, exp = math.pi, math.e, math.sin, math.exp

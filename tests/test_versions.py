@@ -9,9 +9,9 @@ from support import SINES, run, shell, write
 
 import kframework
 from kframework import InputError
-from kframework.results.folder import Folder
 from kframework.running.runner import prepare
 from kframework.running.workers import ENVIRONMENT
+from kframework.storage.folder import Folder
 
 PLUGIN = """\
 {future}

@@ -5,7 +5,7 @@ from math import log
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 
 DECADES = 12  # searched on either side of 1 and of φᵀKφ
 

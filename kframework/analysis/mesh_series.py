@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import CellFailure
-from ..geometry import Triangulation
+from ..common.arrays import Array
+from ..common.errors import CellFailure
+from ..geometry.triangulation import Triangulation
+from ..plugin.guarded import triangulate
 from ..study.cell import Cell
-from ..study.survey import triangulate
 
 FINER = 1.1  # the least ratio of two values of h; below it, a mesher's whims would decide the rate
 UNEVEN = 2  # how far the growth of the cell count may be from h⁻ᵈ, as a factor in the exponent

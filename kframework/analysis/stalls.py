@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .split import DISTINCT, Row, at_another_time, declared_order, space_ceiling, split
+from .error_parts import DISTINCT, Row, at_another_time, declared_order, space_ceiling, split
 
 LOW, VERY_LOW, FALLING = 0.75, 0.3, 0.15  # parts of the expected rate
 SAME = 0.1  # errors this close, relatively, have hardly changed

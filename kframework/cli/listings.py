@@ -4,7 +4,7 @@ import sys
 import tomllib
 from typing import Any
 
-from ..registry import Entry, Registry, parameters_of
+from ..plugin.registry import Entry, Registry, parameters_of
 from ..study.bundled import bundled
 from .console import show_table
 

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from string import Template
 
-from ..errors import InputError
-from ..registry import Registry
+from ..common.errors import InputError
+from ..plugin.registry import Registry
 
 TEMPLATES = Path(__file__).with_name("templates")
 

@@ -6,11 +6,11 @@ import textwrap
 
 import pandas as pd
 
-from ..columns import LABELS
 from ..report import tables, verdict
-from ..results import Results
+from ..results.results import Results
+from ..study.columns import LABELS
 from ..study.plan import Plan
-from ..study.survey import Survey
+from ..study.preview import Survey
 from .console import show_table
 
 MOST_ROWS = 120

@@ -1,1 +1,1 @@
-"""A problem on one mesh and space: matrices, loads, and the measuring of errors."""
+"""The equation in a space: matrices, loads, projections and error norms."""

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..equation.expansion import Block, SmoothSpans
+from ..equation.features import Features, Pieces, polynomial_errors
 from ..formulas.evaluate import Sampler
-from ..quadrature import rule
-from .adaptive import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
-from .discretization import Discretization, Patch, PiecePatch
-from .expansion import Block, SmoothSpans
-from .features import Features, Pieces, polynomial_errors
+from ..geometry.quadrature import rule
+from .adaptive_quadrature import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
+from .discretization import Discretization
+from .patches import Patch, PiecePatch
 
 BOUND = 1e-6  # a cell is not examined if the terms that its rule neglects are this far below ρ
 ROUNDING = 1e-15  # of ρ, relative to the terms that it is the difference of

@@ -8,14 +8,14 @@ from math import isfinite
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import CellFailure
-from ..problem import Problem
-from .caching import Recent
+from ..common.arrays import Array
+from ..common.cache import Recent
+from ..common.errors import CellFailure
+from ..equation.expansion import Block, Expansion
+from ..equation.problem import Problem
+from ..equation.true_energy import TrueEnergy
 from .discretization import Discretization
-from .expansion import Block, Expansion
-from .moments import LoadRule, Moments
-from .true_energy import TrueEnergy
+from .load_rule import LoadRule, Moments
 
 
 class Source:

@@ -1,1 +1,1 @@
-"""Two ways to run a scheme on a model, behind the one `System` interface."""
+"""Two ways to integrate a discrete problem in time, and the choice between them."""

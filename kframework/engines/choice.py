@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import CellFailure
-from .modal import ModalEngine
-from .opaque import ReadsCoordinates
-from .record import Job, Trajectory
+from ..common.errors import CellFailure
+from .integration import Job
+from .modal.declined import ReadsCoordinates, Unvouched
+from .modal.engine import ModalEngine
 from .sparse import run_sparse
-from .system import Unvouched
+from .trajectory import Trajectory
 
 FEWEST_MODAL_STEPS = 8  # a basis costs about as much as this many sparse steps
 

@@ -7,57 +7,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..analysis.watch import EnergyWatch
-from ..arrays import Array
-from ..discrete.pencil import Pencil
-from ..discrete.solvers import Solver
-from ..errors import NOT_FINITE, CellFailure
-from ..timeloop import march
-from .record import Job, Observer, Trajectory
-from .system import BaseSystem
+from ..common.arrays import Array
+from ..common.errors import NOT_FINITE, CellFailure
+from ..linalg.pencil import Pencil
+from ..linalg.recycling import Memory
+from ..linalg.solvers import Solver
+from ..stepping.energy_watch import EnergyWatch
+from ..stepping.system import BaseSystem
+from ..stepping.time_loop import march
+from .integration import Job
+from .trajectory import Observer, Trajectory
 
 WORTH_A_FACTORISATION = 30  # wasted iterations
-
-
-class Memory:
-    """The span of the latest solutions. The Galerkin solution in it is an excellent guess."""
-
-    def __init__(self, pencil: Pencil, capacity: int = 10) -> None:
-        self._pencil, self._size = pencil, 0
-        self._basis = np.empty((capacity, pencil.size))  # orthonormal rows
-        self._grams = np.zeros((2, capacity, capacity))  # of M and K
-        self._latest: deque[Array] = deque(maxlen=capacity // 2)
-
-    def guess(self, c: float, rhs: Array) -> Array:
-        basis, (m, k) = self._basis[: self._size], self._grams[:, : self._size, : self._size]
-        return np.linalg.solve(m + c * k, basis @ rhs) @ basis
-
-    def add(self, u: Array) -> None:
-        if not (scale := np.abs(u).max()):
-            return
-        if self._size == len(self._basis):
-            self._shrink()
-        n, rest = self._size, u / scale
-        coordinates = np.zeros(len(self._basis))
-        for _ in range(2):
-            coordinates[:n] += (part := self._basis[:n] @ rest)
-            rest = rest - part @ self._basis[:n]
-        if (length := np.linalg.norm(rest)) > 1e-13 * np.linalg.norm(coordinates):
-            self._basis[n], coordinates[n], self._size = rest / length, length, n + 1
-            for gram, matrix in zip(
-                self._grams, (self._pencil.mass, self._pencil.stiffness), strict=True
-            ):
-                gram[n, : n + 1] = gram[: n + 1, n] = self._basis[: n + 1] @ (
-                    matrix @ self._basis[n]
-                )
-        self._latest.append(coordinates)
-
-    def _shrink(self) -> None:
-        q, r = np.linalg.qr(np.array(self._latest).T)
-        self._size = n = q.shape[1]
-        self._basis[:n] = q.T @ self._basis
-        self._grams[:, :n, :n] = q.T @ self._grams @ q
-        self._latest.extend([np.pad(column, (0, len(self._basis) - n)) for column in r.T])
 
 
 class SparseSystem(BaseSystem):

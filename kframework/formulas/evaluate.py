@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import blaming
+from ..common.arrays import Array
+from ..common.errors import blaming
 from .tree import AXES, OPERATIONS, Node
 
 

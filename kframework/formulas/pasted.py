@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from ..errors import InputError
+from ..common.errors import InputError
 
 # Unicode's superscripts lie scattered over these blocks.
 _BLOCKS = (*range(0xA0, 0x2E5), *range(0x1D2C, 0x1DC0), *range(0x2070, 0x2080), 0x2C7D, 0x107A5)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 
 BOXES = ((0.0, 1.0), (-1.0, 1.0), (-10.0, 10.0))  # the domain is not known yet
 TIMES = (0.0, 0.13, 0.47, 0.81, 1.0)  # as parts of the end time

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..common.errors import InputError
 from . import remedies
 from .pasted import plain
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import inf
 
-from ..analysis.split import Row, Split, at_another_time, declared_order, space_ceiling, split
+from ..analysis.error_parts import Row, Split, at_another_time, declared_order, space_ceiling, split
 
 TIE = 1.01  # errors or costs within this ratio are a tie
 NEARLY = 0.15  # sizes this close, relatively, agree

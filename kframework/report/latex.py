@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..analysis.rates import RATES
 from .references import REFERENCES
+from .selection import LEVEL, View, groups
 from .tables import number
-from .view import LEVEL, View, groups
 
 _ESCAPES = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},

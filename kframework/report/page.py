@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..columns import EQUILIBRIA
-from ..results.folder import REPORT, REPORT_FILES, Folder
+from ..storage.folder import REPORT, REPORT_FILES, Folder
+from ..study.columns import EQUILIBRIA
 from . import latex, references, tables, verdict
-from .view import FAMILY, View, groups, uncounted
+from .selection import FAMILY, View, groups, uncounted
 
 if TYPE_CHECKING:
     from .plots import Plot

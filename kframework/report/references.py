@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from .view import groups
+from .selection import groups
 
 
 class Reference(NamedTuple):

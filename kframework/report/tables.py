@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..analysis.rates import RATES
 from . import references
-from .view import View
+from .selection import View
 
 SHORT = {
     "l2_error": "L² error",

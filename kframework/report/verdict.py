@@ -7,7 +7,7 @@ import pandas as pd
 
 from . import accuracy
 from .accuracy import TIE
-from .view import View, groups, uncounted
+from .selection import View, groups, uncounted
 
 FLAWS = ("oscillates", "unstable")  # words of a cell's warnings that go with its name
 

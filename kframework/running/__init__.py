@@ -1,1 +1,1 @@
-"""Computing cells: here, in worker processes or on a cluster; and keeping each as it ends."""
+"""Who computes which cell and when: workers, Dask, resuming and progress."""

@@ -14,11 +14,11 @@ from typing import Any
 from uuid import uuid4
 
 from .. import __version__
-from ..errors import InputError, describe
+from ..common.errors import InputError, describe
+from ..simulation.compute import timed_out
+from ..simulation.outcome import Outcome
 from ..study.cell import Cell
 from . import remote
-from .compute import timed_out
-from .outcome import Outcome
 from .workers import DIED, GRACE, POLL, Worker, WorkerGone
 
 PATIENCE = 20.0  # seconds to wait for a worker to join, restart or resume

@@ -15,15 +15,16 @@ from typing import NamedTuple
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from ..discrete import superlu
-from ..discrete.caching import collect_garbage
-from ..errors import InputError, describe
-from ..study import digests, limits
+from ..common import machine
+from ..common.cache import collect_garbage
+from ..common.errors import InputError, describe
+from ..linalg import superlu
+from ..plugin import identity
+from ..simulation.compute import compute
+from ..simulation.outcome import Outcome
+from ..simulation.workspace import Workspace
 from ..study.cell import Cell
-from .compute import compute
 from .dask_task import DaskTask
-from .outcome import Outcome
-from .workspace import Workspace
 
 _idle: list[_Resident] = []  # as many as there have been cells at once in this process
 _ended: set[str] = set()  # runs whose cells are no longer wanted
@@ -50,7 +51,7 @@ def parcel(cell: Cell) -> bytes:
     fields = cell.problem.initial, cell.problem.forcing
     owners += [field.value for field in fields if field and field.op == "function"]
     try:
-        return digests.pack(cell, cell, *owners)
+        return identity.pack(cell, cell, *owners)
     except Exception as error:
         raise InputError(f"it cannot be sent to a worker ({describe(error)}); use jobs=1") from None
 
@@ -87,7 +88,7 @@ def work(version: str, data: bytes, terms: Terms) -> Outcome:
         resident = _Resident()
 
     def free_bytes() -> float:
-        share = limits.bytes_available() / terms.neighbours
+        share = machine.bytes_available() / terms.neighbours
         return min(share, task.free_bytes()) if task else share
 
     def unwanted() -> bool:

@@ -14,25 +14,25 @@ from uuid import uuid4
 
 from threadpoolctl import threadpool_limits
 
-from ..discrete.caching import collect_garbage
-from ..errors import InputError
-from ..registry import Registry
-from ..results import Results
-from ..results.folder import Folder
-from ..study import limits
+from ..common import machine
+from ..common.cache import collect_garbage
+from ..common.errors import InputError
+from ..plugin.registry import Registry
+from ..results.results import Results
+from ..results.tabulate import assemble
+from ..simulation.compute import compute
+from ..simulation.outcome import Outcome
+from ..simulation.workspace import Workspace
+from ..storage.folder import Folder
 from ..study.cell import Cell
-from ..study.model import Study
 from ..study.plan import Plan, make_plan
 from ..study.schema import ENGINES, SOLUTIONS, one_of
-from .agenda import Agenda
-from .assemble import assemble
-from .compute import compute
-from .outcome import Outcome
+from ..study.study import Study
+from .cell_queue import Agenda
+from .finished_cells import CellStore
 from .progress import Progress
 from .remote import Terms
-from .store import CellStore
 from .workers import ExecutorWorker, ProcessWorker, dispatch, only
-from .workspace import Workspace
 
 log = logging.getLogger("kframework")
 PathLike = str | Path
@@ -101,7 +101,7 @@ def prepare(
     given = {"engine": (engine, ENGINES), "solutions": (solutions, SOLUTIONS)}
     changes = {key: one_of(*pair) for key, pair in given.items() if pair[0] is not None}
     options = study._tables.options.model_copy(update=changes)
-    room = limits.bytes_available()  # other machines may have more, though not without bound
+    room = machine.bytes_available()  # other machines may have more, though not without bound
     plan = make_plan(study, registry, options, room if local else max(room, 2**40))
     for notice in plan.notices:
         log.warning("Note: %s", notice)

@@ -13,12 +13,12 @@ from queue import Empty, SimpleQueue
 from threading import Event, Lock, Thread
 
 from .. import __version__
-from ..errors import describe
+from ..common.errors import describe
+from ..simulation.compute import timed_out
+from ..simulation.outcome import Outcome
 from ..study.cell import Cell
 from . import remote
-from .agenda import Agenda
-from .compute import timed_out
-from .outcome import Outcome
+from .cell_queue import Agenda
 
 GRACE = 1.0  # seconds for a cell to stop by itself at its timeout, before it is killed
 POLL = 0.5  # seconds between looks at the workers; an endless wait ignores Ctrl-C on Windows

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..errors import InputError, suggest
+from ..common.errors import InputError, suggest
 
 
 def bundled() -> dict[str, Path]:

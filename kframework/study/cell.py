@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from ..common.digests import digest
 from ..discrete.discretization import Quadrature
-from ..problem import Problem
-from . import digests, limits
+from ..equation.problem import Problem
+from ..plugin import identity
+from . import limits
 from .choices import Choice
 
 
@@ -25,7 +27,7 @@ class Layout:
 
     @cached_property
     def key(self) -> str:
-        return digests.digest(self.mesh.digest, self.n, self.space.digest, self.quadrature)
+        return digest(self.mesh.digest, self.n, self.space.digest, self.quadrature)
 
     @property
     def unknowns(self) -> float:
@@ -66,4 +68,4 @@ class Cell:
             self.solutions,
             self.compare_at,
         )
-        return digests.digest(digests.of_framework(), inputs)
+        return digest(identity.of_framework(), inputs)

@@ -12,14 +12,16 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from ..arrays import Array
-from ..errors import InputError, describe, suggest
+from ..common.arrays import Array
+from ..common.digests import digest
+from ..common.errors import InputError, describe, suggest
 from ..formulas.evaluate import scalar_function
 from ..formulas.parser import parse
-from ..interfaces import Coefficient, Integrator, System
-from ..registry import KINDS, Entry, Registry, canonical, parameters_of
-from ..signatures import NONE, type_names
-from . import digests, limits
+from ..plugin import identity
+from ..plugin.interfaces import Coefficient, Integrator, System
+from ..plugin.registry import KINDS, Entry, Registry, canonical, parameters_of
+from ..plugin.signatures import NONE, type_names
+from . import limits
 from .schema import constant, listed, whole
 
 
@@ -117,7 +119,7 @@ class Chooser:
                 self._registry.require("coefficient", text)  # it was meant as a plugin
             raise
         plugin = FunctionCoefficient(text, scalar_function(tree))
-        return Choice(text, plugin, digests.of_tree(tree), "formula")
+        return Choice(text, plugin, identity.of_tree(tree), "formula")
 
     def _construct(
         self, kind: str, source: Entry | type, given: dict[str, Any], constants: Mapping[str, float]
@@ -139,12 +141,12 @@ class Chooser:
         values = {k: shown.get(k, p.default) for k, p in known.items()}
         if isinstance(source, Entry):
             read = [*paths.values(), *(getattr(plugin, "files", ()) if kind == "mesh" else ())]
-            files = [digests.of_bytes(path.read_bytes()) for path in read if path.is_file()]
-            code = digests.of_class(cls), source.origin.source
-            digest, origin = digests.digest(name, code, values, files), source.origin.label
+            files = [digest(path) for path in read if path.is_file()]
+            code = identity.of_class(cls), source.origin.source
+            fingerprint, origin = digest(name, code, values, files), source.origin.label
         else:
-            digest, origin = digests.of_object(plugin), "Python object"
-        self._built[key] = Choice(_label(name, shown), plugin, digest, origin, values)
+            fingerprint, origin = identity.of_object(plugin), "Python object"
+        self._built[key] = Choice(_label(name, shown), plugin, fingerprint, origin, values)
         return self._built[key]
 
 
@@ -160,7 +162,7 @@ def _adopt(kind: str, thing: Any) -> Choice:
     else:
         wrapper = FunctionIntegrator if kind == "integrator" else FunctionCoefficient
         plugin, values = _fit(kind, wrapper(label := name_of(thing), thing), label), {}
-    return Choice(label, plugin, digests.of_object(thing), "Python object", values)
+    return Choice(label, plugin, identity.of_object(thing), "Python object", values)
 
 
 def _fit(kind: str, plugin: Any, name: str) -> Any:

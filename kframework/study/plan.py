@@ -10,22 +10,28 @@ from math import ceil, inf, prod
 from pathlib import Path
 from typing import Any
 
-from ..columns import name_parameters
+from ..common.digests import digest
+from ..common.errors import CellFailure, InputError
 from ..discrete.discretization import Quadrature
-from ..engines.load_times import MOST_PARTS
-from ..errors import CellFailure, InputError
+from ..equation.exact_solution import require_smooth, require_zero
+from ..equation.problem import Problem
+from ..equation.stops import MOST_PARTS
 from ..formulas.evaluate import scalar_function
-from ..formulas.parser import is_reserved, parse
+from ..formulas.functions import is_reserved
+from ..formulas.parser import parse
 from ..formulas.tree import AXES
-from ..problem import Problem
-from ..registry import KINDS, Registry
-from . import digests, exact, limits
+from ..geometry.integrals import spread
+from ..plugin import identity
+from ..plugin.guarded import triangulate
+from ..plugin.registry import KINDS, Registry
+from . import limits
 from .cell import Cell, Layout
 from .choices import Choice, Chooser
-from .model import Study
+from .columns import name_parameters
+from .preview import Survey
 from .problems import build_problem, problem_label
 from .schema import Options, constant
-from .survey import Survey, triangulate
+from .study import Study
 
 
 @dataclass(frozen=True)
@@ -123,7 +129,7 @@ class _Planner:
         for index, table in enumerate(study._tables.problem):
             problem = build_problem(study, index, constants)
             fields = problem.initial, problem.forcing, problem.exact
-            key = digests.digest(problem.end_time, *map(digests.of_tree, fields))
+            key = digest(problem.end_time, *map(identity.of_tree, fields))
             reference = self._reference(problem, index)
             compare_at = self._compare_at(index, reference, constants)
             for mesh, space in product(axes["mesh"], axes["space"]):
@@ -248,9 +254,9 @@ class _Planner:
             with self.study._at("problem", index, "exact"), suppress(CellFailure):
                 domain = triangulate(layout.mesh.plugin, n, domain=True)
                 if self._first(problem, layout.mesh.digest):
-                    exact.require_smooth(problem.exact, problem.end_time, domain)
-                inside = exact.spread(domain)
-                exact.require_zero(problem.exact, problem.end_time, space.boundary_nodes, inside)
+                    require_smooth(problem.exact, problem.end_time, domain)
+                inside = spread(domain)
+                require_zero(problem.exact, problem.end_time, space.boundary_nodes, inside)
 
 
 def _parameter_columns(constants: Mapping[str, float], chosen: dict[str, Choice]) -> dict[str, Any]:

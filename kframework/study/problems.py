@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
+from ..equation.problem import Problem
 from ..formulas.parser import parse
 from ..formulas.pointwise import is_pointwise
 from ..formulas.tree import AXES, ZERO, Node, python_function
-from ..problem import Problem
-from ..signatures import signature
-from . import digests
+from ..plugin import identity
+from ..plugin.signatures import signature
 from .choices import name_of
-from .model import Study
 from .schema import ProblemTable, constant
+from .study import Study
 
 VARIABLES = (*AXES, "t")
 
@@ -92,7 +92,7 @@ def _function(function: Callable[..., Any], end: float, on_cells: bool) -> Node:
 def _spare(function: Callable[..., Any]) -> Callable[..., Any]:
     """A copy to try. Calls may change a function: np.vectorize can then no longer be pickled."""
     try:
-        return pickle.loads(digests.pack(function))
+        return pickle.loads(identity.pack(function))
     except Exception:
         return function
 

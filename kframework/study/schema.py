@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from ..errors import InputError, suggest
+from ..common.errors import InputError, suggest
 from ..formulas.parser import parse
-from ..quadrature import NAMED_RULES
-from ..registry import canonical
+from ..geometry.quadrature import NAMED_RULES
+from ..plugin.registry import canonical
 from . import limits
 
 ENGINES = ("auto", "sparse", "modal")

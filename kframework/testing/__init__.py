@@ -4,56 +4,6 @@ Each takes a plugin's class, an object or an installed name. It raises `Assertio
 saw if anything failed, and otherwise returns the findings as lines of text.
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any
-
-from ..errors import InputError
-from ..registry import Registry
-from ..study.choices import Chooser
-from . import integrators, others
-from .findings import Finding
+from .checks import check_coefficient, check_integrator, check_mesh, check_space
 
 __all__ = ["check_coefficient", "check_integrator", "check_mesh", "check_space"]
-
-_EXAMINERS: dict[str, Callable[[Any], Iterator[Finding]]] = {
-    "integrator": integrators.examine,
-    "coefficient": others.examine_coefficient,
-    "mesh": others.examine_mesh,
-    "space": others.examine_space,
-}
-
-
-def _examine(kind: str, plugin: Any, registry: Registry) -> Iterator[Finding]:
-    choice, *more = Chooser(registry).axis(kind, [plugin], {})
-    if more:
-        raise InputError("give each parameter one value")
-    return _EXAMINERS[kind](choice.plugin)
-
-
-def _check(kind: str, plugin: Any) -> list[str]:
-    __tracebackhide__ = True
-    findings = list(_examine(kind, plugin, Registry()))
-    lines = [str(finding) for finding in findings]
-    if any(finding.passed is False for finding in findings):
-        raise AssertionError("\n".join(lines))
-    return lines
-
-
-def check_integrator(integrator: Any) -> list[str]:
-    """Its order within 0.15, the same answer on both engines, and inputs left unmodified."""
-    return _check("integrator", integrator)
-
-
-def check_coefficient(coefficient: Any) -> list[str]:
-    """Positive, finite and a function of s alone, for s from 0 to 100."""
-    return _check("coefficient", coefficient)
-
-
-def check_mesh(mesh: Any) -> list[str]:
-    """Conforming cells, an h that follows their size, and a `domain` that they fill."""
-    return _check("mesh", mesh)
-
-
-def check_space(space: Any) -> list[str]:
-    """Symmetric positive definite matrices, and the orders that its degree promises."""
-    return _check("space", space)

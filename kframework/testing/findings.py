@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import describe
+from ..common.errors import describe
 
 ORDER_TOLERANCE = 0.15
 

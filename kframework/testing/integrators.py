@@ -18,13 +18,15 @@ import numpy as np
 from scipy import linalg
 from scipy.integrate import solve_ivp
 
-from ..arrays import Array
-from ..engines.toy import INITIAL, MASS, STIFFNESS, DenseSystem
-from ..errors import CellFailure
-from ..interfaces import Integrator, System
+from ..common.arrays import Array
+from ..common.errors import CellFailure
+from ..plugin.interfaces import Integrator, System
 from ..running.runner import run
-from ..study.model import Study
-from ..timeloop import Schedule, march
+from ..stepping.schedule import Schedule
+from ..stepping.small_systems import DenseSystem
+from ..stepping.time_loop import march
+from ..stepping.trial_problem import INITIAL, MASS, STIFFNESS
+from ..study.study import Study
 from .findings import ORDER_TOLERANCE, Finding, Verdict, gather
 from .stability import amplifies_at_small_steps, stiff_modes
 

@@ -7,10 +7,11 @@ from math import inf
 
 import numpy as np
 
-from ..engines.toy import DenseSystem
-from ..errors import CellFailure
-from ..interfaces import Integrator
-from ..timeloop import Schedule, march
+from ..common.errors import CellFailure
+from ..plugin.interfaces import Integrator
+from ..stepping.schedule import Schedule
+from ..stepping.small_systems import DenseSystem
+from ..stepping.time_loop import march
 from .findings import Verdict
 
 TRIED = np.geomspace(1e-2, 1e6, 25).tolist()  # the values of z

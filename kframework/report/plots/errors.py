@@ -10,15 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from .. import references
-from ..view import LEVEL, View, groups, uncounted
-from .canvas import (
-    GUIDE,
-    Plot,
-    label,
-    log_limits,
-    logarithmic,
-    styled,
-)
+from ..selection import LEVEL, View, groups, uncounted
+from .canvas import GUIDE, Plot, label, log_limits, logarithmic, styled
 from .panels import Palette, facets, known
 
 BY_STEPS = "by steps"  # a column of the cells drawn

@@ -7,18 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...arrays import Array
+from ...common.arrays import Array
 from .. import references
-from ..view import LEVEL, View
-from .canvas import (
-    GUIDE,
-    Plot,
-    label,
-    linear,
-    log_limits,
-    logarithmic,
-    styled,
-)
+from ..selection import LEVEL, View
+from .canvas import GUIDE, Plot, label, linear, log_limits, logarithmic, styled
 from .panels import Palette, facets, known
 
 NAMES = {

@@ -8,14 +8,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ...errors import InputError, suggest
-from ..view import View, groups
-from .canvas import (
-    COLOURS,
-    MARKERS,
-    Plot,
-    canvas,
-)
+from ...common.errors import InputError, suggest
+from ..selection import View, groups
+from .canvas import COLOURS, MARKERS, Plot, canvas
 
 MOST_PANELS = 24
 

@@ -4,14 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..view import View
-from .canvas import (
-    Plot,
-    canvas,
-    label,
-    linear,
-    styled,
-)
+from ..selection import View
+from .canvas import Plot, canvas, label, linear, styled
 from .panels import NothingToDraw, facets
 
 

@@ -1,0 +1,82 @@
+"""Long-time behaviour of one cell: decay, the Lyapunov energy, and the a priori bounds."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from math import nan
+
+import numpy as np
+
+from ..common.arrays import Array
+
+
+def decay_rate(times: Array, norms: Array) -> float:
+    """The fitted −d ln‖U‖/dt over the second half of the run."""
+    late = (times >= times[-1] / 2 * (1 - 1e-12)) & (norms > 1e-290)
+    if late.sum() < 2:
+        return nan
+    t, logs = times[late] - times[late].mean(), np.log(norms[late])
+    return float(-t @ (logs - logs.mean()) / (t @ t))
+
+
+def antiderivative(a: Callable[[float], float], s: Array) -> Array:
+    """∫₀ˢ a for each s, summed over the gaps between the sorted values."""
+    order = np.argsort(s)
+    ends = [1e-300, *np.maximum(s[order], 1e-300).tolist()]  # a(0) may vanish, as for a = s
+    gaps = [_integral(a, low, high) if high > low else 0.0 for low, high in pairwise(ends)]
+    result = np.empty_like(s)
+    result[order] = np.cumsum(gaps)
+    return result
+
+
+def _integral(a: Callable[[float], float], start: float, stop: float) -> float:
+    # Adaptive Simpson; importing scipy.integrate would take longer than a small study.
+    total, waiting = 0.0, [(start, stop, a(start), a((start + stop) / 2), a(stop))]
+    for _ in range(50_000):
+        if not waiting:
+            return total
+        low, high, first, centre, last = waiting.pop()
+        width = high - low
+        left, right = a(low + width / 4), a(high - width / 4)
+        whole = width * (first + 4 * centre + last) / 6
+        halves = width * (first + 4 * left + 2 * centre + 4 * right + last) / 12
+        if abs(halves - whole) > 1e-9 * max(abs(whole), 1e-3 * total) and width > 1e-12 * stop:
+            middle = low + width / 2
+            waiting += [(middle, high, centre, right, last), (low, middle, first, left, centre)]
+        else:
+            total += halves + (halves - whole) / 15
+    return nan
+
+
+def scan(a: Callable[[float], float], low: float, high: float) -> tuple[Array, Array]:
+    """(s, a(s)) across a range, at even steps in s and in ln s."""
+    s = np.linspace(low, high, 193)
+    if high > 0:
+        s = np.union1d(s, np.geomspace(max(low, 1e-9 * high), high, 64))
+    return s, np.array([a(value) for value in s.tolist()])
+
+
+def at_least_one(a: Callable[[float], float]) -> bool:
+    """The bounds' hypothesis. It must hold beyond one run's energies for a ball to absorb."""
+    for s in np.append(0, np.geomspace(1e-9, 1e12, 200)).tolist():
+        if not 1 <= (value := a(s)) < 1e50:
+            return value >= 1  # go no further towards overflow
+    return True
+
+
+def bounds(
+    times: Array, l2: float, energy: float, load: float, lowest: float
+) -> tuple[Array, Array]:
+    """Bounds on ‖U‖ and ‖∇U‖² for a ≥ 1, from their initial values and sup ‖f‖.
+
+    Lemmas 2.1 and 2.2 of the paper, in the limit α = λ₁/2, where they are sharpest.
+    """
+    left = np.exp(-lowest * times)
+    return (
+        np.sqrt(left * l2 * l2 + (1 - left) * (load / lowest) ** 2),
+        left * energy + (1 - left) * load * load / lowest,
+    )
+
+
+def absorbing_radii(load: float, lowest: float) -> tuple[float, float]:
+    """The paper's ρ₀ = ‖f‖/√(αλ₁) for ‖U‖ and ρ₁ = ‖f‖/√α for ‖∇U‖, at α = λ₁/2."""
+    return load * 2**0.5 / lowest, load * (2 / lowest) ** 0.5

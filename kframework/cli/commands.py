@@ -1,0 +1,200 @@
+"""The command line. Each command imports what it needs, so that `--help` is instant."""
+
+import gc
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from .. import __version__
+from ..common.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 done, 1 some cell or check failed, 2 bad input.",
+)
+Plugins = Annotated[
+    list[Path] | None, Option("--plugin", metavar="FILE.py", help="A plugin file; may be repeated.")
+]
+
+
+class Kind(StrEnum):
+    integrator = "integrator"
+    coefficient = "coefficient"
+    mesh = "mesh"
+    space = "space"
+    study = "study"
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Imports and figures make millions of lasting objects, which the collector would rescan."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextmanager
+def _saving(folder: Path, advice: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(f"Interrupted. {advice}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    except OSError as error:
+        print(f"Error: cannot write to {folder}: {error.strerror}. {advice}", file=sys.stderr)
+        raise typer.Exit(1) from None
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"kframework {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Compare numerical schemes for Kirchhoff's equation, u_t - a(|grad u|^2) Laplace u = f."""
+
+
+@app.command()
+def run(
+    study: Annotated[str, Argument(help="A study file, or the name of a bundled study.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="[default: results/STUDY]")] = None,
+    plugin: Plugins = None,
+    engine: Annotated[str | None, Option(metavar="E", help="auto, sparse or modal.")] = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Worker processes [default: as many as pay].")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on Dask.")] = None,
+    timeout: Annotated[float | None, Option(metavar="SECONDS", help="Limit for each cell.")] = None,
+    solutions: Annotated[
+        str | None, Option(metavar="WHICH", help="Write solutions for ParaView: final or all.")
+    ] = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Compute only missing or failed cells.")
+    ] = False,
+    no_report: Annotated[bool, Option("--no-report", help="Write only the data.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check the study, and list its cells.")
+    ] = False,
+) -> None:
+    """Run a study: errors, rates and a report."""
+    with _uncollected():
+        from ..running.runner import Means, execute, prepare
+        from ..storage.folder import REPORT, Folder
+        from . import terminal
+
+    means = Means(jobs, scheduler, None, timeout)
+    plan = prepare(study, plugin or (), engine, solutions, local=not scheduler)
+    if dry_run:
+        terminal.show_plan(plan)
+        return
+    out = out or Path("results", Path(study).stem)
+    with Folder(out, report=not no_report) as folder:
+        with _saving(out, "Finished cells are kept: add --resume to go on."):
+            results = execute(plan, means, folder, resume)
+        terminal.show_results(results)
+        if not no_report:
+            advice = f"The results are saved: kframework report {out} writes the report."
+            with _saving(out, advice), _uncollected():
+                results._publish_report(folder)
+    print(f"Results: {out / 'results.csv'}" + ("" if no_report else f"\nReport:  {out / REPORT}"))
+    raise typer.Exit(int((results.frame["status"] != "ok").any()))
+
+
+@app.command()
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
+    """Rebuild the report, figures and tables without computing."""
+    from ..results.results import load
+    from ..storage.folder import RECORD, REPORT, Folder, locate, read_record
+
+    read_record(locate(folder, RECORD))  # before a lock is left in a folder that is not ours
+    with Folder(folder, report=True) as opened, _uncollected():
+        load(folder)._publish_report(opened)
+    print(f"Report:  {folder / REPORT}")
+
+
+@app.command()
+def check(
+    name: Annotated[str, Argument(help="An integrator, or a plugin of any other kind.")],
+    plugin: Plugins = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter; may be repeated.")
+    ] = None,
+) -> None:
+    """Verify a plugin: a scheme's order, engines and stability."""
+    from ..plugin.registry import Registry
+    from ..testing.checks import EXAMINERS, findings_for
+
+    registry = Registry(plugin or ())
+    kind = next((kind for kind in EXAMINERS if registry.find(kind, name)), "integrator")
+    if unclear := [setting for setting in settings or () if "=" not in setting]:
+        raise InputError(f"--set takes KEY=VALUE, not '{unclear[0]}'")
+    parameters = dict(setting.split("=", 1) for setting in settings or ())
+    failed = False
+    for finding in findings_for(kind, {**parameters, "name": name}, registry):
+        print(finding, flush=True)
+        failed = failed or finding.passed is False
+    print(f"The {kind} '{name}' {'failed' if failed else 'passed'}.")
+    raise typer.Exit(int(failed))
+
+
+@app.command()
+def new(
+    kind: Annotated[Kind, Argument(case_sensitive=False)],
+    name: str,
+    package: Annotated[
+        bool, Option("--package", help="An installable package, with a test.")
+    ] = False,
+) -> None:
+    """Write a working plugin or study to start from."""
+    from .scaffold import scaffold
+
+    print(scaffold(kind.value, name, package))
+
+
+@app.command()
+def plugins(plugin: Plugins = None) -> None:
+    """List the meshes, spaces, integrators and coefficients."""
+    from ..plugin.registry import Registry
+    from . import listings
+
+    listings.show_plugins(Registry(plugin or ()))
+
+
+@app.command()
+def studies() -> None:
+    """List the bundled studies."""
+    from . import listings
+
+    listings.show_studies()
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # cells use one; idle ones slow the start
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a legacy console cannot show ‖∇u‖²
+    try:
+        app(prog_name="kframework")
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,165 @@
+"""‖u − U‖ and ‖∇(u − U)‖ at many times for the price of one quadrature.
+
+With u = Σ wᵢφᵢ, split each φᵢ into its interpolant Wᵢ and a remainder ρᵢ. Then u − U = Σ wᵢρᵢ + θ
+with θ = Σ wᵢWᵢ − U in the space. Both parts are as small as the error, so nothing cancels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from typing import Protocol
+
+import numpy as np
+
+from ..common.arrays import Array, Sparse
+from ..common.cache import Recent
+from ..equation.expansion import Block, Expansion
+from ..formulas.calculus import gradient
+from ..formulas.evaluate import Sampler
+from ..formulas.tree import Node
+from ..geometry.quadrature import rule
+from .discretization import Discretization
+from .error_rule import ErrorRule, Remainders
+from .patches import Patch, SampledPatches
+
+
+class Subspace(Protocol):
+    vectors: Array  # a basis, in rows
+
+    def coordinates(self, functions: Array) -> Array:
+        """The coordinates of the projections of these rows."""
+
+    def restrict(self, matrix: Sparse) -> Array:
+        """V A Vᵀ."""
+
+
+@dataclass(frozen=True)
+class Form:
+    """One norm of the error, squared, as a quadratic form in w and θ."""
+
+    patches: Callable[[], Iterator[Patch]]  # the quadrature that it was made with
+    doubts: Array  # for each ρᵢ, the root of the quadrature error left in ‖ρᵢ‖²
+    interpolants: Array  # Wᵢ
+    remainders: Array  # (ρᵢ, ρⱼ)
+    cross: Array  # (ρᵢ, v)
+    gram: Sparse  # (v, v′)
+
+    def norms(self, w: Array, states: Array) -> tuple[Array, Array]:
+        """For rows of weights and states: the errors, and where cancellation has spoiled them."""
+        theta = w @ self.interpolants - states
+        # Squares of a decayed solution would underflow.
+        scale = np.maximum(np.abs(w).max(axis=1), np.abs(theta).max(axis=1))[:, None] + 1e-300
+        w, theta = w / scale, theta / scale
+        inside = np.einsum("rn,nr->r", theta, self.gram @ theta.T)
+        total = ((w @ self.remainders + 2 * theta @ self.cross.T) * w).sum(axis=1) + inside
+        size = (np.abs(w) @ np.sqrt(np.abs(np.diag(self.remainders)))) ** 2 + inside
+        return scale[:, 0] * np.sqrt(np.maximum(total, 0)), total < 1e-6 * size
+
+    def within(self, subspace: Subspace) -> Form:
+        """The same form for states given by coordinates: what the subspace misses of W joins ρ."""
+        inside = subspace.coordinates(self.interpolants)
+        missed = self.interpolants - inside @ subspace.vectors
+        cross = self.cross + (self.gram @ missed.T).T
+        remainders = self.remainders + self.cross @ missed.T + missed @ cross.T
+        gram = subspace.restrict(self.gram)
+        cross = cross @ subspace.vectors.T
+        return replace(self, interpolants=inside, remainders=remainders, cross=cross, gram=gram)
+
+
+class Meter:
+    def __init__(self, space: Discretization, exact: Node, end: float) -> None:
+        self._space, self._patches = space, SampledPatches(space)
+        self._rule = ErrorRule(space, end)
+        least = self._rule.least_degree
+        proven = {least if named is None else named for named in space.error_rules}
+        self._expansion = Expansion(
+            [exact],
+            end,
+            lambda features: space.sample_points(
+                proven, features if None in space.error_rules else None
+            ),
+            also=gradient(exact, space.dimension),
+        )
+        self._forms = Recent(self._assemble, lambda block: 24 * space.size * len(block.shapes))
+        self._reduced: Recent[tuple[Block, Subspace], list[Form]] = Recent(
+            lambda key: [form.within(key[1]) for form in self._forms(key[0])],
+            lambda key: 32 * len(key[1].vectors) * len(key[0].shapes),
+        )
+
+    def errors(
+        self, times: Array, states: Array, spacing: float, subspace: Subspace | None
+    ) -> Array:
+        """(3, times): the L² and H¹ errors of states in rows, and the larger part of either that
+        quadrature leaves in doubt."""
+        read = self._expansion.reader(spacing)
+        errors, done = np.zeros((3, len(times))), 0
+        for block, group in groupby(map(read, times.tolist()), key=lambda terms: terms[0]):
+            w = np.array([weights[0] for _, weights in group])
+            forms = self._reduced((block, subspace)) if subspace else self._forms(block)
+            for order, form in enumerate(forms):
+                found, spoiled = form.norms(w, states[done : done + len(w)])
+                for i in np.flatnonzero(spoiled):
+                    state = states[done + i] @ subspace.vectors if subspace else states[done + i]
+                    found[i] = self._afresh(block, w[i], state, order)
+                errors[order, done : done + len(w)] = found
+                if form.doubts.any():
+                    doubt = (np.where(w != 0, np.abs(w) * form.doubts, 0).sum(axis=1) / found) ** 2
+                    relative = errors[2, done : done + len(w)]
+                    np.fmax(relative, doubt / 2, out=relative)
+            done += len(w)
+        return errors
+
+    def _afresh(self, block: Block, w: Array, state: Array, order: int) -> float:
+        """One error where the terms of a form cancel: in the full space, else by quadrature."""
+        form = self._forms(block)[order]
+        found, spoiled = form.norms(w[None], state[None])
+        if not spoiled[0]:
+            return float(found[0])
+        total, padded = 0.0, np.append(state, 0)[None]
+        for patch in form.patches():
+            u = np.tensordot(w, block.sample(Sampler(patch.points), order), 1)
+            total += patch.gram(u - patch.expand(padded, order)).item()
+        return total**0.5
+
+    def _assemble(self, block: Block) -> list[Form]:
+        """The forms of the L² and the H¹ error."""
+        space, remainders = self._space, Remainders.of(block, self._space)
+        degree = self._rule.degree(remainders) if None in space.error_rules else 0
+        choices = [degree if named is None else named for named in space.error_rules]
+        integrals = {}
+        for choice in set(choices):  # one pass serves both norms if they share their rule
+            orders = [order for order in (0, 1) if choices[order] == choice]
+            integrals |= _integrate(
+                remainders, orders, self._patches(rule(space.dimension, choice))
+            )
+        forms = []
+        for order, choice in enumerate(choices):
+            patches, doubts = partial(space.patches, choice), np.zeros(len(block.shapes))
+            squares = np.diag(integrals[order][0])
+            default = space.error_rules[order] is None
+            if default and (composite := self._rule.composite(remainders, order, degree, squares)):
+                doubts = np.sqrt(composite.errors)
+                if composite.degree != degree or composite.pieces.depths.any():
+                    patches = partial(composite.patches, space, degree)
+                    integrals |= _integrate(remainders, [order], ((p, None) for p in patches()))
+            interpolants, gram = remainders.interpolants[:, :-1], space.gram(order, choice)
+            products, cross = integrals[order]
+            forms.append(Form(patches, doubts, interpolants, products, cross[:, :-1], gram))
+        return forms
+
+
+def _integrate(
+    remainders: Remainders, orders: list[int], patches: Iterable[tuple[Patch, Sampler | None]]
+) -> dict[int, tuple[Array, Array]]:
+    """For each order, (ρᵢ, ρⱼ) and (ρᵢ, v)."""
+    count, length = remainders.interpolants.shape
+    integrals = {order: (np.zeros((count, count)), np.zeros((count, length))) for order in orders}
+    for patch, sample in patches:
+        for order, (products, cross) in integrals.items():
+            rho = remainders.on(patch, order, sample)
+            products += patch.gram(rho)
+            patch.add_moments(cross, rho, order)
+    return integrals

@@ -1,0 +1,147 @@
+"""Integrals of data against the basis functions: loads, and the right-hand sides of projections."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cache, partial
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ..common.arrays import Array
+from ..common.errors import CellFailure
+from ..equation.expansion import Block, SmoothSpans
+from ..equation.features import Features, is_opaque, polynomial_errors
+from ..formulas.evaluate import Sampler
+from ..geometry.quadrature import Rule, near_vertices, rule
+from ..geometry.triangulation import Triangulation
+from .adaptive_quadrature import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
+from .discretization import Discretization
+from .patches import Patch, PiecePatch, SampledPatches
+
+# A cell is not examined if its data are this close to a polynomial, relative to their size. The
+# bound on a formula is about a hundred times the true error of the rule; the misfit of samples, of
+# a polynomial of lower degree, is some thousand times.
+BOUND = 1e-6
+MISFIT = 1e-5
+
+
+class Moments(NamedTuple):
+    vectors: Array  # (φᵢ, v) for each basis function v
+    gram: Array  # (φᵢ, φⱼ)
+    sizes: Array  # for each φᵢ, about the sum of the magnitudes of its moments
+    errors: Array  # and of their quadrature errors; 0 if negligible, or if the rule was named
+
+
+class LoadRule:
+    """The rule named in the study; or else the default one, refined wherever the data need it."""
+
+    def __init__(self, space: Discretization, end: float = 0) -> None:
+        self._space = space
+        self._patches = SampledPatches(space)
+        self._spans = SmoothSpans(end, self._is_smooth)
+
+    def moments(self, block: Block, order: int, what: str) -> Moments:
+        """Of the block's shapes, or if `order` is 1 of their gradients. `what` names them."""
+        space = self._space
+        opaque = space.adapts_load and any(is_opaque(tree) for tree, _ in block.shapes)
+        misfits: list[Array] | None = [] if opaque else None
+        using = rule(space.dimension, space.load_rule)
+        if opaque:
+            using = _with_vertices(space.dimension, int(space.load_rule))[0]
+        padded, gram = self._integrate(block, order, self._patches(using), misfits)
+        sizes, errors = np.abs(padded).sum(axis=1), np.zeros(len(gram))
+        doubtful = space.adapts_load and (opaque or not self._spans.cover(block))
+        if doubtful and (composite := self._composite_rule(block, order, gram, misfits)):
+            sizes, errors = composite.sizes, composite.errors
+            if composite.pieces.depths.any():
+                patches = composite.patches(space, space.load_rule)
+                pairs = ((patch, Sampler(patch.points)) for patch in patches)
+                padded, gram = self._integrate(block, order, pairs, None)
+        if not np.isfinite(padded[:, :-1]).all():
+            raise CellFailure(f"{what} is infinite or undefined in part of the domain")
+        return Moments(np.ascontiguousarray(padded[:, :-1]), gram, sizes, errors)
+
+    def _integrate(
+        self,
+        block: Block,
+        order: int,
+        patches: Iterable[tuple[Patch, Sampler]],
+        misfits: list[Array] | None,
+    ) -> tuple[Array, Array]:
+        """Also appends to `misfits` how far each cell's samples are from a polynomial."""
+        space, count = self._space, len(block.shapes)
+        padded, gram = np.zeros((count, space.size + 1)), np.zeros((count, count))
+        for patch, sample in patches:
+            fields = block.sample(sample, order)
+            gram += patch.gram(fields)
+            patch.add_moments(padded, fields, order)
+            if misfits is not None:
+                null_rules = _with_vertices(space.dimension, int(space.load_rule))[1]
+                misfits.append(np.linalg.norm(fields[:, 0] @ null_rules, axis=2))
+        return padded, gram
+
+    def _composite_rule(
+        self, block: Block, order: int, gram: Array, misfits: list[Array] | None
+    ) -> CompositeRule | None:
+        """For the cells on which the default rule may not be enough, if there are any."""
+        space, degree = self._space, int(self._space.load_rule)
+        typical = np.sqrt(gram.diagonal() / space.measure)
+        fields = block.components(space.dimension, order)
+        if misfits is None:
+            errors, sizes = polynomial_errors(fields, space.boxes, degree - space.degree)
+            cells = space.boxes.cells_in(errors > BOUND * sizes[:, None])
+            smooth = bool((errors <= SMOOTH * sizes[:, None]).all())
+        else:
+            rough = ~np.asarray((np.hstack(misfits) <= MISFIT * typical[:, None]).all(axis=0))
+            cells, smooth = _with_neighbours(space.grid, rough), False
+        if not len(cells) or (smooth and self._sample_agrees(block, order, cells)):
+            return None
+        features, elsewhere = Features(fields), np.zeros(len(block.shapes))
+        others = np.setdiff1d(np.arange(len(space.dofs)), cells, assume_unique=True)
+        if len(others):  # by a sample of their centroids
+            some = others[:: len(others) // 500 + 1]
+            centroids = space.grid.points[space.grid.cells[some]].mean(axis=1)
+            values = np.abs(block.sample(Sampler(centroids.T), order)).sum(axis=1)
+            elsewhere = values @ space.grid.volumes[some] * len(others) / len(some)
+        rounding = 1e-14 * np.nan_to_num(typical * space.measure, posinf=0)
+        effort, integrals = Effort.worth(block, features), partial(self._on_pieces, block, order)
+        return refine(space, cells, degree, features, integrals, elsewhere, rounding, effort)
+
+    def _is_smooth(self, block: Block, dt: float) -> bool:
+        space = self._space
+        degree = int(space.load_rule) - space.degree
+        errors, sizes = polynomial_errors(block.shapes, space.boxes, degree, dt)
+        smooth = bool((errors <= SMOOTH * sizes[:, None]).all())
+        return smooth and self._sample_agrees(block, 0, np.arange(len(space.dofs)))
+
+    def _sample_agrees(self, block: Block, order: int, cells: Array) -> bool:
+        space, integrals = self._space, partial(self._on_pieces, block, order)
+        sizes, errors = on_a_sample(space, cells, int(space.load_rule), integrals)
+        return bool((errors <= ENOUGH * sizes).all())
+
+    def _on_pieces(self, block: Block, order: int, patch: PiecePatch) -> Array:
+        """Moments against powers of the barycentric coordinates, which stand in for the basis."""
+        fields = block.sample(Sampler(patch.points), order) * patch.weights
+        moments = fields.transpose(2, 0, 1, 3) @ (patch.barycentric**self._space.degree)[:, None]
+        return moments.swapaxes(0, 1).reshape(len(fields), len(patch.weights), -1)
+
+
+def _with_neighbours(grid: Triangulation, chosen: Array) -> Array:
+    """The numbers of the cells that share a vertex with a chosen one."""
+    touched = np.zeros(len(grid.points), dtype=bool)
+    touched[grid.cells[chosen]] = True
+    return np.flatnonzero(touched[grid.cells].any(axis=1) if chosen.any() else chosen)
+
+
+@cache
+def _with_vertices(dimension: int, degree: int) -> tuple[Rule, Array]:
+    """The rule with weightless points at the vertices; and rules on them that kill polynomials."""
+    gauss = rule(dimension, degree)
+    points = np.vstack([gauss.barycentric, near_vertices(dimension)])
+    fitted = degree // 2 + 1  # the points along one axis
+    powers = [p for p in product(range(fitted + 1), repeat=dimension) if sum(p) <= fitted]
+    monomials = np.array([(points[:, 1:] ** p).prod(axis=1) for p in powers])
+    return Rule(points, np.append(gauss.weights, np.zeros(dimension + 1))), null_space(monomials)

@@ -1,0 +1,29 @@
+"""What an engine is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..discrete.discrete_problem import Model
+from ..discrete.load import Load
+from ..plugin.interfaces import Integrator
+from ..stepping.schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    projection: str
+    scheme: Integrator
+    a: Callable[[float], float]
+    schedule: Schedule
+    exact_errors: bool = False  # measure against the exact solution
+    keep_states: bool = False  # all of them, rather than the last
+    accuracy: float = 1e-8  # of the states, relative, for an engine that approximates
+    blindfold: bool = True  # let the modal engine stop a scheme that reads coordinates
+
+    @cached_property
+    def load(self) -> Load:
+        return Load(self.model.source, self.a, self.schedule.spacing)

@@ -1,0 +1,1 @@
+"""Stepping in a small eigenbasis, with the evidence that a result may stand."""

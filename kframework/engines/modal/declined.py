@@ -1,0 +1,14 @@
+"""How the modal engine hands a cell back."""
+
+from __future__ import annotations
+
+
+class Unvouched(BaseException):
+    """The modal engine cannot vouch for a cell.
+
+    Not an `Exception`, so that a scheme's own `except` cannot swallow it.
+    """
+
+
+class ReadsCoordinates(Unvouched):
+    """The scheme has asked something that depends on the coordinates."""

@@ -1,0 +1,172 @@
+"""A rational Krylov basis for a model's data, and (K, M) diagonalised on it.
+
+The sequence of vectors depends on the data alone, never on which cell asked first. So a cell's
+numbers are the same in any study, order or process.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import chain, count, cycle
+from math import ceil, log
+
+import numpy as np
+from scipy import linalg
+
+from ...common.arrays import Array, Sparse
+from ...linalg.pencil import Pencil
+from ...linalg.solvers import Solver
+from .declined import Unvouched
+
+NEGLIGIBLE = 1e-13
+
+
+class Modes:
+    """The first vectors of a basis, with eigenvectors in their coordinates (M = I, K = diag λ)."""
+
+    def __init__(self, pencil: Pencil, vectors: Array, mass: Array, stiffness: Array) -> None:
+        self._pencil, self.vectors = pencil, vectors
+        self.mass, self.stiffness = mass, stiffness
+        self._restricted = {id(pencil.mass): mass, id(pencil.stiffness): stiffness}
+
+    @cached_property
+    def spectrum(self) -> tuple[Array, Array]:
+        """Eigenvalues, ascending, and eigenvectors in columns."""
+        # Posed this way round, rounding spares the low modes, which carry the solution.
+        _, vectors = linalg.eigh(self.mass, self.mass + self._pencil.shift * self.stiffness)
+        vectors = vectors[:, ::-1] / np.sqrt(((self.mass @ vectors) * vectors).sum(axis=0))[::-1]
+        return ((self.stiffness @ vectors) * vectors).sum(axis=0), vectors
+
+    def coordinates(self, functions: Array) -> Array:
+        return (self.vectors @ _weighted(self._pencil, functions.T)).T
+
+    def restrict(self, matrix: Sparse) -> Array:
+        if id(matrix) not in self._restricted:
+            columns = [self.vectors @ (matrix @ vector) for vector in self.vectors]
+            self._restricted[id(matrix)] = np.array(columns)
+        return self._restricted[id(matrix)]
+
+
+def _weighted(pencil: Pencil, u: Array) -> Array:
+    return pencil.mass @ u + pencil.shift * (pencil.stiffness @ u)
+
+
+class Krylov:
+    """Orthonormal in M + σK. Each generation applies one (M + cK)⁻¹M to the one before."""
+
+    def __init__(self, pencil: Pencil, initial: Array, loads: Array) -> None:
+        self._pencil, self._size = pencil, 0
+        # Pages are not touched until written, so spare rows cost no memory.
+        self._vectors = np.empty((min(pencil.size, 64 + 4 * len(loads)), pencil.size))
+        self._grams = np.zeros((2, 0, 0))
+        self._poles, self._solvers = self._pole_sequence(), {pencil.shift: pencil.anchor}
+        self._modes: dict[int, Modes] = {}
+        for seed in chain([initial], (pencil.anchor.solve(pencil.shift, load) for load in loads)):
+            self._add(seed)
+        if not self._size:
+            self._add(np.ones(pencil.size))
+        self._ends = [0, self._size]  # of the generations
+
+    def ladder(self, most: int) -> Iterator[tuple[Modes, Modes]]:
+        """Ever larger (smaller, larger) pairs; the same twice once the basis can grow no more."""
+        depths = (ceil(2 * 1.5**rung) for rung in count())
+        first = next(depth for depth in depths if depth * self._ends[1] >= 8)
+        smaller = None
+        for depth in chain([first], depths):
+            if min(depth * self._ends[1], self._pencil.size) > most:
+                return
+            larger = self._up_to(depth)
+            if len(larger.vectors) == self._pencil.size or self._exhausted(depth):
+                yield larger, larger
+                return
+            if smaller:
+                yield smaller, larger
+            smaller = larger
+
+    def _exhausted(self, depth: int) -> bool:
+        return self._ends[depth] == self._ends[depth - 1]
+
+    def _up_to(self, depth: int) -> Modes:
+        while len(self._ends) <= depth:
+            if parents := range(*self._ends[-2:]):
+                solver = self._solver(next(self._poles))
+                for parent in parents:
+                    self._add(solver.solve(solver.c, self._pencil.mass @ self._vectors[parent]))
+            self._ends.append(self._size)
+        if (n := self._ends[depth]) not in self._modes:
+            mass, stiffness = self._grams[:, :n, :n].copy()
+            self._modes[n] = Modes(self._pencil, self._vectors[:n], mass, stiffness)
+        return self._modes[n]
+
+    def _pole_sequence(self) -> Iterator[float]:
+        """Smooth data needs one factorisation. Rough data gets more, across the spectrum."""
+        shift = self._pencil.shift
+        while len(self._ends) < 10 or self._size < 30:
+            yield shift
+        width = max(shift * self._pencil.ceiling, 2)
+        more = min(ceil(log(width, 30)), 3 if self._pencil.size < 300_000 else 1)
+        yield from cycle([shift / width ** (j / (more + 0.3)) for j in range(more, -1, -1)])
+
+    def _solver(self, c: float) -> Solver:
+        if c not in self._solvers:
+            self._solvers[c] = self._pencil.solver(c)
+        return self._solvers[c]
+
+    def _add(self, u: Array) -> None:
+        """Orthogonalise, twice or until nothing more cancels, and append what is left."""
+        pencil, n = self._pencil, self._size
+        if n == pencil.size or not (scale := np.abs(u).max()):
+            return
+        u, left = u / scale, 1.0
+        weighted = _weighted(pencil, u)
+        length = np.sqrt(u @ weighted)
+        while True:
+            u = (u - (self._vectors[:n] @ weighted) @ self._vectors[:n]) / length
+            images = pencil.mass @ u, pencil.stiffness @ u
+            weighted = images[0] + pencil.shift * images[1]
+            length = np.sqrt(u @ weighted)
+            if not (left := left * length) > NEGLIGIBLE:
+                return
+            if length > 0.9:
+                break
+        if n == len(self._vectors):
+            self._grow()
+        self._vectors[n], self._size = u / length, n + 1
+        if n == self._grams.shape[1]:
+            self._grams = np.pad(self._grams, ((0, 0), (0, n + 32), (0, n + 32)))
+        rows = np.array(images) @ self._vectors[: n + 1].T / length
+        self._grams[:, n, : n + 1] = self._grams[:, : n + 1, n] = rows
+
+    def _grow(self) -> None:
+        larger = np.empty((min(2 * self._size, self._pencil.size), self._pencil.size))
+        larger[: self._size] = self._vectors
+        self._vectors = larger
+        for size, modes in self._modes.items():
+            modes.vectors = larger[:size]
+
+
+def compress(blocks: Iterable[Array], size: int, most: int) -> Array:
+    """Few rows that span all the blocks' rows, each to a small part of its own size."""
+    kept = np.empty((0, size))
+    for rows in _batches(blocks):
+        scales = np.abs(rows).max(axis=1)
+        rows = rows[scales > 0] / scales[scales > 0, None]
+        rows = np.vstack([kept, rows / np.linalg.norm(rows, axis=1)[:, None]])
+        if len(rows):
+            directions, weights, _ = linalg.svd(rows.T, full_matrices=False, check_finite=False)
+            kept = (directions * weights).T[weights > 10 * NEGLIGIBLE]
+        if len(kept) > most:
+            raise Unvouched(f"the load takes more than {most} independent shapes")
+    return kept
+
+
+def _batches(blocks: Iterable[Array]) -> Iterator[Array]:
+    waiting: list[Array] = []
+    for rows in blocks:
+        waiting.extend(rows)
+        if len(waiting) >= 64:
+            yield np.array(waiting)
+            waiting = []
+    if waiting:
+        yield np.array(waiting)

@@ -1,0 +1,1 @@
+"""The continuous problem: its data, and how they behave in space and time."""

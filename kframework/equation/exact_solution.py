@@ -1,0 +1,103 @@
+"""Whether a formula can be an exact solution: zero on the boundary, with two derivatives."""
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import CellFailure, InputError
+from ..formulas.calculus import derivative, gradient, laplacian
+from ..formulas.evaluate import Sampler
+from ..formulas.tree import AXES, Node
+from ..geometry.integrals import gram, spread
+from ..geometry.triangulation import Triangulation
+
+TIMES = (0.0, 0.0731, 0.2137, 0.3719, 0.5, 0.6473, 0.8291, 1.0)  # as parts of the end time
+_SMOOTH_FUNCTIONS = ("sin", "cos", "exp", "sinh", "cosh", "tanh", "sech", "atan", "erf", "erfc")
+_ENTIRE = ("number", "variable", "+", "*", *_SMOOTH_FUNCTIONS)
+
+
+def place(point: Array, t: float) -> str:
+    coordinates = [f"{axis} = {round(x, 9) + 0:.6g}" for axis, x in zip(AXES, point, strict=False)]
+    return ", ".join([*coordinates, f"t = {t:.6g}"])
+
+
+def off_zero(exact: Node, end: float, boundary: Array, inside: Array, part: float) -> str | None:
+    """Where on these boundary points u exceeds a part of its size inside, if anywhere."""
+    on, within = Sampler(boundary), Sampler(inside)
+    times = [end * fraction for fraction in TIMES]
+    sizes = [np.abs(np.nan_to_num(within(exact, t))).max() for t in times]
+    for t, size in zip(times, sizes, strict=True):
+        values = np.nan_to_num(on(exact, t))  # x·log x has a limit, if no value
+        if len(values) and abs(values[i := np.abs(values).argmax()]) > part * size + 1e-15 * max(
+            sizes
+        ):
+            return f"u = {values[i]:.3g} at {place(boundary[:, i], t)}"
+    return None
+
+
+def require_zero(exact: Node, end: float, nodes: Array, inside: Array) -> None:
+    # Mesh files round their coordinates, often to seven digits.
+    if where := off_zero(exact, end, nodes, inside, 1e-6):
+        raise InputError(f"the exact solution must be zero at the boundary nodes, but {where}")
+
+
+def require_smooth(exact: Node, end: float, domain: Triangulation) -> None:
+    points = spread(domain)
+    sample = Sampler(points)
+    for t in (end * fraction for fraction in TIMES):
+        for name, tree in {"is": exact, "has a Laplacian that is": laplacian(exact)}.items():
+            if not (finite := np.isfinite(sample(tree, t))).all():
+                point = place(points[:, finite.argmin()], t)
+                raise InputError(f"the exact solution {name} infinite or undefined at {point}")
+    if all(map(_is_entire, exact.walk())):
+        return
+    if where := _jump(exact, end, domain, points):
+        raise InputError(f"the exact solution must be continuous, but it jumps at {where}")
+    lacking = "the exact solution lacks two derivatives in space, so no f can be derived from it"
+    for slope in gradient(exact, domain.dimension):
+        if where := _jump(slope, end, domain, points):
+            raise InputError(f"{lacking}: it has a kink at {where}")
+    try:
+        gram(lambda x: Sampler(x)(laplacian(exact), end * TIMES[3])[None, None], domain, 3e-3, 5e6)
+    except CellFailure:
+        raise InputError(f"{lacking}: the integral of its Laplacian squared diverges") from None
+
+
+def _is_entire(node: Node) -> bool:
+    if node.op == "^":
+        exponent = node.args[1]
+        return exponent.op == "number" and exponent.value > 0 and exponent.value.is_integer()
+    return node.op in _ENTIRE
+
+
+def _jump(tree: Node, end: float, domain: Triangulation, points: Array) -> str | None:
+    """Along random lines in space and time, home in on where the derivative explains least."""
+    random, lines, d = np.random.default_rng(0), 300, domain.dimension
+    first, second = (
+        np.vstack(
+            [points[:, random.integers(points.shape[1], size=lines)], end * random.random(lines)]
+        )
+        for _ in range(2)
+    )
+    direction, names = second - first, [*AXES[:d], "t"]
+    low, width, size = np.zeros(lines), 1.0, 0.0
+    for parts in (64, *[8] * 10):
+        width /= parts
+        along = low[:, None] + width * np.arange(parts + 1)
+        where = first[..., None] + direction[..., None] * along
+        sample, t = Sampler(where[:d]), where[d]
+        values = np.nan_to_num(sample(tree, t))
+        slopes = sum(
+            sample(derivative(tree, name), t) * step[:, None]
+            for name, step in zip(names, direction, strict=True)
+        )
+        changes = np.diff(values)
+        misfit = np.nan_to_num(
+            np.abs(changes - width * np.asarray(slopes)[:, 1:] + width * np.diff(slopes) / 2)
+        )
+        worst = misfit.argmax(axis=1)
+        low, size = low + width * worst, size or float(np.quantile(np.abs(values), 0.99))
+    jumps = np.abs(changes[np.arange(lines), worst]) > 1e-4 * size
+    for side in (-1e-6, 1e-6):  # a branch cut may run along the boundary
+        jumps &= domain.locate((first + direction * (low + side))[:d].T)[0] >= 0
+    found = (first + direction * low)[:, jumps.argmax()]
+    return place(found[:d], found[d]) if jumps.any() else None

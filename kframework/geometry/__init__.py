@@ -1,0 +1,1 @@
+"""Simplices, meshes of them, and quadrature on them."""

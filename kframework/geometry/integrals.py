@@ -1,0 +1,72 @@
+"""Integrals over a whole domain, whatever mesh a cell has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import CellFailure
+from .quadrature import Rule, rule
+from .simplices import split, volumes
+from .triangulation import Triangulation
+
+
+def covering(domain: Triangulation) -> Array:
+    """The domain as enough simplices for quadrature to notice narrow features."""
+    corners = domain.points[domain.cells]
+    while len(corners) < 300:
+        corners = split(corners)
+    return corners
+
+
+def spread(domain: Triangulation) -> Array:
+    """Some thousand points throughout the domain, as (d, points)."""
+    corners = covering(domain)
+    corners = corners[:: len(corners) // 3000 + 1]
+    return rule(domain.dimension, 3).points(corners).reshape(domain.dimension, -1)
+
+
+def gram(
+    functions: Callable[[Array], Array],
+    domain: Triangulation,
+    tolerance: float,
+    most_points: float = 4e7,
+    corners: Array | None = None,
+) -> Array:
+    """∫ fᵢ·fⱼ over the domain, splitting cells until each ∫ |fᵢ|² meets the relative tolerance.
+
+    `functions` maps points (d, cells, q) to values (functions, components, cells, q). `corners`
+    are the simplices to start from.
+    """
+    # Splitting a tetrahedron makes eight, so a higher degree is the cheaper way to accuracy.
+    degree = 13 if len(domain.cells) < 2000 else 9 if len(domain.cells) < 20_000 else 5
+    low, high = rule(domain.dimension, degree), rule(domain.dimension, degree + 4)
+
+    def integrate(corners: Array, using: Rule) -> Iterator[Array]:
+        for chunk in using.chunks(len(corners)):
+            weights = volumes(corners[chunk])[:, None] * using.weights
+            values = (functions(using.points(corners[chunk])) * np.sqrt(weights)).swapaxes(0, 2)
+            values = values.swapaxes(1, 2).reshape(len(weights), values.shape[2], -1)
+            yield values @ values.swapaxes(1, 2)
+
+    corners = covering(domain) if corners is None else corners
+    settled, spent, work = np.zeros(()), np.zeros(()), 0
+    most = len(corners) + most_points / len(high.weights)
+    for _ in range(80):
+        if (work := work + len(corners)) > most:
+            break
+        rough = np.vstack([np.einsum("cii->ci", part) for part in integrate(corners, low)])
+        parts = np.vstack(list(integrate(corners, high)))
+        total = settled + parts.sum(axis=0)
+        if not np.isfinite(total).all():
+            break
+        errors = np.abs(np.einsum("cii->ci", parts) - rough)
+        budget = tolerance * np.diag(total) - spent
+        if (errors.sum(axis=0) <= budget).all():
+            return total
+        done = (errors <= budget / (4 * len(corners))).all(axis=1)
+        settled, spent = settled + parts[done].sum(axis=0), spent + errors[done].sum(axis=0)
+        corners = split(corners[~done])
+    raise CellFailure(f"its integral over the domain does not converge to {tolerance:g}")

@@ -1,0 +1,122 @@
+"""The matrices M + cK: solvers for them, and the ends of their spectrum."""
+
+from __future__ import annotations
+
+import warnings
+from functools import cached_property
+from math import inf
+from typing import Protocol
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import ArpackNoConvergence, eigsh, lobpcg
+
+from ..common.arrays import Array, Sparse
+from ..geometry.triangulation import Triangulation
+from .solvers import ConjugateGradients, Factorization, Solver, conjugate_gradients, operator
+
+DENSE = 60  # up to this size eigenvalues come from dense matrices
+LARGEST_FACTORED_3D = 4000
+
+
+class Matrices(Protocol):
+    """M and K, which are assembled only when asked for."""
+
+    size: int
+    dimension: int
+    grid: Triangulation
+
+    @property
+    def mass(self) -> Sparse: ...
+
+    @property
+    def stiffness(self) -> Sparse: ...
+
+
+class Pencil:
+    def __init__(self, space: Matrices) -> None:
+        self._space, self.size = space, space.size
+        iterative = space.dimension == 3 and space.size > LARGEST_FACTORED_3D
+        self._kind = ConjugateGradients if iterative else Factorization
+        # The bounding box's first eigenvalue is a little below the domain's.
+        self.shift = 1 / float(5 * np.sum((np.pi / np.ptp(space.grid.points, axis=0)) ** 2))
+
+    @cached_property
+    def mass(self) -> Sparse:
+        return self._space.mass
+
+    @cached_property
+    def stiffness(self) -> Sparse:
+        return self._space.stiffness
+
+    def solver(self, c: float) -> Solver:
+        return self._kind(self.mass, self.stiffness, c)
+
+    @cached_property
+    def anchor(self) -> Solver:
+        """The solver at `shift`, which everything on this mesh shares."""
+        return self.solver(self.shift)
+
+    def solve_like(self, matrix: Sparse, rhs: Array, stiff: bool) -> Array:
+        """Solve with a matrix that resembles K (if `stiff`) or a mass matrix."""
+        diagonal = matrix.diagonal()
+        precondition = self.anchor.precondition if stiff else lambda r: r / diagonal
+        return conjugate_gradients(matrix, rhs, precondition)
+
+    @cached_property
+    def lowest(self) -> float:
+        """λ₁, the smallest eigenvalue of (K, M)."""
+        if self.size <= DENSE:
+            return 1 / float(linalg.eigvalsh(self.mass.toarray(), self.stiffness.toarray())[-1])
+        # Against M + σK, which unlike M is always definite; the eigenvectors are the same.
+        weighted, start = self.mass + self.shift * self.stiffness, np.ones(self.size)
+        for _ in range(2):
+            start = self.anchor.precondition(self.mass @ start)
+        start /= np.sqrt(start @ (weighted @ start))
+        rounding = 1e-14 * np.linalg.norm(self.stiffness.diagonal() * start)
+        with warnings.catch_warnings(action="ignore"):
+            _, vectors = lobpcg(
+                self.stiffness,
+                start[:, None],
+                weighted,
+                operator(self.size, lambda r: self.anchor.precondition(r.ravel())),
+                tol=1e-7 * np.linalg.norm(self.stiffness @ start) + rounding,
+                maxiter=5000,
+                largest=False,
+            )
+        v = vectors[:, 0]  # its Rayleigh quotient has twice its digits
+        return float(v @ (self.stiffness @ v) / (v @ (self.mass @ v)))
+
+    @cached_property
+    def ceiling(self) -> float:
+        """A cheap bound above the eigenvalues of (K, M); inf if M is nearly singular."""
+        diagonal = self.mass.diagonal()
+        if diagonal.min() <= 1e-14 * diagonal.max():
+            return inf
+        scale = sparse.diags_array(diagonal**-0.5)
+        scaled = scale @ self.mass @ scale
+        if self.size <= DENSE:
+            floor = linalg.eigvalsh(scaled.toarray())[0]
+        else:
+            try:
+                floor = (
+                    0.8 * eigsh(scaled, 1, which="SA", v0=self._noise(), tol=0.1, maxiter=8)[0][0]
+                )
+            except ArpackNoConvergence:
+                return inf
+        gershgorin = (abs(self.stiffness).sum(axis=1) / diagonal).max()
+        return float(gershgorin / floor) if floor > 0.01 else inf
+
+    @cached_property
+    def highest(self) -> float:
+        """The largest eigenvalue, rounded up by half a percent. It costs more than `ceiling`."""
+        if self.size <= DENSE:
+            return float(linalg.eigvalsh(self.stiffness.toarray(), self.mass.toarray())[-1])
+        inverse = operator(self.size, lambda r: self.solve_like(self.mass, r, stiff=False))
+        values, _ = eigsh(
+            self.stiffness, 1, self.mass, Minv=inverse, which="LA", v0=self._noise(), tol=1e-3
+        )
+        return 1.005 * float(values[0])
+
+    def _noise(self) -> Array:
+        return np.random.default_rng(0).standard_normal(self.size)

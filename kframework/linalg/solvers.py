@@ -1,0 +1,182 @@
+"""Solvers that are set up for M + c₀K, and serve any c near c₀."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from math import ceil, inf, log
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ..common.arrays import Array, Sparse
+from ..common.errors import CellFailure
+from .superlu import LU, Singular
+
+TOLERANCE = 1e-13
+
+
+class Solver(ABC):
+    reach: float  # the largest ratio of c to c₀ worth serving
+
+    def __init__(self, mass: Sparse, stiffness: Sparse, c: float) -> None:
+        self.mass, self.stiffness, self.c = mass, stiffness, c
+        self.wasted = 0  # iterations that a solver set up for the right c would have saved
+
+    def ratio(self, c: float) -> float:
+        if c == self.c:
+            return 1
+        return max(c / self.c, self.c / c) if c and self.c else inf
+
+    def is_direct_for(self, c: float) -> bool:
+        """Whether a guess would be of no use."""
+        return False
+
+    @abstractmethod
+    def precondition(self, rhs: Array) -> Array:
+        """About (M + c₀K)⁻¹ rhs."""
+
+    @abstractmethod
+    def solve(self, c: float, rhs: Array, guess: Array | None = None) -> Array:
+        """(M + cK)⁻¹ rhs."""
+
+
+class Factorization(Solver):
+    reach = 1.2
+
+    def __init__(self, mass: Sparse, stiffness: Sparse, c: float) -> None:
+        super().__init__(mass, stiffness, c)
+        try:
+            self._lu = LU(
+                sparse.csc_array(mass + c * stiffness),
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0,
+                options={"SymmetricMode": True},
+            )
+        except Singular:
+            raise singular(c) from None
+        if c == 0 and (pivots := self._lu.pivots()).min() < 1e-13 * pivots.max():
+            raise singular(c)
+
+    def is_direct_for(self, c: float) -> bool:
+        return c == self.c
+
+    def precondition(self, rhs: Array) -> Array:
+        return self._lu.solve(rhs)
+
+    def solve(self, c: float, rhs: Array, guess: Array | None = None) -> Array:
+        if c == self.c:
+            return self._lu.solve(rhs)
+        # The preconditioned spectrum lies between 1 and c/c₀, so damped Richardson iteration
+        # contracts by a known factor, and one correction bounds the error that remains.
+        damping, contraction = 2 * self.c / (c + self.c), abs(c - self.c) / (c + self.c)
+        u = np.zeros_like(rhs) if guess is None else guess
+        for _ in range(ceil(log(TOLERANCE / 1000) / log(contraction))):
+            change = damping * self._lu.solve(rhs - self.mass @ u - c * (self.stiffness @ u))
+            u = u + change
+            if contraction * np.abs(change).max() <= TOLERANCE * np.abs(u).max():
+                break
+            self.wasted += 1
+        return u
+
+
+class ConjugateGradients(Solver):
+    """For large 3D problems, where a factorisation fills in too much."""
+
+    reach = 3
+
+    def __init__(self, mass: Sparse, stiffness: Sparse, c: float) -> None:
+        super().__init__(mass, stiffness, c)
+        self._matrix = sparse.csr_array(mass + c * stiffness)
+        self._diagonal = self._matrix.diagonal()
+        if self._diagonal.min() <= 0:
+            raise singular(c)
+        self._cycle = None
+        # While M matters, the diagonal preconditions well enough and is far cheaper.
+        if c * stiffness.diagonal().sum() > 100 * mass.diagonal().sum():
+            lumped = sparse.diags_array(mass.diagonal() * mass.sum() / mass.trace())
+            self._cycle = _multigrid(lumped + c * stiffness)  # as good, with half the entries
+
+    def precondition(self, rhs: Array) -> Array:
+        return (
+            rhs / self._diagonal if self._cycle is None else self._cycle(np.ascontiguousarray(rhs))
+        )
+
+    def solve(self, c: float, rhs: Array, guess: Array | None = None) -> Array:
+        matrix = self._matrix
+        if c != self.c:
+            matrix = operator(len(rhs), lambda u: self.mass @ u + c * (self.stiffness @ u))
+        return conjugate_gradients(matrix, rhs, self.precondition, guess)
+
+
+def _multigrid(matrix: Sparse) -> Callable[[Array], Array]:
+    import pyamg
+
+    # Local weighting needs no random estimate of a spectral radius, so runs repeat exactly.
+    hierarchy = pyamg.smoothed_aggregation_solver(
+        sparse.csr_matrix(matrix),
+        smooth=("jacobi", {"weighting": "local", "omega": 1.9}),
+        presmoother=("gauss_seidel", {"sweep": "symmetric"}),
+        postsmoother=("gauss_seidel", {"sweep": "symmetric"}),
+        improve_candidates=None,
+        max_coarse=500,
+    )
+    for level in hierarchy.levels[:-1]:  # its 1×1 block matrices are several times slower
+        level.A, level.P, level.R = level.A.tocsr(), level.P.tocsr(), level.R.tocsr()
+    solve_coarsest = _direct_solver(hierarchy.levels[-1].A)
+
+    # Its own `aspreconditioner` measures two residuals that it does not use.
+    def cycle(rhs: Array, depth: int = 0) -> Array:
+        level = hierarchy.levels[depth]
+        if level is hierarchy.levels[-1]:
+            return solve_coarsest(rhs)
+        u = np.zeros_like(rhs)
+        level.presmoother(level.A, u, rhs)
+        u += level.P @ cycle(level.R @ (rhs - level.A @ u), depth + 1)
+        level.postsmoother(level.A, u, rhs)
+        return u
+
+    return cycle
+
+
+def _direct_solver(matrix: Sparse) -> Callable[[Array], Array]:
+    """For a coarsest level, where an aggregate that is empty leaves a row and column of zeros."""
+    matrix = sparse.csc_array(matrix)
+    matrix.eliminate_zeros()
+    used = np.flatnonzero(np.diff(matrix.indptr))
+    factors = LU(matrix[used][:, used])
+
+    def solve(rhs: Array) -> Array:
+        u = np.zeros_like(rhs)
+        u[used] = factors.solve(rhs[used])
+        return u
+
+    return solve
+
+
+def operator(size: int, apply: Callable[[Array], Array]) -> LinearOperator:
+    return LinearOperator((size, size), apply, dtype=float)
+
+
+def conjugate_gradients(
+    matrix: Sparse, rhs: Array, precondition: Callable[[Array], Array], guess: Array | None = None
+) -> Array:
+    if not (scale := np.abs(rhs).max()):  # inner products of a decayed state would underflow
+        return np.zeros_like(rhs)
+    start = None if guess is None else guess / scale
+    u, failed = cg(
+        matrix, rhs / scale, start, rtol=TOLERANCE, maxiter=5000, M=operator(len(rhs), precondition)
+    )
+    if failed:
+        raise CellFailure("conjugate gradients did not converge: the matrix is nearly singular")
+    return u * scale
+
+
+def singular(c: float) -> CellFailure:
+    if c:
+        return CellFailure(f"M + cK is singular for c = {c:.3g}")
+    return CellFailure(
+        "the mass matrix is singular with this quadrature rule, and the scheme solves with it; "
+        "use an implicit scheme or a more accurate quadrature.mass"
+    )

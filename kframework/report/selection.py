@@ -1,0 +1,112 @@
+"""A selection of results, and what tells its cells apart."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from math import nan
+from typing import Any
+
+import pandas as pd
+
+from ..common.errors import InputError, suggest
+from ..storage.data import Data
+
+# Columns that a view adds. They tell a mesh from its size, also for a series of files, where the
+# file does what n does elsewhere. No parameter's name has a space.
+FAMILY, LEVEL = "mesh family", "mesh level"
+
+
+class View:
+    def __init__(self, data: Data, where: dict[str, Any]) -> None:
+        self.data, self.frame, self.where = data, _with_own_columns(data), where
+        self.title: str = data.provenance["title"]
+        options = data.provenance.get("study", {}).get("options", {})
+        self.decimals: int | None = options.get("decimals")  # of errors and rates
+        for name, wanted in where.items():
+            if name not in self.frame:
+                raise InputError(
+                    f"there is no column '{name}'. {suggest(name, data.frame.columns)}"
+                )
+            values = wanted if pd.api.types.is_list_like(wanted) else [wanted]
+            if not (chosen := self.frame[name].isin(values)).any():
+                known = ", ".join(map(repr, self.frame[name].unique().tolist()[:20]))
+                raise InputError(f"no cell has {name} = {wanted!r}; the values are {known}")
+            self.frame = self.frame[chosen]
+        self.ok = self.frame[self.frame["status"] == "ok"]
+        owners = data.provenance["parameters"]
+        # A plugin's parameters are already in its label.
+        self.constants = [name for name, owner in owners.items() if owner == "parameter"]
+        rest = "space", "projection", "coefficient", "integrator"
+        self.labels = ["problem", *self.constants, "mesh", *rest]  # as in the frame
+        self.axes = ["problem", *self.constants, FAMILY, *rest]  # as in series
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The axes, other than n and dt, that have several values."""
+        return [axis for axis in self.axes if self.varies(axis)]
+
+    @cached_property
+    def refinements(self) -> list[str]:
+        """Those of "h" and "dt" that are refined."""
+        refined = {"h": self.varies("n") or self.has_file_series, "dt": self.varies("dt_entry")}
+        return [step for step in refined if refined[step]]
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """Those of the frame, other than n and dt, that tell the cells apart."""
+        return [label for label in self.labels if self.varies(label)]
+
+    @property
+    def has_file_series(self) -> bool:
+        return self.frame["mesh"].nunique() > self.frame[FAMILY].nunique()
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(self.ok["l2_error"].notna().any())
+
+    def varies(self, column: str) -> bool:
+        return self.frame[column].nunique() > 1
+
+    def name(self, axis: str, value: Any) -> str:
+        """One value of an axis, so that it reads without a heading."""
+        if axis == "coefficient":
+            return f"a = {value}"
+        if axis == "projection":
+            return f"u₀ by {value}"
+        if axis in (*self.constants, "n", "dt_entry"):
+            text = f"{value:.10g}" if isinstance(value, float) else value
+            return f"{axis.removesuffix('_entry')} = {text}"
+        return str(value)
+
+    def name_row(self, row: pd.Series, axes: Sequence[str]) -> str:
+        return ", ".join(self.name(axis, row[axis]) for axis in axes)
+
+    def name_cell(self, row: pd.Series) -> str:
+        axes = self.columns or ["integrator"]
+        return self.name_row(row, [*axes, "n", *["dt_entry"] * ("dt" in self.refinements)])
+
+
+def _with_own_columns(data: Data) -> pd.DataFrame:
+    frame, series = data.frame, data.provenance.get("mesh_series", {})
+    in_series = frame["mesh"].isin(series)
+    return frame.assign(
+        compared_at=frame.get("compared_at", nan),  # older folders lack it
+        **{
+            FAMILY: frame["mesh"].map(lambda mesh: series.get(mesh, mesh)),
+            LEVEL: frame["mesh"].where(in_series, "n = " + frame["n"].astype(str)),
+        },
+    )
+
+
+def uncounted(cells: pd.DataFrame) -> pd.Series:
+    """Whether a scheme takes steps without `solve`, so that its solves do not measure its work."""
+    return cells["solves"] < cells["steps"]
+
+
+def groups(frame: pd.DataFrame, keys: Sequence[str]) -> Iterator[pd.DataFrame]:
+    """In the order of the study; the whole frame if there are no keys."""
+    if keys:
+        yield from (group for _, group in frame.groupby(list(keys), sort=False, dropna=False))
+    elif len(frame):
+        yield frame

@@ -1,0 +1,144 @@
+"""The results of a study."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..common.errors import InputError
+from ..storage.data import Data, Solution
+from ..storage.files import read_data, write_data
+from ..storage.folder import Folder
+from ..study.columns import LABELS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..report.selection import View
+
+
+class Results:
+    """What `run` and `load` return.
+
+    The plots and tables take keywords that select cells by any column, as in
+    `results.plot_convergence(coefficient="1 + s", n=[16, 32])`.
+    """
+
+    def __init__(self, data: Data) -> None:
+        self._data = data
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """One row a cell, failed cells included."""
+        return self._data.frame
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """One row for each recorded time of each cell that finished."""
+        keys = ["cell", *LABELS, *self.provenance["parameters"], "dt_entry", "n", "h", "dt"]
+        return self.frame[keys].merge(self._data.history, on="cell")
+
+    @property
+    def equilibria(self) -> pd.DataFrame:
+        """One row for each equilibrium of each problem whose load is constant in time."""
+        return self._data.equilibria
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The study, and the versions of packages and plugins."""
+        return self._data.provenance
+
+    def solution(self, cell: int) -> Solution:
+        """The `points`, `cells`, `times` and nodal `values` of the cell with this number."""
+        if cell not in self._data.solutions:
+            cause = (
+                "it failed or does not exist"
+                if self._data.solutions
+                else 'run with solutions="final" or "all"'
+            )
+            raise InputError(f"no solution is kept for cell {cell}: {cause}")
+        return self._data.solutions[cell]
+
+    def save(self, folder: str | Path, report: bool = False) -> None:
+        """Write a folder that `load` reads; with `report`, also the page, figures and LaTeX."""
+        with Folder(folder, report) as opened:
+            self._publish(opened)
+            if report:
+                self._publish_report(opened)
+
+    def _publish(self, folder: Folder) -> None:
+        folder.publish(partial(write_data, self._data))
+
+    def _publish_report(self, folder: Folder) -> None:
+        from ..report.page import publish_report
+
+        publish_report(self._view({}), folder)
+
+    def _view(self, where: dict[str, Any]) -> View:
+        from ..report.selection import View
+
+        return View(self._data, where)
+
+    def table(self, **where: Any) -> pd.DataFrame:
+        """The columns that tell the cells apart, their errors and rates, and the `reference`."""
+        from ..report import tables
+
+        return tables.overview(self._view(where), with_reference=True)
+
+    def summary(self, **where: Any) -> pd.DataFrame:
+        """For each coefficient, the most accurate and cheapest scheme, or a `remark` why not."""
+        from ..report import verdict
+
+        return verdict.summary(self._view(where))
+
+    def latex(self, **where: Any) -> str:
+        """Booktabs tables of errors and rates, one for each series of cells."""
+        from ..report import latex
+
+        return latex.tables(self._view(where))
+
+    def plot_convergence(self, error: str = "l2_error", against: str = "", **where: Any) -> Figure:
+        """An error against "h" or "dt" (by default whichever varies), with slope guides."""
+        return _plots().convergence(self._view(where), error, against)
+
+    def plot_work(self, error: str = "l2_error", **where: Any) -> Figure:
+        """An error against the number of linear solves."""
+        return _plots().work(self._view(where), error)
+
+    def plot_history(self, quantity: str = "l2_norm", bounds: bool = True, **where: Any) -> Figure:
+        """A column of `history` over time for the finest cells, with its a priori bounds if any."""
+        return _plots().history(self._view(where), quantity, bounds)
+
+    def plot_coefficients(self, **where: Any) -> Figure:
+        """a(s) over the energies visited."""
+        return _plots().coefficients(self._view(where))
+
+    def plot_solution(self, **where: Any) -> Figure:
+        """The final solution of one of the finest cells, for each problem and mesh."""
+        return _plots().solution(self._view(where))
+
+    def __repr__(self) -> str:
+        from ..report import tables
+
+        view = self._view({})
+        table = tables.as_text(tables.overview(view), view.decimals).to_string(index=False)
+        return "\n".join([view.title, table, *tables.notes(view)])
+
+    def _repr_html_(self) -> str:
+        from ..report.page import notebook_table
+
+        return notebook_table(self._view({}))
+
+
+def _plots() -> Any:
+    from ..report import plots  # Matplotlib is slow to import
+
+    return plots
+
+
+def load(folder: str | Path) -> Results:
+    """Read a folder written by `kframework run` or `Results.save`."""
+    return Results(read_data(Path(folder)))

@@ -1,0 +1,155 @@
+"""From the outcomes of cells to `Results`."""
+
+from __future__ import annotations
+
+import platform
+from collections import defaultdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import __version__
+from ..analysis.mesh_series import find_series
+from ..analysis.rates import add_rates
+from ..simulation.outcome import Outcome
+from ..storage.data import Data, Picture, Solution
+from ..study.choices import name_of
+from ..study.columns import EQUILIBRIA, HISTORY, LABELS, MEASURES, SIZES, TEXT
+from ..study.plan import Plan
+from .results import Results
+
+PACKAGES = ("numpy", "scipy", "pandas", "scikit-fem", "pyamg", "meshio")
+
+
+def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
+    axes = [*LABELS, *plan.parameters]
+    rows = [
+        {"cell": i, "engine": "", **cell.columns, **outcome.values}
+        for i, (cell, outcome) in enumerate(zip(plan.cells, outcomes, strict=True))
+    ]
+    series, notices = find_series(plan.cells)
+    constants = [name for name, owner in plan.parameters.items() if owner == "parameter"]
+    add_rates(rows, ["problem", *constants, "space", "coefficient", "projection"], series)
+    frame = pd.DataFrame(rows, columns=["cell", *axes, *SIZES, *MEASURES])
+    done = {i: outcome for i, outcome in enumerate(outcomes) if outcome.ok}
+    histories = [outcome.arrays["history"] for outcome in done.values()]
+    history = pd.DataFrame(np.vstack([np.empty((0, len(HISTORY))), *histories]), columns=HISTORY)
+    history.insert(0, "cell", np.repeat(np.array(list(done), int), [len(h) for h in histories]))
+    solutions = {
+        i: Solution(*(outcome.arrays[name] for name in Solution._fields))
+        for i, outcome in done.items()
+        if "values" in outcome.arrays
+    }
+    data = Data(
+        _provenance(plan, reused) | {"mesh_series": series, "without_rates": notices},
+        _typed(frame, list(plan.parameters)),
+        history,
+        _equilibria(plan, rows, done),
+        _curves(plan, rows, done),
+        _pictures(rows, done),
+        solutions,
+    )
+    return Results(data)
+
+
+def _typed(frame: pd.DataFrame, parameters: list[str]) -> pd.DataFrame:
+    """Each column all text, numbers or truth values, which a CSV file can restore."""
+    for name in frame:
+        column, present = frame[name], frame[name].dropna()
+        if name in TEXT or (name in parameters and any(isinstance(v, str) for v in present)):
+            frame[name] = column.map(lambda value: "" if pd.isna(value) else str(value)).astype(str)
+        elif column.dtype == object:
+            frame[name] = column.astype(float)
+    return frame
+
+
+def _equilibria(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) -> pd.DataFrame:
+    """They do not depend on the scheme or its step, so those cells share their rows."""
+    own = [name for name, owner in plan.parameters.items() if owner != "integrator"]
+    keys = ["problem", "mesh", "space", "coefficient", *own, "n"]
+    found = {tuple(rows[i].get(key) for key in keys): o.equilibria for i, o in done.items()}
+    table = [dict(zip(keys, key, strict=True)) | row for key, some in found.items() for row in some]
+    return _typed(pd.DataFrame(table, columns=[*keys, *EQUILIBRIA]), own).astype({"stable": bool})
+
+
+def _curves(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) -> pd.DataFrame:
+    """Each coefficient over the energies that its cells visit, under the first cell's number."""
+    groups = defaultdict(list)
+    for i in done:
+        groups[rows[i]["coefficient"], plan.cells[i].coefficient.digest].append(i)
+    tables = [np.empty((0, 3))]
+    for cells in groups.values():
+        points = np.vstack([done[i].arrays["curve"] for i in cells])
+        points = points[np.argsort(points[:, 0], kind="stable")]
+        top = points[-1, 0] or 1.0
+        targets = np.union1d(np.linspace(0, top, 200), np.geomspace(1e-6 * top, top, 100))
+        kept = np.unique(np.searchsorted(points[:, 0], targets).clip(max=len(points) - 1))
+        tables.append(np.column_stack([np.full(len(kept), cells[0]), points[kept]]))
+    return pd.DataFrame(np.vstack(tables), columns=["cell", "s", "a"]).astype({"cell": int})
+
+
+def _pictures(rows: list[dict[str, Any]], done: dict[int, Outcome]) -> dict[int, Picture]:
+    """For each problem and mesh, that of the finest cell with the least cause for doubt."""
+
+    def doubt(i: int) -> tuple[Any, ...]:
+        error = np.nan_to_num(rows[i].get("l2_error", np.inf), nan=np.inf)
+        return -rows[i]["n"], "oscillates" in rows[i]["message"], error, rows[i]["dt"]
+
+    best: dict[tuple[str, str], int] = {}
+    for i in sorted((i for i in done if "picture" in done[i].arrays), key=doubt):
+        best.setdefault((rows[i]["problem"], rows[i]["mesh"]), i)
+    chosen = sorted(best.values())[:12]
+    return {i: Picture(done[i].arrays["picture"], done[i].arrays["extent"]) for i in chosen}
+
+
+def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
+    plugins = {
+        (kind, choice.label, choice.digest): {
+            "kind": kind,
+            "name": choice.label,
+            "origin": choice.origin,
+            "digest": choice.digest,
+        }
+        for cell in plan.cells
+        for kind, choice in (
+            ("mesh", cell.layout.mesh),
+            ("space", cell.layout.space),
+            ("integrator", cell.integrator),
+            ("coefficient", cell.coefficient),
+        )
+    }
+    return {
+        "title": plan.study._title,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "study": _plain(plan.study._tables),
+        "study_text": plan.study._text,
+        "engine": plan.cells[0].engine,
+        "parameters": plan.parameters,
+        "notices": plan.notices,
+        "reused_cells": reused,
+        "versions": {
+            "kframework": __version__,
+            "python": platform.python_version(),
+            **{name: version(name) for name in PACKAGES},
+        },
+        "platform": f"{platform.system()} {platform.machine()}",
+        "plugins": sorted(plugins.values(), key=lambda plugin: plugin["kind"]),
+    }
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it; objects made in code by their names."""
+    if hasattr(value, "model_fields_set"):
+        value = {key: item for key, item in value if item is not None}
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, str | int | float | np.number):
+        return value.item() if isinstance(value, np.number) else value
+    if hasattr(value, "__fspath__"):
+        return str(value)
+    return str(getattr(value, "name", None) or name_of(value))

@@ -1,0 +1,117 @@
+"""The order of work: cells that share a mesh stay together, and on one worker while that pays."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable
+from itertools import groupby
+from math import inf
+from threading import Lock
+
+from ..common import machine
+from ..study.cell import Cell, Layout
+
+START_UP = 1.0  # seconds to start a worker process; the estimates here are as rough
+
+
+def _set_up_seconds(layout: Layout) -> float:
+    return layout.unknowns * (3e-5 if layout.dimension < 3 else 1.5e-4)
+
+
+def _seconds(cell: Cell) -> float:
+    unknowns = cell.layout.unknowns
+    step = 3e-4 + 3e-7 * unknowns if cell.engine == "sparse" else 3e-5
+    compared = {"refined": 0.3 + 4e-4 * unknowns, "semidiscrete": 0.2}.get(cell.reference, 0)
+    return 0.03 + cell.steps * step + compared
+
+
+class Group:
+    """Cells with one layout, in the order that reuses most."""
+
+    def __init__(self, cells: Iterable[Cell]) -> None:
+        self.cells = deque(cells)
+        self.layout = self.cells[0].layout
+        self.seconds = sum(map(_seconds, self.cells))
+        self.workers = 0
+
+    def pop(self) -> Cell:
+        cell = self.cells.popleft()
+        self.seconds -= _seconds(cell)
+        return cell
+
+
+class Agenda:
+    def __init__(self, cells: Iterable[Cell]) -> None:
+        def sharing(cell: Cell) -> tuple[object, ...]:
+            return (
+                cell.layout.key,
+                cell.problem_key,
+                cell.projection,
+                cell.coefficient.digest,
+                cell.steps,
+            )
+
+        ordered = groupby(sorted(cells, key=sharing), lambda cell: cell.layout.key)
+        self._groups = sorted(
+            (Group(group) for _, group in ordered), key=lambda g: g.layout.unknowns
+        )
+        self._at: dict[object, Group] = {}
+        self._lock = Lock()
+
+    def __len__(self) -> int:
+        return sum(len(group.cells) for group in self._groups)
+
+    def in_order(self) -> Iterable[Cell]:
+        """For one worker: coarse meshes first, so that mistakes show early."""
+        return (cell for group in self._groups for cell in group.cells)
+
+    def next_for(self, worker: object, most_bytes: float = inf) -> Cell | None:
+        """More of the worker's group; else the longest untouched; else one worth sharing."""
+        with self._lock:
+            group = self._at.get(worker)
+            if not (group and group.cells):
+                self._leave(worker)
+                open_ = [
+                    g
+                    for g in self._groups
+                    if g.cells
+                    and g.layout.bytes <= most_bytes
+                    and (not g.workers or g.seconds > _set_up_seconds(g.layout))
+                ]
+                if not open_:
+                    return None
+                group = max(
+                    open_, key=lambda g: (not g.workers, g.seconds + _set_up_seconds(g.layout))
+                )
+                group.workers += 1
+                self._at[worker] = group
+            return group.pop()
+
+    def put_back(self, cell: Cell) -> None:
+        with self._lock:
+            group = next(g for g in self._groups if g.layout.key == cell.layout.key)
+            group.cells.appendleft(cell)
+            group.seconds += _seconds(cell)
+
+    def release(self, worker: object) -> None:
+        """The worker is gone; others may take its group."""
+        with self._lock:
+            self._leave(worker)
+
+    def _leave(self, worker: object) -> None:
+        if group := self._at.pop(worker, None):
+            group.workers -= 1
+
+    def paying_workers(self) -> int:
+        """As many processes as there are cores and memory for, if they would save time."""
+        if not self._groups:
+            return 1
+        largest = max(group.layout.bytes for group in self._groups) + 3e8
+        workers = max(1, min(machine.cores(), len(self), int(machine.bytes_available() / largest)))
+        serial = sum(g.seconds + _set_up_seconds(g.layout) for g in self._groups)
+        longest = max(
+            _set_up_seconds(g.layout) + max(g.seconds / workers, *map(_seconds, g.cells))
+            for g in self._groups
+        )
+        parallel = START_UP + max(serial / (1 + 0.7 * (workers - 1)), longest)  # cores share caches
+        return workers if parallel < 0.9 * serial else 1

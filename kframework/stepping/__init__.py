@@ -1,0 +1,1 @@
+"""The time loop, and the system that a scheme is given."""

@@ -1,0 +1,34 @@
+"""All that a run leaves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ..common.arrays import Array
+
+
+class Solution(NamedTuple):
+    """A cell's solution at the vertices of a mesh."""
+
+    points: Array  # (vertices, d)
+    cells: Array  # (cells, d + 1)
+    times: Array
+    values: Array  # (times, vertices)
+
+
+class Picture(NamedTuple):
+    values: Array  # (y, x) on an even raster; nan outside the domain
+    extent: Array  # (2, d): the corners of the domain's bounding box
+
+
+@dataclass(frozen=True)
+class Data:
+    provenance: dict[str, Any]
+    frame: pd.DataFrame
+    history: pd.DataFrame  # by cell number, without the cells' labels
+    equilibria: pd.DataFrame
+    curves: pd.DataFrame  # a(s) over the energies visited
+    pictures: Mapping[int, Picture]
+    solutions: Mapping[int, Solution]

@@ -1,0 +1,68 @@
+"""What can be learnt of a mesh without building it at full size."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import cached_property
+from math import inf
+
+from ..common.errors import CellFailure, InputError, blaming
+from ..discrete.discretization import Discretization, Quadrature
+from ..geometry.triangulation import Triangulation
+from ..plugin.guarded import triangulate
+from .cell import Layout
+from .choices import Choice
+
+SMALL = 10_000  # cells of a mesh that is built in order to check the input
+
+
+class Survey:
+    """A plugin that raises here is let through: its cells fail when they run, and say why."""
+
+    def __init__(self, mesh: Choice) -> None:
+        self.mesh = mesh
+        self._previews: dict[tuple[int, str], Discretization | None] = {}
+
+    @cached_property
+    def coarsest(self) -> tuple[int, Triangulation] | None:
+        for n in (1, 2, 4, 8):
+            with suppress(CellFailure):
+                return n, triangulate(self.mesh.plugin, n)
+        return None
+
+    def h(self, n: int) -> float:
+        try:
+            with blaming(f"mesh '{self.mesh.label}'"):
+                if not 0 < (h := float(self.mesh.plugin.h(n))) < inf:
+                    raise CellFailure(f"h({n}) must be positive, not {h}")
+        except CellFailure as failure:
+            raise InputError(str(failure)) from None
+        return h
+
+    def layout(self, n: int, space: Choice, quadrature: Quadrature, room: float) -> Layout:
+        if self.mesh.plugin.powers_of_two and n & (n - 1):
+            raise InputError(f"n must be a power of two for the mesh '{self.mesh.label}', not {n}")
+        dimension, simplices = 2, 2.0 * n * n
+        if self.coarsest:
+            first, grid = self.coarsest
+            dimension, simplices = grid.dimension, len(grid.cells) * (n / first) ** grid.dimension
+        layout = Layout(self.mesh, n, space, quadrature, dimension, simplices)
+        if layout.bytes > room:
+            raise InputError(
+                f"n = {n} gives about {layout.unknowns:.2g} unknowns on '{self.mesh.label}' with "
+                f"'{space.label}', which need about {layout.bytes / 2**30:,.1f} GiB of memory; "
+                f"{room / 2**30:.1f} GiB are available"
+            )
+        return layout
+
+    def preview(self, layout: Layout) -> tuple[int, Discretization | None]:
+        """The layout itself if it is small; otherwise a coarser one, if there is a small one."""
+        n, simplices = layout.n, layout.simplices
+        while simplices > SMALL and n > 1:
+            n, simplices = n // 2, simplices / 2**layout.dimension
+        if (key := (n, layout.space.digest)) not in self._previews:
+            self._previews[key] = None
+            with suppress(CellFailure):
+                grid = triangulate(self.mesh.plugin, n)
+                self._previews[key] = Discretization(grid, layout.space.plugin, layout.quadrature)
+        return n, self._previews[key]

@@ -1,0 +1,53 @@
+"""Running the checks of one plugin."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ..common.errors import InputError
+from ..plugin.registry import Registry
+from ..study.choices import Chooser
+from . import coefficients, integrators, meshes, spaces
+from .findings import Finding
+
+EXAMINERS: dict[str, Callable[[Any], Iterator[Finding]]] = {
+    "integrator": integrators.examine,
+    "coefficient": coefficients.examine,
+    "mesh": meshes.examine,
+    "space": spaces.examine,
+}
+
+
+def findings_for(kind: str, plugin: Any, registry: Registry) -> Iterator[Finding]:
+    choice, *more = Chooser(registry).axis(kind, [plugin], {})
+    if more:
+        raise InputError("give each parameter one value")
+    return EXAMINERS[kind](choice.plugin)
+
+
+def _check(kind: str, plugin: Any) -> list[str]:
+    __tracebackhide__ = True
+    findings = list(findings_for(kind, plugin, Registry()))
+    lines = [str(finding) for finding in findings]
+    if any(finding.passed is False for finding in findings):
+        raise AssertionError("\n".join(lines))
+    return lines
+
+
+def check_integrator(integrator: Any) -> list[str]:
+    """Its order within 0.15, the same answer on both engines, and inputs left unmodified."""
+    return _check("integrator", integrator)
+
+
+def check_coefficient(coefficient: Any) -> list[str]:
+    """Positive, finite and a function of s alone, for s from 0 to 100."""
+    return _check("coefficient", coefficient)
+
+
+def check_mesh(mesh: Any) -> list[str]:
+    """Conforming cells, an h that follows their size, and a `domain` that they fill."""
+    return _check("mesh", mesh)
+
+
+def check_space(space: Any) -> list[str]:
+    """Symmetric positive definite matrices, and the orders that its degree promises."""
+    return _check("space", space)
