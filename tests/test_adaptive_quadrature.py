@@ -10,9 +10,9 @@ from pytest import approx
 from support import cell, run
 
 from kframework.discrete.discretization import Discretization, Quadrature
-from kframework.discrete.load import Load, Source
+from kframework.discrete.load import Load, LoadVectors
 from kframework.discrete.load_rule import LoadRule
-from kframework.equation.expansion import Block
+from kframework.equation.expansion import Profiles
 from kframework.equation.problem import Problem
 from kframework.equation.true_energy import TrueEnergy
 from kframework.formulas.parser import parse
@@ -137,7 +137,7 @@ def test_a_re_entrant_corner():
 def total(tree, n=8):
     """∫ f for an f that is zero near the boundary, where the hat functions sum to 1."""
     space = Discretization(UnitSquare().build(n), P1(), Quadrature())
-    return LoadRule(space).moments(Block(((tree, 0.0),)), 0, "").vectors.sum()
+    return LoadRule(space).moments(Profiles(((tree, 0.0),)), 0, "").vectors.sum()
 
 
 @pytest.mark.parametrize(
@@ -160,7 +160,7 @@ def test_a_jump_in_a_python_function():
 def test_a_narrow_source_that_moves_is_not_interpolated_in_time():
     space = Discretization(UnitInterval().build(4), P1(), Quadrature())
     tree = parse("1 + 1e5 exp(-((x - 0.3 - t/1000)/1e-5)^2)", "xt")
-    load = Load(Source(space, Problem(1, tree, tree), None), lambda s: 1, 1e-2).vectors()
+    load = Load(LoadVectors(space, Problem(1, tree, tree), None), lambda s: 1, 1e-2).vectors()
     assert load(0.9)[0] == approx(0.25 + pi**0.5 * (0.5 - 0.3009) * 4, rel=1e-7)
 
 

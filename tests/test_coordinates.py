@@ -69,7 +69,7 @@ def test_a_harmless_look_still_runs_where_the_modal_engine_is_demanded():
 @pytest.mark.parametrize("name", Registry().names("integrator"))
 def test_the_built_ins_never_look(name, monkeypatch):
     for module in (evidence, engine):
-        monkeypatch.setattr(module, "is_ours", lambda scheme: False)
+        monkeypatch.setattr(module, "is_built_in", lambda scheme: False)
     assert cell(**KEYS | {"n": 12, "dt": 0.02}, integrator=name)["engine_reason"] == ""
 
 

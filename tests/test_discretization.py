@@ -11,9 +11,9 @@ from skfem.models import laplace, mass
 from support import SINES, cell, run
 
 from kframework.discrete.discretization import Discretization, Quadrature
-from kframework.discrete.load import Load, Source
+from kframework.discrete.load import Load, LoadVectors
 from kframework.discrete.load_rule import LoadRule
-from kframework.equation.expansion import Block
+from kframework.equation.expansion import Profiles
 from kframework.equation.problem import Problem
 from kframework.equation.true_energy import TrueEnergy
 from kframework.formulas.parser import parse
@@ -89,9 +89,9 @@ def test_matrices_and_spectrum_match_scikit_fem(mesh, space, element):
     assert ours.mass.toarray() == approx(m, abs=1e-13)
     assert ours.stiffness.toarray() == approx(k, abs=1e-11)
     pencil, spectrum = Pencil(ours), linalg.eigvalsh(k, m)
-    assert pencil.lowest == approx(spectrum[0], rel=1e-10)
-    assert spectrum[-1] * (1 - 1e-12) <= pencil.highest < 1.01 * spectrum[-1]
-    assert spectrum[-1] <= pencil.ceiling
+    assert pencil.lambda_min == approx(spectrum[0], rel=1e-10)
+    assert spectrum[-1] * (1 - 1e-12) <= pencil.lambda_max < 1.01 * spectrum[-1]
+    assert spectrum[-1] <= pencil.lambda_bound
 
 
 @pytest.mark.parametrize(
@@ -138,9 +138,9 @@ def test_a_load_is_right_at_every_time_relative_to_its_size_then(forcing):
         Discretization(UnitSquare().build(3), P1(), Quadrature(load=7)),
         parse(forcing, "xyt"),
     )
-    load = Load(Source(space, Problem(1, tree, tree), None), lambda s: 1, 1e-3).vectors()
+    load = Load(LoadVectors(space, Problem(1, tree, tree), None), lambda s: 1, 1e-3).vectors()
     for t in np.linspace(0.001, 1, 1000).tolist():
-        (direct,), gram, *_ = LoadRule(space).moments(Block(((tree, t),), momentary=True), 0, "")
+        (direct,), gram, *_ = LoadRule(space).moments(Profiles(((tree, t),), snapshot=True), 0, "")
         assert np.abs(load(t) - direct).max() <= 1e-12 * gram.item() ** 0.5
 
 
@@ -189,7 +189,7 @@ def test_a_jump_inside_a_cell_is_integrated():
         (UnitCube(), "(x - 0.5)^2 + (y - 0.47)^2 + (z - 0.5)^2", 0.036 * pi, 1e-3),
     ]:
         space = Discretization(mesh.build(8), P1(), Quadrature())
-        ball = Block(((parse(f"heaviside(0.09 - ({radius2}))", "xyz"), 0.0),))
+        ball = Profiles(((parse(f"heaviside(0.09 - ({radius2}))", "xyz"), 0.0),))
         assert LoadRule(space).moments(ball, 0, "")[0].sum() == approx(measure, rel=digits)
 
 

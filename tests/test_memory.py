@@ -14,7 +14,7 @@ import kframework
 from kframework import Study
 from kframework.common import cache as caching
 from kframework.common import machine
-from kframework.common.cache import Cache, Recent, Section
+from kframework.common.cache import Cache, Cached, Section
 from kframework.common.errors import CellFailure
 from kframework.linalg import superlu
 from kframework.linalg.solvers import Factorization
@@ -47,7 +47,7 @@ def test_the_value_used_longest_ago_goes_first_whatever_its_section(cache):
 def test_without_any_budget_values_in_use_stay_and_others_go_before_the_next_is_made(cache):
     cache.fit(0)
     made, section = [], Section()
-    square = Recent(lambda n: made.append(n) or n * n, lambda _: MB)
+    square = Cached(lambda n: made.append(n) or n * n, lambda _: MB)
     assert [square(n) for n in (1, 2, 1, 2, 3, 2, 1)] == [1, 4, 1, 4, 9, 4, 1]
     assert made == [1, 2, 3, 1]
     section.get("old", object, MB)
@@ -68,7 +68,7 @@ def test_the_budget_is_shared_among_the_workers_of_a_machine(cache, monkeypatch)
     monkeypatch.setattr(machine, "bytes_available", lambda: 800 * MB)
     study = Study(initial=SINES, end_time=1, n=4, dt=1, integrator="bdf2", reference="none")
     (cell,) = runner.prepare(study, (), None, None, True).cells
-    remote.work(kframework.__version__, remote.parcel(cell), remote.Terms("run", None, 4))
+    remote.work(kframework.__version__, remote.parcel(cell), remote.RunSettings("run", None, 4))
     remote.release()
     assert cache.budget == 100 * MB
 

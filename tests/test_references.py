@@ -6,13 +6,13 @@ from support import SINES, cell, run
 
 from kframework import DiagonallyImplicit
 from kframework.simulation import references
-from kframework.simulation.reference_scheme import Converged
+from kframework.simulation.reference_scheme import ReferenceScheme
 from kframework.testing import check_integrator
 from kframework_plugins.spaces import P1
 
 
 def test_the_reference_tableau_has_order_four():
-    class Fixed(Converged):
+    class Fixed(ReferenceScheme):
         step = DiagonallyImplicit.step
 
     assert "declared 4" in check_integrator(Fixed(0, 0, ()))[0]

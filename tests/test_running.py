@@ -22,7 +22,7 @@ from kframework.common import machine
 from kframework.engines.modal import evidence
 from kframework.plugin import identity
 from kframework.running import finished_cells, runner
-from kframework.running.cell_queue import Agenda
+from kframework.running.cell_queue import CellQueue
 from kframework_plugins.integrators import Bdf2
 from kframework_plugins.meshes import UnitSquare
 
@@ -148,11 +148,11 @@ def test_a_worker_ends_with_its_parent_even_if_getppid_never_changes():
 
 def test_cells_of_one_mesh_stay_on_one_worker_and_small_studies_in_this_process(monkeypatch):
     def agenda(**changes):
-        return Agenda(runner.prepare(write("s.toml", **changes), (), None, None, True).cells)
+        return CellQueue(runner.prepare(write("s.toml", **changes), (), None, None, True).cells)
 
     work, taken = agenda(n=[400, 500]), {"a": [], "b": []}
     for worker in "abba":
-        taken[worker].append(work.next_for(worker).layout.n)
+        taken[worker].append(work.next_for(worker).spec.n)
     assert taken == {"a": [500, 500], "b": [400, 400]}
     monkeypatch.setattr(machine, "cores", lambda: 2)
     assert agenda().paying_workers() == 1
@@ -161,7 +161,7 @@ def test_cells_of_one_mesh_stay_on_one_worker_and_small_studies_in_this_process(
 
 def test_a_cell_that_is_put_back_is_taken_by_a_worker_that_had_left_its_mesh():
     plan = runner.prepare(write("s.toml", n=200, dt="[1, 1e-6]"), (), None, None, True)
-    work = Agenda(plan.cells)
+    work = CellQueue(plan.cells)
     quick = work.next_for("a")
     while work.next_for("b"):
         pass

@@ -40,8 +40,8 @@ def test_no_winner_where_a_time_error_cancels_the_space_error():
     assert re.search("about 4.2e-04.*implicit-euler cancels.*semidiscrete", row["remark"])
     assert "modified-euler" not in row["remark"]
     assert judged(results, n=32)["remark"] == row["remark"]
-    assert row["remark"] in verdict.sentences(results._view({}))[0]
-    assert "implicit-euler cancels some of it" in page._page(results._view({}), {})
+    assert row["remark"] in verdict.sentences(results._select({}))[0]
+    assert "implicit-euler cancels some of it" in page._page(results._select({}), {})
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def against(kind):
 )
 def test_every_table_and_plot_names_its_reference(kind, heading):
     results = against(kind)
-    view = results._view({})
+    view = results._select({})
     plots = [results.plot_convergence(), results.plot_work(), results.plot_history("h1_error")]
     captions = [wanted.caption for wanted in page._figures(view) if "error" in wanted.caption]
     tables = [repr(results), results._repr_html_(), results.latex(), str(results.table().iloc[0])]
@@ -160,7 +160,7 @@ def test_references_that_differ_are_named_for_each_problem():
 def test_a_comparison_at_another_time_is_declared_and_has_no_winner():
     keys = {"exact": "t^2 sin(pi x)", "n": [4, 8], "compare_at": 0.75}
     results = run(**keys | LINE, integrator=["implicit-euler", "sdirk3"])
-    captions = {wanted.file: wanted.caption for wanted in page._figures(results._view({}))}
+    captions = {wanted.file: wanted.caption for wanted in page._figures(results._select({}))}
     final = [repr(results), words(results.plot_work()), captions["convergence-l2-h"]]
     assert all("at t = 0.75 instead of the end time" in text for text in final)
     assert r"$\|u(0.75)-U^N\|$" in results.latex()
@@ -209,7 +209,7 @@ def test_files_of_a_curved_domain_are_one_series_everywhere(tmp_path):
     assert results.table()["l2_rate"].iloc[-1] == approx(rate) == approx(2, abs=0.25)
     assert results.latex().count(r"\begin{table}") == 1
     assert f"${rate:.2f}$" in results.latex()
-    assert [len(table["rows"]) for _, table in page._tables(results._view({}))] == [3]
+    assert [len(table["rows"]) for _, table in page._tables(results._select({}))] == [3]
     (panel,) = results.plot_convergence().axes
     assert panel.lines[0].get_xydata() == approx(np.c_[h, error][::-1])
 

@@ -37,7 +37,7 @@ def find_series(cells: Sequence[Cell]) -> tuple[dict[str, str], list[str]]:
     """
     names: dict[str, str] = {}
     notices: list[str] = []
-    if len({cell.layout.n for cell in cells}) > 1:
+    if len({cell.spec.n for cell in cells}) > 1:
         return names, notices
     for files in _lists(cells):
         for series in _by_domain(files):
@@ -56,8 +56,8 @@ def find_series(cells: Sequence[Cell]) -> tuple[dict[str, str], list[str]]:
 def _lists(cells: Sequence[Cell]) -> Iterator[list[_File]]:
     """Meshes of one plugin that differ only in their `path`."""
     lists = defaultdict(list)
-    for cell in {cell.layout.mesh.label: cell for cell in cells}.values():
-        mesh = cell.layout.mesh
+    for cell in {cell.spec.mesh.label: cell for cell in cells}.values():
+        mesh = cell.spec.mesh
         if "path" in mesh.parameters:
             lists[type(mesh.plugin), repr(mesh.parameters | {"path": None})].append(cell)
     for listed in lists.values():
@@ -67,9 +67,9 @@ def _lists(cells: Sequence[Cell]) -> Iterator[list[_File]]:
 
 
 def _file(cell: Cell) -> _File:
-    layout = cell.layout
-    domain = triangulate(layout.mesh.plugin, layout.n, domain=True)
-    return _File(layout.mesh.label, cell.columns["h"], layout.simplices, domain)
+    spec = cell.spec
+    domain = triangulate(spec.mesh.plugin, spec.n, domain=True)
+    return _File(spec.mesh.label, cell.columns["h"], spec.simplices, domain)
 
 
 def _by_domain(files: list[_File]) -> list[list[_File]]:

@@ -98,11 +98,11 @@ def run(
 ) -> None:
     """Run a study: errors, rates and a report."""
     with _uncollected():
-        from ..running.runner import Means, execute, prepare
+        from ..running.runner import Execution, execute, prepare
         from ..storage.folder import REPORT, Folder
         from . import terminal
 
-    means = Means(jobs, scheduler, None, timeout)
+    execution = Execution(jobs, scheduler, None, timeout)
     plan = prepare(study, plugin or (), engine, solutions, local=not scheduler)
     if dry_run:
         terminal.show_plan(plan)
@@ -110,7 +110,7 @@ def run(
     out = out or Path("results", Path(study).stem)
     with Folder(out, report=not no_report) as folder:
         with _saving(out, "Finished cells are kept: add --resume to go on."):
-            results = execute(plan, means, folder, resume)
+            results = execute(plan, execution, folder, resume)
         terminal.show_results(results)
         if not no_report:
             advice = f"The results are saved: kframework report {out} writes the report."

@@ -10,7 +10,7 @@ from ..report import tables, verdict
 from ..results.results import Results
 from ..study.columns import LABELS
 from ..study.plan import Plan
-from ..study.preview import Survey
+from ..study.preview import MeshPreview
 from .console import show_table
 
 MOST_ROWS = 120
@@ -18,7 +18,7 @@ MOST_MESSAGES = 20
 
 
 def show_plan(plan: Plan) -> None:
-    surveys = {cell.layout.mesh.digest: Survey(cell.layout.mesh) for cell in plan.cells}
+    previews = {cell.spec.mesh.digest: MeshPreview(cell.spec.mesh) for cell in plan.cells}
     frame = pd.DataFrame([cell.columns for cell in plan.cells])
     named = [name for name, owner in plan.parameters.items() if owner == "parameter"]
     varying = [
@@ -26,44 +26,40 @@ def show_plan(plan: Plan) -> None:
     ]
     rows = []
     for cell in plan.cells:
-        layout, columns = cell.layout, cell.columns
-        n, space = surveys[layout.mesh.digest].preview(layout)
-        dofs = (
-            str(space.size)
-            if space and n == layout.n
-            else f"~{float(f'{layout.unknowns:.2g}'):.0f}"
-        )
-        sizes = layout.n, f"{columns['h']:.4g}", f"{columns['dt']:.4g}", cell.steps, dofs
+        spec, columns = cell.spec, cell.columns
+        n, space = previews[spec.mesh.digest].small_space(spec)
+        dofs = str(space.size) if space and n == spec.n else f"~{float(f'{spec.unknowns:.2g}'):.0f}"
+        sizes = spec.n, f"{columns['h']:.4g}", f"{columns['dt']:.4g}", cell.steps, dofs
         rows.append([*(str(columns[name]) for name in varying), *map(str, sizes)])
     print(f"{plan.study._title}\n")
     show_table([*varying, "n", "h", "dt", "steps", "dofs"], rows, varying, varying)
-    memory = max(cell.layout.bytes for cell in plan.cells) / 2**30 + 0.15
+    memory = max(cell.spec.bytes for cell in plan.cells) / 2**30 + 0.15
     print(f"\n{_count(len(rows), 'cell')}; the largest needs about {memory:.1f} GiB.")
     print("Nothing was computed.")
 
 
 def show_results(results: Results) -> None:
-    view = results._view({})
-    text = tables.as_text(tables.overview(view), view.decimals)
-    labels = [name for name in text if name in view.columns]
+    selection = results._select({})
+    text = tables.as_text(tables.overview(selection), selection.decimals)
+    labels = [name for name in text if name in selection.columns]
     headings = [tables.SHORT.get(name, name) for name in text]
-    print(f"{view.title}\n")
+    print(f"{selection.title}\n")
     words = [*labels, "status", "reference"]
     show_table(headings, text.to_numpy()[:MOST_ROWS].tolist(), words, labels)
     if len(text) > MOST_ROWS:
         print(f"... and {len(text) - MOST_ROWS} more rows in results.csv")
     print()
-    for line in [*tables.notes(view), *verdict.sentences(view)[:MOST_MESSAGES]]:
+    for line in [*tables.notes(selection), *verdict.sentences(selection)[:MOST_MESSAGES]]:
         _say(line)
-    noted = view.frame[view.frame["message"] != ""].sort_values("status", kind="stable")
+    noted = selection.frame[selection.frame["message"] != ""].sort_values("status", kind="stable")
     for _, row in noted.head(MOST_MESSAGES).iterrows():
         kind = "Warning" if row["status"] == "ok" else "Failed"
-        _say(f"{kind} [{view.name_cell(row)}]: {row['message']}")
+        _say(f"{kind} [{selection.name_cell(row)}]: {row['message']}")
     if len(noted) > MOST_MESSAGES:
         print(f"... and {len(noted) - MOST_MESSAGES} more messages in results.csv")
-    failed, reused = len(view.frame) - len(view.ok), results.provenance["reused_cells"]
+    failed, reused = len(selection.frame) - len(selection.ok), results.provenance["reused_cells"]
     counts = [
-        _count(len(view.frame), "cell"),
+        _count(len(selection.frame), "cell"),
         f"{failed} failed" * bool(failed),
         f"{reused} reused" * bool(reused),
     ]

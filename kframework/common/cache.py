@@ -137,7 +137,7 @@ class Section:
         return latest_first[max(0, self._in_use - self._making) :]
 
 
-class Recent(Generic[Key, Value]):
+class Cached(Generic[Key, Value]):
     """A function whose results are kept in the cache; `size` gives the bytes of each."""
 
     def __init__(self, compute: Callable[[Key], Value], size: Callable[[Key], int]) -> None:

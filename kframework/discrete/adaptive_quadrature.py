@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
-from ..equation.expansion import Block
+from ..equation.expansion import Profiles
 from ..equation.features import DEEPEST, Features, Pieces
 from ..geometry.quadrature import Rule, lobatto, rule
 from .discretization import Discretization
@@ -37,12 +37,12 @@ class Effort(NamedTuple):
     most: float
 
     @classmethod
-    def worth(cls, block: Block, features: Features) -> Effort:
+    def worth(cls, profiles: Profiles, features: Features) -> Effort:
         # A layer takes only what it needs, but a jump takes all that it is given.
         endless = bool(features.jumps) or features.opaque
-        if block.momentary:  # it is spent again in every step
+        if profiles.snapshot:  # it is spent again in every step
             return cls(3e4, 2e5 if endless else 2e6)
-        most = max((4e6 if endless else 2e7) / len(block.shapes), 1e6 if endless else 4e6)
+        most = max((4e6 if endless else 2e7) / len(profiles.fields), 1e6 if endless else 4e6)
         return cls(most / 10, most)
 
 

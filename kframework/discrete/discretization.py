@@ -19,17 +19,17 @@ from ..geometry.triangulation import Triangulation
 from ..plugin.interfaces import Elements, Space
 from .patches import Patch
 
-Choice = int | str
+RuleChoice = int | str
 
 
 @dataclass(frozen=True)
 class Quadrature:
     """The user's choice of rules; None is the default."""
 
-    mass: Choice | None = None
-    load: Choice | None = None
-    l2_error: Choice | None = None
-    h1_error: Choice | None = None
+    mass: RuleChoice | None = None
+    load: RuleChoice | None = None
+    l2_error: RuleChoice | None = None
+    h1_error: RuleChoice | None = None
 
 
 class Discretization:
@@ -56,7 +56,7 @@ class Discretization:
         self.adapts_load = quadrature.load is None  # a rule that the user names is kept to
         self.error_rules = quadrature.l2_error, quadrature.h1_error
         self._own_mass = elements.mass if quadrature.mass is None else None
-        self._grams: dict[tuple[int, Choice], Sparse] = {}
+        self._grams: dict[tuple[int, RuleChoice], Sparse] = {}
         self._assembling = Lock()
 
     @cached_property
@@ -81,7 +81,7 @@ class Discretization:
     def _interior(self, matrix: Sparse) -> Sparse:
         return sparse.csr_array(matrix, dtype=float)[self._inside][:, self._inside]
 
-    def gram(self, order: int, choice: Choice | None = None) -> Sparse:
+    def gram(self, order: int, choice: RuleChoice | None = None) -> Sparse:
         """The inner products of basis functions (order 0) or their gradients (order 1)."""
         exact = 2 * (self.degree - order)
         if choice is None or (choice if isinstance(choice, int) else 1) >= exact:
@@ -110,13 +110,15 @@ class Discretization:
         matrix.eliminate_zeros()
         return matrix
 
-    def patches(self, choice: Choice | Rule, every: int = 1) -> Iterator[Patch]:
+    def patches(self, choice: RuleChoice | Rule, every: int = 1) -> Iterator[Patch]:
         """All cells, or every so-manyth."""
         using = choice if isinstance(choice, Rule) else rule(self.dimension, choice)
         shape = self._elements.shape(using.barycentric[:, 1:])
         return (Patch(self, using, cells, shape) for cells in using.chunks(len(self.dofs), every))
 
-    def sample_points(self, choices: Iterable[Choice], narrow: Features | None) -> Iterator[Array]:
+    def sample_points(
+        self, choices: Iterable[RuleChoice], narrow: Features | None
+    ) -> Iterator[Array]:
         """The points of these rules, and then more wherever the fields have `narrow` features."""
         for choice in choices:
             yield from (patch.points for patch in self.patches(choice))
@@ -145,7 +147,7 @@ def _metric(corners: Array) -> Array:
     return np.einsum("rxc,sxc->rsc", slopes, slopes).reshape(-1, len(corners))
 
 
-def _first(*choices: Choice | None) -> Choice:
+def _first(*choices: RuleChoice | None) -> RuleChoice:
     return next(choice for choice in choices if choice is not None)
 
 

@@ -15,8 +15,8 @@ from typing import Protocol
 import numpy as np
 
 from ..common.arrays import Array, Sparse
-from ..common.cache import Recent
-from ..equation.expansion import Block, Expansion
+from ..common.cache import Cached
+from ..equation.expansion import Expansion, Profiles
 from ..formulas.calculus import gradient
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
@@ -37,7 +37,7 @@ class Subspace(Protocol):
 
 
 @dataclass(frozen=True)
-class Form:
+class SquaredError:
     """One norm of the error, squared, as a quadratic form in w and θ."""
 
     patches: Callable[[], Iterator[Patch]]  # the quadrature that it was made with
@@ -58,7 +58,7 @@ class Form:
         size = (np.abs(w) @ np.sqrt(np.abs(np.diag(self.remainders)))) ** 2 + inside
         return scale[:, 0] * np.sqrt(np.maximum(total, 0)), total < 1e-6 * size
 
-    def within(self, subspace: Subspace) -> Form:
+    def within(self, subspace: Subspace) -> SquaredError:
         """The same form for states given by coordinates: what the subspace misses of W joins ρ."""
         inside = subspace.coordinates(self.interpolants)
         missed = self.interpolants - inside @ subspace.vectors
@@ -69,7 +69,7 @@ class Form:
         return replace(self, interpolants=inside, remainders=remainders, cross=cross, gram=gram)
 
 
-class Meter:
+class ErrorNorms:
     def __init__(self, space: Discretization, exact: Node, end: float) -> None:
         self._space, self._patches = space, SampledPatches(space)
         self._rule = ErrorRule(space, end)
@@ -83,10 +83,12 @@ class Meter:
             ),
             also=gradient(exact, space.dimension),
         )
-        self._forms = Recent(self._assemble, lambda block: 24 * space.size * len(block.shapes))
-        self._reduced: Recent[tuple[Block, Subspace], list[Form]] = Recent(
+        self._forms = Cached(
+            self._assemble, lambda profiles: 24 * space.size * len(profiles.fields)
+        )
+        self._reduced: Cached[tuple[Profiles, Subspace], list[SquaredError]] = Cached(
             lambda key: [form.within(key[1]) for form in self._forms(key[0])],
-            lambda key: 32 * len(key[1].vectors) * len(key[0].shapes),
+            lambda key: 32 * len(key[1].vectors) * len(key[0].fields),
         )
 
     def errors(
@@ -96,14 +98,14 @@ class Meter:
         quadrature leaves in doubt."""
         read = self._expansion.reader(spacing)
         errors, done = np.zeros((3, len(times))), 0
-        for block, group in groupby(map(read, times.tolist()), key=lambda terms: terms[0]):
+        for profiles, group in groupby(map(read, times.tolist()), key=lambda terms: terms[0]):
             w = np.array([weights[0] for _, weights in group])
-            forms = self._reduced((block, subspace)) if subspace else self._forms(block)
+            forms = self._reduced((profiles, subspace)) if subspace else self._forms(profiles)
             for order, form in enumerate(forms):
                 found, spoiled = form.norms(w, states[done : done + len(w)])
                 for i in np.flatnonzero(spoiled):
                     state = states[done + i] @ subspace.vectors if subspace else states[done + i]
-                    found[i] = self._afresh(block, w[i], state, order)
+                    found[i] = self._afresh(profiles, w[i], state, order)
                 errors[order, done : done + len(w)] = found
                 if form.doubts.any():
                     doubt = (np.where(w != 0, np.abs(w) * form.doubts, 0).sum(axis=1) / found) ** 2
@@ -112,21 +114,21 @@ class Meter:
             done += len(w)
         return errors
 
-    def _afresh(self, block: Block, w: Array, state: Array, order: int) -> float:
+    def _afresh(self, profiles: Profiles, w: Array, state: Array, order: int) -> float:
         """One error where the terms of a form cancel: in the full space, else by quadrature."""
-        form = self._forms(block)[order]
+        form = self._forms(profiles)[order]
         found, spoiled = form.norms(w[None], state[None])
         if not spoiled[0]:
             return float(found[0])
         total, padded = 0.0, np.append(state, 0)[None]
         for patch in form.patches():
-            u = np.tensordot(w, block.sample(Sampler(patch.points), order), 1)
+            u = np.tensordot(w, profiles.sample(Sampler(patch.points), order), 1)
             total += patch.gram(u - patch.expand(padded, order)).item()
         return total**0.5
 
-    def _assemble(self, block: Block) -> list[Form]:
+    def _assemble(self, profiles: Profiles) -> list[SquaredError]:
         """The forms of the L² and the H¹ error."""
-        space, remainders = self._space, Remainders.of(block, self._space)
+        space, remainders = self._space, Remainders.of(profiles, self._space)
         degree = self._rule.degree(remainders) if None in space.error_rules else 0
         choices = [degree if named is None else named for named in space.error_rules]
         integrals = {}
@@ -137,7 +139,7 @@ class Meter:
             )
         forms = []
         for order, choice in enumerate(choices):
-            patches, doubts = partial(space.patches, choice), np.zeros(len(block.shapes))
+            patches, doubts = partial(space.patches, choice), np.zeros(len(profiles.fields))
             squares = np.diag(integrals[order][0])
             default = space.error_rules[order] is None
             if default and (composite := self._rule.composite(remainders, order, degree, squares)):
@@ -147,7 +149,7 @@ class Meter:
                     integrals |= _integrate(remainders, [order], ((p, None) for p in patches()))
             interpolants, gram = remainders.interpolants[:, :-1], space.gram(order, choice)
             products, cross = integrals[order]
-            forms.append(Form(patches, doubts, interpolants, products, cross[:, :-1], gram))
+            forms.append(SquaredError(patches, doubts, interpolants, products, cross[:, :-1], gram))
         return forms
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Array
-from ..equation.expansion import Block, SmoothSpans
+from ..equation.expansion import Profiles, SmoothSpans
 from ..equation.features import Features, Pieces, polynomial_errors
 from ..formulas.evaluate import Sampler
 from ..geometry.quadrature import rule
@@ -26,21 +26,21 @@ STRIDE = 101  # of the cells sampled on a fine mesh: a prime, so that it cuts ac
 class Remainders:
     """The ρ of a block's shapes."""
 
-    block: Block
+    profiles: Profiles
     interpolants: Array  # (shapes, dofs + 1), the last entry being the boundary's 0
 
     @classmethod
-    def of(cls, block: Block, space: Discretization) -> Remainders:
+    def of(cls, profiles: Profiles, space: Discretization) -> Remainders:
         # Any approximation serves as Iφ, so a removable singularity at a node does no harm.
-        at_nodes = block.sample(Sampler(space.nodes))[:, 0]
-        padded = np.zeros((len(block.shapes), space.size + 1))
+        at_nodes = profiles.sample(Sampler(space.nodes))[:, 0]
+        padded = np.zeros((len(profiles.fields), space.size + 1))
         padded[:, :-1] = np.where(np.isfinite(at_nodes), at_nodes, 0)
-        return cls(block, padded)
+        return cls(profiles, padded)
 
     def on(self, patch: Patch, order: int, sample: Sampler | None = None) -> Array:
         """Their values (order 0) or gradients (order 1)."""
-        shapes = self.block.sample(sample or Sampler(patch.points), order)
-        return shapes - patch.expand(self.interpolants, order)
+        fields = self.profiles.sample(sample or Sampler(patch.points), order)
+        return fields - patch.expand(self.interpolants, order)
 
     def squares(self, order: int, patch: PiecePatch) -> Array:
         """∫ |ρ|² over each piece, as (shapes, pieces, 1)."""
@@ -60,7 +60,7 @@ class ErrorRule:
         if len(space.dofs) < FINE:
             return self._ample_degree
         some = slice(None, None, max(1, len(remainders.interpolants) // 3))
-        few = Remainders(Block(remainders.block.shapes[some]), remainders.interpolants[some])
+        few = Remainders(Profiles(remainders.profiles.fields[some]), remainders.interpolants[some])
 
         def squares(degree: int) -> Array:
             total = np.zeros((2, len(few.interpolants)))
@@ -79,8 +79,8 @@ class ErrorRule:
         self, remainders: Remainders, order: int, degree: int, squares: Array
     ) -> CompositeRule | None:
         """For the cells on which the plain rule, which gave these ‖ρ‖², may not be enough."""
-        space, block = self._space, remainders.block
-        if degree == self._ample_degree and self._spans.cover(block):
+        space, profiles = self._space, remainders.profiles
+        if degree == self._ample_degree and self._spans.cover(profiles):
             return None
         rho = np.sqrt(squares / space.measure)
         neglected, noise = self._neglected(remainders, order)
@@ -91,7 +91,7 @@ class ErrorRule:
             remainders, order, degree, cells, neglected, noise
         ):
             return None
-        features = Features(block.components(space.dimension, order))
+        features = Features(profiles.components(space.dimension, order))
         return refine(
             space,
             cells,
@@ -100,13 +100,13 @@ class ErrorRule:
             lambda patch: remainders.squares(order, patch),
             elsewhere=np.fmax(squares - self._share(remainders, order, degree, cells), 0),
             rounding=np.nan_to_num(_rounding(rho, noise) * space.measure, posinf=0),
-            effort=Effort.worth(block, features),
+            effort=Effort.worth(profiles, features),
         )
 
     def _neglected(self, remainders: Remainders, order: int, dt: float = 0) -> tuple[Array, Array]:
         """For each shape, a bound in each box on what the ample rule misses; and ρ's noise."""
         space, count = self._space, len(remainders.interpolants)
-        fields = remainders.block.components(space.dimension, order)
+        fields = remainders.profiles.components(space.dimension, order)
         # The rest of the rule's degree is spent on the other factor of ρ².
         degree = self._ample_degree - space.degree - 1
         bounds, sizes = polynomial_errors(fields, space.boxes, degree, dt)
@@ -133,8 +133,8 @@ class ErrorRule:
         smooth = neglected.max(axis=1) <= SMOOTH * rho + noise
         return bool((smooth & (errors <= ENOUGH * squares + _rounding(rho, noise))).all())
 
-    def _is_smooth(self, block: Block, dt: float) -> bool:
-        remainders, cells = Remainders.of(block, self._space), np.arange(len(self._space.dofs))
+    def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
+        remainders, cells = Remainders.of(profiles, self._space), np.arange(len(self._space.dofs))
         return all(
             self._sample_agrees(
                 remainders,

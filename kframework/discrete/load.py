@@ -9,16 +9,16 @@ from math import isfinite
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.cache import Recent
+from ..common.cache import Cached
 from ..common.errors import CellFailure
-from ..equation.expansion import Block, Expansion
+from ..equation.expansion import Expansion, Profiles
 from ..equation.problem import Problem
 from ..equation.true_energy import TrueEnergy
 from .discretization import Discretization
 from .load_rule import LoadRule, Moments
 
 
-class Source:
+class LoadVectors:
     """What the loads of all coefficients and schemes on one mesh have in common."""
 
     def __init__(self, space: Discretization, problem: Problem, energy: TrueEnergy | None) -> None:
@@ -31,52 +31,54 @@ class Source:
             ),
         )
         using = LoadRule(space, problem.end_time)
-        self.vectors: Recent[Block, Moments] = Recent(
-            lambda block: using.moments(block, 0, "the forcing"),
-            lambda block: 8 * space.size * len(block.shapes),
+        self.vectors: Cached[Profiles, Moments] = Cached(
+            lambda profiles: using.moments(profiles, 0, "the forcing"),
+            lambda profiles: 8 * space.size * len(profiles.fields),
         )
 
 
 class Load:
     """F(t) for one coefficient, as weights of a block's vectors."""
 
-    def __init__(self, source: Source, a: Callable[[float], float], spacing: float) -> None:
-        self._source, self._a = source, a
-        self._terms = source.expansion.reader(spacing)
-        self._energy = source.energy.reader(spacing) if source.energy else None
+    def __init__(self, loads: LoadVectors, a: Callable[[float], float], spacing: float) -> None:
+        self._loads, self._a = loads, a
+        self._terms = loads.expansion.reader(spacing)
+        self._energy = loads.energy.reader(spacing) if loads.energy else None
         self._weights = lru_cache(maxsize=8192)(self._weigh)  # a control run asks again
-        self._block: Block | None = None
+        self._profiles: Profiles | None = None
         self._moments: Moments | None = None
         self._unmeasured: list[Array] = []
         self._peak = self._size = self._error = 0.0
 
-    def vectors(self, express: Callable[[Block], Array] | None = None) -> Callable[[float], Array]:
+    def vectors(
+        self, express: Callable[[Profiles], Array] | None = None
+    ) -> Callable[[float], Array]:
         """F as a function. `express` gives a block's vectors in other coordinates than nodal."""
         weights, current, rows = self._weights, None, np.empty(0)
 
         def load(t: float) -> Array:
             nonlocal current, rows
-            block, w = weights(t)
-            if block is not current:
-                rows = express(block) if express else self._source.vectors(block)[0]
-                current = block
+            profiles, w = weights(t)
+            if profiles is not current:
+                rows = express(profiles) if express else self._loads.vectors(profiles)[0]
+                current = profiles
             return w.dot(rows)
 
         return load
 
-    def _weigh(self, t: float) -> tuple[Block, Array]:
-        block, fields = self._terms(t)
+    def _weigh(self, t: float) -> tuple[Profiles, Array]:
+        profiles, fields = self._terms(t)
         weights = fields[0]
         if self._energy:
             a = self._a(self._energy(t))
             weights = weights + [a * w for w in fields[1]]
         if not isfinite(sum(weights)):
             raise CellFailure(f"the forcing is infinite or undefined at t = {t:.6g}")
-        if block is not self._block or len(self._unmeasured) > 1000:
+        if profiles is not self._profiles or len(self._unmeasured) > 1000:
             self._measure()
-            self._moments, self._block = self._source.vectors(block), block
+            self._moments, self._profiles = self._loads.vectors(profiles), profiles
         self._unmeasured.append(w := np.array(weights))
-        return block, w
+        return profiles, w
 
     def peak(self) -> float:
         """The largest ‖f(t)‖ at the times asked for so far."""

@@ -12,7 +12,7 @@ from scipy.linalg import null_space
 
 from ..common.arrays import Array
 from ..common.errors import CellFailure
-from ..equation.expansion import Block, SmoothSpans
+from ..equation.expansion import Profiles, SmoothSpans
 from ..equation.features import Features, is_opaque, polynomial_errors
 from ..formulas.evaluate import Sampler
 from ..geometry.quadrature import Rule, near_vertices, rule
@@ -43,39 +43,39 @@ class LoadRule:
         self._patches = SampledPatches(space)
         self._spans = SmoothSpans(end, self._is_smooth)
 
-    def moments(self, block: Block, order: int, what: str) -> Moments:
+    def moments(self, profiles: Profiles, order: int, what: str) -> Moments:
         """Of the block's shapes, or if `order` is 1 of their gradients. `what` names them."""
         space = self._space
-        opaque = space.adapts_load and any(is_opaque(tree) for tree, _ in block.shapes)
+        opaque = space.adapts_load and any(is_opaque(tree) for tree, _ in profiles.fields)
         misfits: list[Array] | None = [] if opaque else None
         using = rule(space.dimension, space.load_rule)
         if opaque:
             using = _with_vertices(space.dimension, int(space.load_rule))[0]
-        padded, gram = self._integrate(block, order, self._patches(using), misfits)
+        padded, gram = self._integrate(profiles, order, self._patches(using), misfits)
         sizes, errors = np.abs(padded).sum(axis=1), np.zeros(len(gram))
-        doubtful = space.adapts_load and (opaque or not self._spans.cover(block))
-        if doubtful and (composite := self._composite_rule(block, order, gram, misfits)):
+        doubtful = space.adapts_load and (opaque or not self._spans.cover(profiles))
+        if doubtful and (composite := self._composite_rule(profiles, order, gram, misfits)):
             sizes, errors = composite.sizes, composite.errors
             if composite.pieces.depths.any():
                 patches = composite.patches(space, space.load_rule)
                 pairs = ((patch, Sampler(patch.points)) for patch in patches)
-                padded, gram = self._integrate(block, order, pairs, None)
+                padded, gram = self._integrate(profiles, order, pairs, None)
         if not np.isfinite(padded[:, :-1]).all():
             raise CellFailure(f"{what} is infinite or undefined in part of the domain")
         return Moments(np.ascontiguousarray(padded[:, :-1]), gram, sizes, errors)
 
     def _integrate(
         self,
-        block: Block,
+        profiles: Profiles,
         order: int,
         patches: Iterable[tuple[Patch, Sampler]],
         misfits: list[Array] | None,
     ) -> tuple[Array, Array]:
         """Also appends to `misfits` how far each cell's samples are from a polynomial."""
-        space, count = self._space, len(block.shapes)
+        space, count = self._space, len(profiles.fields)
         padded, gram = np.zeros((count, space.size + 1)), np.zeros((count, count))
         for patch, sample in patches:
-            fields = block.sample(sample, order)
+            fields = profiles.sample(sample, order)
             gram += patch.gram(fields)
             patch.add_moments(padded, fields, order)
             if misfits is not None:
@@ -84,12 +84,12 @@ class LoadRule:
         return padded, gram
 
     def _composite_rule(
-        self, block: Block, order: int, gram: Array, misfits: list[Array] | None
+        self, profiles: Profiles, order: int, gram: Array, misfits: list[Array] | None
     ) -> CompositeRule | None:
         """For the cells on which the default rule may not be enough, if there are any."""
         space, degree = self._space, int(self._space.load_rule)
         typical = np.sqrt(gram.diagonal() / space.measure)
-        fields = block.components(space.dimension, order)
+        fields = profiles.components(space.dimension, order)
         if misfits is None:
             errors, sizes = polynomial_errors(fields, space.boxes, degree - space.degree)
             cells = space.boxes.cells_in(errors > BOUND * sizes[:, None])
@@ -97,34 +97,37 @@ class LoadRule:
         else:
             rough = ~np.asarray((np.hstack(misfits) <= MISFIT * typical[:, None]).all(axis=0))
             cells, smooth = _with_neighbours(space.grid, rough), False
-        if not len(cells) or (smooth and self._sample_agrees(block, order, cells)):
+        if not len(cells) or (smooth and self._sample_agrees(profiles, order, cells)):
             return None
-        features, elsewhere = Features(fields), np.zeros(len(block.shapes))
+        features, elsewhere = Features(fields), np.zeros(len(profiles.fields))
         others = np.setdiff1d(np.arange(len(space.dofs)), cells, assume_unique=True)
         if len(others):  # by a sample of their centroids
             some = others[:: len(others) // 500 + 1]
             centroids = space.grid.points[space.grid.cells[some]].mean(axis=1)
-            values = np.abs(block.sample(Sampler(centroids.T), order)).sum(axis=1)
+            values = np.abs(profiles.sample(Sampler(centroids.T), order)).sum(axis=1)
             elsewhere = values @ space.grid.volumes[some] * len(others) / len(some)
         rounding = 1e-14 * np.nan_to_num(typical * space.measure, posinf=0)
-        effort, integrals = Effort.worth(block, features), partial(self._on_pieces, block, order)
+        effort, integrals = (
+            Effort.worth(profiles, features),
+            partial(self._on_pieces, profiles, order),
+        )
         return refine(space, cells, degree, features, integrals, elsewhere, rounding, effort)
 
-    def _is_smooth(self, block: Block, dt: float) -> bool:
+    def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
         space = self._space
         degree = int(space.load_rule) - space.degree
-        errors, sizes = polynomial_errors(block.shapes, space.boxes, degree, dt)
+        errors, sizes = polynomial_errors(profiles.fields, space.boxes, degree, dt)
         smooth = bool((errors <= SMOOTH * sizes[:, None]).all())
-        return smooth and self._sample_agrees(block, 0, np.arange(len(space.dofs)))
+        return smooth and self._sample_agrees(profiles, 0, np.arange(len(space.dofs)))
 
-    def _sample_agrees(self, block: Block, order: int, cells: Array) -> bool:
-        space, integrals = self._space, partial(self._on_pieces, block, order)
+    def _sample_agrees(self, profiles: Profiles, order: int, cells: Array) -> bool:
+        space, integrals = self._space, partial(self._on_pieces, profiles, order)
         sizes, errors = on_a_sample(space, cells, int(space.load_rule), integrals)
         return bool((errors <= ENOUGH * sizes).all())
 
-    def _on_pieces(self, block: Block, order: int, patch: PiecePatch) -> Array:
+    def _on_pieces(self, profiles: Profiles, order: int, patch: PiecePatch) -> Array:
         """Moments against powers of the barycentric coordinates, which stand in for the basis."""
-        fields = block.sample(Sampler(patch.points), order) * patch.weights
+        fields = profiles.sample(Sampler(patch.points), order) * patch.weights
         moments = fields.transpose(2, 0, 1, 3) @ (patch.barycentric**self._space.degree)[:, None]
         return moments.swapaxes(0, 1).reshape(len(fields), len(patch.weights), -1)
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.errors import CellFailure
-from .integration import Job
-from .modal.declined import ReadsCoordinates, Unvouched
+from .ivp import InitialValueProblem
+from .modal.declined import ModalDeclined, ReadsCoordinates
 from .modal.engine import ModalEngine
 from .sparse import run_sparse
 from .trajectory import Trajectory
@@ -14,35 +14,35 @@ from .trajectory import Trajectory
 FEWEST_MODAL_STEPS = 8  # a basis costs about as much as this many sparse steps
 
 
-def simulate(job: Job, engine: str, modal: ModalEngine) -> Trajectory:
+def simulate(ivp: InitialValueProblem, engine: str, modal: ModalEngine) -> Trajectory:
     """Run a job on "sparse", "modal" or, for "auto", the faster one that can vouch for it."""
     if engine == "sparse":
-        return run_sparse(job)
+        return run_sparse(ivp)
     try:
-        if engine == "auto" and job.schedule.effective_steps < FEWEST_MODAL_STEPS:
-            raise Unvouched(f"a basis does not pay for fewer than {FEWEST_MODAL_STEPS} steps")
-        return modal.run(job, thrifty=engine == "auto")
+        if engine == "auto" and ivp.schedule.effective_steps < FEWEST_MODAL_STEPS:
+            raise ModalDeclined(f"a basis does not pay for fewer than {FEWEST_MODAL_STEPS} steps")
+        return modal.run(ivp, only_if_faster=engine == "auto")
     except ReadsCoordinates as declined:
         reason = str(declined)
-        if engine == "modal" and (trajectory := _confirmed_by_sparse(job, modal)):
+        if engine == "modal" and (trajectory := _confirmed_by_sparse(ivp, modal)):
             return trajectory
-    except Unvouched as declined:
+    except ModalDeclined as declined:
         reason = str(declined)
     if engine == "modal":
         raise CellFailure(
             f"the modal engine cannot vouch for this cell: {reason}. "
             "Use the engine 'auto' or 'sparse'."
         )
-    return replace(run_sparse(job), engine_reason=reason)
+    return replace(run_sparse(ivp), engine_reason=reason)
 
 
-def _confirmed_by_sparse(job: Job, modal: ModalEngine) -> Trajectory | None:
+def _confirmed_by_sparse(ivp: InitialValueProblem, modal: ModalEngine) -> Trajectory | None:
     """The modal result of a scheme that reads coordinates. Only nodal values can vouch for it."""
     try:
-        ours = modal.run(replace(job, blindfold=False), thrifty=False)
-    except Unvouched:
+        ours = modal.run(replace(ivp, guard=False), only_if_faster=False)
+    except ModalDeclined:
         return None
-    theirs = run_sparse(job).columns
+    theirs = run_sparse(ivp).columns
     norms = ours.columns.keys() & {"l2_norm", "energy", "l2_error", "h1_error"}
     same = all(np.allclose(ours.columns[k], theirs[k], rtol=1e-7, atol=0) for k in norms)
     return ours if same else None

@@ -10,12 +10,12 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import NOT_FINITE, CellFailure
 from ..linalg.pencil import Pencil
-from ..linalg.recycling import Memory
+from ..linalg.recycling import RecentSolutions
 from ..linalg.solvers import Solver
 from ..stepping.energy_watch import EnergyWatch
 from ..stepping.system import BaseSystem
 from ..stepping.time_loop import march
-from .integration import Job
+from .ivp import InitialValueProblem
 from .trajectory import Observer, Trajectory
 
 WORTH_A_FACTORISATION = 30  # wasted iterations
@@ -31,7 +31,7 @@ class SparseSystem(BaseSystem):
         load: Callable[[float], Array],
         initial: Array,
     ) -> None:
-        self._pencil, self._memory = pencil, Memory(pencil)
+        self._pencil, self._memory = pencil, RecentSolutions(pencil)
         self._solvers: deque[Solver] = deque(maxlen=2)
         super().__init__(a, load, initial)
 
@@ -65,13 +65,18 @@ class SparseSystem(BaseSystem):
         return self._solvers[-1]
 
 
-def run_sparse(job: Job) -> Trajectory:
-    load, watch, observe = job.load.vectors(), EnergyWatch(), Observer(job)
-    system = SparseSystem(job.model.pencil, job.a, load, job.model.initial(job.projection))
-    steps = march(system, job.scheme, system.initial, job.schedule, watch.add)
-    recorded = (pause.history[-1].copy() for pause in steps if pause.recorded)
-    rows, states = [], deque[Array](maxlen=None if job.keep_states else 1)
-    for t, u in zip(job.schedule.times, recorded, strict=True):
+def run_sparse(ivp: InitialValueProblem) -> Trajectory:
+    load, watch, observe = ivp.load.vectors(), EnergyWatch(), Observer(ivp)
+    system = SparseSystem(
+        ivp.discrete.pencil,
+        ivp.a,
+        load,
+        ivp.discrete.initial(ivp.projection),
+    )
+    steps = march(system, ivp.scheme, system.initial, ivp.schedule, watch.add)
+    recorded = (checkpoint.history[-1].copy() for checkpoint in steps if checkpoint.recorded)
+    rows, states = [], deque[Array](maxlen=None if ivp.keep_states else 1)
+    for t, u in zip(ivp.schedule.times, recorded, strict=True):
         rows.append(observe(np.array([t]), u[None]))
         states.append(u)
     columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}

@@ -11,9 +11,9 @@ import numpy as np
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
 from ..discrete.error_norms import Subspace
-from ..equation.expansion import Block
+from ..equation.expansion import Profiles
 from ..stepping.energy_watch import EnergyWatch
-from .integration import Job
+from .ivp import InitialValueProblem
 
 
 @dataclass(frozen=True)
@@ -42,18 +42,22 @@ class Observer:
 
     def __init__(
         self,
-        job: Job,
+        ivp: InitialValueProblem,
         subspace: Subspace | None = None,
-        express: Callable[[Block], Array] | None = None,
+        express: Callable[[Profiles], Array] | None = None,
     ) -> None:
-        self._job, self._subspace, self._load = job, subspace, job.load.vectors(express)
+        self._job, self._subspace, self._load = (
+            ivp,
+            subspace,
+            ivp.load.vectors(express),
+        )
         # The norm is the true one even where the scheme's mass matrix is lumped.
-        self._grams = [job.model.space.gram(0), job.model.space.stiffness]
+        self._grams = [ivp.discrete.space.gram(0), ivp.discrete.space.stiffness]
         if subspace:
             self._grams = [subspace.restrict(gram) for gram in self._grams]
 
     def __call__(self, times: Array, states: Array) -> dict[str, Array]:
-        job = self._job
+        ivp = self._job
         columns = {
             "t": times,
             "l2_norm": norms(self._grams[0], states),
@@ -62,9 +66,9 @@ class Observer:
                 [self._work(t, u) for t, u in zip(times.tolist(), states, strict=True)]
             ),
         }
-        if job.exact_errors and job.model.meter:
-            errors = job.model.meter.errors(
-                times, states, job.schedule.record_spacing, self._subspace
+        if ivp.exact_errors and ivp.discrete.error_norms:
+            errors = ivp.discrete.error_norms.errors(
+                times, states, ivp.schedule.record_spacing, self._subspace
             )
             columns["l2_error"], columns["h1_error"], columns["error_doubt"] = errors
         return columns

@@ -26,29 +26,29 @@ MOST_NODES = 40
 SPANS = (2, 8, 32)  # into how many parts the run is cut, in turn
 
 
-class Block(NamedTuple):
+class Profiles(NamedTuple):
     """The φᵢ: each a tree, frozen at a time."""
 
-    shapes: tuple[tuple[Node, float], ...]
-    momentary: bool = False  # serves a single time
+    fields: tuple[tuple[Node, float], ...]
+    snapshot: bool = False  # serves a single time
 
     def components(self, dimension: int, order: int) -> list[Field]:
         """The shapes, or if `order` is 1 the components of their gradients."""
         if not order:
-            return list(self.shapes)
-        return [(slope, t) for tree, t in self.shapes for slope in gradient(tree, dimension)]
+            return list(self.fields)
+        return [(slope, t) for tree, t in self.fields for slope in gradient(tree, dimension)]
 
     def sample(self, sample: Sampler, order: int = 0) -> Array:
         """Values (order 0) or gradients (order 1), as (shapes, components, *points)."""
-        fields = np.empty((len(self.shapes), sample.dimension if order else 1, *sample.shape))
-        by_time = sorted(enumerate(self.shapes), key=lambda item: item[1][1])
+        fields = np.empty((len(self.fields), sample.dimension if order else 1, *sample.shape))
+        by_time = sorted(enumerate(self.fields), key=lambda item: item[1][1])
         for i, (tree, t) in by_time:  # shapes at one time share their subtrees
             for j, part in enumerate(gradient(tree, sample.dimension) if order else [tree]):
                 fields[i, j] = sample(part, t)
         return fields
 
 
-Terms = tuple[Block, list[list[float]]]  # and for each field, the weights of its shapes
+Terms = tuple[Profiles, list[list[float]]]  # and for each field, the weights of its shapes
 
 
 class SmoothSpans:
@@ -57,29 +57,29 @@ class SmoothSpans:
     `is_smooth` gets the data at some time, and answers for all times within a radius of it.
     """
 
-    def __init__(self, end: float, is_smooth: Callable[[Block, float], bool]) -> None:
+    def __init__(self, end: float, is_smooth: Callable[[Profiles, float], bool]) -> None:
         self._end, self._is_smooth = end, is_smooth
         self._verdicts: dict[tuple[int, int], bool] = {}
 
-    def cover(self, block: Block) -> bool:
-        trees = list(dict.fromkeys(tree for tree, _ in block.shapes))
+    def cover(self, profiles: Profiles) -> bool:
+        trees = list(dict.fromkeys(tree for tree, _ in profiles.fields))
         if not (self._end and any("t" in tree.variables for tree in trees)):
             return False
-        return all(0 <= t <= self._end and self._cover(trees, t) for _, t in block.shapes)
+        return all(0 <= t <= self._end and self._cover(trees, t) for _, t in profiles.fields)
 
     def _cover(self, trees: list[Node], t: float) -> bool:
         for parts in SPANS:
             key = parts, min(int(t / self._end * parts), parts - 1)
             if key not in self._verdicts:
                 half = self._end / parts / 2
-                shapes = tuple((tree, (2 * key[1] + 1) * half) for tree in trees)
-                self._verdicts[key] = self._is_smooth(Block(shapes), half)
+                fields = tuple((tree, (2 * key[1] + 1) * half) for tree in trees)
+                self._verdicts[key] = self._is_smooth(Profiles(fields), half)
             if self._verdicts[key]:
                 return True
         return False
 
 
-class Piece:
+class ChebyshevInterpolant:
     """Barycentric interpolation at the Chebyshev points of an interval."""
 
     def __init__(self, fields: Sequence[Node], centre: float, half: float, count: int) -> None:
@@ -87,7 +87,7 @@ class Piece:
         self.nodes = centre + half * np.cos(angles)
         self._factors = (-1) ** np.arange(count) * np.sin(angles)
         times = self.nodes.tolist()
-        self.block = Block(tuple((field, t) for field in fields for t in times))
+        self.profiles = Profiles(tuple((field, t) for field in fields for t in times))
 
     def weights(self, t: float) -> list[float]:
         gaps = t - self.nodes
@@ -111,34 +111,34 @@ class Expansion:
         self._fields, self._end, self._points = fields, end, points
         self._proven = [*fields, *also]
         self._moving = [s for field in fields for s in switches(field) if "t" in s.variables]
-        self._pieces: dict[tuple[int, int], Piece | None] = {}
+        self._pieces: dict[tuple[int, int], ChebyshevInterpolant | None] = {}
         self._sums = [terms for terms in map(separate, fields) if terms is not None]
         self.separable = len(self._sums) == len(fields)
 
     def reader(self, spacing: float) -> Callable[[float], Terms]:
         """The terms as a function of t, for a caller whose times are about `spacing` apart."""
         if self.separable:
-            block = Block(tuple((phi, 0.0) for terms in self._sums for phi in terms.values()))
+            profiles = Profiles(tuple((phi, 0.0) for terms in self._sums for phi in terms.values()))
             factors = [[scalar_function(g) for g in terms] for terms in self._sums]
-            return lambda t: (block, [[g(t) for g in field] for field in factors])
+            return lambda t: (profiles, [[g(t) for g in field] for field in factors])
 
         def read(t: float) -> Terms:
             if piece := self._piece_at(t, self._end / spacing):
-                return piece.block, [piece.weights(t)] * len(self._fields)
-            block = Block(tuple((field, t) for field in self._fields), momentary=True)
-            return block, [[1.0]] * len(self._fields)
+                return piece.profiles, [piece.weights(t)] * len(self._fields)
+            profiles = Profiles(tuple((field, t) for field in self._fields), snapshot=True)
+            return profiles, [[1.0]] * len(self._fields)
 
         return read
 
-    def cover(self, spacing: float) -> Iterator[Block | None]:
+    def cover(self, spacing: float) -> Iterator[Profiles | None]:
         """The pieces' blocks from start to end, with repeats; None where there is no piece."""
         uses = self._end / spacing
         parts = 2 ** ceil(log(max(uses / MOST_NODES, 1), 2))
         for part in range(parts):
             piece = self._piece_at((part + 0.5) / parts * self._end, uses)
-            yield piece.block if piece else None
+            yield piece.profiles if piece else None
 
-    def _piece_at(self, t: float, uses: float) -> Piece | None:
+    def _piece_at(self, t: float, uses: float) -> ChebyshevInterpolant | None:
         """The longest proven piece around t that is used more often than it has nodes."""
         parts = 1
         while uses > MOST_NODES * parts and 0 <= t <= self._end * (1 + 1e-12):
@@ -151,7 +151,7 @@ class Expansion:
             parts *= 2
         return None
 
-    def _prove(self, centre: float, half: float) -> Piece | None:
+    def _prove(self, centre: float, half: float) -> ChebyshevInterpolant | None:
         """If |f − f(centre)| ≤ B on the ellipse, degree n errs by at most 4B·ρ⁻ⁿ/(ρ − 1)."""
         disc = {"t": half * (RHO + 1 / RHO) / 2}
         times = [centre - 0.99 * half, centre + 0.99 * half, centre]
@@ -179,4 +179,4 @@ class Expansion:
         needed = np.max(4 * bounds / least / (RHO - 1) / TOLERANCE, initial=1)
         if needed > RHO ** (MOST_NODES - 1):
             return None
-        return Piece(self._fields, centre, half, 1 + ceil(log(needed, RHO)))
+        return ChebyshevInterpolant(self._fields, centre, half, 1 + ceil(log(needed, RHO)))

@@ -13,7 +13,7 @@ from ..formulas.tree import Node
 from ..geometry.integrals import covering, gram
 from ..geometry.quadrature import rule
 from ..geometry.triangulation import Triangulation
-from .expansion import Block, Expansion, SmoothSpans
+from .expansion import Expansion, Profiles, SmoothSpans
 from .features import MOST_PIECES, Features
 
 
@@ -29,8 +29,8 @@ class TrueEnergy:
         )
         self._gram = lru_cache(maxsize=4096)(self._integrate)
 
-    def _is_smooth(self, block: Block, dt: float) -> bool:
-        features = Features(block.components(self._domain.dimension, 1), dt)
+    def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
+        features = Features(profiles.components(self._domain.dimension, 1), dt)
         return not features.narrow(self._corners).any()
 
     def _simplices(self, features: Features) -> Array:
@@ -42,13 +42,13 @@ class TrueEnergy:
         corners, using = self._simplices(features), rule(self._domain.dimension, 9)
         return (using.points(corners[chunk]) for chunk in using.chunks(len(corners)))
 
-    def _integrate(self, block: Block) -> Array:
+    def _integrate(self, profiles: Profiles) -> Array:
         corners = self._corners
-        if not self._spans.cover(block):
-            corners = self._simplices(Features(block.components(self._domain.dimension, 1)))
+        if not self._spans.cover(profiles):
+            corners = self._simplices(Features(profiles.components(self._domain.dimension, 1)))
         with blaming("‖∇u‖² of the exact solution"):
             return gram(
-                lambda points: block.sample(Sampler(points), 1),
+                lambda points: profiles.sample(Sampler(points), 1),
                 self._domain,
                 5e-10,
                 corners=corners,
@@ -60,9 +60,9 @@ class TrueEnergy:
 
         def energy(t: float) -> float:
             nonlocal current, matrix
-            block, (w,) = terms(t)
-            if block is not current:
-                current, matrix = block, self._gram(block)
+            profiles, (w,) = terms(t)
+            if profiles is not current:
+                current, matrix = profiles, self._gram(profiles)
             if len(w) == 1:
                 return w[0] * w[0] * matrix.item()
             return max(0.0, float(matrix.dot(w).dot(w)))

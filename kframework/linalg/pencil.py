@@ -53,25 +53,25 @@ class Pencil:
         return self._kind(self.mass, self.stiffness, c)
 
     @cached_property
-    def anchor(self) -> Solver:
+    def shifted_solver(self) -> Solver:
         """The solver at `shift`, which everything on this mesh shares."""
         return self.solver(self.shift)
 
     def solve_like(self, matrix: Sparse, rhs: Array, stiff: bool) -> Array:
         """Solve with a matrix that resembles K (if `stiff`) or a mass matrix."""
         diagonal = matrix.diagonal()
-        precondition = self.anchor.precondition if stiff else lambda r: r / diagonal
+        precondition = self.shifted_solver.precondition if stiff else lambda r: r / diagonal
         return conjugate_gradients(matrix, rhs, precondition)
 
     @cached_property
-    def lowest(self) -> float:
+    def lambda_min(self) -> float:
         """λ₁, the smallest eigenvalue of (K, M)."""
         if self.size <= DENSE:
             return 1 / float(linalg.eigvalsh(self.mass.toarray(), self.stiffness.toarray())[-1])
         # Against M + σK, which unlike M is always definite; the eigenvectors are the same.
         weighted, start = self.mass + self.shift * self.stiffness, np.ones(self.size)
         for _ in range(2):
-            start = self.anchor.precondition(self.mass @ start)
+            start = self.shifted_solver.precondition(self.mass @ start)
         start /= np.sqrt(start @ (weighted @ start))
         rounding = 1e-14 * np.linalg.norm(self.stiffness.diagonal() * start)
         with warnings.catch_warnings(action="ignore"):
@@ -79,7 +79,7 @@ class Pencil:
                 self.stiffness,
                 start[:, None],
                 weighted,
-                operator(self.size, lambda r: self.anchor.precondition(r.ravel())),
+                operator(self.size, lambda r: self.shifted_solver.precondition(r.ravel())),
                 tol=1e-7 * np.linalg.norm(self.stiffness @ start) + rounding,
                 maxiter=5000,
                 largest=False,
@@ -88,7 +88,7 @@ class Pencil:
         return float(v @ (self.stiffness @ v) / (v @ (self.mass @ v)))
 
     @cached_property
-    def ceiling(self) -> float:
+    def lambda_bound(self) -> float:
         """A cheap bound above the eigenvalues of (K, M); inf if M is nearly singular."""
         diagonal = self.mass.diagonal()
         if diagonal.min() <= 1e-14 * diagonal.max():
@@ -108,8 +108,8 @@ class Pencil:
         return float(gershgorin / floor) if floor > 0.01 else inf
 
     @cached_property
-    def highest(self) -> float:
-        """The largest eigenvalue, rounded up by half a percent. It costs more than `ceiling`."""
+    def lambda_max(self) -> float:
+        """The largest eigenvalue, rounded up by half a percent. It costs more than `lambda_bound`."""
         if self.size <= DENSE:
             return float(linalg.eigvalsh(self.stiffness.toarray(), self.mass.toarray())[-1])
         inverse = operator(self.size, lambda r: self.solve_like(self.mass, r, stiff=False))

@@ -10,7 +10,7 @@ from ..common.arrays import Array
 from .pencil import Pencil
 
 
-class Memory:
+class RecentSolutions:
     """The span of the latest solutions. The Galerkin solution in it is an excellent guess."""
 
     def __init__(self, pencil: Pencil, capacity: int = 10) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..analysis.rates import RATES
 from .references import REFERENCES
-from .selection import LEVEL, View, groups
+from .selection import LEVEL, Selection, groups
 from .tables import number
 
 _ESCAPES = {
@@ -79,8 +79,8 @@ def _character(c: str) -> str:
     return f"{{[U+{ord(c):04X}]}}"
 
 
-def tables(view: View) -> str:
-    return "\n".join(each_table(view))
+def tables(selection: Selection) -> str:
+    return "\n".join(each_table(selection))
 
 
 def document(parts: list[str]) -> str:
@@ -89,20 +89,22 @@ def document(parts: list[str]) -> str:
     return f"{preamble}\\begin{{document}}\n{body}\\end{{document}}\n"
 
 
-def each_table(view: View) -> Iterator[str]:
+def each_table(selection: Selection) -> Iterator[str]:
     """One for each series in h, and one for each in dt."""
-    for step in view.refinements or ["h"]:
+    for step in selection.refinements or ["h"]:
         fixed = "dt_entry" if step == "h" else LEVEL
-        named = [a for a in view.axes if a in (*view.varying, "coefficient", "integrator")]
-        for series in groups(view.frame, [*view.varying, fixed]):
-            caption = f"{view.title}: {view.name_row(series.iloc[0], [*named, fixed])}"
-            yield _table(series.sort_values(step, ascending=False), step, caption, view)
+        named = [
+            a for a in selection.axes if a in (*selection.varying, "coefficient", "integrator")
+        ]
+        for series in groups(selection.frame, [*selection.varying, fixed]):
+            caption = f"{selection.title}: {selection.name_row(series.iloc[0], [*named, fixed])}"
+            yield _table(series.sort_values(step, ascending=False), step, caption, selection)
 
 
-def _table(series: pd.DataFrame, step: str, caption: str, view: View) -> str:
+def _table(series: pd.DataFrame, step: str, caption: str, selection: Selection) -> str:
     columns = {"l2_norm": r"$\|U^N\|$", "energy": r"$\|\nabla U^N\|^2$", "decay_rate": "Decay rate"}
     caption = escape(caption[:1000])
-    if view.has_errors and (reference := REFERENCES.get(series["reference"].iloc[0])):
+    if selection.has_errors and (reference := REFERENCES.get(series["reference"].iloc[0])):
         caption += f". Errors against {reference.words} ${reference.latex}$"
         time = "t_N"
         if pd.notna(compared_at := series["compared_at"].iloc[0]):
@@ -117,7 +119,7 @@ def _table(series: pd.DataFrame, step: str, caption: str, view: View) -> str:
         }
     lines = []
     for row in series.to_dict("records"):
-        cells = [_mathematics(number(name, row[name], view.decimals)) for name in columns]
+        cells = [_mathematics(number(name, row[name], selection.decimals)) for name in columns]
         if row["status"] != "ok":
             cells = [f"\\multicolumn{{{len(columns)}}}{{c}}{{failed}}"]
         lines.append(" & ".join([_size(row[step]), *cells]) + r" \\")

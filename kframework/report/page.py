@@ -16,7 +16,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ..storage.folder import REPORT, REPORT_FILES, Folder
 from ..study.columns import EQUILIBRIA
 from . import latex, references, tables, verdict
-from .selection import FAMILY, View, groups, uncounted
+from .selection import FAMILY, Selection, groups, uncounted
 
 if TYPE_CHECKING:
     from .plots import Plot
@@ -38,48 +38,52 @@ class Wanted(NamedTuple):
     draw: Callable[[], Plot]
 
 
-def _figures(view: View) -> Iterator[Wanted]:
+def _figures(selection: Selection) -> Iterator[Wanted]:
     from . import plots
 
-    final = references.sentence(view.ok)
-    for step in view.refinements:
+    final = references.sentence(selection.ok)
+    for step in selection.refinements:
         for norm, name in {"l2": "L²", "h1": "H¹"}.items():
             caption = f"The final {name} error against {step}. Dashed guides show slopes. {final}"
-            draw = partial(plots.convergence, view, f"{norm}_error", step)
+            draw = partial(plots.convergence, selection, f"{norm}_error", step)
             yield Wanted("Convergence", f"convergence-{norm}-{step}", caption, draw)
-    if view.refinements or view.varies("integrator"):
+    if selection.refinements or selection.varies("integrator"):
         caption = (
             "The L² error against the linear solves that each scheme needed: a cost that holds on "
             "any engine, unlike seconds. Lower left is better."
         )
-        if uncounted(view.ok).any():
+        if uncounted(selection.ok).any():
             caption += " A scheme that takes steps without solve is drawn dotted, at its steps."
         caption += f" {final}"
-        draw = partial(plots.work, view, "l2_error")
+        draw = partial(plots.work, selection, "l2_error")
         yield Wanted("Work and precision", "work-precision", caption, draw)
 
     def history(file: str, caption: str, quantity: str, bounds: bool = False) -> Wanted:
-        return Wanted("Histories", file, caption, partial(plots.history, view, quantity, bounds))
+        return Wanted(
+            "Histories", file, caption, partial(plots.history, selection, quantity, bounds)
+        )
 
-    bounded = bool(view.ok["h1_radius"].notna().any())
+    bounded = bool(selection.ok["h1_radius"].notna().any())
     yield history("history-energy", "The energy s = ‖∇U‖².", "energy", bounded)
-    if bounded and view.ok["message"].str.contains("oscillates").any():  # bounds would dwarf that
+    if (
+        bounded and selection.ok["message"].str.contains("oscillates").any()
+    ):  # bounds would dwarf that
         yield history("history-energy-alone", "The energy, without its bounds.", "energy")
-    caption = f"The L² error. {references.sentence(view.ok, final=False)}"
+    caption = f"The L² error. {references.sentence(selection.ok, final=False)}"
     yield history("history-l2-error", caption, "l2_error")
-    if len(view.data.equilibria):
+    if len(selection.data.equilibria):
         caption = "The Lyapunov energy, which for the equation never rises under a constant load."
         yield history("history-lyapunov", caption, "lyapunov")
     yield history("history-l2-norm", "The L² norm.", "l2_norm", bounds=True)
     caption = "a(s) over the energies visited."
-    yield Wanted("Coefficients", "coefficients", caption, partial(plots.coefficients, view))
+    yield Wanted("Coefficients", "coefficients", caption, partial(plots.coefficients, selection))
     caption = "U at the end time, on the finest mesh."
-    yield Wanted("Solution", "solution", caption, partial(plots.solution, view))
+    yield Wanted("Solution", "solution", caption, partial(plots.solution, selection))
 
 
-def publish_report(view: View, folder: Folder) -> None:
+def publish_report(selection: Selection, folder: Folder) -> None:
     def write(staging: Path) -> dict[str, Any]:
-        _write_report(view, staging)
+        _write_report(selection, staging)
         record = folder.record()
         data = {k: v for k, v in record["files"].items() if not re.fullmatch(REPORT_FILES, k)}
         return record | {"files": data}
@@ -87,12 +91,12 @@ def publish_report(view: View, folder: Folder) -> None:
     folder.publish(write)
 
 
-def _write_report(view: View, folder: Path) -> None:
+def _write_report(selection: Selection, folder: Path) -> None:
     from . import plots
 
     (folder / "figures").mkdir()
     sections: dict[str, list[dict[str, Any]]] = {}
-    for wanted in _figures(view):
+    for wanted in _figures(selection):
         try:
             figure = wanted.draw()
         except plots.NothingToDraw:
@@ -102,43 +106,45 @@ def _write_report(view: View, folder: Path) -> None:
         shown = {"png": b64encode(png).decode(), "width": round(100 * figure.get_figwidth())}
         sections.setdefault(wanted.section, []).append(wanted._asdict() | shown)
     (folder / "tables").mkdir()
-    parts = list(latex.each_table(view))
+    parts = list(latex.each_table(selection))
     for number, part in enumerate(parts, 1):
         (folder / f"tables/table-{number}.tex").write_text(part, encoding="ascii")
     (folder / "tables/all.tex").write_text(latex.document(parts), encoding="ascii")
-    (folder / REPORT).write_text(_page(view, sections), encoding="utf-8", errors="replace")
+    (folder / REPORT).write_text(_page(selection, sections), encoding="utf-8", errors="replace")
 
 
-def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:
-    frame, provenance = view.frame, view.data.provenance
-    summary = verdict.summary(view)
-    keys = verdict.keys(view)
-    equilibria = view.data.equilibria
-    shown = [c for c in equilibria if c in ("coefficient", "n", *EQUILIBRIA) or c in view.columns]
+def _page(selection: Selection, sections: dict[str, list[dict[str, Any]]]) -> str:
+    frame, provenance = selection.frame, selection.data.provenance
+    summary = verdict.summary(selection)
+    keys = verdict.keys(selection)
+    equilibria = selection.data.equilibria
+    shown = [
+        c for c in equilibria if c in ("coefficient", "n", *EQUILIBRIA) or c in selection.columns
+    ]
     noted = frame[frame["message"] != ""].sort_values("status", kind="stable")
     return _ENVIRONMENT.get_template("report.html").render(
-        title=view.title,
+        title=selection.title,
         cells=len(frame),
-        failed=len(frame) - len(view.ok),
-        warned=int((view.ok["message"] != "").sum()),
+        failed=len(frame) - len(selection.ok),
+        warned=int((selection.ok["message"] != "").sum()),
         fixed={
             a: frame[a].iloc[0]
-            for a in [*view.labels, "n", "dt_entry", "reference"]
-            if not view.varies(a)
+            for a in [*selection.labels, "n", "dt_entry", "reference"]
+            if not selection.varies(a)
         },
         verdicts=[
-            (view.name_row(row, keys), row.dropna().to_dict()) for _, row in summary.iterrows()
+            (selection.name_row(row, keys), row.dropna().to_dict()) for _, row in summary.iterrows()
         ],
-        has_errors=view.has_errors,
+        has_errors=selection.has_errors,
         sections=sections,
-        against=references.sentence(view.ok, symbols=False),
-        tables=list(_tables(view)),
+        against=references.sentence(selection.ok, symbols=False),
+        tables=list(_tables(selection)),
         notices=[*provenance["notices"], *provenance.get("without_rates", [])],
-        equilibria=_table(equilibria[shown], view) if len(equilibria) else None,
+        equilibria=_table(equilibria[shown], selection) if len(equilibria) else None,
         messages=[
-            (row["status"], view.name_cell(row), row["message"]) for _, row in noted.iterrows()
+            (row["status"], selection.name_cell(row), row["message"]) for _, row in noted.iterrows()
         ],
-        engines=view.ok["engine"].value_counts().to_dict(),
+        engines=selection.ok["engine"].value_counts().to_dict(),
         seconds=frame["seconds"].sum(),
         provenance=provenance,
         study=provenance["study_text"]
@@ -146,33 +152,37 @@ def _page(view: View, sections: dict[str, list[dict[str, Any]]]) -> str:
     )
 
 
-def _tables(view: View) -> Iterator[tuple[str, dict[str, Any]]]:
+def _tables(selection: Selection) -> Iterator[tuple[str, dict[str, Any]]]:
     """The overview in parts, each with its caption."""
-    outer = [axis for axis in view.varying if axis != "integrator"]
-    if view.varying == outer and not view.has_file_series:  # one scheme: keep the last axis inside
+    outer = [axis for axis in selection.varying if axis != "integrator"]
+    if (
+        selection.varying == outer and not selection.has_file_series
+    ):  # one scheme: keep the last axis inside
         outer = outer[:-1]
-    overview = tables.overview(view)
+    overview = tables.overview(selection)
     # The files of a series stay in their table, as its rows.
-    captioned = ["mesh" if axis == FAMILY and not view.has_file_series else axis for axis in outer]
-    for cells in groups(view.frame.loc[overview.index], outer):
-        against = references.sentence(cells, symbols=False) if view.has_errors else ""
-        caption = ". ".join(filter(None, [view.name_row(cells.iloc[0], outer), against]))
+    captioned = [
+        "mesh" if axis == FAMILY and not selection.has_file_series else axis for axis in outer
+    ]
+    for cells in groups(selection.frame.loc[overview.index], outer):
+        against = references.sentence(cells, symbols=False) if selection.has_errors else ""
+        caption = ". ".join(filter(None, [selection.name_row(cells.iloc[0], outer), against]))
         part = overview.loc[cells.index].drop(columns=captioned, errors="ignore")
-        yield caption, _table(part, view)
+        yield caption, _table(part, selection)
 
 
-def _table(table: pd.DataFrame, view: View) -> dict[str, Any]:
+def _table(table: pd.DataFrame, selection: Selection) -> dict[str, Any]:
     return {
         "headings": [tables.SHORT.get(name, name) for name in table],
-        "words": [name in (*view.labels, "reference", "status", "message") for name in table],
-        "rows": tables.as_text(table, view.decimals).to_numpy().tolist(),
+        "words": [name in (*selection.labels, "reference", "status", "message") for name in table],
+        "rows": tables.as_text(table, selection.decimals).to_numpy().tolist(),
     }
 
 
-def notebook_table(view: View) -> str:
-    table = tables.overview(view)
-    if (view.frame["message"] != "").any():
-        table = table.assign(message=view.frame["message"])
+def notebook_table(selection: Selection) -> str:
+    table = tables.overview(selection)
+    if (selection.frame["message"] != "").any():
+        table = table.assign(message=selection.frame["message"])
     return _ENVIRONMENT.get_template("notebook.html").render(
-        title=view.title, cells=_table(table, view), notes=tables.notes(view)
+        title=selection.title, cells=_table(table, selection), notes=tables.notes(selection)
     )

@@ -17,7 +17,7 @@ from ..storage.data import Data
 FAMILY, LEVEL = "mesh family", "mesh level"
 
 
-class View:
+class Selection:
     def __init__(self, data: Data, where: dict[str, Any]) -> None:
         self.data, self.frame, self.where = data, _with_own_columns(data), where
         self.title: str = data.provenance["title"]

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..analysis.rates import RATES
 from . import references
-from .selection import View
+from .selection import Selection
 
 SHORT = {
     "l2_error": "L² error",
@@ -24,26 +24,33 @@ SHORT = {
 }
 
 
-def overview(view: View, with_reference: bool = False) -> pd.DataFrame:
+def overview(selection: Selection, with_reference: bool = False) -> pd.DataFrame:
     """Sorted so that the rows of each series stand together. References that differ are shown."""
-    columns = [*view.columns, "n", *["h"] * view.has_file_series]
-    columns += ["dt" if "dt" in view.refinements else "steps"]
-    if view.has_errors:
+    columns = [*selection.columns, "n", *["h"] * selection.has_file_series]
+    columns += ["dt" if "dt" in selection.refinements else "steps"]
+    if selection.has_errors:
         for norm in ("l2", "h1"):
-            columns += [f"{norm}_error", *(f"{norm}_{RATES[step]}" for step in view.refinements)]
+            columns += [
+                f"{norm}_error",
+                *(f"{norm}_{RATES[step]}" for step in selection.refinements),
+            ]
     else:
         columns += ["l2_norm", "energy", "decay_rate"]
-    columns += ["solves", *["status"] * (len(view.ok) < len(view.frame))]
-    columns += ["reference"] * (view.has_errors and (with_reference or view.varies("reference")))
-    ranks = pd.DataFrame({a: pd.factorize(view.frame[a])[0] for a in [*view.varying, "dt_entry"]})
-    ranks["h"] = -view.frame["h"].to_numpy()
-    return view.frame.iloc[ranks.sort_values(list(ranks), kind="stable").index][columns]
+    columns += ["solves", *["status"] * (len(selection.ok) < len(selection.frame))]
+    columns += ["reference"] * (
+        selection.has_errors and (with_reference or selection.varies("reference"))
+    )
+    ranks = pd.DataFrame(
+        {a: pd.factorize(selection.frame[a])[0] for a in [*selection.varying, "dt_entry"]}
+    )
+    ranks["h"] = -selection.frame["h"].to_numpy()
+    return selection.frame.iloc[ranks.sort_values(list(ranks), kind="stable").index][columns]
 
 
-def notes(view: View) -> list[str]:
+def notes(selection: Selection) -> list[str]:
     """What to know in reading the overview."""
-    against = references.sentence(view.frame, symbols=False) if view.has_errors else ""
-    unrated = view.data.provenance.get("without_rates", []) if view.has_errors else []
+    against = references.sentence(selection.frame, symbols=False) if selection.has_errors else ""
+    unrated = selection.data.provenance.get("without_rates", []) if selection.has_errors else []
     return [*filter(None, [against]), *(f"Note: {notice}." for notice in unrated)]
 
 

@@ -7,30 +7,30 @@ import pandas as pd
 
 from . import accuracy
 from .accuracy import TIE
-from .selection import View, groups, uncounted
+from .selection import Selection, groups, uncounted
 
 FLAWS = ("oscillates", "unstable")  # words of a cell's warnings that go with its name
 
 
-def keys(view: View) -> list[str]:
+def keys(selection: Selection) -> list[str]:
     """The columns that tell the rows of the summary apart."""
-    outer = [axis for axis in view.columns if axis not in ("coefficient", "integrator")]
+    outer = [axis for axis in selection.columns if axis not in ("coefficient", "integrator")]
     return [*outer, "coefficient"]
 
 
-def summary(view: View) -> pd.DataFrame:
+def summary(selection: Selection) -> pd.DataFrame:
     """`most_accurate` (in L²) and `cheapest` (in solves) are judged at the finest n and dt.
 
     `best_value` needs the fewest solves, at any n and dt, to come within twice the least error.
     A title that the rows do not support is empty, and `remark` says why.
     """
-    names = keys(view)
-    setting = [axis for axis in view.axes if axis != "integrator"]
-    everything = View(view.data, {}).ok  # cells that were not selected are evidence too
+    names = keys(selection)
+    setting = [axis for axis in selection.axes if axis != "integrator"]
+    everything = Selection(selection.data, {}).ok  # cells that were not selected are evidence too
     runs = {tuple(part.iloc[0][setting]): part for part in groups(everything, setting)}
     verdicts = [
         {**cells.iloc[0][names], **_judge(cells, runs[tuple(cells.iloc[0][setting])])}
-        for cells in groups(view.ok, names)
+        for cells in groups(selection.ok, names)
     ]
     return pd.DataFrame(verdicts)
 
@@ -83,15 +83,15 @@ def _winner(title: str, cells: pd.DataFrame, column: str) -> dict[str, Any]:
     return {title: ", ".join(dict.fromkeys(names)), **figures}
 
 
-def sentences(view: View) -> list[str]:
-    if not (view.varies("integrator") and view.has_errors):
+def sentences(selection: Selection) -> list[str]:
+    if not (selection.varies("integrator") and selection.has_errors):
         return []
     lines = []
-    for _, row in summary(view).dropna(subset="most_accurate").iterrows():
+    for _, row in summary(selection).dropna(subset="most_accurate").iterrows():
         titles = [
             f"most accurate {row['most_accurate']}" if row["most_accurate"] else "no winner in L²",
             *[f"cheapest {row['cheapest']}"] * bool(row["cheapest"]),
         ]
-        line = f"{view.name_row(row, keys(view))}: {'; '.join(titles)}. {row['remark']}"
+        line = f"{selection.name_row(row, keys(selection))}: {'; '.join(titles)}. {row['remark']}"
         lines.append(line.rstrip())
     return lines

@@ -17,7 +17,7 @@ from ..study.columns import LABELS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..report.selection import View
+    from ..report.selection import Selection
 
 
 class Results:
@@ -75,62 +75,64 @@ class Results:
     def _publish_report(self, folder: Folder) -> None:
         from ..report.page import publish_report
 
-        publish_report(self._view({}), folder)
+        publish_report(self._select({}), folder)
 
-    def _view(self, where: dict[str, Any]) -> View:
-        from ..report.selection import View
+    def _select(self, where: dict[str, Any]) -> Selection:
+        from ..report.selection import Selection
 
-        return View(self._data, where)
+        return Selection(self._data, where)
 
     def table(self, **where: Any) -> pd.DataFrame:
         """The columns that tell the cells apart, their errors and rates, and the `reference`."""
         from ..report import tables
 
-        return tables.overview(self._view(where), with_reference=True)
+        return tables.overview(self._select(where), with_reference=True)
 
     def summary(self, **where: Any) -> pd.DataFrame:
         """For each coefficient, the most accurate and cheapest scheme, or a `remark` why not."""
         from ..report import verdict
 
-        return verdict.summary(self._view(where))
+        return verdict.summary(self._select(where))
 
     def latex(self, **where: Any) -> str:
         """Booktabs tables of errors and rates, one for each series of cells."""
         from ..report import latex
 
-        return latex.tables(self._view(where))
+        return latex.tables(self._select(where))
 
     def plot_convergence(self, error: str = "l2_error", against: str = "", **where: Any) -> Figure:
         """An error against "h" or "dt" (by default whichever varies), with slope guides."""
-        return _plots().convergence(self._view(where), error, against)
+        return _plots().convergence(self._select(where), error, against)
 
     def plot_work(self, error: str = "l2_error", **where: Any) -> Figure:
         """An error against the number of linear solves."""
-        return _plots().work(self._view(where), error)
+        return _plots().work(self._select(where), error)
 
     def plot_history(self, quantity: str = "l2_norm", bounds: bool = True, **where: Any) -> Figure:
         """A column of `history` over time for the finest cells, with its a priori bounds if any."""
-        return _plots().history(self._view(where), quantity, bounds)
+        return _plots().history(self._select(where), quantity, bounds)
 
     def plot_coefficients(self, **where: Any) -> Figure:
         """a(s) over the energies visited."""
-        return _plots().coefficients(self._view(where))
+        return _plots().coefficients(self._select(where))
 
     def plot_solution(self, **where: Any) -> Figure:
         """The final solution of one of the finest cells, for each problem and mesh."""
-        return _plots().solution(self._view(where))
+        return _plots().solution(self._select(where))
 
     def __repr__(self) -> str:
         from ..report import tables
 
-        view = self._view({})
-        table = tables.as_text(tables.overview(view), view.decimals).to_string(index=False)
-        return "\n".join([view.title, table, *tables.notes(view)])
+        selection = self._select({})
+        table = tables.as_text(tables.overview(selection), selection.decimals).to_string(
+            index=False
+        )
+        return "\n".join([selection.title, table, *tables.notes(selection)])
 
     def _repr_html_(self) -> str:
         from ..report.page import notebook_table
 
-        return notebook_table(self._view({}))
+        return notebook_table(self._select({}))
 
 
 def _plots() -> Any:

@@ -115,8 +115,8 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
         }
         for cell in plan.cells
         for kind, choice in (
-            ("mesh", cell.layout.mesh),
-            ("space", cell.layout.space),
+            ("mesh", cell.spec.mesh),
+            ("space", cell.spec.space),
             ("integrator", cell.integrator),
             ("coefficient", cell.coefficient),
         )

@@ -9,17 +9,17 @@ from math import inf
 from threading import Lock
 
 from ..common import machine
-from ..study.cell import Cell, Layout
+from ..study.cell import Cell, SpaceSpec
 
 START_UP = 1.0  # seconds to start a worker process; the estimates here are as rough
 
 
-def _set_up_seconds(layout: Layout) -> float:
-    return layout.unknowns * (3e-5 if layout.dimension < 3 else 1.5e-4)
+def _set_up_seconds(spec: SpaceSpec) -> float:
+    return spec.unknowns * (3e-5 if spec.dimension < 3 else 1.5e-4)
 
 
 def _seconds(cell: Cell) -> float:
-    unknowns = cell.layout.unknowns
+    unknowns = cell.spec.unknowns
     step = 3e-4 + 3e-7 * unknowns if cell.engine == "sparse" else 3e-5
     compared = {"refined": 0.3 + 4e-4 * unknowns, "semidiscrete": 0.2}.get(cell.reference, 0)
     return 0.03 + cell.steps * step + compared
@@ -30,7 +30,7 @@ class Group:
 
     def __init__(self, cells: Iterable[Cell]) -> None:
         self.cells = deque(cells)
-        self.layout = self.cells[0].layout
+        self.spec = self.cells[0].spec
         self.seconds = sum(map(_seconds, self.cells))
         self.workers = 0
 
@@ -40,21 +40,19 @@ class Group:
         return cell
 
 
-class Agenda:
+class CellQueue:
     def __init__(self, cells: Iterable[Cell]) -> None:
         def sharing(cell: Cell) -> tuple[object, ...]:
             return (
-                cell.layout.key,
+                cell.spec.key,
                 cell.problem_key,
                 cell.projection,
                 cell.coefficient.digest,
                 cell.steps,
             )
 
-        ordered = groupby(sorted(cells, key=sharing), lambda cell: cell.layout.key)
-        self._groups = sorted(
-            (Group(group) for _, group in ordered), key=lambda g: g.layout.unknowns
-        )
+        ordered = groupby(sorted(cells, key=sharing), lambda cell: cell.spec.key)
+        self._groups = sorted((Group(group) for _, group in ordered), key=lambda g: g.spec.unknowns)
         self._at: dict[object, Group] = {}
         self._lock = Lock()
 
@@ -75,13 +73,13 @@ class Agenda:
                     g
                     for g in self._groups
                     if g.cells
-                    and g.layout.bytes <= most_bytes
-                    and (not g.workers or g.seconds > _set_up_seconds(g.layout))
+                    and g.spec.bytes <= most_bytes
+                    and (not g.workers or g.seconds > _set_up_seconds(g.spec))
                 ]
                 if not open_:
                     return None
                 group = max(
-                    open_, key=lambda g: (not g.workers, g.seconds + _set_up_seconds(g.layout))
+                    open_, key=lambda g: (not g.workers, g.seconds + _set_up_seconds(g.spec))
                 )
                 group.workers += 1
                 self._at[worker] = group
@@ -89,7 +87,7 @@ class Agenda:
 
     def put_back(self, cell: Cell) -> None:
         with self._lock:
-            group = next(g for g in self._groups if g.layout.key == cell.layout.key)
+            group = next(g for g in self._groups if g.spec.key == cell.spec.key)
             group.cells.appendleft(cell)
             group.seconds += _seconds(cell)
 
@@ -106,11 +104,11 @@ class Agenda:
         """As many processes as there are cores and memory for, if they would save time."""
         if not self._groups:
             return 1
-        largest = max(group.layout.bytes for group in self._groups) + 3e8
+        largest = max(group.spec.bytes for group in self._groups) + 3e8
         workers = max(1, min(machine.cores(), len(self), int(machine.bytes_available() / largest)))
-        serial = sum(g.seconds + _set_up_seconds(g.layout) for g in self._groups)
+        serial = sum(g.seconds + _set_up_seconds(g.spec) for g in self._groups)
         longest = max(
-            _set_up_seconds(g.layout) + max(g.seconds / workers, *map(_seconds, g.cells))
+            _set_up_seconds(g.spec) + max(g.seconds / workers, *map(_seconds, g.cells))
             for g in self._groups
         )
         parallel = START_UP + max(serial / (1 + 0.7 * (workers - 1)), longest)  # cores share caches

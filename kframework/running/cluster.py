@@ -46,9 +46,9 @@ class Status:
 
 
 class Cluster:
-    def __init__(self, client: Any, terms: remote.Terms) -> None:
-        self.client, self.terms = client, terms
-        self.prefix = f"kframework-{terms.run}"  # of our tasks' keys
+    def __init__(self, client: Any, settings: remote.RunSettings) -> None:
+        self.client, self.settings = client, settings
+        self.prefix = f"kframework-{settings.run}"  # of our tasks' keys
         self.status: dict[str, Status] = {}  # like all that follows, by the worker's address
         self.recruited: dict[str, DaskWorker] = {}
         self.overdue: defaultdict[str, list[Any]] = defaultdict(list)  # futures that did not stop
@@ -160,11 +160,11 @@ class DaskWorker(Worker):
         return self._limit if any(other._limit > self._limit for other in workers) else inf
 
     def compute(self, cell: Cell, parcel: bytes) -> Outcome:
-        if cell.layout.bytes > self._limit:  # trying would kill the worker, with all that it holds
-            if cell.layout.bytes > self.most_bytes():
+        if cell.spec.bytes > self._limit:  # trying would kill the worker, with all that it holds
+            if cell.spec.bytes > self.most_bytes():
                 raise WorkerGone("a larger worker has joined")
             return Outcome.failure(
-                f"out of memory: it needs about {cell.layout.bytes / 2**20:,.0f} MiB, and the "
+                f"out of memory: it needs about {cell.spec.bytes / 2**20:,.0f} MiB, and the "
                 f"largest usable Dask worker's limit is {self._limit / 2**20:,.0f} MiB"
             )
         self._future = future = self._submit(parcel)
@@ -195,7 +195,7 @@ class DaskWorker(Worker):
                 remote.work,
                 __version__,
                 parcel,
-                cluster.terms._replace(neighbours=neighbours),
+                cluster.settings._replace(neighbours=neighbours),
                 key=f"{cluster.prefix}-{uuid4().hex}",
                 workers=[self._address],
             )
@@ -204,7 +204,7 @@ class DaskWorker(Worker):
 
     def _await(self, future: Any) -> Outcome:
         """The timeout counts from when the worker starts the cell, not from when it is queued."""
-        cluster, timeout = self._cluster, self._cluster.terms.timeout
+        cluster, timeout = self._cluster, self._cluster.settings.timeout
         queued, started, wait = time.monotonic(), None, POLL
         while True:
             with suppress(TimeoutError):
@@ -254,7 +254,7 @@ class DaskWorker(Worker):
 
 
 @contextmanager
-def connect(address: str, terms: remote.Terms) -> Iterator[Cluster]:
+def connect(address: str, settings: remote.RunSettings) -> Iterator[Cluster]:
     try:
         from distributed import Client
     except ImportError:
@@ -263,7 +263,7 @@ def connect(address: str, terms: remote.Terms) -> Iterator[Cluster]:
         client = Client(address, timeout=5, set_as_default=False)
     except Exception as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    cluster = Cluster(client, terms)
+    cluster = Cluster(client, settings)
     try:
         cluster.wait_for_a_worker(address)
         yield cluster

@@ -9,7 +9,7 @@ from ..storage.folder import Folder
 from ..study.cell import Cell
 
 
-class CellStore:
+class FinishedCells:
     def __init__(self, folder: Folder) -> None:
         self._path = folder.private / "cells"
         self._path.mkdir(exist_ok=True)

@@ -30,7 +30,7 @@ _idle: list[_Resident] = []  # as many as there have been cells at once in this 
 _ended: set[str] = set()  # runs whose cells are no longer wanted
 
 
-class Terms(NamedTuple):
+class RunSettings(NamedTuple):
     """What a worker is told with each cell."""
 
     run: str
@@ -44,7 +44,7 @@ class _Unwanted(BaseException):
 
 def parcel(cell: Cell) -> bytes:
     """The cell, with its meshes' data and the code of any plugin that is not installed."""
-    choices = cell.layout.mesh, cell.layout.space, cell.integrator, cell.coefficient
+    choices = cell.spec.mesh, cell.spec.space, cell.integrator, cell.coefficient
     owners = [
         getattr(c.plugin, "function", c.plugin) for c in choices if c.origin == "Python object"
     ]
@@ -77,7 +77,7 @@ class _Resident:
         self._thread.shutdown()
 
 
-def work(version: str, data: bytes, terms: Terms) -> Outcome:
+def work(version: str, data: bytes, settings: RunSettings) -> Outcome:
     if version != __version__:
         return Outcome.failure(f"the worker has kframework {__version__}, and the client {version}")
     if task := DaskTask.current():
@@ -88,11 +88,11 @@ def work(version: str, data: bytes, terms: Terms) -> Outcome:
         resident = _Resident()
 
     def free_bytes() -> float:
-        share = machine.bytes_available() / terms.neighbours
+        share = machine.bytes_available() / settings.neighbours
         return min(share, task.free_bytes()) if task else share
 
     def unwanted() -> bool:
-        return terms.run in _ended or (task is not None and task.cancelled())
+        return settings.run in _ended or (task is not None and task.cancelled())
 
     def stop_if_unwanted(_: float) -> None:
         if unwanted():
@@ -100,7 +100,9 @@ def work(version: str, data: bytes, terms: Terms) -> Outcome:
 
     def compute_cell() -> Outcome:
         with threadpool_limits(1), suppress(_Unwanted):
-            return compute(pickle.loads(data), resident.workspace, terms.timeout, stop_if_unwanted)
+            return compute(
+                pickle.loads(data), resident.workspace, settings.timeout, stop_if_unwanted
+            )
         return Outcome.failure("cancelled")
 
     resident.workspace.free_bytes = free_bytes

@@ -28,10 +28,10 @@ from ..study.cell import Cell
 from ..study.plan import Plan, make_plan
 from ..study.schema import ENGINES, SOLUTIONS, one_of
 from ..study.study import Study
-from .cell_queue import Agenda
-from .finished_cells import CellStore
+from .cell_queue import CellQueue
+from .finished_cells import FinishedCells
 from .progress import Progress
-from .remote import Terms
+from .remote import RunSettings
 from .workers import ExecutorWorker, ProcessWorker, dispatch, only
 
 log = logging.getLogger("kframework")
@@ -39,7 +39,7 @@ PathLike = str | Path
 
 
 @dataclass(frozen=True)
-class Means:
+class Execution:
     """Where cells are computed."""
 
     jobs: int | None
@@ -77,14 +77,14 @@ def run(
     keywords are those of `kframework run`; `executor` is any `concurrent.futures` executor.
     Bad input raises `InputError`. A cell that fails does not raise: it keeps its row.
     """
-    means = Means(jobs, scheduler, executor, timeout)
+    execution = Execution(jobs, scheduler, executor, timeout)
     if resume and out is None:
         raise InputError("resume needs out, the folder of the earlier run")
     plan = prepare(study, plugins, engine, solutions, local=not (scheduler or executor))
     if out is None:
-        return execute(plan, means, None, resume)
+        return execute(plan, execution, None, resume)
     with Folder(out) as folder:
-        return execute(plan, means, folder, resume)
+        return execute(plan, execution, folder, resume)
 
 
 def prepare(
@@ -108,16 +108,16 @@ def prepare(
     return plan
 
 
-def execute(plan: Plan, means: Means, folder: Folder | None, resume: bool) -> Results:
-    store = CellStore(folder) if folder else None
+def execute(plan: Plan, execution: Execution, folder: Folder | None, resume: bool) -> Results:
+    store = FinishedCells(folder) if folder else None
     cells = {cell.key: cell for cell in sorted(plan.cells, key=lambda cell: cell.picture)}
     outcomes = store.finished(cells.values()) if store and resume else {}
     reused = len(outcomes)
-    agenda = Agenda(cell for key, cell in cells.items() if key not in outcomes)
+    queue = CellQueue(cell for key, cell in cells.items() if key not in outcomes)
     with (
-        closing(Progress(len(agenda))) as progress,
+        closing(Progress(len(queue))) as progress,
         threadpool_limits(1),  # the same bits in every process, and no slower on small matrices
-        closing(_outcomes(agenda, means, progress)) as finished,
+        closing(_outcomes(queue, execution, progress)) as finished,
     ):
         for cell, outcome in finished:
             outcomes[cell.key] = outcome
@@ -133,33 +133,33 @@ def execute(plan: Plan, means: Means, folder: Folder | None, resume: bool) -> Re
 
 
 def _outcomes(
-    agenda: Agenda, means: Means, progress: Progress
+    queue: CellQueue, execution: Execution, progress: Progress
 ) -> Generator[tuple[Cell, Outcome], None, None]:
-    if not len(agenda):
+    if not len(queue):
         return
-    terms = Terms(uuid4().hex, means.timeout)
+    settings = RunSettings(uuid4().hex, execution.timeout)
     with ExitStack() as stack:
-        if means.executor:
-            slots = min(getattr(means.executor, "_max_workers", 64), len(agenda))
-            recruit = only([ExecutorWorker(means.executor, terms) for _ in range(slots)])
-        elif means.scheduler:
+        if execution.executor:
+            slots = min(getattr(execution.executor, "_max_workers", 64), len(queue))
+            recruit = only([ExecutorWorker(execution.executor, settings) for _ in range(slots)])
+        elif execution.scheduler:
             from .cluster import connect
 
-            recruit = stack.enter_context(connect(means.scheduler, terms)).recruit
+            recruit = stack.enter_context(connect(execution.scheduler, settings)).recruit
         else:
-            jobs = min(means.jobs or _default_jobs(agenda), len(agenda))
-            if jobs == 1 and (means.jobs or 1) == 1 and not means.timeout:
-                yield from _in_this_thread(agenda, progress)
+            jobs = min(execution.jobs or _default_jobs(queue), len(queue))
+            if jobs == 1 and (execution.jobs or 1) == 1 and not execution.timeout:
+                yield from _in_this_thread(queue, progress)
                 return
-            recruit = only([ProcessWorker(terms._replace(neighbours=jobs)) for _ in range(jobs)])
-        pinned = means.executor is None
-        yield from dispatch(agenda, recruit, pinned, lambda: progress.within(0))
+            recruit = only([ProcessWorker(settings._replace(neighbours=jobs)) for _ in range(jobs)])
+        pinned = execution.executor is None
+        yield from dispatch(queue, recruit, pinned, lambda: progress.within(0))
 
 
-def _in_this_thread(agenda: Agenda, progress: Progress) -> Iterator[tuple[Cell, Outcome]]:
+def _in_this_thread(queue: CellQueue, progress: Progress) -> Iterator[tuple[Cell, Outcome]]:
     workspace = Workspace()
     try:
-        for cell in agenda.in_order():
+        for cell in queue.in_order():
             yield cell, compute(cell, workspace, None, progress.within)
     finally:
         del workspace
@@ -167,11 +167,11 @@ def _in_this_thread(agenda: Agenda, progress: Progress) -> Iterator[tuple[Cell, 
             collect_garbage()
 
 
-def _default_jobs(agenda: Agenda) -> int:
+def _default_jobs(queue: CellQueue) -> int:
     """Objects made in code stay in this process unless asked: they may not survive the trip."""
     choices = (
         choice
-        for cell in agenda.in_order()
-        for choice in (cell.layout.mesh, cell.layout.space, cell.integrator, cell.coefficient)
+        for cell in queue.in_order()
+        for choice in (cell.spec.mesh, cell.spec.space, cell.integrator, cell.coefficient)
     )
-    return 1 if any(c.origin == "Python object" for c in choices) else agenda.paying_workers()
+    return 1 if any(c.origin == "Python object" for c in choices) else queue.paying_workers()

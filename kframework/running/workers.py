@@ -18,7 +18,7 @@ from ..simulation.compute import timed_out
 from ..simulation.outcome import Outcome
 from ..study.cell import Cell
 from . import remote
-from .cell_queue import Agenda
+from .cell_queue import CellQueue
 
 GRACE = 1.0  # seconds for a cell to stop by itself at its timeout, before it is killed
 POLL = 0.5  # seconds between looks at the workers; an endless wait ignores Ctrl-C on Windows
@@ -53,8 +53,8 @@ class Worker(ABC):
 class ProcessWorker(Worker):
     """One process of its own, so that a crash or a kill touches no other cell."""
 
-    def __init__(self, terms: remote.Terms) -> None:
-        self._terms = terms
+    def __init__(self, settings: remote.RunSettings) -> None:
+        self._terms = settings
         self._executor: Executor | None = None
         self._lock, self._closed = Lock(), False
 
@@ -100,10 +100,10 @@ class ProcessWorker(Worker):
 class ExecutorWorker(Worker):
     """A slot in the caller's executor, which is theirs to shut down or kill."""
 
-    def __init__(self, executor: Executor, terms: remote.Terms) -> None:
+    def __init__(self, executor: Executor, settings: remote.RunSettings) -> None:
         if not isinstance(executor, ThreadPoolExecutor):  # whose threads share one cache
-            terms = terms._replace(neighbours=getattr(executor, "_max_workers", 1))
-        self._executor, self._terms = executor, terms
+            settings = settings._replace(neighbours=getattr(executor, "_max_workers", 1))
+        self._executor, self._terms = executor, settings
         self._future: Future[Outcome] | None = None
 
     def ready(self) -> None:
@@ -132,7 +132,7 @@ def only(workers: Sequence[Worker]) -> Callable[[], Sequence[Worker]]:
 
 
 def dispatch(
-    agenda: Agenda,
+    queue: CellQueue,
     recruit: Callable[[], Sequence[Worker]],
     pinned: bool,
     idle: Callable[[], None],
@@ -141,8 +141,8 @@ def dispatch(
 
     `recruit` is asked for new workers all along, and raises `WorkerGone` once none will come.
     """
-    feeders = _Feeders(agenda, pinned)
-    waiting, next_look, reason = len(agenda), 0.0, ""
+    feeders = _Feeders(queue, pinned)
+    waiting, next_look, reason = len(queue), 0.0, ""
     try:
         while waiting:
             if time.monotonic() >= next_look:
@@ -157,7 +157,7 @@ def dispatch(
             if finished := feeders.next_finished():
                 waiting -= 1
                 yield finished
-        for cell in list(agenda.in_order()):
+        for cell in list(queue.in_order()):
             yield cell, Outcome.failure(f"no worker was left to compute it: {reason}")
     finally:
         feeders.stop()
@@ -166,8 +166,8 @@ def dispatch(
 class _Feeders:
     """A thread for each worker, which hands it cells from the agenda until it drops out."""
 
-    def __init__(self, agenda: Agenda, pinned: bool) -> None:
-        self._agenda, self._pinned = agenda, pinned
+    def __init__(self, queue: CellQueue, pinned: bool) -> None:
+        self._agenda, self._pinned = queue, pinned
         self._news: SimpleQueue[tuple[Cell, Outcome] | tuple[Worker, str]] = SimpleQueue()
         self._stopping, self._packing = Event(), Lock()
         self.running: set[Worker] = set()

@@ -17,7 +17,7 @@ from ..common.arrays import Array
 from ..common.errors import CellFailure, describe
 from ..discrete.adaptive_quadrature import quadrature_warning
 from ..engines.choice import simulate
-from ..engines.integration import Job
+from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory, norms
 from ..equation.exact_solution import off_zero, require_zero
 from ..geometry.integrals import spread
@@ -28,7 +28,7 @@ from ..study.columns import HISTORY
 from . import sampled_solution
 from .outcome import Outcome
 from .references import against_reference
-from .workspace import Site, Workspace
+from .workspace import AssembledSpace, Workspace
 
 LARGE = 30_000  # simplices
 
@@ -59,9 +59,9 @@ def compute(
 
     try:
         with np.errstate(all="ignore"):
-            site = workspace.site(cell.layout)
-            known["dofs"] = site.space.size
-            outcome = _solve(cell, site, workspace, tick)
+            assembled = workspace.assembled(cell.spec)
+            known["dofs"] = assembled.space.size
+            outcome = _solve(cell, assembled, workspace, tick)
     except _OutOfTime as reason:
         outcome = Outcome.failure(str(reason))
     except MemoryError:
@@ -72,11 +72,15 @@ def compute(
     return outcome
 
 
-def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float], None]) -> Outcome:
-    warnings = site.derived.get(("boundary", cell.problem_key), lambda: _boundary(cell, site))
+def _solve(
+    cell: Cell, assembled: AssembledSpace, workspace: Workspace, tick: Callable[[float], None]
+) -> Outcome:
+    warnings = assembled.derived.get(
+        ("boundary", cell.problem_key), lambda: _boundary(cell, assembled)
+    )
     compared = cell.reference in ("semidiscrete", "refined")
-    job = Job(
-        workspace.model(site, cell),
+    ivp = InitialValueProblem(
+        workspace.problem(assembled, cell),
         cell.projection,
         cell.integrator.plugin,
         checked(cell.coefficient.plugin),
@@ -85,57 +89,63 @@ def _solve(cell: Cell, site: Site, workspace: Workspace, tick: Callable[[float],
         keep_states=compared or cell.solutions == "all",
         accuracy=1e-10 if compared else 1e-8,  # a tiny time error must not drown in the basis's
     )
-    if cell.layout.simplices > LARGE:
-        Thread(target=_prepare, args=(cell, site, job), daemon=True).start()
-    trajectory = simulate(job, cell.engine, site.modal)
+    if cell.spec.simplices > LARGE:
+        Thread(target=_prepare, args=(cell, assembled, ivp), daemon=True).start()
+    trajectory = simulate(ivp, cell.engine, assembled.modal)
     history = dict(trajectory.columns)
-    values, curve, doubts = _long_time(job, trajectory, history)
-    doubts += _quadrature_warnings(job, history)
+    values, curve, doubts = _long_time(ivp, trajectory, history)
+    doubts += _quadrature_warnings(ivp, history)
     if compared:
-        measured = against_reference(cell, job, trajectory, workspace)
+        measured = against_reference(cell, ivp, trajectory, workspace)
         history["l2_error"], history["h1_error"] = measured.errors
         values["reference_change"] = measured.change
         doubts.append(measured.warning)
     for name in history.keys() & {"l2_error", "h1_error"}:
         values[name], values[f"max_{name}"] = history[name][-1], history[name].max()
     if cell.compare_at is not None:
-        values["l2_error"], values["h1_error"] = _errors_at(cell.compare_at, job, trajectory)
+        values["l2_error"], values["h1_error"] = _errors_at(cell.compare_at, ivp, trajectory)
     row = {name: float(value) for name, value in values.items()} | {
         "solves": trajectory.solves,
         "engine": trajectory.engine,
         "engine_reason": trajectory.engine_reason,
         "status": "ok",
-        "message": "; ".join(filter(None, [*cell.layout.mesh.plugin.notices, *warnings, *doubts])),
+        "message": "; ".join(filter(None, [*cell.spec.mesh.plugin.notices, *warnings, *doubts])),
     }
     table = np.column_stack([history.get(name, history["t"] * nan) for name in HISTORY])
-    arrays = {"history": table, "curve": curve, **_views(cell, site, trajectory)}
-    return Outcome(row, _equilibria(cell, site, job), arrays)
+    arrays = {"history": table, "curve": curve, **_views(cell, assembled, trajectory)}
+    return Outcome(row, _equilibria(cell, assembled, ivp), arrays)
 
 
-def _quadrature_warnings(job: Job, history: dict[str, Array]) -> list[str]:
+def _quadrature_warnings(ivp: InitialValueProblem, history: dict[str, Array]) -> list[str]:
     errors = {
-        "the projection of u₀": job.model.projection_errors.get(job.projection, 0),
-        "the load": job.load.quadrature_error(),
+        "the projection of u₀": ivp.discrete.projection_errors.get(ivp.projection, 0),
+        "the load": ivp.load.quadrature_error(),
         "the errors": history.get("error_doubt", np.zeros(1)).max(),
     }
     return [quadrature_warning(what, error) for what, error in errors.items()]
 
 
-def _errors_at(t: float, job: Job, trajectory: Trajectory) -> Array:
+def _errors_at(t: float, ivp: InitialValueProblem, trajectory: Trajectory) -> Array:
     """Of the final state, against the exact solution at another time."""
-    assert job.model.meter
-    final, spacing = trajectory.states[-1:], job.schedule.record_spacing
-    errors = job.model.meter.errors(np.array([t]), final, spacing, trajectory.subspace)[:2, 0]
+    assert ivp.discrete.error_norms
+    final, spacing = trajectory.states[-1:], ivp.schedule.record_spacing
+    errors = ivp.discrete.error_norms.errors(np.array([t]), final, spacing, trajectory.subspace)[
+        :2, 0
+    ]
     if not np.isfinite(errors).all():
         raise CellFailure(f"the exact solution is infinite or undefined at compare_at = {t:.6g}")
     return errors
 
 
 def _long_time(
-    job: Job, trajectory: Trajectory, history: dict[str, Array]
+    ivp: InitialValueProblem, trajectory: Trajectory, history: dict[str, Array]
 ) -> tuple[dict[str, float], Array, list[str]]:
     """Adds to the history. Gives columns of the row, a(s) as visited, and warnings."""
-    a, lowest, load = lenient(job.a), job.model.pencil.lowest, job.load.peak()
+    a, lowest, load = (
+        lenient(ivp.a),
+        ivp.discrete.pencil.lambda_min,
+        ivp.load.peak(),
+    )
     t, l2, energy = history["t"], history["l2_norm"], history["energy"]
     history["a"] = np.array([a(s) for s in energy.tolist()])
     history["lyapunov"] = long_time.antiderivative(a, energy) / 2 - history["work"]
@@ -154,50 +164,55 @@ def _long_time(
         history["l2_bound"], history["energy_bound"] = bounds
         values["l2_radius"], values["h1_radius"] = long_time.absorbing_radii(load, lowest)
     warnings = [
-        *cautions(trajectory.watch, job.schedule.spacing, *curve),
+        *cautions(trajectory.watch, ivp.schedule.spacing, *curve),
         *implausible(history, high, least_a, load, lowest),
     ]
     return values, np.column_stack(curve), warnings
 
 
-def _prepare(cell: Cell, site: Site, job: Job) -> None:
+def _prepare(cell: Cell, assembled: AssembledSpace, ivp: InitialValueProblem) -> None:
     """Quadrature on a second core while the first factorises. Any fault will recur there."""
     with suppress(Exception), np.errstate(all="ignore"):
-        job.model.prepare(job.schedule.record_spacing, job.exact_errors)
+        ivp.discrete.prepare(ivp.schedule.record_spacing, ivp.exact_errors)
         if cell.picture:
-            _ = site.raster
+            _ = assembled.raster
 
 
-def _boundary(cell: Cell, site: Site) -> list[str]:
+def _boundary(cell: Cell, assembled: AssembledSpace) -> list[str]:
     """Refuse an exact solution that is not zero at this mesh's nodes; warn if it is only there."""
-    u, end, grid = cell.problem.exact, cell.problem.end_time, site.space.grid
+    u, end, grid = cell.problem.exact, cell.problem.end_time, assembled.space.grid
     if u is None:
         return []
-    inside = spread(site.domain)
-    require_zero(u, end, site.space.boundary_nodes, inside)
+    inside = spread(assembled.domain)
+    require_zero(u, end, assembled.space.boundary_nodes, inside)
     weights = np.array([0.39, 0.61, 0.27][: grid.dimension])
     between = weights @ grid.points[grid.boundary_facets] / weights.sum()
     where = off_zero(u, end, between.T, inside, 0.1)
     return [f"the exact solution is far from zero between boundary nodes: {where}"] if where else []
 
 
-def _equilibria(cell: Cell, site: Site, job: Job) -> list[dict[str, float]]:
+def _equilibria(
+    cell: Cell, assembled: AssembledSpace, ivp: InitialValueProblem
+) -> list[dict[str, float]]:
     def find() -> list[dict[str, float]]:
         try:
-            phi = site.pencil.solve_like(site.pencil.stiffness, job.load.vectors()(0.0), stiff=True)
+            phi = assembled.pencil.solve_like(
+                assembled.pencil.stiffness, ivp.load.vectors()(0.0), stiff=True
+            )
         except CellFailure:
             return []
         norm, slope = (
-            float(norms(g, phi[None])[0]) for g in (site.space.gram(0), site.space.stiffness)
+            float(norms(g, phi[None])[0])
+            for g in (assembled.space.gram(0), assembled.space.stiffness)
         )
-        return equilibria(lenient(job.a), slope * slope, norm)
+        return equilibria(lenient(ivp.a), slope * slope, norm)
 
     key = "equilibria", cell.problem_key, cell.coefficient.digest
-    return site.derived.get(key, find) if cell.problem.steady else []
+    return assembled.derived.get(key, find) if cell.problem.steady else []
 
 
-def _views(cell: Cell, site: Site, trajectory: Trajectory) -> dict[str, Array]:
-    arrays = sampled_solution.picture(site, trajectory) if cell.picture else {}
+def _views(cell: Cell, assembled: AssembledSpace, trajectory: Trajectory) -> dict[str, Array]:
+    arrays = sampled_solution.picture(assembled, trajectory) if cell.picture else {}
     if cell.solutions != "none":
-        arrays |= sampled_solution.solution(site, trajectory, every=cell.solutions == "all")
+        arrays |= sampled_solution.solution(assembled, trajectory, every=cell.solutions == "all")
     return arrays

@@ -24,14 +24,14 @@ NEGLIGIBLE = 1e-5  # the part of the solution that may come from substeps too sh
 
 
 @dataclass(frozen=True)
-class Between(Schedule):
+class RecordedTimes(Schedule):
     """One step from each recorded time of another schedule to the next."""
 
     grid: tuple[float, ...] = ()
     longest: float = 0  # substep
 
     @classmethod
-    def records_of(cls, other: Schedule) -> Between:
+    def records_of(cls, other: Schedule) -> RecordedTimes:
         # No two stages are further apart than the cell's steps, so no pulse it sees is missed.
         longest = min(4 * other.spacing, other.end / 50)
         grid = tuple(other.times.tolist())
@@ -49,7 +49,7 @@ class Between(Schedule):
         return ((start, stop - start) for start, stop in pairwise(self.grid))
 
 
-class Converged(DiagonallyImplicit):
+class ReferenceScheme(DiagonallyImplicit):
     """Adaptive substeps of Hairer and Wanner's L-stable SDIRK pair of orders 4 and 3.
 
     Its stages leave out the first quarter of a substep, where a jump of the load or of a(s) would

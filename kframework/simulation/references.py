@@ -23,14 +23,14 @@ from ..common.errors import CellFailure, blaming
 from ..discrete.adaptive_quadrature import quadrature_warning
 from ..discrete.discretization import Quadrature
 from ..engines.choice import simulate
-from ..engines.integration import Job
+from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory, norms
 from ..equation.stops import Stops, find_stops
 from ..geometry.integrals import spread
-from ..study.cell import Cell, Layout
+from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
-from .reference_scheme import Between, Converged
-from .workspace import Site, Workspace
+from .reference_scheme import RecordedTimes, ReferenceScheme
+from .workspace import AssembledSpace, Workspace
 
 MOST_UNKNOWNS = {1: 100_000, 2: 300_000, 3: 120_000}
 # The changes that end the search, and that will do if the next reference is costly. What is left
@@ -50,25 +50,31 @@ class Measured:
     warning: str = ""
 
 
-def against_reference(cell: Cell, job: Job, ours: Trajectory, workspace: Workspace) -> Measured:
-    site, kind = workspace.site(cell.layout), cell.reference
-    errors, change, solves = np.full((2, len(job.schedule.recorded)), nan), nan, 0
+def against_reference(
+    cell: Cell, ivp: InitialValueProblem, ours: Trajectory, workspace: Workspace
+) -> Measured:
+    assembled, kind = workspace.assembled(cell.spec), cell.reference
+    errors, change, solves = np.full((2, len(ivp.schedule.recorded)), nan), nan, 0
     missed, blind, warnings = np.full(1, np.inf), False, list[str]()
     obstacle = "would be too large to compute" if kind == "refined" else "is beyond rounding"
     try:
-        stops = site.derived.get(("stops", cell.problem_key), lambda: _stops(cell, site))
-        for layout, rung in _ladder(cell):
-            costly = solves > COSTLY or (kind == "refined" and layout.simplices > COSTLY)
+        stops = assembled.derived.get(("stops", cell.problem_key), lambda: _stops(cell, assembled))
+        for spec, rung in _ladder(cell):
+            costly = solves > COSTLY or (kind == "refined" and spec.simplices > COSTLY)
             if change <= SETTLED[kind][costly] and (costly or not blind):
                 break
-            finer = site if layout is cell.layout else workspace.site(layout)
+            finer = assembled if spec is cell.spec else workspace.assembled(spec)
             key = kind, rung, cell.problem_key, cell.coefficient.digest, cell.projection
-            make = partial(_converge, cell, job, finer, rung, stops, workspace)
-            theirs, warnings = finer.references.get((*key, job.schedule, stops), make)
-            before, errors, solves = errors, _distance(site, ours, finer, theirs), theirs.solves
+            make = partial(_converge, cell, ivp, finer, rung, stops, workspace)
+            theirs, warnings = finer.references.get((*key, ivp.schedule, stops), make)
+            before, errors, solves = (
+                errors,
+                _distance(assembled, ours, finer, theirs),
+                theirs.solves,
+            )
             change = float((np.abs(errors - before) / (errors + 1e-300))[:, -1].max())
             if kind == "refined":
-                earlier, missed = missed, workspace.model(finer, cell).missed
+                earlier, missed = missed, workspace.problem(finer, cell).missed
                 relative = errors[0, -1] / (theirs.columns["l2_norm"][-1] + 1e-300)
                 matters = missed > (HARMLESS * relative) ** 2
                 blind = bool((matters & (missed > PROGRESS * earlier)).any())
@@ -91,21 +97,21 @@ def against_reference(cell: Cell, job: Job, ours: Trajectory, workspace: Workspa
     return Measured(errors, change, warning if doubts else "")
 
 
-def _stops(cell: Cell, site: Site) -> Stops:
-    points = spread(site.domain)
+def _stops(cell: Cell, assembled: AssembledSpace) -> Stops:
+    points = spread(assembled.domain)
     some = points[:, np.random.default_rng(0).permutation(points.shape[1])[:256]]
     return find_stops(cell.problem.load_fields, some, cell.problem.end_time)
 
 
-def _ladder(cell: Cell) -> Iterator[tuple[Layout, int]]:
+def _ladder(cell: Cell) -> Iterator[tuple[SpaceSpec, int]]:
     """Where each reference lives, and its rung of accuracy in time."""
-    layout = cell.layout
+    spec = cell.spec
     if cell.reference == "semidiscrete":
-        yield from ((layout, rung) for rung in range(7))
+        yield from ((spec, rung) for rung in range(7))
         return
-    space, factor = layout.space, 2
+    space, factor = spec.space, 2
     with blaming(f"space '{space.label}'"):
-        if richer := space.plugin.richer(layout.dimension):
+        if richer := space.plugin.richer(spec.dimension):
             space, factor = (
                 Choice(richer.name, richer, digest(space.digest, "richer"), ""),
                 1,
@@ -113,10 +119,8 @@ def _ladder(cell: Cell) -> Iterator[tuple[Layout, int]]:
     rungs = []
     for rung in range(6):
         scale = factor * 2**rung
-        simplices = layout.simplices * scale**layout.dimension
-        finer = Layout(
-            layout.mesh, layout.n * scale, space, Quadrature(), layout.dimension, simplices
-        )
+        simplices = spec.simplices * scale**spec.dimension
+        finer = SpaceSpec(spec.mesh, spec.n * scale, space, Quadrature(), spec.dimension, simplices)
         if (
             finer.unknowns <= MOST_UNKNOWNS[finer.dimension]
             and finer.bytes < machine.bytes_available() + CACHE.held()
@@ -127,32 +131,41 @@ def _ladder(cell: Cell) -> Iterator[tuple[Layout, int]]:
 
 
 def _converge(
-    cell: Cell, job: Job, site: Site, rung: int, stops: Stops, workspace: Workspace
+    cell: Cell,
+    ivp: InitialValueProblem,
+    assembled: AssembledSpace,
+    rung: int,
+    stops: Stops,
+    workspace: Workspace,
 ) -> tuple[Trajectory, list[str]]:
     """The reference, and warnings about its own quadrature."""
-    schedule, refined = Between.records_of(job.schedule), cell.reference == "refined"
-    scheme = Converged(rung, schedule.longest, stops.times)
+    schedule, refined = RecordedTimes.records_of(ivp.schedule), cell.reference == "refined"
+    scheme = ReferenceScheme(rung, schedule.longest, stops.times)
     reference = replace(
-        job,
-        model=workspace.model(site, cell),
+        ivp,
+        discrete=workspace.problem(assembled, cell),
         projection="l2" if refined else cell.projection,
         scheme=scheme,
         schedule=schedule,
         # On one mesh the references share a basis, and would share its error.
-        accuracy=max(scheme.tolerance, job.accuracy) if refined else job.accuracy,
+        accuracy=max(scheme.tolerance, ivp.accuracy) if refined else ivp.accuracy,
     )
-    trajectory = simulate(reference, "auto", site.modal)
-    error = max(reference.load.quadrature_error(), reference.model.projection_errors.get("l2", 0))
+    trajectory = simulate(reference, "auto", assembled.modal)
+    error = max(
+        reference.load.quadrature_error(), reference.discrete.projection_errors.get("l2", 0)
+    )
     harmful = refined and error > SETTLED["refined"][0] ** 2
     return trajectory, [quadrature_warning("its data", error)] * harmful
 
 
-def _distance(site: Site, ours: Trajectory, finer: Site, theirs: Trajectory) -> Array:
+def _distance(
+    assembled: AssembledSpace, ours: Trajectory, finer: AssembledSpace, theirs: Trajectory
+) -> Array:
     grams = finer.space.gram(0), finer.space.gram(1)
     transfer = None
-    if finer is not site:
-        transfer = site.derived.get(
-            finer.layout.key, lambda: site.space.probe(finer.space.nodes.T)[0]
+    if finer is not assembled:
+        transfer = assembled.derived.get(
+            finer.spec.key, lambda: assembled.space.probe(finer.space.nodes.T)[0]
         )
     parts, batch = [], max(1, 2**18 // finer.space.size)
     for start in range(0, len(ours.states), batch):

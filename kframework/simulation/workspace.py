@@ -12,36 +12,36 @@ from ..common.arrays import Array, Sparse
 from ..common.cache import CACHE, Section
 from ..common.digests import digest
 from ..common.errors import CellFailure
-from ..discrete.discrete_problem import Model
+from ..discrete.discrete_problem import DiscreteProblem
 from ..discrete.discretization import Discretization
 from ..engines.modal.engine import ModalEngine
 from ..equation.true_energy import TrueEnergy
 from ..geometry.triangulation import Triangulation
 from ..linalg.pencil import Pencil
 from ..plugin.guarded import triangulate
-from ..study.cell import Cell, Layout
+from ..study.cell import Cell, SpaceSpec
 
 PIXELS = 96
 # Beyond what grows with the mesh, or has a section of the cache to itself:
-SITE_BYTES = 2e7  # the pixels' probe, and small dense matrices
+SPACE_BYTES = 2e7  # the pixels' probe, and small dense matrices
 PROBLEM_BYTES = 2e6  # formulas, and their expansions in time
 
 
-class Site:
-    """A built `Layout`."""
+class AssembledSpace:
+    """A built `SpaceSpec`."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
-        grid = triangulate(layout.mesh.plugin, layout.n)
-        self.space = Discretization(grid, layout.space.plugin, layout.quadrature)
+    def __init__(self, spec: SpaceSpec) -> None:
+        self.spec = spec
+        grid = triangulate(spec.mesh.plugin, spec.n)
+        self.space = Discretization(grid, spec.space.plugin, spec.quadrature)
         if not self.space.size:
             raise CellFailure("the mesh has no interior node, so the solution is zero; raise n")
         self.pencil, self.modal = Pencil(self.space), ModalEngine()
-        self.models, self.references, self.derived = Section(), Section(), Section()
+        self.problems, self.references, self.derived = Section(), Section(), Section()
 
     @cached_property
     def domain(self) -> Triangulation:
-        return triangulate(self.layout.mesh.plugin, self.layout.n, domain=True)
+        return triangulate(self.spec.mesh.plugin, self.spec.n, domain=True)
 
     @cached_property
     def raster(self) -> tuple[Sparse, Array, Array]:
@@ -60,24 +60,26 @@ class Workspace:
 
     def __init__(self, free_bytes: Callable[[], float] = machine.bytes_available) -> None:
         self.free_bytes = free_bytes
-        self._sites, self._energies = Section(), Section()
+        self._spaces, self._energies = Section(), Section()
 
-    def site(self, layout: Layout) -> Site:
-        if layout.key not in self._sites:
+    def assembled(self, spec: SpaceSpec) -> AssembledSpace:
+        if spec.key not in self._spaces:
             CACHE.fit(self.free_bytes())  # others may have taken memory since, or given it back
-        return self._sites.get(layout.key, lambda: Site(layout), SITE_BYTES + layout.bytes)
+        return self._spaces.get(spec.key, lambda: AssembledSpace(spec), SPACE_BYTES + spec.bytes)
 
-    def model(self, site: Site, cell: Cell) -> Model:
-        return site.models.get(
+    def problem(self, assembled: AssembledSpace, cell: Cell) -> DiscreteProblem:
+        return assembled.problems.get(
             cell.problem_key,
-            lambda: Model(site.space, site.pencil, cell.problem, self._energy(site, cell)),
-            PROBLEM_BYTES + 3 * 8 * site.space.size,  # an initial value for each projection
+            lambda: DiscreteProblem(
+                assembled.space, assembled.pencil, cell.problem, self._energy(assembled, cell)
+            ),
+            PROBLEM_BYTES + 3 * 8 * assembled.space.size,  # an initial value for each projection
         )
 
-    def _energy(self, site: Site, cell: Cell) -> TrueEnergy | None:
+    def _energy(self, assembled: AssembledSpace, cell: Cell) -> TrueEnergy | None:
         if (exact := cell.problem.exact) is None:
             return None
-        domain = site.domain
+        domain = assembled.domain
         key = cell.problem_key, digest(domain.points.tobytes(), domain.cells.tobytes())
         return self._energies.get(
             key,

@@ -14,10 +14,10 @@ from ..common.errors import NOT_FINITE, CellFailure, describe
 from ..plugin.interfaces import Integrator, System
 from .schedule import Schedule
 
-PAUSE = 32  # the most steps between two pauses
+CHECKPOINT_STEPS = 32  # the most steps between two pauses
 
 
-class Pause(NamedTuple):
+class Checkpoint(NamedTuple):
     recorded: bool
     history: list[Array]
     scheme: Integrator  # this run's copy
@@ -29,15 +29,15 @@ def march(
     initial: Array,
     schedule: Schedule,
     watch: Callable[[float], None] = lambda _: None,
-) -> Iterator[Pause]:
+) -> Iterator[Checkpoint]:
     """Step through the schedule, passing every state's energy to `watch`.
 
-    Pauses at each recorded time, and at least every `PAUSE` steps.
+    Pauses at each recorded time, and at least every `CHECKPOINT_STEPS` steps.
     """
     scheme = deepcopy(scheme)  # a scheme may keep notes on itself; they last one run
     history, recorded, paused = [initial.copy()], set(schedule.recorded), 0
     watch(system.energy(initial))
-    yield Pause(True, history, scheme)
+    yield Checkpoint(True, history, scheme)
     for n, (t, dt) in enumerate(schedule.intervals(), 1):
         try:
             u = scheme.step(system, tuple(history), t, dt)
@@ -54,10 +54,10 @@ def march(
         watch(energy)
         history.append(u if u.flags.writeable else u.copy())
         del history[: -scheme.memory]
-        if n in recorded or n - paused == PAUSE:
+        if n in recorded or n - paused == CHECKPOINT_STEPS:
             paused = n
             schedule.tick(n / schedule.steps)
-            yield Pause(n in recorded, history, scheme)
+            yield Checkpoint(n in recorded, history, scheme)
 
 
 def _wrong_state(scheme: Integrator, u: object) -> str:

@@ -15,7 +15,7 @@ from .choices import Choice
 
 
 @dataclass(frozen=True)
-class Layout:
+class SpaceSpec:
     """A space on a mesh: what cells share their matrices, factorisation and basis by."""
 
     mesh: Choice
@@ -43,7 +43,7 @@ class Cell:
     columns: dict[str, Any]  # what identifies its row
     problem: Problem
     problem_key: str
-    layout: Layout
+    spec: SpaceSpec
     integrator: Choice
     coefficient: Choice
     projection: str
@@ -62,7 +62,7 @@ class Cell:
         options = self.projection, self.steps, self.reference, self.engine, self.samples
         inputs = (
             self.problem_key,
-            self.layout.key,
+            self.spec.key,
             plugins,
             options,
             self.solutions,

@@ -25,10 +25,10 @@ from ..plugin import identity
 from ..plugin.guarded import triangulate
 from ..plugin.registry import KINDS, Registry
 from . import limits
-from .cell import Cell, Layout
+from .cell import Cell, SpaceSpec
 from .choices import Choice, Chooser
 from .columns import name_parameters
-from .preview import Survey
+from .preview import MeshPreview
 from .problems import build_problem, problem_label
 from .schema import Options, constant
 from .study import Study
@@ -73,7 +73,7 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
             )
     names = name_parameters(key for cell in cells for key in cell.columns if "." in key)
     cells = [replace(c, columns={names.get(k, k): v for k, v in c.columns.items()}) for c in cells]
-    meshes = [survey.mesh.plugin for survey in planner.surveys.values()]
+    meshes = [preview.mesh.plugin for preview in planner.previews.values()]
     notices = [*registry.problems, *(notice for mesh in meshes for notice in mesh.notices)]
     notices += filter(None, map(_sampling_notice, cells))
     for name, values in parameters.items():
@@ -111,7 +111,7 @@ class _Planner:
         )
         self.chooser = Chooser(registry, study._path.parent if study._path else Path())
         self.quadrature = Quadrature(**dict(study._tables.quadrature))
-        self.surveys: dict[str, Survey] = {}
+        self.previews: dict[str, MeshPreview] = {}
         self._checked: set[object] = set()
 
     def cells(self, constants: Mapping[str, float]) -> Iterator[Cell]:
@@ -133,15 +133,15 @@ class _Planner:
             reference = self._reference(problem, index)
             compare_at = self._compare_at(index, reference, constants)
             for mesh, space in product(axes["mesh"], axes["space"]):
-                layouts = self._layouts(index, problem, mesh, space)
-                for integrator, coefficient, projection, entry, (h, layout) in product(
-                    axes["integrator"], axes["coefficient"], matrix.projection, dts, layouts
+                specs = self._specs(index, problem, mesh, space)
+                for integrator, coefficient, projection, entry, (h, spec) in product(
+                    axes["integrator"], axes["coefficient"], matrix.projection, dts, specs
                 ):
                     try:
                         steps = steps_for(problem.end_time, dts[entry](h))
                     except InputError as error:
                         with study._at("matrix", "dt"):
-                            raise InputError(f"with '{entry}' at n = {layout.n}, {error}") from None
+                            raise InputError(f"with '{entry}' at n = {spec.n}, {error}") from None
                     chosen = dict(zip(KINDS, (mesh, space, integrator, coefficient), strict=True))
                     columns: dict[str, Any] = {
                         "problem": problem_label(table),
@@ -149,7 +149,7 @@ class _Planner:
                         "projection": projection,
                         **_parameter_columns(constants, chosen),
                         "dt_entry": entry,
-                        "n": layout.n,
+                        "n": spec.n,
                         "h": h,
                         "dt": problem.end_time / steps,
                         "steps": steps,
@@ -162,7 +162,7 @@ class _Planner:
                         columns,
                         problem,
                         key,
-                        layout,
+                        spec,
                         integrator,
                         coefficient,
                         projection,
@@ -172,7 +172,7 @@ class _Planner:
                         options.engine,
                         options.samples,
                         options.solutions,
-                        picture=layout.n == max(matrix.n),
+                        picture=spec.n == max(matrix.n),
                     )
 
     def _count(self, choices: int) -> None:
@@ -204,28 +204,28 @@ class _Planner:
                 raise InputError(f"it must not be negative, but is {time}")
         return float(time)
 
-    def _layouts(
+    def _specs(
         self, index: int, problem: Problem, mesh: Choice, space: Choice
-    ) -> list[tuple[float, Layout]]:
-        survey = self.surveys.setdefault(mesh.digest, Survey(mesh))
+    ) -> list[tuple[float, SpaceSpec]]:
+        preview = self.previews.setdefault(mesh.digest, MeshPreview(mesh))
         with self.study._at("matrix", "n"):
             sizes = sorted(self.matrix.n)
-            layouts = [survey.layout(n, space, self.quadrature, self.room) for n in sizes]
-        if survey.coarsest and self._first(index, problem, mesh.digest, space.digest):
-            self._check_dimension(index, problem, layouts[0])
-            for layout in layouts:
-                self._check_nodes(index, problem, layout, survey)
+            specs = [preview.spec(n, space, self.quadrature, self.room) for n in sizes]
+        if preview.coarsest and self._first(index, problem, mesh.digest, space.digest):
+            self._check_dimension(index, problem, specs[0])
+            for spec in specs:
+                self._check_nodes(index, problem, spec, preview)
         with self.study._at("matrix", "mesh"):
-            return [(survey.h(layout.n), layout) for layout in layouts]
+            return [(preview.h(spec.n), spec) for spec in specs]
 
     def _first(self, *key: object) -> bool:
         new = key not in self._checked
         self._checked.add(key)
         return new
 
-    def _check_dimension(self, index: int, problem: Problem, layout: Layout) -> None:
-        d, space = layout.dimension, layout.space
-        has = f"the mesh '{layout.mesh.label}' is {d}D"
+    def _check_dimension(self, index: int, problem: Problem, spec: SpaceSpec) -> None:
+        d, space = spec.dimension, spec.space
+        has = f"the mesh '{spec.mesh.label}' is {d}D"
         with self.study._at("matrix", "space"):
             if d not in space.plugin.dimensions:
                 known = " and ".join(f"{other}D" for other in space.plugin.dimensions)
@@ -240,20 +240,22 @@ class _Planner:
                 with self.study._at("problem", index, key):
                     raise InputError(f"it uses {absent[0]}, but {has}")
 
-    def _check_nodes(self, index: int, problem: Problem, layout: Layout, survey: Survey) -> None:
-        n, space = survey.preview(layout)
+    def _check_nodes(
+        self, index: int, problem: Problem, spec: SpaceSpec, preview: MeshPreview
+    ) -> None:
+        n, space = preview.small_space(spec)
         if space is None:
             return
-        if n == layout.n and not space.size:
+        if n == spec.n and not space.size:
             with self.study._at("matrix", "n"):
                 raise InputError(
-                    f"with n = {n} the mesh '{layout.mesh.label}' has no interior node for "
-                    f"'{layout.space.label}', so the solution would be zero; raise n"
+                    f"with n = {n} the mesh '{spec.mesh.label}' has no interior node for "
+                    f"'{spec.space.label}', so the solution would be zero; raise n"
                 )
         if problem.exact:
             with self.study._at("problem", index, "exact"), suppress(CellFailure):
-                domain = triangulate(layout.mesh.plugin, n, domain=True)
-                if self._first(problem, layout.mesh.digest):
+                domain = triangulate(spec.mesh.plugin, n, domain=True)
+                if self._first(problem, spec.mesh.digest):
                     require_smooth(problem.exact, problem.end_time, domain)
                 inside = spread(domain)
                 require_zero(problem.exact, problem.end_time, space.boundary_nodes, inside)

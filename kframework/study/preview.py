@@ -10,18 +10,18 @@ from ..common.errors import CellFailure, InputError, blaming
 from ..discrete.discretization import Discretization, Quadrature
 from ..geometry.triangulation import Triangulation
 from ..plugin.guarded import triangulate
-from .cell import Layout
+from .cell import SpaceSpec
 from .choices import Choice
 
 SMALL = 10_000  # cells of a mesh that is built in order to check the input
 
 
-class Survey:
+class MeshPreview:
     """A plugin that raises here is let through: its cells fail when they run, and say why."""
 
     def __init__(self, mesh: Choice) -> None:
         self.mesh = mesh
-        self._previews: dict[tuple[int, str], Discretization | None] = {}
+        self._spaces: dict[tuple[int, str], Discretization | None] = {}
 
     @cached_property
     def coarsest(self) -> tuple[int, Triangulation] | None:
@@ -39,30 +39,30 @@ class Survey:
             raise InputError(str(failure)) from None
         return h
 
-    def layout(self, n: int, space: Choice, quadrature: Quadrature, room: float) -> Layout:
+    def spec(self, n: int, space: Choice, quadrature: Quadrature, room: float) -> SpaceSpec:
         if self.mesh.plugin.powers_of_two and n & (n - 1):
             raise InputError(f"n must be a power of two for the mesh '{self.mesh.label}', not {n}")
         dimension, simplices = 2, 2.0 * n * n
         if self.coarsest:
             first, grid = self.coarsest
             dimension, simplices = grid.dimension, len(grid.cells) * (n / first) ** grid.dimension
-        layout = Layout(self.mesh, n, space, quadrature, dimension, simplices)
-        if layout.bytes > room:
+        spec = SpaceSpec(self.mesh, n, space, quadrature, dimension, simplices)
+        if spec.bytes > room:
             raise InputError(
-                f"n = {n} gives about {layout.unknowns:.2g} unknowns on '{self.mesh.label}' with "
-                f"'{space.label}', which need about {layout.bytes / 2**30:,.1f} GiB of memory; "
+                f"n = {n} gives about {spec.unknowns:.2g} unknowns on '{self.mesh.label}' with "
+                f"'{space.label}', which need about {spec.bytes / 2**30:,.1f} GiB of memory; "
                 f"{room / 2**30:.1f} GiB are available"
             )
-        return layout
+        return spec
 
-    def preview(self, layout: Layout) -> tuple[int, Discretization | None]:
+    def small_space(self, spec: SpaceSpec) -> tuple[int, Discretization | None]:
         """The layout itself if it is small; otherwise a coarser one, if there is a small one."""
-        n, simplices = layout.n, layout.simplices
+        n, simplices = spec.n, spec.simplices
         while simplices > SMALL and n > 1:
-            n, simplices = n // 2, simplices / 2**layout.dimension
-        if (key := (n, layout.space.digest)) not in self._previews:
-            self._previews[key] = None
+            n, simplices = n // 2, simplices / 2**spec.dimension
+        if (key := (n, spec.space.digest)) not in self._spaces:
+            self._spaces[key] = None
             with suppress(CellFailure):
                 grid = triangulate(self.mesh.plugin, n)
-                self._previews[key] = Discretization(grid, layout.space.plugin, layout.quadrature)
-        return n, self._previews[key]
+                self._spaces[key] = Discretization(grid, spec.space.plugin, spec.quadrature)
+        return n, self._spaces[key]

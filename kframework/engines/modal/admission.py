@@ -15,14 +15,14 @@ from ...stepping.schedule import Schedule
 from ...stepping.small_systems import DenseSystem, DiagonalSystem
 from ...stepping.time_loop import march
 from ...stepping.trial_problem import INITIAL, LOAD, MASS, STIFFNESS
-from .declined import ReadsCoordinates, Unvouched
-from .guard import Blindfolded
+from .declined import ModalDeclined, ReadsCoordinates
+from .guard import Guarded
 
 LONGEST = 2000  # entries of a padded state, which still cost little more than five
 
 
 @dataclass(frozen=True)
-class Excerpts(Schedule):
+class SampledSteps(Schedule):
     """A few steps from the start, the middle and the end of a run of `whole` steps."""
 
     whole: int = 0
@@ -37,13 +37,13 @@ class Excerpts(Schedule):
 def require_coordinate_free(
     scheme: Integrator, schedule: Schedule, amplitude: float, length: int | None
 ) -> None:
-    """Raise `Unvouched` unless the scheme means the same in nodal and in modal coordinates.
+    """Raise `ModalDeclined` unless the scheme means the same in nodal and in modal coordinates.
 
     Given the `length` of the real states, it also may not look at coordinates; and since a copy
     can escape that guard, the modal ones are padded with zeros to about that length.
     """
     steps = 3 * (scheme.memory + 1)
-    excerpts = Excerpts(schedule.end, steps, steps + 1, whole=schedule.steps)
+    excerpts = SampledSteps(schedule.end, steps, steps + 1, whole=schedule.steps)
     dt = schedule.end / schedule.steps
     stiffness, initial = STIFFNESS / (20 * dt), amplitude * INITIAL
     typical = float(initial @ stiffness @ initial)
@@ -51,7 +51,7 @@ def require_coordinate_free(
     if length:
         padding = (0, int(np.clip(length - len(modes), 2, LONGEST)))
         eigenvalues, modes = np.pad(eigenvalues, padding, "edge"), np.pad(modes, ((0, 0), padding))
-        scheme = Blindfolded(scheme)
+        scheme = Guarded(scheme)
 
     def a(s: float) -> float:
         return 1 + s / (s + typical)
@@ -69,10 +69,10 @@ def require_coordinate_free(
                     "on a small test problem, the scheme's result changes with the coordinates"
                 )
     except CellFailure as failure:
-        raise Unvouched(f"'{scheme.name}' failed on a small test problem, {failure}") from None
+        raise ModalDeclined(f"'{scheme.name}' failed on a small test problem, {failure}") from None
 
 
-def rehearse(scheme: Integrator, schedule: Schedule, asked: Callable[[float], None]) -> None:
+def times_of_load(scheme: Integrator, schedule: Schedule, asked: Callable[[float], None]) -> None:
     """Pass to `asked` every time at which the scheme wants the load."""
 
     def load(t: float) -> Array:
@@ -84,4 +84,4 @@ def rehearse(scheme: Integrator, schedule: Schedule, asked: Callable[[float], No
         for _ in march(system, scheme, system.initial, replace(schedule, tick=lambda _: None)):
             pass
     except CellFailure as failure:
-        raise Unvouched(f"'{scheme.name}' failed on a small test problem, {failure}") from None
+        raise ModalDeclined(f"'{scheme.name}' failed on a small test problem, {failure}") from None

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 
-class Unvouched(BaseException):
+class ModalDeclined(BaseException):
     """The modal engine cannot vouch for a cell.
 
     Not an `Exception`, so that a scheme's own `except` cannot swallow it.
     """
 
 
-class ReadsCoordinates(Unvouched):
+class ReadsCoordinates(ModalDeclined):
     """The scheme has asked something that depends on the coordinates."""

@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.cache import Recent
+from ...common.cache import Cached
 from ...common.errors import CellFailure
-from ...equation.expansion import Block
+from ...equation.expansion import Profiles
 from ...stepping.energy_watch import EnergyWatch
 from ...stepping.small_systems import DiagonalSystem
 from ...stepping.time_loop import march
-from ..integration import Job
+from ..ivp import InitialValueProblem
 from ..trajectory import Observer, Trajectory, norms
-from .declined import Unvouched
-from .guard import Blindfolded, is_ours
+from .declined import ModalDeclined
+from .guard import Guarded, is_built_in
 from .krylov import Krylov, Modes, compress
 from .sentinels import Sentinels
 
@@ -33,18 +33,22 @@ UNEVEN = 4.0  # nodal values weigh a mode by 1 to 2.3 in P1, and by up to 4 in P
 class Basis:
     """A Krylov basis with the load blocks it was built from."""
 
-    def __init__(self, job: Job, blocks: tuple[Block, ...], most: int) -> None:
-        self.blocks, model = set(blocks), job.model
-        vectors = model.source.vectors
-        loads = compress((vectors(block)[0] for block in blocks), model.pencil.size, most)
-        self.krylov = Krylov(model.pencil, model.initial(job.projection), loads)
-        self.loads: Recent[tuple[Block, Modes], Array] = Recent(
+    def __init__(
+        self, ivp: InitialValueProblem, profile_sets: tuple[Profiles, ...], most: int
+    ) -> None:
+        self.profile_sets, discrete = set(profile_sets), ivp.discrete
+        vectors = discrete.loads.vectors
+        loads = compress(
+            (vectors(profiles)[0] for profiles in profile_sets), discrete.pencil.size, most
+        )
+        self.krylov = Krylov(discrete.pencil, discrete.initial(ivp.projection), loads)
+        self.loads: Cached[tuple[Profiles, Modes], Array] = Cached(
             lambda key: vectors(key[0])[0] @ key[1].vectors.T,
-            lambda key: 8 * len(key[0].shapes) * len(key[1].vectors),
+            lambda key: 8 * len(key[0].fields) * len(key[1].vectors),
         )
 
 
-def _control_scales(job: Job, count: int) -> Any:
+def _control_scales(ivp: InitialValueProblem, count: int) -> Any:
     """The lengths and signs of the control run's basis vectors.
 
     Opposite signs and other rounding expose a result that depends on either. A Euclidean norm is
@@ -52,8 +56,8 @@ def _control_scales(job: Job, count: int) -> Any:
     more unevenly than they do. So a scheme that acts on such a norm acts differently in the two
     runs if it would on nodal values.
     """
-    diagonal = job.model.pencil.mass.diagonal()
-    if is_ours(job.scheme):
+    diagonal = ivp.discrete.pencil.mass.diagonal()
+    if is_built_in(ivp.scheme):
         return -np.sqrt(float(diagonal.mean()))
     return (
         -np.sqrt(diagonal.min())
@@ -66,39 +70,46 @@ class _Run:
     """The job in one basis. States come out in the basis's coordinates, `size` long."""
 
     def __init__(
-        self, job: Job, basis: Basis, modes: Modes, size: int, sentinels: Sentinels | None
+        self,
+        ivp: InitialValueProblem,
+        basis: Basis,
+        modes: Modes,
+        size: int,
+        sentinels: Sentinels | None,
     ) -> None:
         eigenvalues, vectors = modes.spectrum
         # Without sentinels this is the control run.
-        scales = 1.0 if sentinels else _control_scales(job, len(eigenvalues))
+        scales = 1.0 if sentinels else _control_scales(ivp, len(eigenvalues))
         vectors, m = vectors * scales, np.square(scales)
-        start = modes.coordinates(job.model.initial(job.projection)[None])[0]
+        start = modes.coordinates(ivp.discrete.initial(ivp.projection)[None])[0]
         initial, spare = start @ modes.mass @ vectors / m, 0
         if sentinels:
             eigenvalues = np.append(eigenvalues, sentinels.eigenvalues)
             initial, spare = np.append(initial, sentinels.initial), len(sentinels.initial)
         self._to_basis = np.pad(vectors.T, ((0, spare), (0, size - len(vectors))))
 
-        def express(block: Block) -> Array:
-            if block not in basis.blocks:
-                raise Unvouched("the times at which the scheme needs the load depend on the state")
-            return basis.loads((block, modes)) @ self._to_basis[:, : len(vectors)].T
+        def express(profiles: Profiles) -> Array:
+            if profiles not in basis.profile_sets:
+                raise ModalDeclined(
+                    "the times at which the scheme needs the load depend on the state"
+                )
+            return basis.loads((profiles, modes)) @ self._to_basis[:, : len(vectors)].T
 
-        load, self.watch = job.load.vectors(express), EnergyWatch()
-        self.system = DiagonalSystem(eigenvalues, job.a, load, initial, m, len(vectors))
-        self._states = self._recorded(job, sentinels)
+        load, self.watch = ivp.load.vectors(express), EnergyWatch()
+        self.system = DiagonalSystem(eigenvalues, ivp.a, load, initial, m, len(vectors))
+        self._states = self._recorded(ivp, sentinels)
         self.failure: CellFailure | None = None
 
-    def _recorded(self, job: Job, sentinels: Sentinels | None) -> Iterator[Array]:
-        system, scheme = self.system, job.scheme
-        if not sentinels and job.blindfold and not is_ours(scheme):
-            scheme = Blindfolded(scheme)
+    def _recorded(self, ivp: InitialValueProblem, sentinels: Sentinels | None) -> Iterator[Array]:
+        system, scheme = self.system, ivp.scheme
+        if not sentinels and ivp.guard and not is_built_in(scheme):
+            scheme = Guarded(scheme)
         try:
-            for pause in march(system, scheme, system.initial, job.schedule, self.watch.add):
+            for checkpoint in march(system, scheme, system.initial, ivp.schedule, self.watch.add):
                 if sentinels:
-                    sentinels.update(pause)
-                if pause.recorded:
-                    yield pause.history[-1].copy()
+                    sentinels.update(checkpoint)
+                if checkpoint.recorded:
+                    yield checkpoint.history[-1].copy()
         except CellFailure as failure:
             self.failure = failure
 
@@ -109,16 +120,25 @@ class _Run:
 
 
 def attempt(
-    job: Job, basis: Basis, smaller: Modes, larger: Modes, sharp: bool
+    ivp: InitialValueProblem, basis: Basis, smaller: Modes, larger: Modes, sharp: bool
 ) -> Trajectory | None:
     """The job's result in the larger basis, or None if the evidence does not support it."""
-    pencil, times, size = job.model.pencil, job.schedule.times, len(larger.vectors)
+    pencil, times, size = (
+        ivp.discrete.pencil,
+        ivp.schedule.times,
+        len(larger.vectors),
+    )
     eigenvalues = larger.spectrum[0]
-    sentinels = Sentinels(eigenvalues, eigenvalues[0], pencil.highest if sharp else pencil.ceiling)
-    main, control = _Run(job, basis, larger, size, sentinels), _Run(job, basis, smaller, size, None)
-    observe = Observer(job, larger, lambda block: basis.loads((block, larger)))
+    sentinels = Sentinels(
+        eigenvalues, eigenvalues[0], pencil.lambda_max if sharp else pencil.lambda_bound
+    )
+    main, control = (
+        _Run(ivp, basis, larger, size, sentinels),
+        _Run(ivp, basis, smaller, size, None),
+    )
+    observe = Observer(ivp, larger, lambda profiles: basis.loads((profiles, larger)))
     states, parts, done = [], [], 0
-    batch = 1 + 2000 * len(times) // job.schedule.steps  # so that the control reuses the load
+    batch = 1 + 2000 * len(times) // ivp.schedule.steps  # so that the control reuses the load
     while done < len(times):  # in growing batches: too small a basis usually shows at once
         rows = slice(done, min(8 * done + 3, done + batch, len(times)))
         ours, theirs = main.take(rows.stop - done), control.take(rows.stop - done)
@@ -126,7 +146,7 @@ def attempt(
             if str(main.failure) == str(control.failure):
                 raise CellFailure(str(main.failure))
             if smaller is larger or (main.failure and control.failure and size > 60):
-                raise Unvouched(f"its run failed {main.failure or control.failure}")
+                raise ModalDeclined(f"its run failed {main.failure or control.failure}")
             return None
         distance, sizes = (
             np.array([norms(larger.mass, u), norms(larger.stiffness, u)])
@@ -135,7 +155,7 @@ def attempt(
         hidden, rounding = sentinels.doubts(rows)
         doubt = distance + (0 if smaller is larger else hidden)
         doubt -= np.minimum(rounding, 1e-6 * sizes) + 1e-280  # below that, doubles lose digits
-        if not (doubt <= job.accuracy * sizes).all():
+        if not (doubt <= ivp.accuracy * sizes).all():
             return None
         parts.append(part := observe(times[rows], ours))
         if "l2_error" in part:

@@ -103,7 +103,7 @@ class _OpaqueSystem:
             raise ReadsCoordinates("the scheme's iteration does not end in other coordinates")
 
 
-class Blindfolded(Integrator):
+class Guarded(Integrator):
     """A scheme that raises `ReadsCoordinates` if it looks at any."""
 
     def __init__(self, scheme: Integrator) -> None:
@@ -117,6 +117,6 @@ class Blindfolded(Integrator):
         return _plain(self.scheme.step(self._system, states, t, dt))
 
 
-def is_ours(scheme: Integrator) -> bool:
+def is_built_in(scheme: Integrator) -> bool:
     """Whether it is a built-in or the reference, which the tests run blindfolded once for all."""
     return type(scheme).__module__.startswith(("kframework_plugins.", "kframework.simulation."))

@@ -17,7 +17,7 @@ from scipy import linalg
 from ...common.arrays import Array, Sparse
 from ...linalg.pencil import Pencil
 from ...linalg.solvers import Solver
-from .declined import Unvouched
+from .declined import ModalDeclined
 
 NEGLIGIBLE = 1e-13
 
@@ -60,9 +60,11 @@ class Krylov:
         # Pages are not touched until written, so spare rows cost no memory.
         self._vectors = np.empty((min(pencil.size, 64 + 4 * len(loads)), pencil.size))
         self._grams = np.zeros((2, 0, 0))
-        self._poles, self._solvers = self._pole_sequence(), {pencil.shift: pencil.anchor}
+        self._poles, self._solvers = self._pole_sequence(), {pencil.shift: pencil.shifted_solver}
         self._modes: dict[int, Modes] = {}
-        for seed in chain([initial], (pencil.anchor.solve(pencil.shift, load) for load in loads)):
+        for seed in chain(
+            [initial], (pencil.shifted_solver.solve(pencil.shift, load) for load in loads)
+        ):
             self._add(seed)
         if not self._size:
             self._add(np.ones(pencil.size))
@@ -104,7 +106,7 @@ class Krylov:
         shift = self._pencil.shift
         while len(self._ends) < 10 or self._size < 30:
             yield shift
-        width = max(shift * self._pencil.ceiling, 2)
+        width = max(shift * self._pencil.lambda_bound, 2)
         more = min(ceil(log(width, 30)), 3 if self._pencil.size < 300_000 else 1)
         yield from cycle([shift / width ** (j / (more + 0.3)) for j in range(more, -1, -1)])
 
@@ -157,7 +159,7 @@ def compress(blocks: Iterable[Array], size: int, most: int) -> Array:
             directions, weights, _ = linalg.svd(rows.T, full_matrices=False, check_finite=False)
             kept = (directions * weights).T[weights > 10 * NEGLIGIBLE]
         if len(kept) > most:
-            raise Unvouched(f"the load takes more than {most} independent shapes")
+            raise ModalDeclined(f"the load takes more than {most} independent shapes")
     return kept
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...stepping.system import BaseSystem
-from ...stepping.time_loop import Pause
+from ...stepping.time_loop import Checkpoint
 
 AMPLITUDE = 1e-150  # too small to affect a scheme, with room to shrink or grow
 UNSTABLE = 10  # the growth that counts as instability
@@ -41,14 +41,14 @@ class Sentinels:
         self._log: list[Array] = []
         self._earlier = deque([self.initial.copy()], ENVELOPE - 1)  # sizes, as rescaled since
 
-    def update(self, pause: Pause) -> None:
+    def update(self, checkpoint: Checkpoint) -> None:
         """Account for the growth since the last call, and return the sentinels to their size."""
-        n, history, u = self._real, pause.history, pause.history[-1]
+        n, history, u = self._real, checkpoint.history, checkpoint.history[-1]
         sizes = np.abs(u[n:])
         for older in history[:-1]:
             sizes = np.maximum(sizes, np.abs(older[n:]))
         # Whatever the scheme has kept of earlier steps must be scaled with them.
-        kept = [array[..., n:] for array in _arrays(pause.scheme, len(u), set())]
+        kept = [array[..., n:] for array in _arrays(checkpoint.scheme, len(u), set())]
         if kept:
             # The history is then not the whole state, and may pass through zero while the rest
             # does not. Its recovery would look like growth, so take its envelope.
@@ -70,7 +70,7 @@ class Sentinels:
                 f"the scheme amplifies a disturbance of eigenvalue {mode:.3g} tenfold, and a small "
                 "basis would hide it if that is unstable"
             )
-        if pause.recorded:
+        if checkpoint.recorded:
             self._log.append(self._carried)
 
     def _envelope(self, sizes: Array) -> tuple[deque[Array], Array]:

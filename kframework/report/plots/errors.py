@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from .. import references
-from ..selection import LEVEL, View, groups, uncounted
+from ..selection import LEVEL, Selection, groups, uncounted
 from .canvas import GUIDE, Plot, label, log_limits, logarithmic, styled
 from .panels import Palette, facets, known
 
@@ -19,19 +19,23 @@ DOTTED: dict[str, Any] = {"linestyle": ":"}
 
 
 def _error_curves(
-    view: View, error: str, x: str, fixed: str
+    selection: Selection, error: str, x: str, fixed: str
 ) -> tuple[Plot, list[tuple[Axes, pd.DataFrame]]]:
     known(error, list(references.ERRORS))
-    palette, cells = Palette(view), view.ok[view.ok[error] > 0]
+    palette, cells = Palette(selection), selection.ok[selection.ok[error] > 0]
     # Where solves do not measure the work, the steps stand in, and the line is dotted.
     by_steps = uncounted(cells) & (x == "solves")
     cells = cells.assign(**{x: cells[x].mask(by_steps, cells["steps"]), BY_STEPS: by_steps})
     legend = palette.legend(cells, marked=True)
     if by_steps.any():
         legend["dotted: steps, for a scheme that works without solve"] = DOTTED | {"color": GUIDE}
-    keys = [axis for axis in [*view.varying, fixed] if axis != palette.axis and view.varies(axis)]
+    keys = [
+        axis
+        for axis in [*selection.varying, fixed]
+        if axis != palette.axis and selection.varies(axis)
+    ]
     note = references.plot_note(cells, final=not error.startswith("max"))
-    figure, panels = facets(view, cells, keys, legend, note)
+    figure, panels = facets(selection, cells, keys, legend, note)
     for panel, part in panels:
         panel.set(
             xscale="log", yscale="log", xlim=log_limits(part[x]), ylim=log_limits(part[error], 0.1)
@@ -49,9 +53,9 @@ def _error_curves(
 
 
 @styled
-def convergence(view: View, error: str, against: str) -> Plot:
-    step = known(against or (view.refinements or ["h"])[0], ["h", "dt"])
-    figure, panels = _error_curves(view, error, step, "dt_entry" if step == "h" else LEVEL)
+def convergence(selection: Selection, error: str, against: str) -> Plot:
+    step = known(against or (selection.refinements or ["h"])[0], ["h", "dt"])
+    figure, panels = _error_curves(selection, error, step, "dt_entry" if step == "h" else LEVEL)
     rate = error.removeprefix("max_")[:2] + ("_rate" if step == "h" else "_time_rate")
     for panel, part in panels:
         sizes = np.unique(part[step])
@@ -90,6 +94,6 @@ def _slope_guides(panel: Axes, cells: pd.DataFrame, step: str, error: str, rate:
 
 
 @styled
-def work(view: View, error: str) -> Plot:
-    fixed = LEVEL if "dt" in view.refinements else "dt_entry"
-    return _error_curves(view, error, "solves", fixed)[0]
+def work(selection: Selection, error: str) -> Plot:
+    fixed = LEVEL if "dt" in selection.refinements else "dt_entry"
+    return _error_curves(selection, error, "solves", fixed)[0]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ...common.arrays import Array
 from .. import references
-from ..selection import LEVEL, View
+from ..selection import LEVEL, Selection
 from .canvas import GUIDE, Plot, label, linear, log_limits, logarithmic, styled
 from .panels import Palette, facets, known
 
@@ -28,12 +28,12 @@ GUIDES: dict[str, dict[str, Any]] = {
 
 
 @styled
-def history(view: View, quantity: str, bounds: bool) -> Plot:
-    records = view.data.history.dropna(subset=known(quantity, [*NAMES, *ERRORS]))
-    palette, cells = Palette(view), view.ok[view.ok["cell"].isin(records["cell"])]
+def history(selection: Selection, quantity: str, bounds: bool) -> Plot:
+    records = selection.data.history.dropna(subset=known(quantity, [*NAMES, *ERRORS]))
+    palette, cells = Palette(selection), selection.ok[selection.ok["cell"].isin(records["cell"])]
     # A few steps are compared side by side; many are a refinement, of which the finest is shown.
-    steps = ["dt_entry"] * (1 < view.frame["dt_entry"].nunique() <= 3)
-    keys = [axis for axis in [*view.varying, *steps] if axis != palette.axis]
+    steps = ["dt_entry"] * (1 < selection.frame["dt_entry"].nunique() <= 3)
+    keys = [axis for axis in [*selection.varying, *steps] if axis != palette.axis]
     cells = cells.sort_values(["h", "steps"], ascending=[False, True])
     cells = cells.drop_duplicates([*keys, palette.axis], keep="last")
     bound, radius, power = BOUNDS.get(quantity, ("", "", 0))
@@ -42,7 +42,7 @@ def history(view: View, quantity: str, bounds: bool) -> Plot:
     if bounds:
         legend |= dict(list(GUIDES.items())[: 1 + (cells[radius].max() > 0)])
     note = references.plot_note(cells, final=False) if quantity in ERRORS else ""
-    figure, panels = facets(view, cells.sort_index(), keys, legend, note)
+    figure, panels = facets(selection, cells.sort_index(), keys, legend, note)
     name = references.axis_label(quantity, cells) if quantity in ERRORS else NAMES[quantity]
     for panel, part in panels:
         for row in part.to_dict("records"):
@@ -55,7 +55,7 @@ def history(view: View, quantity: str, bounds: bool) -> Plot:
         if bounds and (ball := part[radius].max() ** power) > 0:
             panel.axhline(ball, **GUIDES["absorbing ball"])
         one = [a for a in (LEVEL, "dt_entry") if part[a].nunique() == 1 and a not in keys]
-        remark = f"   ({view.name_row(part.iloc[0], one)[:40]})" if one else ""
+        remark = f"   ({selection.name_row(part.iloc[0], one)[:40]})" if one else ""
         label(panel, f"t{remark}", name)
     wide = any(_spans_decades(panel) for panel, _ in panels)
     for panel, _ in panels:

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ...common.errors import InputError, suggest
-from ..selection import View, groups
+from ..selection import Selection, groups
 from .canvas import COLOURS, MARKERS, Plot, canvas
 
 MOST_PANELS = 24
@@ -22,8 +22,8 @@ class NothingToDraw(InputError):
 class Palette:
     """Colours go to schemes; in a study of one scheme, to whatever else it compares."""
 
-    def __init__(self, view: View) -> None:
-        whole = View(view.data, {})
+    def __init__(self, selection: Selection) -> None:
+        whole = Selection(selection.data, {})
         order = ["integrator", "space", "coefficient", "problem", *whole.varying]
         if (
             whole.varies("problem")
@@ -31,7 +31,7 @@ class Palette:
         ):
             order = [axis for axis in order if axis != "problem"]  # they share no time axis
         self.axis = next((axis for axis in order if axis in whole.varying), "integrator")
-        self._view, self._values = view, whole.frame[self.axis].unique().tolist()
+        self._select, self._values = selection, whole.frame[self.axis].unique().tolist()
 
     def style(self, value: Any, marked: bool) -> dict[str, Any]:
         i = self._values.index(value)
@@ -48,11 +48,11 @@ class Palette:
 
     def legend(self, cells: pd.DataFrame, marked: bool) -> dict[str, dict[str, Any]]:
         shown = [value for value in self._values if value in set(cells[self.axis])]
-        return {self._view.name(self.axis, value): self.style(value, marked) for value in shown}
+        return {self._select.name(self.axis, value): self.style(value, marked) for value in shown}
 
 
 def facets(
-    view: View,
+    selection: Selection,
     cells: pd.DataFrame,
     keys: Sequence[str],
     legend: dict[str, dict[str, Any]],
@@ -61,7 +61,7 @@ def facets(
     if not len(cells):
         raise NothingToDraw("no selected cell has finished with values for this plot")
     parts = list(groups(cells, keys))
-    titles = [view.name_row(part.iloc[0], keys) for part in parts[:MOST_PANELS]]
+    titles = [selection.name_row(part.iloc[0], keys) for part in parts[:MOST_PANELS]]
     figure, panels = canvas(titles, legend, note=note)
     if len(parts) > MOST_PANELS:
         figure.text(

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..selection import View
+from ..selection import Selection
 from .canvas import Plot, canvas, label, linear, styled
 from .panels import NothingToDraw, facets
 
 
 @styled
-def coefficients(view: View) -> Plot:
-    cells = view.data.frame[view.data.frame["cell"].isin(view.data.curves["cell"])]
-    cells = cells[cells["coefficient"].isin(view.ok["coefficient"])]
+def coefficients(selection: Selection) -> Plot:
+    cells = selection.data.frame[selection.data.frame["cell"].isin(selection.data.curves["cell"])]
+    cells = cells[cells["coefficient"].isin(selection.ok["coefficient"])]
     keys = [
         "coefficient",
-        *(c for c in view.constants if cells.groupby("coefficient")[c].nunique().max() > 1),
+        *(c for c in selection.constants if cells.groupby("coefficient")[c].nunique().max() > 1),
     ]
-    figure, panels = facets(view, cells, keys, {})
+    figure, panels = facets(selection, cells, keys, {})
     for panel, part in panels:
-        curve = view.data.curves[view.data.curves["cell"] == part["cell"].iloc[0]]
+        curve = selection.data.curves[selection.data.curves["cell"] == part["cell"].iloc[0]]
         panel.plot(curve["s"], curve["a"], color="#333333", marker="o" if len(curve) == 1 else "")
         linear(panel.xaxis)
         linear(panel.yaxis)
@@ -28,13 +28,13 @@ def coefficients(view: View) -> Plot:
 
 
 @styled
-def solution(view: View) -> Plot:
-    cells = view.ok[view.ok["cell"].isin(view.data.pictures)]
+def solution(selection: Selection) -> Plot:
+    cells = selection.ok[selection.ok["cell"].isin(selection.data.pictures)]
     if not len(cells):
         raise NothingToDraw("no selected cell has a picture: one cell of each problem and mesh has")
-    figure, panels = canvas([view.name_cell(row) for _, row in cells.iterrows()], {}, gap=1.5)
+    figure, panels = canvas([selection.name_cell(row) for _, row in cells.iterrows()], {}, gap=1.5)
     for panel, cell in zip(panels, cells["cell"], strict=True):
-        values, (low, high) = view.data.pictures[cell]
+        values, (low, high) = selection.data.pictures[cell]
         linear(panel.xaxis)
         linear(panel.yaxis)
         if len(low) == 1:

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..discrete.discrete_problem import Model
+from ..discrete.discrete_problem import DiscreteProblem
 from ..discrete.load import Load
 from ..plugin.interfaces import Integrator
 from ..stepping.schedule import Schedule
 
 
 @dataclass(frozen=True)
-class Job:
-    model: Model
+class InitialValueProblem:
+    discrete: DiscreteProblem
     projection: str
     scheme: Integrator
     a: Callable[[float], float]
@@ -22,8 +22,8 @@ class Job:
     exact_errors: bool = False  # measure against the exact solution
     keep_states: bool = False  # all of them, rather than the last
     accuracy: float = 1e-8  # of the states, relative, for an engine that approximates
-    blindfold: bool = True  # let the modal engine stop a scheme that reads coordinates
+    guard: bool = True  # let the modal engine stop a scheme that reads coordinates
 
     @cached_property
     def load(self) -> Load:
-        return Load(self.model.source, self.a, self.schedule.spacing)
+        return Load(self.discrete.loads, self.a, self.schedule.spacing)
