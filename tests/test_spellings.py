@@ -59,7 +59,7 @@ PRODUCTS_AND_DIFFERENCES = [
     ("gamma(1 + x) + x*(2) + x (1 - y)", 2 + 4 * x + x * (1 - y)),
     ("(e^x-1)(e-e^x)/(e-1) + (e-exp(y))", (exp(x) - 1) * (e - exp(x)) / (e - 1) + e - exp(y)),
     ("e - t + e*x + e sin(x) + np.e-y", 2 * e - t + e * x + e * sin(x) - y),
-    ("1e-2t + 2.5e-3t + 2e-2*t + 2e-3x + π(1.5)", 0.0325 * t + 0.002 * x + 1.5 * pi),
+    ("1e-2t + 2.5e-3t + 2e-2t + 2e-3x + π(1.5)", 0.0325 * t + 0.002 * x + 1.5 * pi),
     ("10 - 3 + x/10−1 + 10-3*x", 16 + x / 10 - 3 * x),
     ("x^2/4 + x²·3 + 2·x + e²x + x²t", 3.25 * x**2 + 2 * x + e**2 * x + x**2 * t),
     ("sin(pi*x)\n  sin(pi*y)", sines),
@@ -82,8 +82,7 @@ REFUSED = {
     "an index": ["sin(x)[0]", "x[0][1]", "(x + y) [12]"],
     "number of an equation": ["sin(πx) (3.1)", "1 + x  (2.10)"],
     "exp(-...)": ["e−t", "e-t", "e −2t", "𝑒−𝑡 sin(𝜋𝑥)", "2e−t", "x²e−(x+y)", "e−α t", "e−πt"],
-    "2*exp(-3*...)": ["2e−3t", "2e-3t", "2e−3x", "2𝑒−3𝑡", "2e−3 t", "2e−3π2t"],
-    "3*exp(2*...)": ["3e2t"],
+    "2*exp(-3*...)": ["2e−3t", "2e−3x", "2𝑒−3𝑡", "2e−3 t", "2e−3π2t"],
     "e^(-t)": ["e(-t)", "e (−t)"],
     "e^t": ["e t"],
     "exp(2t)": ["e2t"],
@@ -188,3 +187,8 @@ def test_the_table_in_the_manual():
         for text in re.findall("`(.*?)`", re.sub("without `.*?`", "", refused)):
             with pytest.raises(InputError):
                 read(text)
+
+
+def test_a_run_says_that_a_parameter_hides_a_function(caplog):
+    cell(initial="cot x", parameters={"cot": 2})
+    assert "the parameter 'cot' hides the function" in caplog.text

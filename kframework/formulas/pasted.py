@@ -56,8 +56,6 @@ _FLATTENED_TRAPS = {
     r"(?:^|\()\s*10-(?P<n>[0-9]+)\s*(?:\)|$)": _TENS,
     r"[0-9]\s*×\s*10(?P<n>[1-9])(?![0-9.])": r"reads two ways: write *10^\g<n> or *10\g<n>",
     rf"(?P<a>[0-9.]+)e(?P<n>[{_MINUS}][0-9]+)(?:[^\W\d]| t\b)": _EXPONENTIAL,
-    # 1e-3t and 2.5e-3t have the look of a number; 2e-3t and 0.5e-3t do not.
-    r"(?<![0-9.])(?!1e)(?P<a>(?:0\.)?[0-9]+)e(?P<n>-?[1-9])π?t\b": _EXPONENTIAL,
     r"(?<![\w.])1(?:\.0*)?[eE]\^\(?(?P<n>[-−]?[0-9]+)\b\)?": (
         r"reads two ways: write 1e\g<n> or exp(\g<n>)"
     ),

@@ -17,7 +17,7 @@ from ..equation.exact_solution import require_smooth, require_zero
 from ..equation.problem import Problem
 from ..equation.stops import MOST_PARTS
 from ..formulas.evaluate import scalar_function
-from ..formulas.functions import is_reserved
+from ..formulas.functions import hiding_notices, is_reserved
 from ..formulas.parser import parse
 from ..formulas.tree import AXES
 from ..geometry.integrals import spread
@@ -75,6 +75,7 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
     cells = [replace(c, columns={names.get(k, k): v for k, v in c.columns.items()}) for c in cells]
     meshes = [preview.mesh.plugin for preview in planner.previews.values()]
     notices = [*registry.problems, *(notice for mesh in meshes for notice in mesh.notices)]
+    notices += hiding_notices(parameters)
     notices += filter(None, map(_sampling_notice, cells))
     for name, values in parameters.items():
         column = names[f"parameter.{name}"]
@@ -93,11 +94,11 @@ def _sampling_notice(cell: Cell) -> str:
     integrated = [forcing, *[initial] * (cell.projection == "l2" or cell.reference == "refined")]
     if not any(field and field.op == "function" for field in integrated):
         return ""
-    compared = cell.reference in ("semidiscrete", "refined")
     pulse = f", or a pulse shorter than 1/{MOST_PARTS:,} of the run,"
+    timed = cell.has_reference and forcing and "t" in forcing.variables
     return (
         "a Python function can only be sampled, so a peak that falls between quadrature points"
-        f"{pulse if compared and forcing and 't' in forcing.variables else ''} would go unnoticed"
+        f"{pulse if timed else ''} would go unnoticed"
     )
 
 
