@@ -258,4 +258,4 @@ def test_memory_does_not_grow_with_the_steps():
         return size
 
     peak(200)
-    assert peak(30_000) < peak(10_000) + 8 * 20_000
+    assert peak(40_000) < peak(20_000) + 8 * 20_000

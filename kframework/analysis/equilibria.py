@@ -6,8 +6,25 @@ from math import log
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.errors import CellFailure
+from ..engines.ivp import InitialValueProblem
+from ..engines.trajectory import norms
+from ..plugin.guarded import lenient
 
 DECADES = 12  # searched on either side of 1 and of φᵀKφ
+COARSE_POINTS, FINE_POINTS = 2000, 60_000  # 3% apart, and a few hundredths of a second
+NEAR_ZERO = 3  # of ln(s·a²/φᵀKφ): an oscillating a(s) may reach zero from here
+
+
+def equilibria_of(ivp: InitialValueProblem) -> list[dict[str, float]]:
+    """Of a problem whose load is constant; none if φ cannot be computed."""
+    space = ivp.discrete.space
+    try:
+        phi = ivp.pencil.solve_like(space.stiffness, ivp.load.vectors()(0.0), stiff=True)
+    except CellFailure:
+        return []
+    norm, slope = (float(norms(gram, phi[None])[0]) for gram in (space.gram(0), space.stiffness))
+    return equilibria(lenient(ivp.a), slope * slope, norm)
 
 
 def equilibria(a: Callable[[float], float], energy: float, norm: float) -> list[dict[str, float]]:
@@ -31,38 +48,46 @@ def equilibria(a: Callable[[float], float], energy: float, norm: float) -> list[
 
 def _roots(g: Callable[[float], float], low: float, high: float) -> list[tuple[float, bool]]:
     """Each zero of g, and whether g rises through it."""
-
-    def values(s: Array) -> Array:
-        return np.array([g(point) for point in s.tolist()])
-
-    s = np.geomspace(low, high, 2000)
-    coarse = values(s)
-    if not (np.diff(coarse) > 0).all():
-        from scipy.optimize import minimize_scalar
-
-        # Look closely wherever g is near zero or ends, then at each turn, which may hide a pair.
-        near = np.flatnonzero(
-            (np.abs(coarse) < 3)[1:] | np.diff(np.isnan(coarse)) | np.diff(coarse > 0)
-        )
-        if len(near):
-            parts = min(60_000 // len(near), 2000)
-            s = np.union1d(s, np.linspace(s[near], s[near + 1], parts))
-        fine = values(s)
-        rise = np.diff(fine)
-        shallow = np.abs(fine[1:-1]) < np.abs(rise[:-1]) + np.abs(rise[1:])
-        turns = [
-            minimize_scalar(
-                lambda x, sign: sign * g(x),
-                args=(np.sign(rise[i + 1]),),
-                bounds=(s[i], s[i + 2]),
-                options={"xatol": 1e-12 * s[i]},
-            ).x
-            for i in np.flatnonzero((rise[:-1] * rise[1:] < 0) & shallow)
-        ]
-        coarse = values(s := np.union1d(s, turns))
-    crossings = np.flatnonzero(np.diff(coarse > 0) & np.isfinite(np.diff(coarse)))
-    found = [(_bisect(g, float(s[i]), float(s[i + 1])), bool(coarse[i + 1] > 0)) for i in crossings]
+    s = np.geomspace(low, high, COARSE_POINTS)
+    values = _at(g, s)
+    if not (np.diff(values) > 0).all():
+        s = _with_turns(g, _denser_near_zero(s, values))
+        values = _at(g, s)
+    crossings = np.flatnonzero(np.diff(values > 0) & np.isfinite(np.diff(values)))
+    found = [(_bisect(g, float(s[i]), float(s[i + 1])), bool(values[i + 1] > 0)) for i in crossings]
     return [(root, rising) for root, rising in found if abs(g(root)) < 1e-6]  # not a jump of a
+
+
+def _at(g: Callable[[float], float], s: Array) -> Array:
+    return np.array([g(point) for point in s.tolist()])
+
+
+def _denser_near_zero(s: Array, values: Array) -> Array:
+    """More points wherever g is near zero, crosses it, or ends."""
+    marked = (np.abs(values) < NEAR_ZERO)[1:] | np.diff(np.isnan(values)) | np.diff(values > 0)
+    if not len(near := np.flatnonzero(marked)):
+        return s
+    parts = min(FINE_POINTS // len(near), COARSE_POINTS)
+    return np.union1d(s, np.linspace(s[near], s[near + 1], parts))
+
+
+def _with_turns(g: Callable[[float], float], s: Array) -> Array:
+    """Also the extrema of g that come close to zero: each may hide a pair of roots."""
+    from scipy.optimize import minimize_scalar
+
+    values = _at(g, s)
+    rise = np.diff(values)
+    shallow = np.abs(values[1:-1]) < np.abs(rise[:-1]) + np.abs(rise[1:])
+    turns = [
+        minimize_scalar(
+            lambda x, sign: sign * g(x),
+            args=(np.sign(rise[i + 1]),),
+            bounds=(s[i], s[i + 2]),
+            options={"xatol": 1e-12 * s[i]},
+        ).x
+        for i in np.flatnonzero((rise[:-1] * rise[1:] < 0) & shallow)
+    ]
+    return np.union1d(s, turns)
 
 
 def _bisect(g: Callable[[float], float], low: float, high: float) -> float:

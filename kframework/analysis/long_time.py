@@ -3,10 +3,39 @@
 from collections.abc import Callable
 from itertools import pairwise
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array
+from ..engines.ivp import InitialValueProblem
+from ..engines.trajectory import Trajectory
+from ..plugin.guarded import lenient
+
+
+class Behaviour(NamedTuple):
+    history: dict[str, Array]  # further columns over the recorded times
+    values: dict[str, float]  # columns of the row
+    s: Array  # the energies visited
+    a: Array  # the coefficient there
+    least_a: float  # from s = 0 to the largest visited
+
+
+def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Behaviour:
+    a, lambda_1, load = lenient(ivp.a), ivp.pencil.lambda_min, ivp.load.peak()
+    t, l2, energy, work = (trajectory.columns[k] for k in ("t", "l2_norm", "energy", "work"))
+    history = {
+        "a": np.array([a(s) for s in energy.tolist()]),
+        "lyapunov": antiderivative(a, energy) / 2 - work,
+    }
+    values = {"decay_rate": decay_rate(t, l2), "lambda_1": lambda_1, "load_norm": load}
+    low, high = trajectory.watch.visited()
+    s, visited = scan(a, low, high)
+    least_a = min(visited.min(), scan(a, 0, low)[1].min()) if low else visited.min()
+    if least_a >= 1 and at_least_one(a):
+        history["l2_bound"], history["energy_bound"] = bounds(t, l2[0], energy[0], load, lambda_1)
+        values["l2_radius"], values["h1_radius"] = absorbing_radii(load, lambda_1)
+    return Behaviour(history, values, s, visited, least_a)
 
 
 def decay_rate(times: Array, norms: Array) -> float:
@@ -64,19 +93,19 @@ def at_least_one(a: Callable[[float], float]) -> bool:
 
 
 def bounds(
-    times: Array, l2: float, energy: float, load: float, lowest: float
+    times: Array, l2: float, energy: float, load: float, lambda_1: float
 ) -> tuple[Array, Array]:
     """Bounds on ‖U‖ and ‖∇U‖² for a ≥ 1, from their initial values and sup ‖f‖.
 
     Lemmas 2.1 and 2.2 of the paper, in the limit α = λ₁/2, where they are sharpest.
     """
-    left = np.exp(-lowest * times)
+    left = np.exp(-lambda_1 * times)
     return (
-        np.sqrt(left * l2 * l2 + (1 - left) * (load / lowest) ** 2),
-        left * energy + (1 - left) * load * load / lowest,
+        np.sqrt(left * l2 * l2 + (1 - left) * (load / lambda_1) ** 2),
+        left * energy + (1 - left) * load * load / lambda_1,
     )
 
 
-def absorbing_radii(load: float, lowest: float) -> tuple[float, float]:
+def absorbing_radii(load: float, lambda_1: float) -> tuple[float, float]:
     """The paper's ρ₀ = ‖f‖/√(αλ₁) for ‖U‖ and ρ₁ = ‖f‖/√α for ‖∇U‖, at α = λ₁/2."""
-    return load * 2**0.5 / lowest, load * (2 / lowest) ** 0.5
+    return load * 2**0.5 / lambda_1, load * (2 / lambda_1) ** 0.5

@@ -119,6 +119,13 @@ class Section:
             entry.last_used = next(self._cache._clock)
             return entry.value
 
+    def resize(self, key: Hashable, size: float) -> None:
+        """For a value that has grown since it was made."""
+        if entry := self._entries.get(key):
+            growth = BOOKKEEPING + size - entry.stated_bytes
+            self._cache._admit(growth)
+            entry.stated_bytes += growth
+
     def _new_entry(self, make: Callable[[], Any], size: float | None) -> _Entry:
         cache, stated = self._cache, BOOKKEEPING + (size or 0)
         self._making += 1

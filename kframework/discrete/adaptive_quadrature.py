@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
-from ..equation.expansion import Profiles
 from ..equation.features import DEEPEST, Features, Pieces
+from ..equation.profiles import Profiles
 from ..geometry.quadrature import Rule, lobatto, rule
 from .discretization import Discretization
 from .patches import Patch, PiecePatch
@@ -24,6 +24,7 @@ from .patches import Patch, PiecePatch
 AIM = 1e-8  # relative, for as long as it is cheap
 ENOUGH = 1e-6  # relative, afterwards
 DOUBTFUL = 1e-5  # a result that may be off by more gets a warning
+LAYER_DEGREES = 4  # more across a layer, where that is cheaper than more pieces
 SAMPLE = 40  # cells
 SMOOTH = 1e-2  # data this close to a polynomial on every cell have no feature that a sample misses
 
@@ -97,53 +98,70 @@ def refine(
     For each field, `elsewhere` is that sum over the other cells, and `rounding` is the error that
     no rule could avoid.
     """
-    d = space.dimension
-    most_pieces = effort.most / len(rule(d, degree).weights) / (1 if features.jumps else 4)
+    points = len(rule(space.dimension, degree).weights)
+    # Towards a jump this is all the work. Across a layer, most comes afterwards.
+    most_pieces = effort.most / points / (1 if features.jumps else 4)
     pieces, cut, complete = features.isolate(space.grid, cells, most_pieces, jumps=True)
     if pieces.depths.any() and not features.jumps:
-        degree += 4  # across a layer, a higher degree is cheaper than more pieces
+        degree += LAYER_DEGREES
+    points = 2 * len(rule(space.dimension, degree).weights)  # of both rules
 
-    def by_cell(values: Array, of: Pieces) -> Array:
-        totals = np.zeros((len(values), len(cells), values.shape[2]))
-        np.add.at(totals.swapaxes(0, 1), np.searchsorted(cells, of.cells), values.swapaxes(0, 1))
-        return totals
-
-    def magnitude(totals: Array) -> Array:
-        return np.abs(totals).sum(axis=(1, 2))
-
-    # Along a jump the errors have either sign, and largely cancel within a cell.
     values, differences = _compare(space, Pieces.join([cut, pieces]), degree, integrals)
-    done, count = [cut], len(cut.cells)
-    settled = by_cell(values[:, :count], cut)
-    at_jumps = magnitude(by_cell(differences[:, :count], cut))
+    sums, count = _Sums(cells, values), len(cut.cells)
+    sums.settle(cut, values[:, :count])
+    # Along a jump the errors have either sign, and largely cancel within a cell.
+    at_jumps = sums.magnitude(cut, differences[:, :count])
     values, differences = values[:, count:], differences[:, count:]
 
     # Whole cells are kept if that is enough: smooth data should not pay for the last digits.
     aim = AIM if pieces.depths.any() else ENOUGH
-    spent, work, cost = np.zeros(len(values)), 0, 2 * len(rule(d, degree).weights)
+    spent, work = np.zeros(len(values)), 0  # errors of the pieces settled; points
     while True:
-        sizes = elsewhere + magnitude(settled + by_cell(values, pieces))
+        sizes = elsewhere + sums.magnitude(pieces, values, with_settled=True)
         errors = np.abs(differences).sum(axis=2)
-        allowed = aim * sizes + rounding + at_jumps - spent
-        short = errors.sum(axis=1) > allowed
-        worst = (errors[short] > allowed[short, None] / (4 * errors.shape[1])).any(axis=0)
+        worst = _to_halve(errors, allowed=aim * sizes + rounding + at_jumps - spent)
         worst &= pieces.depths < DEEPEST
         if features.opaque and worst.any():
             worst = _with_neighbours(pieces.placed(space.grid), worst)
-        work += worst.sum() * 2**d * cost
-        aim = AIM if work < effort.cheap else ENOUGH
+        work += worst.sum() * 2**space.dimension * points
         if not worst.any() or work > effort.most or not np.isfinite(sizes).all():
             break
-        done.append(pieces.select(~worst))
-        settled += by_cell(values[:, ~worst], done[-1])
+        sums.settle(pieces.select(~worst), values[:, ~worst])
         spent += errors[:, ~worst].sum(axis=1)
-        pieces = pieces.select(worst).halved()
+        pieces, aim = pieces.select(worst).halved(), AIM if work < effort.cheap else ENOUGH
         values, differences = _compare(space, pieces, degree, integrals)
 
-    left = np.maximum(at_jumps + spent + magnitude(by_cell(differences, pieces)) - rounding, 0)
-    return CompositeRule(
-        Pieces.join([*done, pieces]), degree, left if complete else left + np.inf, sizes
-    )
+    left = np.maximum(at_jumps + spent + sums.magnitude(pieces, differences) - rounding, 0)
+    all_pieces = Pieces.join([*sums.settled, pieces])
+    return CompositeRule(all_pieces, degree, left if complete else left + np.inf, sizes)
+
+
+class _Sums:
+    """Integrals (fields, pieces, integrals), summed cell by cell."""
+
+    def __init__(self, cells: Array, like: Array) -> None:
+        self._cells, self.settled = cells, list[Pieces]()
+        self._totals = np.zeros((len(like), len(cells), like.shape[2]))
+
+    def settle(self, pieces: Pieces, values: Array) -> None:
+        self.settled.append(pieces)
+        self._totals += self._by_cell(pieces, values)
+
+    def magnitude(self, pieces: Pieces, values: Array, with_settled: bool = False) -> Array:
+        """For each field, the sum of the magnitudes of the cells' sums."""
+        totals = self._by_cell(pieces, values)
+        return np.abs(self._totals + totals if with_settled else totals).sum(axis=(1, 2))
+
+    def _by_cell(self, pieces: Pieces, values: Array) -> Array:
+        totals, places = np.zeros_like(self._totals), np.searchsorted(self._cells, pieces.cells)
+        np.add.at(totals.swapaxes(0, 1), places, values.swapaxes(0, 1))
+        return totals
+
+
+def _to_halve(errors: Array, allowed: Array) -> Array:
+    """The pieces to halve so that the others use at most a quarter of what a field is allowed."""
+    short = errors.sum(axis=1) > allowed
+    return np.asarray((errors[short] > allowed[short, None] / (4 * errors.shape[1])).any(axis=0))
 
 
 def quadrature_warning(what: str, error: float) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import CellFailure
-from ..equation.expansion import Profiles
 from ..equation.problem import Problem
+from ..equation.profiles import Profiles
 from ..equation.true_energy import TrueEnergy
 from ..formulas.evaluate import Sampler
 from ..linalg.pencil import Pencil
@@ -29,7 +29,7 @@ class DiscreteProblem:
             ErrorNorms(space, problem.exact, problem.end_time) if problem.exact else None
         )
         self._initial: dict[str, Array] = {}
-        self.projection_errors: dict[str, float] = {}  # of quadrature, relative
+        self._projection_errors: dict[str, float] = {}
 
     def prepare(self, spacing: float, errors: bool) -> None:
         """Do the first quadratures now; errors will be asked for at times `spacing` apart."""
@@ -44,9 +44,13 @@ class DiscreteProblem:
             self._initial[projection] = self._project(projection)
         return self._initial[projection]
 
+    def projection_error(self, projection: str) -> float:
+        """The relative quadrature error left in U⁰, once it has been computed."""
+        return self._projection_errors.get(projection, 0)
+
     @cached_property
     def missed(self) -> Array:
-        """‖φ − Pφ‖²/‖φ‖² for u₀ and each shape of the load, with P the L² projection."""
+        """‖φ − Pφ‖²/‖φ‖² for u₀ and each profile of the load, with P the L² projection."""
         problem, mass = self.problem, self.space.gram(0)
         read = self.loads.expansion.reader(problem.end_time)
         profile_sets = dict.fromkeys(read(part * problem.end_time)[0] for part in (0.29, 0.71, 1))
@@ -77,5 +81,5 @@ class DiscreteProblem:
             return values
         order = int(projection == "ritz")
         moments = self._moments_of_initial(order) if order else self._initial_moments
-        self.projection_errors[projection] = moments.errors[0] / (moments.sizes[0] + 1e-300)
+        self._projection_errors[projection] = moments.errors[0] / (moments.sizes[0] + 1e-300)
         return self.pencil.solve_like(space.gram(order), moments.vectors[0], stiff=bool(order))

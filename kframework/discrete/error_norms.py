@@ -16,7 +16,8 @@ import numpy as np
 
 from ..common.arrays import Array, Sparse
 from ..common.cache import Cached
-from ..equation.expansion import Expansion, Profiles
+from ..equation.expansion import Expansion
+from ..equation.profiles import Profiles
 from ..formulas.calculus import gradient
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
@@ -24,6 +25,8 @@ from ..geometry.quadrature import rule
 from .discretization import Discretization
 from .error_rule import ErrorRule, Remainders
 from .patches import Patch, SampledPatches
+
+CANCELLED = 1e-6  # a square this far below its terms has lost too many digits
 
 
 class Subspace(Protocol):
@@ -56,7 +59,7 @@ class SquaredError:
         inside = np.einsum("rn,nr->r", theta, self.gram @ theta.T)
         total = ((w @ self.remainders + 2 * theta @ self.cross.T) * w).sum(axis=1) + inside
         size = (np.abs(w) @ np.sqrt(np.abs(np.diag(self.remainders)))) ** 2 + inside
-        return scale[:, 0] * np.sqrt(np.maximum(total, 0)), total < 1e-6 * size
+        return scale[:, 0] * np.sqrt(np.maximum(total, 0)), total < CANCELLED * size
 
     def within(self, subspace: Subspace) -> SquaredError:
         """The same form for states given by coordinates: what the subspace misses of W joins ρ."""
@@ -131,7 +134,7 @@ class ErrorNorms:
         space, remainders = self._space, Remainders.of(profiles, self._space)
         degree = self._rule.degree(remainders) if None in space.error_rules else 0
         choices = [degree if named is None else named for named in space.error_rules]
-        integrals = {}
+        integrals: dict[int, tuple[Array, Array]] = {}
         for choice in set(choices):  # one pass serves both norms if they share their rule
             orders = [order for order in (0, 1) if choices[order] == choice]
             integrals |= _integrate(

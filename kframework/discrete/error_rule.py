@@ -1,4 +1,4 @@
-"""The default quadrature of errors: five digits of ‖ρ‖, where ρ = φ − Iφ for each shape φ of u."""
+"""The default quadrature of errors: five digits of ‖ρ‖, ρ = φ − Iφ, for each profile φ of u."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Array
-from ..equation.expansion import Profiles, SmoothSpans
 from ..equation.features import Features, Pieces, polynomial_errors
+from ..equation.profiles import Profiles, SmoothSpans
 from ..formulas.evaluate import Sampler
 from ..geometry.quadrature import rule
 from .adaptive_quadrature import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
@@ -24,10 +24,10 @@ STRIDE = 101  # of the cells sampled on a fine mesh: a prime, so that it cuts ac
 
 @dataclass(frozen=True)
 class Remainders:
-    """The ρ of a block's shapes."""
+    """The ρ of some profiles."""
 
     profiles: Profiles
-    interpolants: Array  # (shapes, dofs + 1), the last entry being the boundary's 0
+    interpolants: Array  # (profiles, dofs + 1), the last entry being the boundary's 0
 
     @classmethod
     def of(cls, profiles: Profiles, space: Discretization) -> Remainders:
@@ -43,7 +43,7 @@ class Remainders:
         return fields - patch.expand(self.interpolants, order)
 
     def squares(self, order: int, patch: PiecePatch) -> Array:
-        """∫ |ρ|² over each piece, as (shapes, pieces, 1)."""
+        """∫ |ρ|² over each piece, as (profiles, pieces, 1)."""
         rho = self.on(patch, order)
         return np.einsum("fxpq,fxpq,pq->fp", rho, rho, patch.weights)[..., None]
 
@@ -104,7 +104,7 @@ class ErrorRule:
         )
 
     def _neglected(self, remainders: Remainders, order: int, dt: float = 0) -> tuple[Array, Array]:
-        """For each shape, a bound in each box on what the ample rule misses; and ρ's noise."""
+        """For each profile, a bound in each box on what the ample rule misses; and ρ's noise."""
         space, count = self._space, len(remainders.interpolants)
         fields = remainders.profiles.components(space.dimension, order)
         # The rest of the rule's degree is spent on the other factor of ρ².

@@ -11,11 +11,15 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.cache import Cached
 from ..common.errors import CellFailure
-from ..equation.expansion import Expansion, Profiles
+from ..equation.expansion import Expansion
 from ..equation.problem import Problem
+from ..equation.profiles import Profiles
 from ..equation.true_energy import TrueEnergy
 from .discretization import Discretization
 from .load_rule import LoadRule, Moments
+
+REMEMBERED = 8192  # times: the stages of one batch of steps, which a control run asks for again
+UNMEASURED = 1000  # weights gathered before their norms are taken, all at once
 
 
 class LoadVectors:
@@ -38,13 +42,13 @@ class LoadVectors:
 
 
 class Load:
-    """F(t) for one coefficient, as weights of a block's vectors."""
+    """F(t) for one coefficient, as weights of its profiles' vectors."""
 
     def __init__(self, loads: LoadVectors, a: Callable[[float], float], spacing: float) -> None:
         self._loads, self._a = loads, a
         self._terms = loads.expansion.reader(spacing)
         self._energy = loads.energy.reader(spacing) if loads.energy else None
-        self._weights = lru_cache(maxsize=8192)(self._weigh)  # a control run asks again
+        self._weights = lru_cache(maxsize=REMEMBERED)(self._weigh)
         self._profiles: Profiles | None = None
         self._moments: Moments | None = None
         self._unmeasured: list[Array] = []
@@ -53,14 +57,14 @@ class Load:
     def vectors(
         self, express: Callable[[Profiles], Array] | None = None
     ) -> Callable[[float], Array]:
-        """F as a function. `express` gives a block's vectors in other coordinates than nodal."""
+        """F as a function. `express` gives the profiles' vectors in other coordinates."""
         weights, current, rows = self._weights, None, np.empty(0)
 
         def load(t: float) -> Array:
             nonlocal current, rows
             profiles, w = weights(t)
             if profiles is not current:
-                rows = express(profiles) if express else self._loads.vectors(profiles)[0]
+                rows = express(profiles) if express else self._loads.vectors(profiles).vectors
                 current = profiles
             return w.dot(rows)
 
@@ -74,7 +78,7 @@ class Load:
             weights = weights + [a * w for w in fields[1]]
         if not isfinite(sum(weights)):
             raise CellFailure(f"the forcing is infinite or undefined at t = {t:.6g}")
-        if profiles is not self._profiles or len(self._unmeasured) > 1000:
+        if profiles is not self._profiles or len(self._unmeasured) > UNMEASURED:
             self._measure()
             self._moments, self._profiles = self._loads.vectors(profiles), profiles
         self._unmeasured.append(w := np.array(weights))

@@ -12,8 +12,8 @@ from scipy.linalg import null_space
 
 from ..common.arrays import Array
 from ..common.errors import CellFailure
-from ..equation.expansion import Profiles, SmoothSpans
 from ..equation.features import Features, is_opaque, polynomial_errors
+from ..equation.profiles import Profiles, SmoothSpans
 from ..formulas.evaluate import Sampler
 from ..geometry.quadrature import Rule, near_vertices, rule
 from ..geometry.triangulation import Triangulation
@@ -44,7 +44,7 @@ class LoadRule:
         self._spans = SmoothSpans(end, self._is_smooth)
 
     def moments(self, profiles: Profiles, order: int, what: str) -> Moments:
-        """Of the block's shapes, or if `order` is 1 of their gradients. `what` names them."""
+        """Of the profiles, or if `order` is 1 of their gradients. `what` names them."""
         space = self._space
         opaque = space.adapts_load and any(is_opaque(tree) for tree, _ in profiles.fields)
         misfits: list[Array] | None = [] if opaque else None

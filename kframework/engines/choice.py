@@ -1,4 +1,4 @@
-"""Which engine runs a job."""
+"""Which engine solves an initial value problem."""
 
 from dataclasses import replace
 
@@ -14,8 +14,8 @@ from .trajectory import Trajectory
 FEWEST_MODAL_STEPS = 8  # a basis costs about as much as this many sparse steps
 
 
-def simulate(ivp: InitialValueProblem, engine: str, modal: ModalEngine) -> Trajectory:
-    """Run a job on "sparse", "modal" or, for "auto", the faster one that can vouch for it."""
+def integrate(ivp: InitialValueProblem, engine: str, modal: ModalEngine) -> Trajectory:
+    """Solve it on "sparse", "modal" or, for "auto", the faster one that can vouch for it."""
     if engine == "sparse":
         return run_sparse(ivp)
     try:

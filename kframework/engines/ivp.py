@@ -6,14 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+from ..common.arrays import Array
 from ..discrete.discrete_problem import DiscreteProblem
 from ..discrete.load import Load
+from ..linalg.pencil import Pencil
 from ..plugin.interfaces import Integrator
 from ..stepping.schedule import Schedule
 
 
 @dataclass(frozen=True)
 class InitialValueProblem:
+    """A discrete problem with its coefficient and U⁰, and the scheme and steps to solve it by."""
+
     discrete: DiscreteProblem
     projection: str
     scheme: Integrator
@@ -23,6 +27,14 @@ class InitialValueProblem:
     keep_states: bool = False  # all of them, rather than the last
     accuracy: float = 1e-8  # of the states, relative, for an engine that approximates
     guard: bool = True  # let the modal engine stop a scheme that reads coordinates
+
+    @property
+    def pencil(self) -> Pencil:
+        return self.discrete.pencil
+
+    @property
+    def initial(self) -> Array:
+        return self.discrete.initial(self.projection)
 
     @cached_property
     def load(self) -> Load:

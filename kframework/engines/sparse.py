@@ -1,4 +1,8 @@
-"""The sparse engine: full vectors, always valid."""
+"""The sparse engine: nodal vectors, always valid.
+
+The c of M + cK drifts with a(s) from step to step. A solver that was set up for a nearby c₀ is kept
+and iterated with, from a guess in the span of the latest solutions.
+"""
 
 from __future__ import annotations
 
@@ -16,14 +20,13 @@ from ..stepping.energy_watch import EnergyWatch
 from ..stepping.system import BaseSystem
 from ..stepping.time_loop import march
 from .ivp import InitialValueProblem
-from .trajectory import Observer, Trajectory
+from .trajectory import Observer, Trajectory, joined
 
 WORTH_A_FACTORISATION = 30  # wasted iterations
+SOLVERS_KEPT = 2  # for schemes that alternate between two values of c
 
 
 class SparseSystem(BaseSystem):
-    """Keeps a few factorisations while c drifts, and corrects by iteration."""
-
     def __init__(
         self,
         pencil: Pencil,
@@ -31,8 +34,8 @@ class SparseSystem(BaseSystem):
         load: Callable[[float], Array],
         initial: Array,
     ) -> None:
-        self._pencil, self._memory = pencil, RecentSolutions(pencil)
-        self._solvers: deque[Solver] = deque(maxlen=2)
+        self._pencil, self._recent = pencil, RecentSolutions(pencil)
+        self._solvers: deque[Solver] = deque(maxlen=SOLVERS_KEPT)
         super().__init__(a, load, initial)
 
     def mass(self, u: Array) -> Array:
@@ -47,20 +50,21 @@ class SparseSystem(BaseSystem):
         solver = self._solver_for(c)
         if solver.is_direct_for(c):
             return solver.solve(c, rhs)
-        u = solver.solve(c, rhs, self._memory.guess(c, rhs))
-        self._memory.add(u)
+        u = solver.solve(c, rhs, self._recent.guess(c, rhs))
+        self._recent.add(u)
         return u
 
     def _solver_for(self, c: float) -> Solver:
+        """The nearest one kept, unless it is out of reach or has cost enough extra iterations."""
         if self._solvers:
-            best = min(self._solvers, key=lambda solver: solver.ratio(c))
-            self._solvers.remove(best)
-            worn = best.wasted > WORTH_A_FACTORISATION and best.c != c
-            if best.ratio(c) > best.reach:
-                self._solvers.append(best)
-            elif not worn:
-                self._solvers.append(best)
-                return best
+            nearest = min(self._solvers, key=lambda solver: solver.ratio(c))
+            in_reach = nearest.ratio(c) <= nearest.reach
+            worn_out = nearest.wasted > WORTH_A_FACTORISATION and nearest.c != c
+            self._solvers.remove(nearest)
+            if not (in_reach and worn_out):
+                self._solvers.append(nearest)  # as the latest used
+            if in_reach and not worn_out:
+                return nearest
         self._solvers.append(self._pencil.solver(c))
         return self._solvers[-1]
 
@@ -68,10 +72,10 @@ class SparseSystem(BaseSystem):
 def run_sparse(ivp: InitialValueProblem) -> Trajectory:
     load, watch, observe = ivp.load.vectors(), EnergyWatch(), Observer(ivp)
     system = SparseSystem(
-        ivp.discrete.pencil,
+        ivp.pencil,
         ivp.a,
         load,
-        ivp.discrete.initial(ivp.projection),
+        ivp.initial,
     )
     steps = march(system, ivp.scheme, system.initial, ivp.schedule, watch.add)
     recorded = (checkpoint.history[-1].copy() for checkpoint in steps if checkpoint.recorded)
@@ -79,5 +83,4 @@ def run_sparse(ivp: InitialValueProblem) -> Trajectory:
     for t, u in zip(ivp.schedule.times, recorded, strict=True):
         rows.append(observe(np.array([t]), u[None]))
         states.append(u)
-    columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
-    return Trajectory("sparse", columns, np.array(states), None, system.solves, watch)
+    return Trajectory("sparse", joined(rows), np.array(states), None, system.solves, watch)

@@ -11,7 +11,7 @@ import numpy as np
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
 from ..discrete.error_norms import Subspace
-from ..equation.expansion import Profiles
+from ..equation.profiles import Profiles
 from ..stepping.energy_watch import EnergyWatch
 from .ivp import InitialValueProblem
 
@@ -35,6 +35,11 @@ def norms(gram: Sparse, states: Array) -> Array:
     scale = np.abs(states).max(axis=1) + 1e-300
     unit = states / scale[:, None]
     return scale * np.sqrt(np.abs(np.einsum("rn,nr->r", unit, gram @ unit.T)))
+
+
+def joined(records: list[dict[str, Array]]) -> dict[str, Array]:
+    """The columns of several batches of times."""
+    return {name: np.concatenate([record[name] for record in records]) for name in records[0]}
 
 
 class Observer:

@@ -12,6 +12,10 @@ from ..geometry.triangulation import Triangulation
 
 TIMES = (0.0, 0.0731, 0.2137, 0.3719, 0.5, 0.6473, 0.8291, 1.0)  # as parts of the end time
 _SMOOTH_FUNCTIONS = ("sin", "cos", "exp", "sinh", "cosh", "tanh", "sech", "atan", "erf", "erfc")
+FAR_FROM_ZERO = 0.1  # of u's size; a polygon in a curved domain stays well below
+LINES = 300  # searched for a jump
+ZOOMS = (64, *[8] * 10)  # the parts that a line is cut into, in turn
+LEAST_JUMP = 1e-4  # of the values' size
 _ENTIRE = ("number", "variable", "+", "*", *_SMOOTH_FUNCTIONS)
 
 
@@ -38,6 +42,14 @@ def require_zero(exact: Node, end: float, nodes: Array, inside: Array) -> None:
     # Mesh files round their coordinates, often to seven digits.
     if where := off_zero(exact, end, nodes, inside, 1e-6):
         raise InputError(f"the exact solution must be zero at the boundary nodes, but {where}")
+
+
+def between_nodes_warning(exact: Node, end: float, grid: Triangulation, inside: Array) -> str:
+    """Empty unless u is far from zero on the boundary, though it is zero at the nodes."""
+    weights = np.array([0.39, 0.61, 0.27][: grid.dimension])  # a point that is no element's node
+    between = weights @ grid.points[grid.boundary_facets] / weights.sum()
+    where = off_zero(exact, end, between.T, inside, FAR_FROM_ZERO)
+    return f"the exact solution is far from zero between boundary nodes: {where}" if where else ""
 
 
 def require_smooth(exact: Node, end: float, domain: Triangulation) -> None:
@@ -70,34 +82,38 @@ def _is_entire(node: Node) -> bool:
 
 
 def _jump(tree: Node, end: float, domain: Triangulation, points: Array) -> str | None:
-    """Along random lines in space and time, home in on where the derivative explains least."""
-    random, lines, d = np.random.default_rng(0), 300, domain.dimension
-    first, second = (
-        np.vstack(
-            [points[:, random.integers(points.shape[1], size=lines)], end * random.random(lines)]
-        )
-        for _ in range(2)
-    )
-    direction, names = second - first, [*AXES[:d], "t"]
-    low, width, size = np.zeros(lines), 1.0, 0.0
-    for parts in (64, *[8] * 10):
+    """A place where the tree jumps, if one is found.
+
+    Along random lines in space and time it homes in on the part whose change the derivative
+    explains least. A change that is still there when that part is 1e-11 of the line is a jump.
+    """
+    random, d = np.random.default_rng(0), domain.dimension
+
+    def events() -> Array:
+        places = points[:, random.integers(points.shape[1], size=LINES)]
+        return np.vstack([places, end * random.random(LINES)])
+
+    first, second = events(), events()
+    direction = second - first
+    low, width, size = np.zeros(LINES), 1.0, 0.0  # the part of each line that is left
+    for parts in ZOOMS:
         width /= parts
         along = low[:, None] + width * np.arange(parts + 1)
-        where = first[..., None] + direction[..., None] * along
-        sample, t = Sampler(where[:d]), where[d]
-        values = np.nan_to_num(sample(tree, t))
-        slopes = sum(
-            sample(derivative(tree, name), t) * step[:, None]
-            for name, step in zip(names, direction, strict=True)
-        )
+        values, slopes = _along(tree, first[..., None] + direction[..., None] * along, direction)
         changes = np.diff(values)
-        misfit = np.nan_to_num(
-            np.abs(changes - width * np.asarray(slopes)[:, 1:] + width * np.diff(slopes) / 2)
-        )
-        worst = misfit.argmax(axis=1)
+        by_trapezoid = width * slopes[:, 1:] - width * np.diff(slopes) / 2
+        worst = np.nan_to_num(np.abs(changes - by_trapezoid)).argmax(axis=1)
         low, size = low + width * worst, size or float(np.quantile(np.abs(values), 0.99))
-    jumps = np.abs(changes[np.arange(lines), worst]) > 1e-4 * size
+    jumps = np.abs(changes[np.arange(LINES), worst]) > LEAST_JUMP * size
     for side in (-1e-6, 1e-6):  # a branch cut may run along the boundary
         jumps &= domain.locate((first + direction * (low + side))[:d].T)[0] >= 0
     found = (first + direction * low)[:, jumps.argmax()]
     return place(found[:d], found[d]) if jumps.any() else None
+
+
+def _along(tree: Node, events: Array, direction: Array) -> tuple[Array, Array]:
+    """Values and directional derivatives at (x, …, t) given as (d + 1, lines, points)."""
+    sample, t, names = Sampler(events[:-1]), events[-1], [*AXES[: len(events) - 1], "t"]
+    partials = zip(names, direction, strict=True)
+    slopes = sum(sample(derivative(tree, name), t) * step[:, None] for name, step in partials)
+    return np.nan_to_num(sample(tree, t)), np.asarray(slopes)

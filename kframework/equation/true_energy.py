@@ -1,11 +1,11 @@
 """‖∇u(t)‖² of an exact solution, over the domain itself rather than on a cell's mesh."""
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.cache import Cached
 from ..common.errors import blaming
 from ..formulas.calculus import gradient
 from ..formulas.evaluate import Sampler
@@ -13,8 +13,9 @@ from ..formulas.tree import Node
 from ..geometry.integrals import covering, gram
 from ..geometry.quadrature import rule
 from ..geometry.triangulation import Triangulation
-from .expansion import Expansion, Profiles, SmoothSpans
+from .expansion import Expansion
 from .features import MOST_PIECES, Features
+from .profiles import Profiles, SmoothSpans
 
 
 class TrueEnergy:
@@ -27,7 +28,7 @@ class TrueEnergy:
         self._expansion = Expansion(
             [exact], end, self._points, also=gradient(exact, domain.dimension)
         )
-        self._gram = lru_cache(maxsize=4096)(self._integrate)
+        self._gram = Cached(self._integrate, lambda profiles: 8 * len(profiles.fields) ** 2)
 
     def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
         features = Features(profiles.components(self._domain.dimension, 1), dt)

@@ -16,7 +16,9 @@ from ..geometry.triangulation import Triangulation
 from .solvers import ConjugateGradients, Factorization, Solver, conjugate_gradients, operator
 
 DENSE = 60  # up to this size eigenvalues come from dense matrices
-LARGEST_FACTORED_3D = 4000
+LARGEST_FACTORED_3D = 4000  # unknowns; beyond, fill-in makes multigrid the faster
+ABOVE_LOWEST = 5  # 1/σ over λ₁: smooth data lie in the first few modes
+SINGULAR = 0.01  # M is nearly so if, scaled to a unit diagonal, it has an eigenvalue below this
 
 
 class Matrices(Protocol):
@@ -39,7 +41,9 @@ class Pencil:
         iterative = space.dimension == 3 and space.size > LARGEST_FACTORED_3D
         self._kind = ConjugateGradients if iterative else Factorization
         # The bounding box's first eigenvalue is a little below the domain's.
-        self.shift = 1 / float(5 * np.sum((np.pi / np.ptp(space.grid.points, axis=0)) ** 2))
+        self.shift = 1 / float(
+            ABOVE_LOWEST * np.sum((np.pi / np.ptp(space.grid.points, axis=0)) ** 2)
+        )
 
     @cached_property
     def mass(self) -> Sparse:
@@ -54,7 +58,7 @@ class Pencil:
 
     @cached_property
     def shifted_solver(self) -> Solver:
-        """The solver at `shift`, which everything on this mesh shares."""
+        """The solver for M + σK with σ = `shift`, which everything on this mesh shares."""
         return self.solver(self.shift)
 
     def solve_like(self, matrix: Sparse, rhs: Array, stiff: bool) -> Array:
@@ -99,17 +103,17 @@ class Pencil:
             floor = linalg.eigvalsh(scaled.toarray())[0]
         else:
             try:
-                floor = (
-                    0.8 * eigsh(scaled, 1, which="SA", v0=self._noise(), tol=0.1, maxiter=8)[0][0]
-                )
+                # Ten percent is accuracy enough, with twice that taken off.
+                rough = eigsh(scaled, 1, which="SA", v0=self._noise(), tol=0.1, maxiter=8)[0][0]
+                floor = 0.8 * rough
             except ArpackNoConvergence:
                 return inf
         gershgorin = (abs(self.stiffness).sum(axis=1) / diagonal).max()
-        return float(gershgorin / floor) if floor > 0.01 else inf
+        return float(gershgorin / floor) if floor > SINGULAR else inf
 
     @cached_property
     def lambda_max(self) -> float:
-        """The largest eigenvalue, rounded up by half a percent. It costs more than `lambda_bound`."""
+        """The largest eigenvalue, rounded up by 0.5%. It costs more than `lambda_bound`."""
         if self.size <= DENSE:
             return float(linalg.eigvalsh(self.stiffness.toarray(), self.mass.toarray())[-1])
         inverse = operator(self.size, lambda r: self.solve_like(self.mass, r, stiff=False))

@@ -9,11 +9,14 @@ import numpy as np
 from ..common.arrays import Array
 from .pencil import Pencil
 
+CAPACITY = 10  # vectors: more cost more than the iterations that they save
+NEGLIGIBLE = 1e-13  # the part of a solution outside the span, if it adds nothing
+
 
 class RecentSolutions:
     """The span of the latest solutions. The Galerkin solution in it is an excellent guess."""
 
-    def __init__(self, pencil: Pencil, capacity: int = 10) -> None:
+    def __init__(self, pencil: Pencil, capacity: int = CAPACITY) -> None:
         self._pencil, self._size = pencil, 0
         self._basis = np.empty((capacity, pencil.size))  # orthonormal rows
         self._grams = np.zeros((2, capacity, capacity))  # of M and K
@@ -33,17 +36,16 @@ class RecentSolutions:
         for _ in range(2):
             coordinates[:n] += (part := self._basis[:n] @ rest)
             rest = rest - part @ self._basis[:n]
-        if (length := np.linalg.norm(rest)) > 1e-13 * np.linalg.norm(coordinates):
+        if (length := np.linalg.norm(rest)) > NEGLIGIBLE * np.linalg.norm(coordinates):
             self._basis[n], coordinates[n], self._size = rest / length, length, n + 1
-            for gram, matrix in zip(
-                self._grams, (self._pencil.mass, self._pencil.stiffness), strict=True
-            ):
-                gram[n, : n + 1] = gram[: n + 1, n] = self._basis[: n + 1] @ (
-                    matrix @ self._basis[n]
-                )
+            matrices = self._pencil.mass, self._pencil.stiffness
+            for gram, matrix in zip(self._grams, matrices, strict=True):
+                products = self._basis[: n + 1] @ (matrix @ self._basis[n])
+                gram[n, : n + 1] = gram[: n + 1, n] = products
         self._latest.append(coordinates)
 
     def _shrink(self) -> None:
+        """To the span of the latest solutions, whose coordinates are kept."""
         q, r = np.linalg.qr(np.array(self._latest).T)
         self._size = n = q.shape[1]
         self._basis[:n] = q.T @ self._basis

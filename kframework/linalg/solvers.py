@@ -15,6 +15,7 @@ from ..common.errors import CellFailure
 from .superlu import LU, Singular
 
 TOLERANCE = 1e-13
+MULTIGRID_PAYS = 100  # c·tr K / tr M, from which Jacobi needs too many iterations
 
 
 class Solver(ABC):
@@ -43,7 +44,7 @@ class Solver(ABC):
 
 
 class Factorization(Solver):
-    reach = 1.2
+    reach = 1.2  # each iteration then gains a digit
 
     def __init__(self, mass: Sparse, stiffness: Sparse, c: float) -> None:
         super().__init__(mass, stiffness, c)
@@ -84,7 +85,7 @@ class Factorization(Solver):
 class ConjugateGradients(Solver):
     """For large 3D problems, where a factorisation fills in too much."""
 
-    reach = 3
+    reach = 3  # which less than doubles the iterations
 
     def __init__(self, mass: Sparse, stiffness: Sparse, c: float) -> None:
         super().__init__(mass, stiffness, c)
@@ -94,7 +95,7 @@ class ConjugateGradients(Solver):
             raise singular(c)
         self._cycle = None
         # While M matters, the diagonal preconditions well enough and is far cheaper.
-        if c * stiffness.diagonal().sum() > 100 * mass.diagonal().sum():
+        if c * stiffness.diagonal().sum() > MULTIGRID_PAYS * mass.diagonal().sum():
             lumped = sparse.diags_array(mass.diagonal() * mass.sum() / mass.trace())
             self._cycle = _multigrid(lumped + c * stiffness)  # as good, with half the entries
 

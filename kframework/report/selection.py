@@ -12,8 +12,8 @@ import pandas as pd
 from ..common.errors import InputError, suggest
 from ..storage.data import Data
 
-# Columns that a view adds. They tell a mesh from its size, also for a series of files, where the
-# file does what n does elsewhere. No parameter's name has a space.
+# Columns that a selection adds. They tell a mesh from its size, also for a series of files, where
+# the file does what n does elsewhere. No parameter's name has a space.
 FAMILY, LEVEL = "mesh family", "mesh level"
 
 

@@ -26,7 +26,7 @@ def _seconds(cell: Cell) -> float:
 
 
 class Group:
-    """Cells with one layout, in the order that reuses most."""
+    """Cells on one mesh and space, in the order that reuses most."""
 
     def __init__(self, cells: Iterable[Cell]) -> None:
         self.cells = deque(cells)

@@ -164,7 +164,7 @@ def dispatch(
 
 
 class _Feeders:
-    """A thread for each worker, which hands it cells from the agenda until it drops out."""
+    """A thread for each worker, which hands it cells from the queue until it drops out."""
 
     def __init__(self, queue: CellQueue, pinned: bool) -> None:
         self._agenda, self._pinned = queue, pinned

@@ -76,9 +76,13 @@ class ReferenceScheme(DiagonallyImplicit):
         ]
     )
 
-    def __init__(self, rung: int, longest: float, stops: Sequence[float]) -> None:
-        """Each rung halves the substeps, whether the tolerance or `longest` limits them."""
-        self.tolerance, self._rung, self._longest = max(1e-5 / 16**rung, 1e-12), rung, longest
+    def __init__(self, halvings: int, longest: float, stops: Sequence[float]) -> None:
+        """The substeps are halved so often, whether the tolerance or `longest` limits them."""
+        self.tolerance, self._halvings, self._longest = (
+            max(1e-5 / 16**halvings, 1e-12),
+            halvings,
+            longest,
+        )
         self._stops, self._work = stops, 0
         self._h = inf  # the last substep
 
@@ -95,7 +99,7 @@ class ReferenceScheme(DiagonallyImplicit):
 
     def _cross(self, system: System, u: Array, t: float, dt: float) -> tuple[Array, float]:
         """The state at t + dt, and how much of it comes from substeps beyond the tolerance."""
-        coarsest = self._rung + max(0, ceil(log2(dt / self._longest) - 1e-9))
+        coarsest = self._halvings + max(0, ceil(log2(dt / self._longest) - 1e-9))
         level = min(max(round(log2(dt / min(self._h, dt))), coarsest), FINEST)
         done, uncontrolled = 0, 0.0  # done: in units of dt / 2^FINEST
         while done < 1 << FINEST:

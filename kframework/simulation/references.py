@@ -9,9 +9,10 @@ last one did.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
+from functools import cached_property
 from math import isnan, nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from ..common.digests import digest
 from ..common.errors import CellFailure, blaming
 from ..discrete.adaptive_quadrature import quadrature_warning
 from ..discrete.discretization import Quadrature
-from ..engines.choice import simulate
+from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory, norms
 from ..equation.stops import Stops, find_stops
@@ -33,6 +34,8 @@ from .reference_scheme import RecordedTimes, ReferenceScheme
 from .workspace import AssembledSpace, Workspace
 
 MOST_UNKNOWNS = {1: 100_000, 2: 300_000, 3: 120_000}
+SEMIDISCRETE_LEVELS = 7  # the last has its tolerance at rounding
+REFINED_LEVELS = 6
 # The changes that end the search, and that will do if the next reference is costly. What is left
 # of the reference's own error is a third of the change or less.
 SETTLED = {"semidiscrete": (1e-3, 2e-2), "refined": (1e-2, 4e-2)}
@@ -40,134 +43,152 @@ COSTLY = 20_000  # simplices of the next mesh, or solves of the last reference
 DOUBTFUL = 0.05  # a change that could bend a rate by 0.03
 PROGRESS = 0.75  # of the squared part of the data that a mesh misses; at a jump it halves
 HARMLESS = 0.01  # data missed, as a part of the cell's relative error
+HARMLESS_QUADRATURE = 1e-4  # in a refined reference, whose errors have two or three digits
 UNSEEN = 1e-6  # the longest pulse that may go unmentioned, as a part of the end time
+PLACES = 256  # at which a load that does not separate is searched for pulses
 
 
-@dataclass(frozen=True)
-class Measured:
-    errors: Array  # (2, recorded times)
+class Comparison(NamedTuple):
+    errors: Array  # (2, recorded times): in L² and H¹
     change: float  # of the final errors, relative, between the last two references
     warning: str = ""
 
 
+class _Level(NamedTuple):
+    """One reference of the sequence."""
+
+    spec: SpaceSpec
+    halvings: int  # of its substeps
+
+
 def against_reference(
     cell: Cell, ivp: InitialValueProblem, ours: Trajectory, workspace: Workspace
-) -> Measured:
-    assembled, kind = workspace.assembled(cell.spec), cell.reference
-    errors, change, solves = np.full((2, len(ivp.schedule.recorded)), nan), nan, 0
-    missed, blind, warnings = np.full(1, np.inf), False, list[str]()
+) -> Comparison:
+    """The errors of our trajectory, against the first reference at which they have settled."""
+    sequence, kind = _Sequence(cell, ivp, ours, workspace), cell.reference
     obstacle = "would be too large to compute" if kind == "refined" else "is beyond rounding"
     try:
-        stops = assembled.derived.get(("stops", cell.problem_key), lambda: _stops(cell, assembled))
-        for spec, rung in _ladder(cell):
-            costly = solves > COSTLY or (kind == "refined" and spec.simplices > COSTLY)
-            if change <= SETTLED[kind][costly] and (costly or not blind):
+        for level in _levels(cell):
+            if sequence.has_settled(before=level):
                 break
-            finer = assembled if spec is cell.spec else workspace.assembled(spec)
-            key = kind, rung, cell.problem_key, cell.coefficient.digest, cell.projection
-            make = partial(_converge, cell, ivp, finer, rung, stops, workspace)
-            theirs, warnings = finer.references.get((*key, ivp.schedule, stops), make)
-            before, errors, solves = (
-                errors,
-                _distance(assembled, ours, finer, theirs),
-                theirs.solves,
-            )
-            change = float((np.abs(errors - before) / (errors + 1e-300))[:, -1].max())
-            if kind == "refined":
-                earlier, missed = missed, workspace.problem(finer, cell).missed
-                relative = errors[0, -1] / (theirs.columns["l2_norm"][-1] + 1e-300)
-                matters = missed > (HARMLESS * relative) ** 2
-                blind = bool((matters & (missed > PROGRESS * earlier)).any())
+            sequence.extend(level)
     except CellFailure as failure:
         obstacle = f"failed ({failure})"
-    if isnan(change):  # one reference alone cannot vouch for itself
-        return Measured(errors * nan, nan, f"no errors, since the {kind} reference {obstacle}")
-    doubts = []
-    if change > DOUBTFUL:
-        doubts.append(
-            f"the errors changed by {change:.0%} between the last two references, and a better "
-            f"one {obstacle}"
+    if isnan(sequence.change):  # one reference alone cannot vouch for itself
+        warning = f"no errors, since the {kind} reference {obstacle}"
+        return Comparison(sequence.errors * nan, nan, warning)
+    doubts = ", and ".join(sequence.doubts(obstacle))
+    warning = f"the {kind} reference may bend this rate: {doubts}" if doubts else ""
+    return Comparison(sequence.errors, sequence.change, warning)
+
+
+class _Sequence:
+    """The errors against the latest reference, and the evidence of how good it is."""
+
+    def __init__(
+        self, cell: Cell, ivp: InitialValueProblem, ours: Trajectory, workspace: Workspace
+    ) -> None:
+        self._cell, self._ivp, self._ours, self._workspace = cell, ivp, ours, workspace
+        self._own, self._refined = workspace.assembled(cell.spec), cell.reference == "refined"
+        self.errors, self.change = np.full((2, len(ours.states)), nan), nan
+        self._solves, self._quadrature_error = 0, 0.0
+        self._missed, self._blind = np.full(1, np.inf), False
+
+    def has_settled(self, before: _Level) -> bool:
+        costly = self._solves > COSTLY or (self._refined and before.spec.simplices > COSTLY)
+        return self.change <= SETTLED[self._cell.reference][costly] and (costly or not self._blind)
+
+    def extend(self, level: _Level) -> None:
+        cell = self._cell
+        space = self._workspace.assembled(level.spec) if self._refined else self._own
+        key = cell.reference, cell.problem_key, cell.coefficient.digest, cell.projection
+        theirs, self._quadrature_error = space.references.get(
+            (*key, level.halvings, self._ivp.schedule, self._stops),
+            lambda: self._compute(space, level.halvings),
         )
-    if blind:
-        doubts.append("its finest mesh does not resolve f or u₀")
-    if stops.unseen > UNSEEN * cell.problem.end_time:
-        doubts.append(f"it would miss a pulse in the load shorter than {stops.unseen:.0e}")
-    doubts += warnings
-    warning = f"the {kind} reference may bend this rate: {', and '.join(doubts)}"
-    return Measured(errors, change, warning if doubts else "")
+        errors = _distance(self._own, self._ours, space, theirs)
+        self.change = float((np.abs(errors - self.errors) / (errors + 1e-300))[:, -1].max())
+        self.errors, self._solves = errors, theirs.solves
+        if self._refined:
+            missed = self._workspace.problem(space, cell).missed
+            relative_error = errors[0, -1] / (theirs.columns["l2_norm"][-1] + 1e-300)
+            matters = missed > (HARMLESS * relative_error) ** 2
+            self._blind = bool((matters & (missed > PROGRESS * self._missed)).any())
+            self._missed = missed
 
-
-def _stops(cell: Cell, assembled: AssembledSpace) -> Stops:
-    points = spread(assembled.domain)
-    some = points[:, np.random.default_rng(0).permutation(points.shape[1])[:256]]
-    return find_stops(cell.problem.load_fields, some, cell.problem.end_time)
-
-
-def _ladder(cell: Cell) -> Iterator[tuple[SpaceSpec, int]]:
-    """Where each reference lives, and its rung of accuracy in time."""
-    spec = cell.spec
-    if cell.reference == "semidiscrete":
-        yield from ((spec, rung) for rung in range(7))
-        return
-    space, factor = spec.space, 2
-    with blaming(f"space '{space.label}'"):
-        if richer := space.plugin.richer(spec.dimension):
-            space, factor = (
-                Choice(richer.name, richer, digest(space.digest, "richer"), ""),
-                1,
+    def doubts(self, obstacle: str) -> Iterator[str]:
+        if self.change > DOUBTFUL:
+            yield (
+                f"the errors changed by {self.change:.0%} between the last two references, and a "
+                f"better one {obstacle}"
             )
-    rungs = []
-    for rung in range(6):
-        scale = factor * 2**rung
-        simplices = spec.simplices * scale**spec.dimension
-        finer = SpaceSpec(spec.mesh, spec.n * scale, space, Quadrature(), spec.dimension, simplices)
-        if (
-            finer.unknowns <= MOST_UNKNOWNS[finer.dimension]
-            and finer.bytes < machine.bytes_available() + CACHE.held()
-        ):
-            rungs.append((finer, rung + space.plugin.degree // 3))
-    if len(rungs) > 1:
-        yield from rungs
+        if self._blind:
+            yield "its finest mesh does not resolve f or u₀"
+        if self._stops.unseen > UNSEEN * self._cell.problem.end_time:
+            yield f"it would miss a pulse in the load shorter than {self._stops.unseen:.0e}"
+        if self._refined and self._quadrature_error > HARMLESS_QUADRATURE:
+            yield quadrature_warning("its data", self._quadrature_error)
+
+    @cached_property
+    def _stops(self) -> Stops:
+        problem = self._cell.problem
+
+        def find() -> Stops:
+            points = spread(self._own.domain)
+            some = np.random.default_rng(0).permutation(points.shape[1])[:PLACES]
+            return find_stops(problem.load_fields, points[:, some], problem.end_time)
+
+        return self._own.derived.get(("stops", self._cell.problem_key), find)
+
+    def _compute(self, space: AssembledSpace, halvings: int) -> tuple[Trajectory, float]:
+        """A reference, and the relative error of its own quadrature."""
+        ivp, schedule = self._ivp, RecordedTimes.records_of(self._ivp.schedule)
+        scheme = ReferenceScheme(halvings, schedule.longest, self._stops.times)
+        reference = replace(
+            ivp,
+            discrete=self._workspace.problem(space, self._cell),
+            projection="l2" if self._refined else ivp.projection,
+            scheme=scheme,
+            schedule=schedule,
+            # On one mesh the references share a basis, and would share its error.
+            accuracy=max(scheme.tolerance, ivp.accuracy) if self._refined else ivp.accuracy,
+        )
+        trajectory = integrate(reference, "auto", space.modal)
+        errors = reference.load.quadrature_error(), reference.discrete.projection_error("l2")
+        return trajectory, max(errors)
 
 
-def _converge(
-    cell: Cell,
-    ivp: InitialValueProblem,
-    assembled: AssembledSpace,
-    rung: int,
-    stops: Stops,
-    workspace: Workspace,
-) -> tuple[Trajectory, list[str]]:
-    """The reference, and warnings about its own quadrature."""
-    schedule, refined = RecordedTimes.records_of(ivp.schedule), cell.reference == "refined"
-    scheme = ReferenceScheme(rung, schedule.longest, stops.times)
-    reference = replace(
-        ivp,
-        discrete=workspace.problem(assembled, cell),
-        projection="l2" if refined else cell.projection,
-        scheme=scheme,
-        schedule=schedule,
-        # On one mesh the references share a basis, and would share its error.
-        accuracy=max(scheme.tolerance, ivp.accuracy) if refined else ivp.accuracy,
+def _levels(cell: Cell) -> list[_Level]:
+    """Those within the limits; none unless there are two."""
+    spec, d = cell.spec, cell.spec.dimension
+    if cell.reference == "semidiscrete":
+        return [_Level(spec, halvings) for halvings in range(SEMIDISCRETE_LEVELS)]
+    with blaming(f"space '{spec.space.label}'"):
+        richer = spec.space.plugin.richer(d)
+    space = (
+        Choice(richer.name, richer, digest(spec.space.digest, "richer"), "")
+        if richer
+        else spec.space
     )
-    trajectory = simulate(reference, "auto", assembled.modal)
-    error = max(
-        reference.load.quadrature_error(), reference.discrete.projection_errors.get("l2", 0)
-    )
-    harmful = refined and error > SETTLED["refined"][0] ** 2
-    return trajectory, [quadrature_warning("its data", error)] * harmful
+    room, levels = machine.bytes_available() + CACHE.held(), []
+    for i in range(REFINED_LEVELS):
+        scale = 2**i if richer else 2 ** (i + 1)
+        finer = SpaceSpec(
+            spec.mesh, spec.n * scale, space, Quadrature(), d, spec.simplices * scale**d
+        )
+        if finer.unknowns <= MOST_UNKNOWNS[d] and finer.bytes < room:
+            levels.append(_Level(finer, i + space.plugin.degree // 3))  # cubics need more in time
+    return levels if len(levels) > 1 else []
 
 
 def _distance(
-    assembled: AssembledSpace, ours: Trajectory, finer: AssembledSpace, theirs: Trajectory
+    own: AssembledSpace, ours: Trajectory, other: AssembledSpace, theirs: Trajectory
 ) -> Array:
-    grams = finer.space.gram(0), finer.space.gram(1)
-    transfer = None
-    if finer is not assembled:
-        transfer = assembled.derived.get(
-            finer.spec.key, lambda: assembled.space.probe(finer.space.nodes.T)[0]
-        )
-    parts, batch = [], max(1, 2**18 // finer.space.size)
+    """(2, times): in L² and H¹, with our states interpolated in the other space."""
+    grams, transfer = (other.space.gram(0), other.space.gram(1)), None
+    if other is not own:
+        transfer = own.derived.get(other.spec.key, lambda: own.space.probe(other.space.nodes.T)[0])
+    parts, batch = [], max(1, 2**18 // other.space.size)  # times that fit the processor's cache
     for start in range(0, len(ours.states), batch):
         rows = slice(start, start + batch)
         states = ours.nodal(rows) if transfer is None else (transfer @ ours.nodal(rows).T).T

@@ -4,16 +4,25 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..engines.trajectory import Trajectory
+from ..study.cell import Cell
 from .workspace import AssembledSpace
 
 
-def picture(assembled: AssembledSpace, trajectory: Trajectory) -> dict[str, Array]:
+def arrays(cell: Cell, assembled: AssembledSpace, trajectory: Trajectory) -> dict[str, Array]:
+    """Those that the cell asks for."""
+    found = _picture(assembled, trajectory) if cell.picture else {}
+    if cell.solutions != "none":
+        found |= _solution(assembled, trajectory, every=cell.solutions == "all")
+    return found
+
+
+def _picture(assembled: AssembledSpace, trajectory: Trajectory) -> dict[str, Array]:
     probe, inside, extent = assembled.raster
     values = (probe @ trajectory.nodal(-1)).reshape(inside.shape)
     return {"picture": np.where(inside, values, np.nan), "extent": extent}
 
 
-def solution(assembled: AssembledSpace, trajectory: Trajectory, every: bool) -> dict[str, Array]:
+def _solution(assembled: AssembledSpace, trajectory: Trajectory, every: bool) -> dict[str, Array]:
     """Values at the vertices of the mesh, which is split for higher degrees."""
     grid = assembled.space.grid.refined(1 << (assembled.space.degree - 1).bit_length())
     probe = assembled.derived.get("vertices", lambda: assembled.space.probe(grid.points)[0])

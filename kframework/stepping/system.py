@@ -7,7 +7,6 @@ from collections.abc import Callable
 from math import inf
 
 from ..common.arrays import Array
-from ..plugin.guarded import lenient
 from .nonlocal_root import RootFollower
 
 
@@ -16,7 +15,7 @@ class BaseSystem(ABC):
         self, a: Callable[[float], float], load: Callable[[float], Array], initial: Array
     ) -> None:
         self.a, self.load, self.initial = a, load, initial
-        self._root = RootFollower(a, lenient(a), self.energy(initial))
+        self._root = RootFollower(a, self.energy(initial))
         self.solves = 0
 
     @abstractmethod

@@ -14,7 +14,7 @@ from ..common.errors import NOT_FINITE, CellFailure, describe
 from ..plugin.interfaces import Integrator, System
 from .schedule import Schedule
 
-CHECKPOINT_STEPS = 32  # the most steps between two pauses
+CHECKPOINT_STEPS = 32  # the most steps between two checkpoints
 
 
 class Checkpoint(NamedTuple):
@@ -32,10 +32,10 @@ def march(
 ) -> Iterator[Checkpoint]:
     """Step through the schedule, passing every state's energy to `watch`.
 
-    Pauses at each recorded time, and at least every `CHECKPOINT_STEPS` steps.
+    Yields at each recorded time, and at least every `CHECKPOINT_STEPS` steps.
     """
     scheme = deepcopy(scheme)  # a scheme may keep notes on itself; they last one run
-    history, recorded, paused = [initial.copy()], set(schedule.recorded), 0
+    history, recorded, last_checkpoint = [initial.copy()], set(schedule.recorded), 0
     watch(system.energy(initial))
     yield Checkpoint(True, history, scheme)
     for n, (t, dt) in enumerate(schedule.intervals(), 1):
@@ -54,8 +54,8 @@ def march(
         watch(energy)
         history.append(u if u.flags.writeable else u.copy())
         del history[: -scheme.memory]
-        if n in recorded or n - paused == CHECKPOINT_STEPS:
-            paused = n
+        if n in recorded or n - last_checkpoint == CHECKPOINT_STEPS:
+            last_checkpoint = n
             schedule.tick(n / schedule.steps)
             yield Checkpoint(n in recorded, history, scheme)
 

@@ -55,6 +55,11 @@ class Cell:
     solutions: str
     picture: bool
 
+    @property
+    def has_reference(self) -> bool:
+        """Whether its errors need a reference to be computed."""
+        return self.reference in ("semidiscrete", "refined")
+
     @cached_property
     def key(self) -> str:
         """Equal keys give equal numbers."""

@@ -56,7 +56,7 @@ class MeshPreview:
         return spec
 
     def small_space(self, spec: SpaceSpec) -> tuple[int, Discretization | None]:
-        """The layout itself if it is small; otherwise a coarser one, if there is a small one."""
+        """The space itself if it is small; otherwise a coarser one, if there is a small one."""
         n, simplices = spec.n, spec.simplices
         while simplices > SMALL and n > 1:
             n, simplices = n // 2, simplices / 2**spec.dimension

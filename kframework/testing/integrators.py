@@ -52,7 +52,7 @@ def _load(t: float) -> Array:
 
 def _states(system: DenseSystem, scheme: Integrator, schedule: Schedule) -> Iterator[Array]:
     steps = march(system, scheme, system.initial, schedule)
-    return (pause.history[-1].copy() for pause in steps if pause.recorded)
+    return (checkpoint.history[-1].copy() for checkpoint in steps if checkpoint.recorded)
 
 
 @dataclass(frozen=True)
@@ -207,8 +207,8 @@ class _Witness(Integrator):
 def _inputs(scheme: Integrator) -> Verdict:
     system = DenseSystem(MASS, STIFFNESS, _a, _load, INITIAL)
     try:
-        for pause in march(system, _Witness(scheme), system.initial, Schedule(0.2, 20, 21)):
-            if cast(_Witness, pause.scheme).modified:
+        for checkpoint in march(system, _Witness(scheme), system.initial, Schedule(0.2, 20, 21)):
+            if cast(_Witness, checkpoint.scheme).modified:
                 return False, "step modified its history in place; write u = u + v, not u += v"
     except CellFailure as failure:
         return False, f"not tested, since it fails {failure}"

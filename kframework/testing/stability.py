@@ -48,8 +48,8 @@ def _sizes(
     system = DenseSystem(
         mass * one, mass * z / dt * one, lambda _: 1.0, lambda _: np.zeros(1), np.ones(1)
     )
-    for pause in march(system, scheme, system.initial, Schedule(steps * dt, steps, steps + 1)):
-        yield abs(float(pause.history[-1][0]))
+    for checkpoint in march(system, scheme, system.initial, Schedule(steps * dt, steps, steps + 1)):
+        yield abs(float(checkpoint.history[-1][0]))
 
 
 def _depends_on_z_alone(scheme: Integrator) -> bool:

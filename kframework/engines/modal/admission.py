@@ -1,4 +1,4 @@
-"""A tiny system for trying schemes on, and the trial that admits one to the modal engine."""
+"""Trials of a scheme on small problems, before the modal engine takes it."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ from .declined import ModalDeclined, ReadsCoordinates
 from .guard import Guarded
 
 LONGEST = 2000  # entries of a padded state, which still cost little more than five
+STEPS_TO_DECAY = 20  # of the trial problem, whatever dt is: it is then neither stiff nor idle
+SAME = 1e-9  # relative
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def require_coordinate_free(
     steps = 3 * (scheme.memory + 1)
     excerpts = SampledSteps(schedule.end, steps, steps + 1, whole=schedule.steps)
     dt = schedule.end / schedule.steps
-    stiffness, initial = STIFFNESS / (20 * dt), amplitude * INITIAL
+    stiffness, initial = STIFFNESS / (STEPS_TO_DECAY * dt), amplitude * INITIAL
     typical = float(initial @ stiffness @ initial)
     eigenvalues, modes = linalg.eigh(stiffness, MASS)
     if length:
@@ -57,14 +59,14 @@ def require_coordinate_free(
         return 1 + s / (s + typical)
 
     def load(t: float) -> Array:
-        return amplitude / (20 * dt) * (1 + t / schedule.end) * LOAD
+        return amplitude / (STEPS_TO_DECAY * dt) * (1 + t / schedule.end) * LOAD
 
     nodal = DenseSystem(MASS, stiffness, a, load, initial)
     modal = DiagonalSystem(eigenvalues, a, lambda t: load(t) @ modes, initial @ MASS @ modes)
     try:
         runs = [march(system, scheme, system.initial, excerpts) for system in (nodal, modal)]
         for (_, full, _), (_, reduced, _) in zip(*runs, strict=True):
-            if np.abs(full[-1] - modes @ reduced[-1]).max() > 1e-9 * np.abs(full[-1]).max():
+            if np.abs(full[-1] - modes @ reduced[-1]).max() > SAME * np.abs(full[-1]).max():
                 raise ReadsCoordinates(
                     "on a small test problem, the scheme's result changes with the coordinates"
                 )

@@ -1,168 +1,93 @@
-"""One try at a job in two nested bases.
+"""Whether a result in a reduced basis may stand.
 
-The larger one's result stands if the two agree at every recorded time and the sentinels see
-nothing hidden.
+The problem is solved in two nested bases, giving U in the larger and V in the smaller. At each
+recorded time, in L² and in H¹,
+
+    doubt = ‖U − V‖ + what the sentinels say may be hidden above both bases − rounding.
+
+U stands if the doubt is always a negligible part both of ‖U‖ and of the error that is reported.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.cache import Cached
 from ...common.errors import CellFailure
-from ...equation.expansion import Profiles
-from ...stepping.energy_watch import EnergyWatch
-from ...stepping.small_systems import DiagonalSystem
-from ...stepping.time_loop import march
 from ..ivp import InitialValueProblem
-from ..trajectory import Observer, Trajectory, norms
+from ..trajectory import Observer, Trajectory, joined, norms
+from .basis import Basis
 from .declined import ModalDeclined
-from .guard import Guarded, is_built_in
-from .krylov import Krylov, Modes, compress
+from .krylov import Modes
+from .runs import Run
 from .sentinels import Sentinels
 
-ERROR_ACCURACY = 1e-7  # the two bases' distance, as a part of the error measured
-UNEVEN = 4.0  # nodal values weigh a mode by 1 to 2.3 in P1, and by up to 4 in P2
+PART_OF_ERROR = 1e-7  # so that the error has six digits
+NOISE_IN_ERROR = 1e-11  # of ‖U‖: an error this small is rounding on any engine
+MOST_ROUNDING = 1e-6  # of ‖U‖: more than this is not excused as rounding
+UNDERFLOW = 1e-280  # below this, doubles lose digits
+AMPLE_BASIS = 60  # vectors: if two runs of this size both fail, the basis is not the cause
+FIRST_BATCH, BATCH_GROWTH = 3, 8  # too small a basis usually shows in the first few times
+BATCH_STEPS = 2000  # at most, so that the load's weights are still remembered for the control run
 
 
-class Basis:
-    """A Krylov basis with the load blocks it was built from."""
-
-    def __init__(
-        self, ivp: InitialValueProblem, profile_sets: tuple[Profiles, ...], most: int
-    ) -> None:
-        self.profile_sets, discrete = set(profile_sets), ivp.discrete
-        vectors = discrete.loads.vectors
-        loads = compress(
-            (vectors(profiles)[0] for profiles in profile_sets), discrete.pencil.size, most
-        )
-        self.krylov = Krylov(discrete.pencil, discrete.initial(ivp.projection), loads)
-        self.loads: Cached[tuple[Profiles, Modes], Array] = Cached(
-            lambda key: vectors(key[0])[0] @ key[1].vectors.T,
-            lambda key: 8 * len(key[0].fields) * len(key[1].vectors),
-        )
-
-
-def _control_scales(ivp: InitialValueProblem, count: int) -> Any:
-    """The lengths and signs of the control run's basis vectors.
-
-    Opposite signs and other rounding expose a result that depends on either. A Euclidean norm is
-    the L² norm in the main run. Here it is at least that of the nodal values, and weighs the modes
-    more unevenly than they do. So a scheme that acts on such a norm acts differently in the two
-    runs if it would on nodal values.
-    """
-    diagonal = ivp.discrete.pencil.mass.diagonal()
-    if is_built_in(ivp.scheme):
-        return -np.sqrt(float(diagonal.mean()))
-    return (
-        -np.sqrt(diagonal.min())
-        / 2
-        / UNEVEN ** np.minimum(np.arange(count), 1 + np.arange(count) % 2)
-    )
-
-
-class _Run:
-    """The job in one basis. States come out in the basis's coordinates, `size` long."""
-
-    def __init__(
-        self,
-        ivp: InitialValueProblem,
-        basis: Basis,
-        modes: Modes,
-        size: int,
-        sentinels: Sentinels | None,
-    ) -> None:
-        eigenvalues, vectors = modes.spectrum
-        # Without sentinels this is the control run.
-        scales = 1.0 if sentinels else _control_scales(ivp, len(eigenvalues))
-        vectors, m = vectors * scales, np.square(scales)
-        start = modes.coordinates(ivp.discrete.initial(ivp.projection)[None])[0]
-        initial, spare = start @ modes.mass @ vectors / m, 0
-        if sentinels:
-            eigenvalues = np.append(eigenvalues, sentinels.eigenvalues)
-            initial, spare = np.append(initial, sentinels.initial), len(sentinels.initial)
-        self._to_basis = np.pad(vectors.T, ((0, spare), (0, size - len(vectors))))
-
-        def express(profiles: Profiles) -> Array:
-            if profiles not in basis.profile_sets:
-                raise ModalDeclined(
-                    "the times at which the scheme needs the load depend on the state"
-                )
-            return basis.loads((profiles, modes)) @ self._to_basis[:, : len(vectors)].T
-
-        load, self.watch = ivp.load.vectors(express), EnergyWatch()
-        self.system = DiagonalSystem(eigenvalues, ivp.a, load, initial, m, len(vectors))
-        self._states = self._recorded(ivp, sentinels)
-        self.failure: CellFailure | None = None
-
-    def _recorded(self, ivp: InitialValueProblem, sentinels: Sentinels | None) -> Iterator[Array]:
-        system, scheme = self.system, ivp.scheme
-        if not sentinels and ivp.guard and not is_built_in(scheme):
-            scheme = Guarded(scheme)
-        try:
-            for checkpoint in march(system, scheme, system.initial, ivp.schedule, self.watch.add):
-                if sentinels:
-                    sentinels.update(checkpoint)
-                if checkpoint.recorded:
-                    yield checkpoint.history[-1].copy()
-        except CellFailure as failure:
-            self.failure = failure
-
-    def take(self, count: int) -> Array:
-        """The next recorded states; fewer if the run fails."""
-        states = np.array(list(islice(self._states, count)))
-        return states.reshape(-1, len(self._to_basis)) @ self._to_basis
-
-
-def attempt(
-    ivp: InitialValueProblem, basis: Basis, smaller: Modes, larger: Modes, sharp: bool
+def verified_run(
+    ivp: InitialValueProblem, basis: Basis, smaller: Modes, larger: Modes, top: float
 ) -> Trajectory | None:
-    """The job's result in the larger basis, or None if the evidence does not support it."""
-    pencil, times, size = (
-        ivp.discrete.pencil,
-        ivp.schedule.times,
-        len(larger.vectors),
-    )
-    eigenvalues = larger.spectrum[0]
-    sentinels = Sentinels(
-        eigenvalues, eigenvalues[0], pencil.lambda_max if sharp else pencil.lambda_bound
-    )
-    main, control = (
-        _Run(ivp, basis, larger, size, sentinels),
-        _Run(ivp, basis, smaller, size, None),
-    )
-    observe = Observer(ivp, larger, lambda profiles: basis.loads((profiles, larger)))
-    states, parts, done = [], [], 0
-    batch = 1 + 2000 * len(times) // ivp.schedule.steps  # so that the control reuses the load
-    while done < len(times):  # in growing batches: too small a basis usually shows at once
-        rows = slice(done, min(8 * done + 3, done + batch, len(times)))
-        ours, theirs = main.take(rows.stop - done), control.take(rows.stop - done)
+    """The result in the larger basis, or None if that basis is too small.
+
+    `top` is the largest eigenvalue of the whole space, or a bound on it. Raises `Unstable` if the
+    scheme amplifies a mode up to there, and `ModalDeclined` if no larger basis would help.
+    """
+    size, whole_space = len(larger.vectors), smaller is larger
+    sentinels = Sentinels(larger.spectrum[0], top)
+    main = Run(ivp, ivp.scheme, basis, larger, size, sentinels=sentinels)
+    control = Run.control(ivp, basis, smaller, size)
+    observe = Observer(ivp, larger, lambda profiles: basis.load_vectors(profiles, larger))
+    times, states, records = ivp.schedule.times, [], []
+    for batch in _batches(len(times), ivp.schedule.steps):
+        u, v = (run.take(batch.stop - batch.start) for run in (main, control))
         if main.failure or control.failure:
-            if str(main.failure) == str(control.failure):
-                raise CellFailure(str(main.failure))
-            if smaller is larger or (main.failure and control.failure and size > 60):
-                raise ModalDeclined(f"its run failed {main.failure or control.failure}")
+            _raise_if_final(main.failure, control.failure, whole_space, size)
             return None
-        distance, sizes = (
-            np.array([norms(larger.mass, u), norms(larger.stiffness, u)])
-            for u in (ours - theirs, ours)
-        )
-        hidden, rounding = sentinels.doubts(rows)
-        doubt = distance + (0 if smaller is larger else hidden)
-        doubt -= np.minimum(rounding, 1e-6 * sizes) + 1e-280  # below that, doubles lose digits
+        sizes = _norms(larger, u)
+        hidden, rounding = sentinels.doubts(batch)
+        doubt = _norms(larger, u - v) + (0 if whole_space else hidden)
+        doubt -= np.minimum(rounding, MOST_ROUNDING * sizes) + UNDERFLOW
         if not (doubt <= ivp.accuracy * sizes).all():
             return None
-        parts.append(part := observe(times[rows], ours))
-        if "l2_error" in part:
-            errors = np.array([part["l2_error"], part["h1_error"]])
-            if (doubt > ERROR_ACCURACY * errors + 1e-11 * sizes).any():
+        record = observe(times[batch], u)
+        if "l2_error" in record:
+            errors = np.array([record["l2_error"], record["h1_error"]])
+            if (doubt > PART_OF_ERROR * errors + NOISE_IN_ERROR * sizes).any():
                 return None
-        states.append(ours)
-        done = rows.stop
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return Trajectory("modal", columns, np.vstack(states), larger, main.system.solves, main.watch)
+        states.append(u)
+        records.append(record)
+    columns, solves = joined(records), main.system.solves
+    return Trajectory("modal", columns, np.vstack(states), larger, solves, main.watch)
+
+
+def _batches(times: int, steps: int) -> Iterator[slice]:
+    """The recorded times, in batches that grow."""
+    longest, done = 1 + BATCH_STEPS * times // steps, 0
+    while done < times:
+        stop = min(BATCH_GROWTH * done + FIRST_BATCH, done + longest, times)
+        yield slice(done, stop)
+        done = stop
+
+
+def _norms(modes: Modes, states: Array) -> Array:
+    """(2, states): in L² and in H¹."""
+    return np.array([norms(modes.mass, states), norms(modes.stiffness, states)])
+
+
+def _raise_if_final(
+    main: CellFailure | None, control: CellFailure | None, whole_space: bool, size: int
+) -> None:
+    """The same failure in both runs is the cell's own. Any other may be the basis's."""
+    if str(main) == str(control):
+        raise CellFailure(str(main))
+    if whole_space or (main and control and size > AMPLE_BASIS):
+        raise ModalDeclined(f"its run failed {main or control}")

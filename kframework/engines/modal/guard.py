@@ -118,5 +118,5 @@ class Guarded(Integrator):
 
 
 def is_built_in(scheme: Integrator) -> bool:
-    """Whether it is a built-in or the reference, which the tests run blindfolded once for all."""
+    """Whether it is a built-in or the reference, which the tests run guarded once for all."""
     return type(scheme).__module__.startswith(("kframework_plugins.", "kframework.simulation."))

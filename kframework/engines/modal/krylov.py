@@ -1,4 +1,7 @@
-"""A rational Krylov basis for a model's data, and (K, M) diagonalised on it.
+"""A rational Krylov basis for a problem's data, and (K, M) diagonalised on it.
+
+The first generation of vectors is U⁰ and (M + σK)⁻¹Fᵢ for the load's vectors Fᵢ. Each further one
+applies some (M + cK)⁻¹M to the one before, as a step of a scheme does.
 
 The sequence of vectors depends on the data alone, never on which cell asked first. So a cell's
 numbers are the same in any study, order or process.
@@ -19,7 +22,17 @@ from ...linalg.pencil import Pencil
 from ...linalg.solvers import Solver
 from .declined import ModalDeclined
 
-NEGLIGIBLE = 1e-13
+NEGLIGIBLE = 1e-13  # the part of a vector that is left after orthogonalising, if it adds nothing
+ORTHOGONAL = 0.9  # a vector that keeps this much of its length needs no second pass
+FEWEST_VECTORS = 8  # smaller bases could agree by accident
+GROWTH = 1.5  # of the number of generations, from one basis to the next
+# Smooth data settle within these, on the one factorisation that the mesh has anyway.
+ONE_POLE_GENERATIONS, ONE_POLE_VECTORS = 10, 30
+POLE_RATIO = 30  # one more pole for each such factor in the width of the spectrum
+MOST_POLES = 3  # besides σ
+HUGE = 300_000  # unknowns, from which there is memory for only one more factorisation
+SOLVER_BYTES = 1000  # for each unknown, about
+SVD_BATCH = 64  # rows compressed at once
 
 
 class Modes:
@@ -53,7 +66,7 @@ def _weighted(pencil: Pencil, u: Array) -> Array:
 
 
 class Krylov:
-    """Orthonormal in M + σK. Each generation applies one (M + cK)⁻¹M to the one before."""
+    """Orthonormal in M + σK."""
 
     def __init__(self, pencil: Pencil, initial: Array, loads: Array) -> None:
         self._pencil, self._size = pencil, 0
@@ -70,10 +83,15 @@ class Krylov:
             self._add(np.ones(pencil.size))
         self._ends = [0, self._size]  # of the generations
 
-    def ladder(self, most: int) -> Iterator[tuple[Modes, Modes]]:
-        """Ever larger (smaller, larger) pairs; the same twice once the basis can grow no more."""
-        depths = (ceil(2 * 1.5**rung) for rung in count())
-        first = next(depth for depth in depths if depth * self._ends[1] >= 8)
+    @property
+    def bytes(self) -> int:
+        """Of the vectors written, and of the solvers besides the mesh's own."""
+        return self._pencil.size * (8 * self._size + SOLVER_BYTES * (len(self._solvers) - 1))
+
+    def nested_pairs(self, most: int) -> Iterator[tuple[Modes, Modes]]:
+        """Ever larger (smaller, larger) bases; the same twice once the basis can grow no more."""
+        depths = (ceil(2 * GROWTH**i) for i in count())  # in generations
+        first = next(depth for depth in depths if depth * self._ends[1] >= FEWEST_VECTORS)
         smaller = None
         for depth in chain([first], depths):
             if min(depth * self._ends[1], self._pencil.size) > most:
@@ -104,10 +122,11 @@ class Krylov:
     def _pole_sequence(self) -> Iterator[float]:
         """Smooth data needs one factorisation. Rough data gets more, across the spectrum."""
         shift = self._pencil.shift
-        while len(self._ends) < 10 or self._size < 30:
+        while len(self._ends) < ONE_POLE_GENERATIONS or self._size < ONE_POLE_VECTORS:
             yield shift
         width = max(shift * self._pencil.lambda_bound, 2)
-        more = min(ceil(log(width, 30)), 3 if self._pencil.size < 300_000 else 1)
+        more = min(ceil(log(width, POLE_RATIO)), MOST_POLES if self._pencil.size < HUGE else 1)
+        # Even in the logarithm. The last stops short of the top, where little of any data lies.
         yield from cycle([shift / width ** (j / (more + 0.3)) for j in range(more, -1, -1)])
 
     def _solver(self, c: float) -> Solver:
@@ -130,7 +149,7 @@ class Krylov:
             length = np.sqrt(u @ weighted)
             if not (left := left * length) > NEGLIGIBLE:
                 return
-            if length > 0.9:
+            if length > ORTHOGONAL:
                 break
         if n == len(self._vectors):
             self._grow()
@@ -159,7 +178,7 @@ def compress(blocks: Iterable[Array], size: int, most: int) -> Array:
             directions, weights, _ = linalg.svd(rows.T, full_matrices=False, check_finite=False)
             kept = (directions * weights).T[weights > 10 * NEGLIGIBLE]
         if len(kept) > most:
-            raise ModalDeclined(f"the load takes more than {most} independent shapes")
+            raise ModalDeclined(f"the load takes more than {most} independent profiles")
     return kept
 
 
@@ -167,7 +186,7 @@ def _batches(blocks: Iterable[Array]) -> Iterator[Array]:
     waiting: list[Array] = []
     for rows in blocks:
         waiting.extend(rows)
-        if len(waiting) >= 64:
+        if len(waiting) >= SVD_BATCH:
             yield np.array(waiting)
             waiting = []
     if waiting:

@@ -1,13 +1,19 @@
 """Watching the part of the spectrum that a small basis leaves out.
 
-A few extra modes, from λ₁ to the top of the true spectrum, ride along in the state with no load
-and no energy. The scheme steps them with the real a(s), so they show how it would amplify anything
-at those frequencies.
+A few extra modes, from λ₁ to the top of the true spectrum, ride along in the state with no load and
+no energy. The scheme steps them with the real a(s), so their growth G(t′, t) between two times is
+what it would make of anything at those eigenvalues. For a source c(t), each sentinel keeps
+
+    max over t′ ≤ t of c(t′)·G(t′, t).
+
+With c = 1 that is the worst amplification, and shows instability. With c the solution's size it
+bounds what becomes of rounding, and with c the top mode's content what may hide above the basis.
 """
 
 import gc
 from collections import deque
 from collections.abc import Iterator
+from functools import reduce
 from types import FunctionType, ModuleType
 
 import numpy as np
@@ -17,10 +23,13 @@ from ...stepping.system import BaseSystem
 from ...stepping.time_loop import Checkpoint
 
 AMPLITUDE = 1e-150  # too small to affect a scheme, with room to shrink or grow
-UNSTABLE = 10  # the growth that counts as instability
-ROUNDING = 1e-13
+VANISHED = 1e-100  # a growth so small that the sentinel starts afresh, before it underflows
 LARGEST_KEPT = 1e-100  # an old vector that is never used again must not grow with each rescaling
-ENVELOPE = 3  # pauses
+UNSTABLE = 10  # the growth that counts as instability
+OUTLIVES = 10  # how much longer than the top mode a higher one must last, to count as hidden
+ROUNDING = 1e-13  # of the solution, in each mode
+WITHIN, ABOVE = 5, 3  # sentinels: up to the basis's top mode, which is the last of them, and beyond
+ENVELOPE = 3  # checkpoints
 
 
 class Unstable(Exception):
@@ -28,67 +37,77 @@ class Unstable(Exception):
 
 
 class Sentinels:
-    def __init__(self, eigenvalues: Array, lowest: float, highest: float) -> None:
-        self._real = len(eigenvalues)
-        top = min(eigenvalues[-1], highest)
+    """They are the last entries of each state, after the modes with these `eigenvalues`."""
+
+    def __init__(self, eigenvalues: Array, top_of_space: float) -> None:
+        self._modes = len(eigenvalues)
+        top_of_basis = min(eigenvalues[-1], top_of_space)
         self.eigenvalues = np.append(
-            np.geomspace(lowest, top, 5)[:-1], np.geomspace(top, highest, 4)
+            np.geomspace(eigenvalues[0], top_of_basis, WITHIN)[:-1],
+            np.geomspace(top_of_basis, top_of_space, ABOVE + 1),
         )
         self.initial = np.full(len(self.eigenvalues), AMPLITUDE)
-        # Each sentinel's image of: any disturbance; the solution's size; the top mode's content.
-        self._carried = np.zeros((3, len(self.eigenvalues)))
-        self._sources = np.ones((3, 1))
-        self._log: list[Array] = []
+        self._sources = np.ones((3, 1))  # 1, the solution's size, the top mode's content
+        self._images = np.zeros((3, len(self.eigenvalues)))  # of each source, in each sentinel
+        self._recorded: list[Array] = []
         self._earlier = deque([self.initial.copy()], ENVELOPE - 1)  # sizes, as rescaled since
 
     def update(self, checkpoint: Checkpoint) -> None:
         """Account for the growth since the last call, and return the sentinels to their size."""
-        n, history, u = self._real, checkpoint.history, checkpoint.history[-1]
-        sizes = np.abs(u[n:])
-        for older in history[:-1]:
-            sizes = np.maximum(sizes, np.abs(older[n:]))
-        # Whatever the scheme has kept of earlier steps must be scaled with them.
-        kept = [array[..., n:] for array in _arrays(checkpoint.scheme, len(u), set())]
-        if kept:
-            # The history is then not the whole state, and may pass through zero while the rest
-            # does not. Its recovery would look like growth, so take its envelope.
-            self._earlier, sizes = self._envelope(sizes)
-        growth = sizes / AMPLITUDE
-        parts = [*(state[n:] for state in history), *kept]
-        scaled = [part / growth for part in parts]
-        if kept:
-            scaled = [values.clip(-LARGEST_KEPT, LARGEST_KEPT) for values in scaled]
-        if not growth.min() > 1e-100:  # start afresh those that have all but underflowed
-            scaled = [np.where(growth > 1e-100, values, AMPLITUDE) for values in scaled]
-        for part, values in zip(parts, scaled, strict=True):  # afterwards: they may share memory
-            part[...] = values
+        n, u = self._modes, checkpoint.history[-1]
+        in_history = [state[n:] for state in checkpoint.history]
+        in_scheme = [array[..., n:] for array in _arrays(checkpoint.scheme, len(u), set())]
+        sizes = reduce(np.maximum, map(np.abs, in_history))
+        growth = (self._envelope(sizes) if in_scheme else sizes) / AMPLITUDE
+        _rescale([*in_history, *in_scheme], growth, clip=bool(in_scheme))
         self._sources[1:, 0] = np.abs(u[:n]).max(), abs(u[n - 1])
-        self._carried = np.maximum(self._carried * growth, self._sources)
-        if not self._carried[0].max() < UNSTABLE:
-            mode = self.eigenvalues[np.nan_to_num(self._carried[0], nan=np.inf).argmax()]
-            raise Unstable(
-                f"the scheme amplifies a disturbance of eigenvalue {mode:.3g} tenfold, and a small "
-                "basis would hide it if that is unstable"
-            )
+        self._images = np.maximum(self._images * growth, self._sources)
+        self._require_stable()
         if checkpoint.recorded:
-            self._log.append(self._carried)
+            self._recorded.append(self._images)
 
-    def _envelope(self, sizes: Array) -> tuple[deque[Array], Array]:
-        """The latest sizes as they will be once rescaled, and the largest of them."""
-        largest = np.max([sizes, *self._earlier], axis=0)
-        scale = AMPLITUDE / np.maximum(largest, 1e-100 * AMPLITUDE)
-        return deque([size * scale for size in (*self._earlier, sizes)], ENVELOPE - 1), largest
-
-    def doubts(self, rows: slice) -> tuple[Array, Array]:
+    def doubts(self, times: slice) -> tuple[Array, Array]:
         """In L² and H¹ at these recorded times: what may be hidden, and what is only rounding.
 
         The data's content above the basis is at most that of the top mode. It is hidden if it would
         outlive that mode; otherwise the comparison of two bases sees it.
         """
-        _, size, content = np.array(self._log[rows]).swapaxes(0, 1)
-        hidden = np.maximum(content[:, -3:] - 10 * content[:, -4:-3], 0)
+        _, size, content = np.array(self._recorded[times]).swapaxes(0, 1)
+        above, top = content[:, WITHIN:], content[:, WITHIN - 1 : WITHIN]
+        hidden = np.maximum(above - OUTLIVES * top, 0)
         weights = np.array([np.ones_like(self.eigenvalues), np.sqrt(self.eigenvalues)])[:, None]
-        return (weights[..., -3:] * hidden).max(axis=2), ROUNDING * (weights * size).max(axis=2)
+        return (weights[..., WITHIN:] * hidden).max(axis=2), ROUNDING * (weights * size).max(axis=2)
+
+    def _envelope(self, sizes: Array) -> Array:
+        """The largest sizes of the latest checkpoints.
+
+        If a scheme keeps vectors, the history is not its whole state, and may pass through zero
+        while the rest does not. Its recovery would look like growth.
+        """
+        largest = np.max([sizes, *self._earlier], axis=0)
+        scale = AMPLITUDE / np.maximum(largest, VANISHED * AMPLITUDE)
+        self._earlier = deque([size * scale for size in (*self._earlier, sizes)], ENVELOPE - 1)
+        return largest
+
+    def _require_stable(self) -> None:
+        amplification = self._images[0]
+        if not amplification.max() < UNSTABLE:
+            mode = self.eigenvalues[np.nan_to_num(amplification, nan=np.inf).argmax()]
+            raise Unstable(
+                f"the scheme amplifies a disturbance of eigenvalue {mode:.3g} tenfold, and a small "
+                "basis would hide it if that is unstable"
+            )
+
+
+def _rescale(parts: list[Array], growth: Array, clip: bool) -> None:
+    """Undo the growth in place, in all that the next step may use."""
+    scaled = [part / growth for part in parts]
+    if clip:
+        scaled = [values.clip(-LARGEST_KEPT, LARGEST_KEPT) for values in scaled]
+    if not growth.min() > VANISHED:
+        scaled = [np.where(growth > VANISHED, values, AMPLITUDE) for values in scaled]
+    for part, values in zip(parts, scaled, strict=True):  # afterwards: they may share memory
+        part[...] = values
 
 
 def _arrays(thing: object, size: int, seen: set[int]) -> Iterator[Array]:

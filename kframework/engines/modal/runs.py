@@ -1,0 +1,103 @@
+"""The two runs behind each modal result: the main run, and the control run that checks it.
+
+In eigenvectors scaled to the lengths σⱼ, M = diag(σ²) and K = diag(σ²λ). The main run has σ = 1,
+the larger basis and the sentinels. The control run has the smaller basis and other σ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.errors import CellFailure
+from ...equation.profiles import Profiles
+from ...plugin.interfaces import Integrator
+from ...stepping.energy_watch import EnergyWatch
+from ...stepping.schedule import Schedule
+from ...stepping.small_systems import DiagonalSystem
+from ...stepping.time_loop import march
+from ..ivp import InitialValueProblem
+from .basis import Basis
+from .declined import ModalDeclined
+from .guard import Guarded, is_built_in
+from .krylov import Modes
+from .sentinels import Sentinels
+
+UNEVEN = 4.0  # nodal values weigh a mode by 1 to 2.3 in P1, and by up to 4 in P2
+
+
+class Run:
+    """The problem in some modes. States come out as coordinates in the first `size` vectors."""
+
+    def __init__(
+        self,
+        ivp: InitialValueProblem,
+        scheme: Integrator,
+        basis: Basis,
+        modes: Modes,
+        size: int,
+        lengths: float | Array = 1.0,
+        sentinels: Sentinels | None = None,
+    ) -> None:
+        eigenvalues, vectors = modes.spectrum
+        vectors, masses, count = vectors * lengths, np.square(lengths), len(eigenvalues)
+        initial = modes.coordinates(ivp.initial[None])[0] @ modes.mass @ vectors / masses
+        if sentinels:
+            eigenvalues = np.append(eigenvalues, sentinels.eigenvalues)
+            initial = np.append(initial, sentinels.initial)
+        self._to_basis = np.pad(vectors.T, ((0, len(initial) - count), (0, size - count)))
+
+        def in_modes(profiles: Profiles) -> Array:
+            if not basis.spans(profiles):
+                raise ModalDeclined(
+                    "the times at which the scheme needs the load depend on the state"
+                )
+            return basis.load_vectors(profiles, modes) @ self._to_basis[:, :count].T
+
+        load = ivp.load.vectors(in_modes)
+        self.system = DiagonalSystem(eigenvalues, ivp.a, load, initial, masses, count)
+        self.watch = EnergyWatch()
+        self.failure: CellFailure | None = None
+        self._states = self._recorded_states(scheme, ivp.schedule, sentinels)
+
+    @classmethod
+    def control(cls, ivp: InitialValueProblem, basis: Basis, modes: Modes, size: int) -> Run:
+        scheme = Guarded(ivp.scheme) if ivp.guard and not is_built_in(ivp.scheme) else ivp.scheme
+        return cls(ivp, scheme, basis, modes, size, _control_lengths(ivp, len(modes.vectors)))
+
+    def take(self, count: int) -> Array:
+        """The next recorded states; fewer if the run fails."""
+        states = np.array(list(islice(self._states, count)))
+        return states.reshape(-1, len(self._to_basis)) @ self._to_basis
+
+    def _recorded_states(
+        self, scheme: Integrator, schedule: Schedule, sentinels: Sentinels | None
+    ) -> Iterator[Array]:
+        system = self.system
+        try:
+            for point in march(system, scheme, system.initial, schedule, self.watch.add):
+                if sentinels:
+                    sentinels.update(point)
+                if point.recorded:
+                    yield point.history[-1].copy()
+        except CellFailure as failure:
+            self.failure = failure
+
+
+def _control_lengths(ivp: InitialValueProblem, count: int) -> float | Array:
+    """The σ of the control run.
+
+    Opposite signs and other rounding expose a result that depends on either. A Euclidean norm is
+    the L² norm in the main run. Here it is at least that of the nodal values, and weighs the modes
+    more unevenly than they do. So a scheme that acts on such a norm acts differently in the two
+    runs if it would on nodal values.
+    """
+    nodal_masses = ivp.pencil.mass.diagonal()
+    if is_built_in(ivp.scheme):
+        return -np.sqrt(float(nodal_masses.mean()))
+    j = np.arange(count)
+    powers = np.minimum(j, 1 + j % 2)  # 0, 1, 1, 2, 1, 2, …
+    return -np.sqrt(nodal_masses.min()) / 2 / UNEVEN**powers

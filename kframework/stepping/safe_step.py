@@ -1,0 +1,74 @@
+"""How far the search for the nonlocal root may go without passing two roots.
+
+With x = ln s, the roots are the zeros of g(x) = ln E(a(eˣ)) − x. Each value of E costs a solve, but
+d ln E / d ln a lies in [−2, 0] whatever the data. So the coefficient alone, through ψ(x) = ln a²,
+gives two guarantees on an interval from x:
+
+- where x + ψ rises, that is s·a(s)², g falls, and has one zero at most;
+- while |Δx| + |Δψ| < |g(x)|, g cannot have reached zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from math import copysign, exp, log
+
+SMALLEST = 1e-300  # energy; its reciprocal is the largest
+SHORT = 1e-3  # a step in ln s too short to cross two roots
+REACH = 4  # times |g|: the longest step, since g's slope is about −1
+# ψ is sampled as closely as it bends, so that no turn of it falls between two samples.
+FIRST_PACE, LONGEST_PACE = 0.01, 0.5
+FASTER, SLOWER = 1.6, 3
+BEND = 0.04  # the most that ψ may leave its tangent in one pace
+MOST_PACES = 5000
+
+
+def safe_step(
+    a: Callable[[float], float], x: float, alpha: float, g: float, wanted: float
+) -> float:
+    """As much of the `wanted` step from x as one of the guarantees covers, but at least SHORT.
+
+    Here α = a(eˣ), and `a` gives nan where it is not positive.
+    """
+    sign = copysign(1, wanted)
+    room = -log(SMALLEST) - sign * x
+    length = min(abs(wanted), REACH * max(1, abs(g)), room)
+
+    def psi(distance: float) -> float:
+        return 2 * (log(a(exp(x + sign * distance))) - log(alpha))
+
+    covered, monotone, rootless = 0.0, True, True
+    for distance, change, trend in _samples(psi, length):
+        monotone = monotone and 1 + sign * trend > 0
+        rootless = rootless and distance + abs(change) < abs(g)
+        if not (monotone or rootless):
+            break
+        covered = distance
+    return sign * covered if covered > SHORT else _where_positive(a, x, sign * min(length, SHORT))
+
+
+def _samples(psi: Callable[[float], float], length: float) -> Iterator[tuple[float, float, float]]:
+    """(distance, ψ, its slope since the last sample) along a length, from ψ(0) = 0."""
+    distance, value, slope, pace = 0.0, 0.0, 0.0, FIRST_PACE
+    for _ in range(MOST_PACES):
+        pace = min(pace, length - distance)
+        if pace <= 1e-12:  # at the end, up to rounding
+            return
+        ahead = psi(distance + pace)
+        on_tangent = abs(ahead - value - slope * pace) < BEND * (1 + abs(slope * pace))
+        if pace > SHORT and not on_tangent:
+            pace /= SLOWER
+            continue
+        distance, value, slope = distance + pace, ahead, (ahead - value) / pace
+        yield distance, value, slope
+        pace = min(FASTER * pace, LONGEST_PACE)
+
+
+def _where_positive(a: Callable[[float], float], x: float, step: float) -> float:
+    """A step shortened to stay where a(s) > 0; unchanged if none does, to fail there."""
+    shorter = step
+    while not a(exp(x + shorter)) > 0:
+        shorter /= 2
+        if abs(shorter) < SHORT**3:
+            return step
+    return shorter
