@@ -13,8 +13,8 @@ from support import SINES, cell, run
 from kframework.discrete.discretization import Discretization, Quadrature
 from kframework.discrete.load import Load, LoadVectors
 from kframework.discrete.load_rule import LoadRule
-from kframework.equation.expansion import Profiles
 from kframework.equation.problem import Problem
+from kframework.equation.profiles import Profiles
 from kframework.equation.true_energy import TrueEnergy
 from kframework.formulas.parser import parse
 from kframework.geometry.quadrature import rule

@@ -55,3 +55,15 @@ def test_everything_public_is_in_the_manual():
     }
     names = [*kframework.__all__, *bundled(), *(e.name for e in Registry().entries), *columns]
     assert [name for name in names if f"`{name}`" not in manual] == []
+
+
+def test_the_files_and_names_on_the_architecture_page_exist():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    files = [*(ROOT / "kframework").rglob("*.py"), *(ROOT / "plugins").rglob("*.py")]
+    paths, code = (
+        " ".join(f.as_posix() for f in files),
+        "".join(f.read_text("utf-8") for f in files),
+    )
+    assert [f for f in re.findall(r"`([\w/]+(?:\.py|/))`", page) if f"/{f}" not in paths] == []
+    names = re.findall(r"`([A-Z_]\w+)`", page)
+    assert [n for n in names if not re.search(rf"(class|def|\n) ?{n}\b", code)] == []
