@@ -6,7 +6,7 @@ from pytest import approx
 from support import SINES, cell
 
 from kframework import Integrator
-from kframework.engines.modal import engine, evidence
+from kframework.engines.modal import engine, runs
 from kframework.plugin.registry import Registry
 
 KEYS = {"exact": f"(1 + t) {SINES}", "n": 32, "dt": "1/200", "coefficient": "1 + s/10"}
@@ -68,7 +68,7 @@ def test_a_harmless_look_still_runs_where_the_modal_engine_is_demanded():
 
 @pytest.mark.parametrize("name", Registry().names("integrator"))
 def test_the_built_ins_never_look(name, monkeypatch):
-    for module in (evidence, engine):
+    for module in (runs, engine):
         monkeypatch.setattr(module, "is_built_in", lambda scheme: False)
     assert cell(**KEYS | {"n": 12, "dt": 0.02}, integrator=name)["engine_reason"] == ""
 

@@ -13,7 +13,7 @@ def test_installed_outside_the_checkout_it_runs_a_bundled_study(tmp_path, progra
     source, pip = tmp_path / "source", [sys.executable, "-m", "pip"]
     offline = ["--no-deps", "--no-build-isolation", "--no-index"]
     shutil.copytree(
-        ROOT, source, ignore=shutil.ignore_patterns(".*", "results.*", "tests", "__pycache__")
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "results.csv", "tests", "__pycache__")
     )
     shutil.copy(ROOT / ".gitignore", source)
     if route == "wheel":

@@ -148,7 +148,7 @@ def test_runs_on_threads_leak_nothing(way):
 SHORT_OF_MEMORY = """
 import resource, psutil
 from scipy import sparse
-from kframework.discrete.solvers import Factorization
+from kframework.linalg.solvers import Factorization
 
 line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(300, 300))
 stiffness, mass = sparse.kronsum(line, line, "csr"), sparse.eye_array(300**2, format="csr")

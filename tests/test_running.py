@@ -19,7 +19,7 @@ from support import KFRAMEWORK, SINES, assert_same, contents, wait_until, write
 import kframework
 from kframework import Study
 from kframework.common import machine
-from kframework.engines.modal import evidence
+from kframework.engines.modal import basis
 from kframework.plugin import identity
 from kframework.running import finished_cells, runner
 from kframework.running.cell_queue import CellQueue
@@ -171,8 +171,8 @@ def test_a_cell_that_is_put_back_is_taken_by_a_worker_that_had_left_its_mesh():
 
 
 def test_a_basis_is_built_once_for_all_cells_on_a_mesh(monkeypatch):
-    built, real = [], evidence.Krylov
-    monkeypatch.setattr(evidence, "Krylov", lambda *arguments: built.append(1) or real(*arguments))
+    built, real = [], basis.Krylov
+    monkeypatch.setattr(basis, "Krylov", lambda *arguments: built.append(1) or real(*arguments))
     kframework.run(write("s.toml", coefficient='["1 + s", "2"]', dt=[0.1, 0.05]), jobs=1)
     assert len(built) == 2
 

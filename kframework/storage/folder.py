@@ -164,7 +164,7 @@ class Folder:
     def _spare_edits(self, name: str, written: str | None) -> None:
         """Move a file aside unless it is as we wrote it."""
         file = self.path / name
-        if file.is_file() and fingerprint(file) != digest:
+        if file.is_file() and fingerprint(file) != written:
             spares = (file.with_stem(f"{file.stem}.edited{i or ''}") for i in count())
             file.rename(spare := next(path for path in spares if not os.path.lexists(path)))
             log.warning("Note: %s had been edited; that version is kept as %s", file, spare.name)
