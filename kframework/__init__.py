@@ -15,11 +15,14 @@ if TYPE_CHECKING:
     from .plugin.hooks import hookimpl as hookimpl
     from .plugin.interfaces import Coefficient as Coefficient
     from .plugin.interfaces import Elements as Elements
+    from .plugin.interfaces import History as History
     from .plugin.interfaces import Integrator as Integrator
     from .plugin.interfaces import Mesh as Mesh
     from .plugin.interfaces import Space as Space
     from .plugin.interfaces import System as System
+    from .plugin.interfaces import TimeGrid as TimeGrid
     from .plugin.runge_kutta import DiagonallyImplicit as DiagonallyImplicit
+    from .plugin.runge_kutta import RungeKutta as RungeKutta
     from .results.results import Results as Results
     from .results.results import load as load
     from .running.runner import run as run
@@ -31,13 +34,16 @@ _HOMES = {
     "Coefficient": "plugin.interfaces",
     "DiagonallyImplicit": "plugin.runge_kutta",
     "Elements": "plugin.interfaces",
+    "History": "plugin.interfaces",
     "InputError": "common.errors",
     "Integrator": "plugin.interfaces",
     "Mesh": "plugin.interfaces",
     "Results": "results.results",
+    "RungeKutta": "plugin.runge_kutta",
     "Space": "plugin.interfaces",
     "Study": "study.study",
     "System": "plugin.interfaces",
+    "TimeGrid": "plugin.interfaces",
     "Triangulation": "geometry.triangulation",
     "hookimpl": "plugin.hooks",
     "load": "results.results",

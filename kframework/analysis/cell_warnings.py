@@ -19,7 +19,7 @@ def cell_warnings(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> list[str]:
     return [
-        _oscillation(trajectory.watch, ivp.schedule.spacing),
+        _oscillation(trajectory.watch),
         _several_solutions(behaviour.s, behaviour.a),
         _instability(trajectory, behaviour),
         _noise(trajectory, behaviour),
@@ -29,16 +29,16 @@ def cell_warnings(
     ]
 
 
-def _oscillation(watch: EnergyWatch, dt: float) -> str:
-    if (step := watch.oscillation()) is not None:
+def _oscillation(watch: EnergyWatch) -> str:
+    if (t := watch.oscillation()) is not None:
         return (
-            f"the energy oscillates from step to step (seen at t = {step * dt:.4g}): "
+            f"the energy oscillates from step to step (seen at t = {t:.4g}): "
             "dt is too large for this scheme or load"
         )
-    if steps := watch.zigzag():
+    if times := watch.zigzag():
         return (
-            f"the energy zigzags from step to step between t = {steps[0] * dt:.4g} and "
-            f"{steps[1] * dt:.4g}, and then settles: dt does not resolve that part of the run"
+            f"the energy zigzags from step to step between t = {times[0]:.4g} and "
+            f"{times[1]:.4g}, and then settles: dt does not resolve that part of the run"
         )
     return ""
 
@@ -46,7 +46,7 @@ def _oscillation(watch: EnergyWatch, dt: float) -> str:
 def _several_solutions(s: Array, a: Array) -> str:
     """a + 2s·a′ has the sign of (s·a²)′."""
     product = np.log(s) + 2 * np.log(a)
-    clear_of_rounding = (np.diff(s) > 1e-9 * s[1:]) & (s[1:] > 1e-250)
+    clear_of_rounding = (np.diff(s) > 1e-9 * s[1:]) & (s[1:] > 1e-250) & (a[1:] > 0)
     falling = np.flatnonzero(clear_of_rounding & (product[1:] <= product[:-1]))
     if not len(falling):
         return ""

@@ -28,10 +28,14 @@ def equilibria_of(ivp: InitialValueProblem) -> list[dict[str, float]]:
 
 
 def equilibria(a: Callable[[float], float], energy: float, norm: float) -> list[dict[str, float]]:
-    """One row each, given ‖∇φ‖² and ‖φ‖. `a` gives nan where it is not positive."""
+    """One row each, given ‖∇φ‖² and ‖φ‖. `a` gives nan where it is negative."""
+    if not energy and not all(a(s) for s in np.geomspace(1e-9, 1e2, 100).tolist()):
+        return []  # with no load, every state at which a vanishes is at rest
     low, high = min(1, energy or 1) / 10**DECADES, max(1, energy) * 10**DECADES
     roots = (
-        _roots(lambda s: log(s / energy) + 2 * log(a(s)), low, high) if energy else [(0.0, True)]
+        _roots(lambda s: log(s / energy) + 2 * log(a(s) or 1e-300), low, high)
+        if energy
+        else [(0.0, True)]
     )
     return [
         {

@@ -11,6 +11,8 @@ from math import inf, isclose, isfinite, log, nan
 from typing import Any, NamedTuple
 
 Row = Mapping[str, Any]
+# Keys of a row that are no columns. No parameter's name has a space.
+END_TIME, COMPARED_AT, ADAPTIVE = "end time", "compared at", "is adaptive"
 DISTINCT = 1.4  # two parts are told apart if a refinement shrinks one this much more than the other
 
 
@@ -42,13 +44,14 @@ def split(row: Row, runs: Iterable[Row], norm: str = "l2") -> Split | None:
 
 
 def declared_order(row: Row) -> float:
-    return row["time_order"] or nan
+    """In dt. Adaptive steps have none, since dt is only their limit."""
+    return nan if row[ADAPTIVE] else row["time_order"] or nan
 
 
 def at_another_time(row: Row) -> bool:
     """Whether the error has a third part, since U is compared with u at another time."""
-    time = row["compared_at"]
-    return time is not None and isfinite(time) and not isclose(time, row["dt"] * row["steps"])
+    time = row[COMPARED_AT]
+    return time is not None and isfinite(time) and not isclose(time, row[END_TIME])
 
 
 def space_ceiling(row: Row) -> float:
@@ -57,5 +60,5 @@ def space_ceiling(row: Row) -> float:
     By Aubin and Nitsche's argument it is about h times the H¹ error, with a constant near 1/3.
     While the solution decays, the error in its decay rate adds as much again for each e-fold.
     """
-    e_folds = row["decay_rate"] * row["dt"] * row["steps"]
+    e_folds = row["decay_rate"] * row[END_TIME]
     return float(row["h"] * row["h1_error"] * (e_folds if e_folds > 1 else 1))

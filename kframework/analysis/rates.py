@@ -9,6 +9,7 @@ from operator import itemgetter
 from typing import Any
 
 from . import stalls
+from .error_parts import ADAPTIVE
 
 Row = dict[str, Any]
 NORMS = {"l2": "L²", "h1": "H¹"}
@@ -30,7 +31,8 @@ def add_rates(rows: list[Row], axes: Sequence[str], mesh_series: Mapping[str, st
         for step, fixed in {"h": ["dt_entry"], "dt": ["mesh", "n"]}.items():
             for series in _groups(runs, itemgetter("integrator", *fixed)):
                 for coarse, fine in _neighbours(series, step):
-                    _compare(coarse, fine, step, measured)
+                    if step == "h" or not fine[ADAPTIVE]:
+                        _compare(coarse, fine, step, measured)
 
 
 def _compare(coarse: Row, fine: Row, step: str, others: list[Row]) -> None:

@@ -4,7 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .error_parts import DISTINCT, Row, at_another_time, declared_order, space_ceiling, split
+from .error_parts import (
+    ADAPTIVE,
+    DISTINCT,
+    Row,
+    at_another_time,
+    declared_order,
+    space_ceiling,
+    split,
+)
 
 LOW, VERY_LOW, FALLING = 0.75, 0.3, 0.15  # parts of the expected rate
 SAME = 0.1  # errors this close, relatively, have hardly changed
@@ -19,6 +27,8 @@ def expected_rate(row: Row, norm: str, step: str, coupling: float) -> float:
     in_time: float = row["time_order"] or 1
     if step == "dt":
         return in_time
+    if row[ADAPTIVE]:
+        coupling = 0
     if row["reference"] == "semidiscrete":
         return in_time * coupling
     in_space: int = row["space_degree"] + (norm == "l2")
@@ -41,6 +51,8 @@ def cause(coarse: Row, fine: Row, norm: str, step: str, others: Sequence[Row]) -
         return "this is a time error alone, and the scheme does not reach its order at these steps"
     if at_another_time(fine):
         return "the errors include the change in u between the end time and compare_at"
+    if fine[ADAPTIVE]:
+        return "these rows do not show whether the mesh or the tolerance is the cause"
     diagnose = _of_stall_in_h if step == "h" else _of_stall_in_dt
     return diagnose(coarse, fine, norm, others) or (
         "these rows do not show whether the mesh or the step is the cause; "

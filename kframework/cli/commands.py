@@ -33,6 +33,7 @@ class Kind(StrEnum):
     coefficient = "coefficient"
     mesh = "mesh"
     space = "space"
+    time_grid = "time-grid"
     study = "study"
 
 
@@ -145,7 +146,8 @@ def check(
     from ..testing.checks import EXAMINERS, findings_for
 
     registry = Registry(plugin or ())
-    kind = next((kind for kind in EXAMINERS if registry.find(kind, name)), "integrator")
+    entries = [entry for kind in EXAMINERS if (entry := registry.find(kind, name))]
+    kind = min(entries, key=lambda entry: entry.built_in).kind if entries else "integrator"
     if unclear := [setting for setting in settings or () if "=" not in setting]:
         raise InputError(f"--set takes KEY=VALUE, not '{unclear[0]}'")
     parameters = dict(setting.split("=", 1) for setting in settings or ())
@@ -153,7 +155,7 @@ def check(
     for finding in findings_for(kind, {**parameters, "name": name}, registry):
         print(finding, flush=True)
         failed = failed or finding.passed is False
-    print(f"The {kind} '{name}' {'failed' if failed else 'passed'}.")
+    print(f"The {kind.replace('_', ' ')} '{name}' {'failed' if failed else 'passed'}.")
     raise typer.Exit(int(failed))
 
 
@@ -168,12 +170,12 @@ def new(
     """Write a working plugin or study to start from."""
     from .scaffold import scaffold
 
-    print(scaffold(kind.value, name, package))
+    print(scaffold(kind.name, name, package))
 
 
 @app.command()
 def plugins(plugin: Plugins = None) -> None:
-    """List the meshes, spaces, integrators and coefficients."""
+    """List the meshes, spaces, integrators, coefficients and time grids."""
     from ..plugin.registry import Registry
     from . import listings
 

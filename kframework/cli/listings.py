@@ -5,16 +5,17 @@ import tomllib
 from typing import Any
 
 from ..plugin.registry import Entry, Registry, parameters_of
+from ..stepping.trials import FEATURES, obstacle
 from ..study.bundled import bundled
 from .console import show_table
 
 
 def show_plugins(registry: Registry) -> None:
-    headings = "kind", "name", "parameters", "order", "origin"
+    headings = "kind", "name", "parameters", "order", "origin", "takes"
     entries = sorted(registry.entries, key=lambda entry: entry.kind)
-    rows = [(e.kind, e.name, _parameters(e), _order(e), e.origin.label) for e in entries]
+    rows = [(e.kind, e.name, _parameters(e), _order(e), e.origin.label, _takes(e)) for e in entries]
     show_table(headings, rows, words=headings, groups=["kind", "origin"])
-    for problem in registry.problems:
+    for problem in [*registry.problems, *registry.notices]:
         print(f"Note: {problem}", file=sys.stderr)
 
 
@@ -39,6 +40,20 @@ def _order(entry: Entry) -> str:
     except Exception:
         order = plugin.order
     return str(order) if isinstance(order, int | float) else "?"
+
+
+def _takes(entry: Entry) -> str:
+    """The features that a scheme passes the trial for, with its default parameters."""
+    if entry.kind != "integrator":
+        return ""
+    if entry.built_in:
+        return "all"
+    try:
+        scheme = entry.cls()
+        taken = [feature.name for feature in FEATURES if not obstacle(scheme, feature)]
+    except (Exception, SystemExit):
+        return "?"
+    return "all" if len(taken) == len(FEATURES) else ", ".join(taken) or "the basics only"
 
 
 def show_studies() -> None:

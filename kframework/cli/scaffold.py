@@ -6,7 +6,7 @@ from pathlib import Path
 from string import Template
 
 from ..common.errors import InputError
-from ..plugin.registry import Registry
+from ..plugin.registry import Registry, cannot_be_replaced
 
 TEMPLATES = Path(__file__).with_name("templates")
 
@@ -27,10 +27,10 @@ def scaffold(kind: str, name: str, package: bool) -> str:
         "False",
         "Array",
         "System",
-        "Sequence",
+        "History",
         "Elements",
         "Triangulation",
-        kind.title(),
+        kind.title().replace("_", ""),
     ):
         cls = f"My{cls}"
 
@@ -42,7 +42,8 @@ def scaffold(kind: str, name: str, package: bool) -> str:
         if package:
             raise InputError("a study is one file; --package is for plugins")
         return _write({f"{name}.toml": fill("study")}, f"kframework run {name}.toml")
-    if entry := Registry().find(kind, name):
+    entry = Registry().find(kind, name)
+    if entry and (cannot_be_replaced(kind, name) or not entry.built_in):
         raise InputError(f"the name '{name}' is taken by {entry.origin.label}; choose another")
     if not package:
         return _write({f"{module}.py": fill(kind)}, f"kframework check {name} --plugin {module}.py")

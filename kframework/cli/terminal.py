@@ -20,19 +20,28 @@ MOST_MESSAGES = 20
 def show_plan(plan: Plan) -> None:
     previews = {cell.spec.mesh.digest: MeshPreview(cell.spec.mesh) for cell in plan.cells}
     frame = pd.DataFrame([cell.columns for cell in plan.cells])
-    named = [name for name, owner in plan.parameters.items() if owner == "parameter"]
+    named = [key for key in plan.columns if key.startswith("parameter.")]
     varying = [
-        name for name in [*LABELS, *named] if frame[name].nunique() > 1 or name == "integrator"
+        name
+        for name in [*LABELS, *named, "tolerance"]
+        if frame[name].nunique(dropna=False) > 1 or name == "integrator"
     ]
     rows = []
     for cell in plan.cells:
         spec, columns = cell.spec, cell.columns
         n, space = previews[spec.mesh.digest].small_space(spec)
         dofs = str(space.size) if space and n == spec.n else f"~{float(f'{spec.unknowns:.2g}'):.0f}"
-        sizes = spec.n, f"{columns['h']:.4g}", f"{columns['dt']:.4g}", cell.steps, dofs
+        sizes = (
+            spec.n,
+            f"{columns['h']:.4g}",
+            f"{columns['dt']:.4g}",
+            f"≥{cell.steps}" if cell.adaptive else cell.steps,
+            dofs,
+        )
         rows.append([*(str(columns[name]) for name in varying), *map(str, sizes)])
     print(f"{plan.study._title}\n")
-    show_table([*varying, "n", "h", "dt", "steps", "dofs"], rows, varying, varying)
+    labels = [plan.columns.get(name, name) for name in varying]
+    show_table([*labels, "n", "h", "dt", "steps", "dofs"], rows, labels, labels)
     memory = max(cell.spec.bytes for cell in plan.cells) / 2**30 + 0.15
     print(f"\n{_count(len(rows), 'cell')}; the largest needs about {memory:.1f} GiB.")
     print("Nothing was computed.")

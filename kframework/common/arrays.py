@@ -1,4 +1,4 @@
-"""Names for array types."""
+"""Names for array types, and their precision."""
 
 from typing import Any, TypeAlias
 
@@ -6,3 +6,5 @@ import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, Any]
 Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no types
+
+EPSILON = float(np.finfo(float).eps)

@@ -40,7 +40,7 @@ class Effort(NamedTuple):
     @classmethod
     def worth(cls, profiles: Profiles, features: Features) -> Effort:
         # A layer takes only what it needs, but a jump takes all that it is given.
-        endless = bool(features.jumps) or features.opaque
+        endless = bool(features.jumps) or features.sampled_only
         if profiles.snapshot:  # it is spent again in every step
             return cls(3e4, 2e5 if endless else 2e6)
         most = max((4e6 if endless else 2e7) / len(profiles.fields), 1e6 if endless else 4e6)
@@ -121,7 +121,7 @@ def refine(
         errors = np.abs(differences).sum(axis=2)
         worst = _to_halve(errors, allowed=aim * sizes + rounding + at_jumps - spent)
         worst &= pieces.depths < DEEPEST
-        if features.opaque and worst.any():
+        if features.sampled_only and worst.any():
             worst = _with_neighbours(pieces.placed(space.grid), worst)
         work += worst.sum() * 2**space.dimension * points
         if not worst.any() or work > effort.most or not np.isfinite(sizes).all():

@@ -18,6 +18,8 @@ from .error_norms import ErrorNorms
 from .load import LoadVectors
 from .load_rule import LoadRule, Moments
 
+SAMPLE_TIMES = (0.29, 0.71, 1)  # parts of the run, unlikely all to be zeros of a load
+
 
 class DiscreteProblem:
     def __init__(
@@ -41,8 +43,28 @@ class DiscreteProblem:
     def initial(self, projection: str) -> Array:
         """U⁰ by "interpolate", "l2" or "ritz"."""
         if projection not in self._initial:
-            self._initial[projection] = self._project(projection)
+            self._initial[projection] = self.projected(projection, 0.0)
         return self._initial[projection]
+
+    def projected(self, projection: str, t: float) -> Array:
+        """u₀ in the space, or for t > 0 the exact solution."""
+        space, u = self.space, self.problem.initial
+        what = f"the exact solution at t = {t:.6g}" if t else "at t = 0: the initial value"
+        if projection == "interpolate":
+            values = np.array(Sampler(space.nodes)(u, t), dtype=float)
+            if not (finite := np.isfinite(values)).all():
+                where = ", ".join(f"{x:.6g}" for x in space.nodes[:, finite.argmin()])
+                raise CellFailure(f"{what} is not finite at the node ({where})")
+            return values
+        order = int(projection == "ritz")
+        moments = (
+            LoadRule(space).moments(Profiles(((u, t),)), order, what)
+            if t or order
+            else self._initial_moments
+        )
+        if not t:
+            self._projection_errors[projection] = moments.errors[0] / (moments.sizes[0] + 1e-300)
+        return self.pencil.solve_like(space.gram(order), moments.vectors[0], stiff=bool(order))
 
     def projection_error(self, projection: str) -> float:
         """The relative quadrature error left in U⁰, once it has been computed."""
@@ -53,7 +75,7 @@ class DiscreteProblem:
         """‖φ − Pφ‖²/‖φ‖² for u₀ and each profile of the load, with P the L² projection."""
         problem, mass = self.problem, self.space.gram(0)
         read = self.loads.expansion.reader(problem.end_time)
-        profile_sets = dict.fromkeys(read(part * problem.end_time)[0] for part in (0.29, 0.71, 1))
+        profile_sets = dict.fromkeys(read(part * problem.end_time)[0] for part in SAMPLE_TIMES)
         parts = []
         for vectors, gram, *_ in [self._initial_moments, *map(self.loads.vectors, profile_sets)]:
             for vector, whole in zip(vectors, np.diag(gram), strict=True):
@@ -63,23 +85,5 @@ class DiscreteProblem:
 
     @cached_property
     def _initial_moments(self) -> Moments:
-        return self._moments_of_initial(order=0)
-
-    def _moments_of_initial(self, order: int) -> Moments:
         profiles = Profiles(((self.problem.initial, 0.0),))
-        return LoadRule(self.space).moments(profiles, order, "at t = 0: the initial value")
-
-    def _project(self, projection: str) -> Array:
-        space, u0 = self.space, self.problem.initial
-        if projection == "interpolate":
-            values = np.array(Sampler(space.nodes)(u0), dtype=float)
-            if not np.isfinite(values).all():
-                where = ", ".join(f"{x:.6g}" for x in space.nodes[:, np.isfinite(values).argmin()])
-                raise CellFailure(
-                    f"at t = 0: the initial value is not finite at the node ({where})"
-                )
-            return values
-        order = int(projection == "ritz")
-        moments = self._moments_of_initial(order) if order else self._initial_moments
-        self._projection_errors[projection] = moments.errors[0] / (moments.sizes[0] + 1e-300)
-        return self.pencil.solve_like(space.gram(order), moments.vectors[0], stiff=bool(order))
+        return LoadRule(self.space).moments(profiles, 0, "at t = 0: the initial value")

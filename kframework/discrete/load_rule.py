@@ -12,7 +12,7 @@ from scipy.linalg import null_space
 
 from ..common.arrays import Array
 from ..common.errors import CellFailure
-from ..equation.features import Features, is_opaque, polynomial_errors
+from ..equation.features import Features, has_python, polynomial_errors
 from ..equation.profiles import Profiles, SmoothSpans
 from ..formulas.evaluate import Sampler
 from ..geometry.quadrature import Rule, near_vertices, rule
@@ -46,14 +46,14 @@ class LoadRule:
     def moments(self, profiles: Profiles, order: int, what: str) -> Moments:
         """Of the profiles, or if `order` is 1 of their gradients. `what` names them."""
         space = self._space
-        opaque = space.adapts_load and any(is_opaque(tree) for tree, _ in profiles.fields)
-        misfits: list[Array] | None = [] if opaque else None
+        sampled_only = space.adapts_load and any(has_python(tree) for tree, _ in profiles.fields)
+        misfits: list[Array] | None = [] if sampled_only else None
         using = rule(space.dimension, space.load_rule)
-        if opaque:
+        if sampled_only:
             using = _with_vertices(space.dimension, int(space.load_rule))[0]
         padded, gram = self._integrate(profiles, order, self._patches(using), misfits)
         sizes, errors = np.abs(padded).sum(axis=1), np.zeros(len(gram))
-        doubtful = space.adapts_load and (opaque or not self._spans.cover(profiles))
+        doubtful = space.adapts_load and (sampled_only or not self._spans.cover(profiles))
         if doubtful and (composite := self._composite_rule(profiles, order, gram, misfits)):
             sizes, errors = composite.sizes, composite.errors
             if composite.pieces.depths.any():

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..common.arrays import Array
+from ..common.errors import CellFailure
 from ..discrete.discrete_problem import DiscreteProblem
 from ..discrete.load import Load
 from ..linalg.pencil import Pencil
 from ..plugin.interfaces import Integrator
 from ..stepping.schedule import Schedule
+from ..stepping.system import Equation
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class InitialValueProblem:
     projection: str
     scheme: Integrator
     a: Callable[[float], float]
+    da: Callable[[float], float]
+    h: float
     schedule: Schedule
     exact_errors: bool = False  # measure against the exact solution
     keep_states: bool = False  # all of them, rather than the last
@@ -39,3 +43,14 @@ class InitialValueProblem:
     @cached_property
     def load(self) -> Load:
         return Load(self.discrete.loads, self.a, self.schedule.spacing)
+
+    def exact(self, t: float) -> Array:
+        """Nodal values of the exact solution, by the projection of U⁰."""
+        if self.discrete.problem.exact is None:
+            raise CellFailure("system.exact needs a problem with an exact solution")
+        return self.discrete.projected(self.projection, float(t))
+
+    def equation(self, load: Callable[[float], Array], exact: Callable[[float], Array]) -> Equation:
+        """With an engine's own forms of these two."""
+        space = self.discrete.space
+        return Equation(self.a, load, self.da, exact, self.h, space.size, space.dimension)

@@ -13,30 +13,30 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import NOT_FINITE, CellFailure
+from ..linalg.matrix_function import MatrixFunctions
 from ..linalg.pencil import Pencil
 from ..linalg.recycling import RecentSolutions
 from ..linalg.solvers import Solver
 from ..stepping.energy_watch import EnergyWatch
-from ..stepping.system import BaseSystem
-from ..stepping.time_loop import march
+from ..stepping.system import BaseSystem, Equation
+from ..stepping.time_loop import march, records
 from .ivp import InitialValueProblem
-from .trajectory import Observer, Trajectory, joined
+from .trajectory import Observer, Trajectory, Work, joined
 
 WORTH_A_FACTORISATION = 30  # wasted iterations
-SOLVERS_KEPT = 2  # for schemes that alternate between two values of c
+REAL_KEPT = 3  # solvers: an adaptive step needs its c, half of it, and zero
+COMPLEX_KEPT = 4  # the same for four stages
 
 
 class SparseSystem(BaseSystem):
-    def __init__(
-        self,
-        pencil: Pencil,
-        a: Callable[[float], float],
-        load: Callable[[float], Array],
-        initial: Array,
-    ) -> None:
+    def __init__(self, pencil: Pencil, equation: Equation, initial: Array) -> None:
         self._pencil, self._recent = pencil, RecentSolutions(pencil)
-        self._solvers: deque[Solver] = deque(maxlen=SOLVERS_KEPT)
-        super().__init__(a, load, initial)
+        self._real, self._complex = (
+            deque[Solver](maxlen=REAL_KEPT),
+            deque[Solver](maxlen=COMPLEX_KEPT),
+        )
+        self._functions = MatrixFunctions(pencil)
+        super().__init__(equation, initial)
 
     def mass(self, u: Array) -> Array:
         return self._pencil.mass @ u
@@ -44,43 +44,54 @@ class SparseSystem(BaseSystem):
     def stiffness(self, u: Array) -> Array:
         return self._pencil.stiffness @ u
 
-    def _solve(self, c: float, rhs: Array) -> Array:
+    def _solve(self, c: complex, rhs: Array) -> Array:
         if not np.isfinite(rhs).all():
             raise CellFailure(NOT_FINITE)
-        solver = self._solver_for(c)
+        if c.imag < 0:  # conjugates share a solver
+            return self._solve(c.conjugate(), rhs.conj()).conj()
+        if c.imag:
+            return self._solve_with(self._solver_for(complex(c), self._complex), c, rhs + 0j)
+        if np.iscomplexobj(rhs):
+            return self._solve(c.real, rhs.real.copy()) + 1j * self._solve(c.real, rhs.imag.copy())
+        u = self._solve_with(self._solver_for(c.real, self._real), c.real, rhs)
+        return u + 0j if isinstance(c, complex) else u
+
+    def _solve_with(self, solver: Solver, c: complex, rhs: Array) -> Array:
         if solver.is_direct_for(c):
             return solver.solve(c, rhs)
         u = solver.solve(c, rhs, self._recent.guess(c, rhs))
         self._recent.add(u)
         return u
 
-    def _solver_for(self, c: float) -> Solver:
+    def _solver_for(self, c: complex, kept: deque[Solver]) -> Solver:
         """The nearest one kept, unless it is out of reach or has cost enough extra iterations."""
-        if self._solvers:
-            nearest = min(self._solvers, key=lambda solver: solver.ratio(c))
+        if kept:
+            nearest = min(kept, key=lambda solver: solver.ratio(c))
             in_reach = nearest.ratio(c) <= nearest.reach
             worn_out = nearest.wasted > WORTH_A_FACTORISATION and nearest.c != c
-            self._solvers.remove(nearest)
+            kept.remove(nearest)
             if not (in_reach and worn_out):
-                self._solvers.append(nearest)  # as the latest used
+                kept.append(nearest)  # as the latest used
             if in_reach and not worn_out:
                 return nearest
-        self._solvers.append(self._pencil.solver(c))
-        return self._solvers[-1]
+        kept.append(self._pencil.solver(c))
+        return kept[-1]
+
+    def _apply(self, function: Callable[[Array], Array], u: Array) -> Array:
+        if not np.isfinite(u).all():
+            raise CellFailure(NOT_FINITE)
+        if np.iscomplexobj(u):
+            return self._apply(function, u.real) + 1j * self._apply(function, u.imag)
+        return self._functions.apply(function, u)
 
 
 def run_sparse(ivp: InitialValueProblem) -> Trajectory:
-    load, watch, observe = ivp.load.vectors(), EnergyWatch(), Observer(ivp)
-    system = SparseSystem(
-        ivp.pencil,
-        ivp.a,
-        load,
-        ivp.initial,
-    )
-    steps = march(system, ivp.scheme, system.initial, ivp.schedule, watch.add)
-    recorded = (checkpoint.history[-1].copy() for checkpoint in steps if checkpoint.recorded)
-    rows, states = [], deque[Array](maxlen=None if ivp.keep_states else 1)
-    for t, u in zip(ivp.schedule.times, recorded, strict=True):
-        rows.append(observe(np.array([t]), u[None]))
-        states.append(u)
-    return Trajectory("sparse", joined(rows), np.array(states), None, system.solves, watch)
+    watch, observe = EnergyWatch(), Observer(ivp)
+    system = SparseSystem(ivp.pencil, ivp.equation(ivp.load.vectors(), ivp.exact), ivp.initial)
+    batches, states = [], deque[Array](maxlen=None if ivp.keep_states else 1)
+    for record in records(march(system, ivp.scheme, ivp.schedule, watch.add)):
+        batches.append(observe([record], record.state[None]))
+        states.append(record.state)
+    columns, kept = joined(batches, ivp.schedule)
+    rows = np.array(states)[kept if ivp.keep_states else slice(None)]
+    return Trajectory("sparse", columns, rows, None, Work.of(system, record.steps), watch)

@@ -105,7 +105,7 @@ def polynomial_errors(
 
 
 @lru_cache(maxsize=256)
-def is_opaque(tree: Node) -> bool:
+def has_python(tree: Node) -> bool:
     """Whether it holds a Python function of space."""
     return any(part.op == "function" and part.variables - {"t"} for part in tree.walk())
 
@@ -121,14 +121,16 @@ class Features:
         """Narrow features are sought at all times within dt of the fields' own."""
         self.fields, self._dt = list(fields), dt
         parts = [(part, t) for tree, t in self.fields for part in tree.walk()]
-        self.opaque = any(is_opaque(tree) for tree, _ in self.fields)
+        self.sampled_only = any(has_python(tree) for tree, _ in self.fields)
         self.jumps = _in_space((p.args[0], t) for p, t in parts if p.op in ("heaviside", "sign"))
         self._kinks = _in_space(
             (p.args[0] if p.op == "abs" else subtract(*p.args), t)
             for p, t in parts
             if p.op in ("abs", "min", "max")
         )
-        self._enclosed = [] if self.opaque else _in_space([*self.fields, *self.jumps, *self._kinks])
+        self._enclosed = (
+            [] if self.sampled_only else _in_space([*self.fields, *self.jumps, *self._kinks])
+        )
         self._sizes: dict[Field, float] = {}  # the largest values seen
 
     def isolate(self, grid: Triangulation, cells: Array, most: float, jumps: bool) -> Isolated:

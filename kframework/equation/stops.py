@@ -1,4 +1,4 @@
-"""The instants at which a reference must stop, lest it step over something in the load.
+"""The instants at which adaptive steps must stop, lest they step over something in the load.
 
 Step-size control notices any change of the load between the two ends of a step, but not a pulse
 that comes and goes within it. So time is halved until an enclosure shows the load to be analytic
@@ -13,14 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import EPSILON, Array
 from ..formulas.calculus import separate
 from ..formulas.enclosure import enclose
 from ..formulas.evaluate import Sampler, at_times
 from ..formulas.tree import Node
 
-EPSILON = float(np.finfo(float).eps)
-FIRST_PARTS = 64  # of the whole time; a reference has no longer substeps
+FIRST_PARTS = 64  # of the whole time; a reference's stages lie closer than that
 MOST_PARTS = 2**14  # at one level. A Python function has no enclosure, so this is its sampling
 MOST_LEVELS = 56  # to the last digit of all but the earliest times
 MODERATE = 10  # times the largest value seen
@@ -41,7 +40,7 @@ def find_stops(fields: Sequence[Node], points: Array, end: float) -> Stops:
         times += [_peaks(samples, row) for row in values]
         # A front that crosses the domain meets each point at another time, and none is special.
         times.append(singular[:0] if in_space else singular)
-        unseen = max(unseen, 0 if _is_opaque(signal) else width)
+        unseen = max(unseen, 0 if _is_python(signal) else width)
     return Stops(tuple(np.unique(np.concatenate(times)).tolist()), unseen)
 
 
@@ -57,7 +56,7 @@ def _signals(fields: Sequence[Node]) -> list[Node]:
     return [signal for signal in dict.fromkeys(signals) if signal.args]
 
 
-def _is_opaque(signal: Node) -> bool:
+def _is_python(signal: Node) -> bool:
     return signal.op == "function"
 
 
@@ -67,7 +66,7 @@ def _scan(signal: Node, points: Array, end: float) -> tuple[Array, Array, Array,
     Gives the times sampled, in order; the sums of the values and of their magnitudes there; the
     singular times; and the width of the parts given up on, if any.
     """
-    parts = MOST_PARTS if _is_opaque(signal) else FIRST_PARTS
+    parts = MOST_PARTS if _is_python(signal) else FIRST_PARTS
     width, largest, given_up = end / parts, 0.0, 0.0
     centres = (np.arange(parts) + 0.5) * width
     times, sums, singular = [], [], [np.empty(0)]
@@ -91,7 +90,7 @@ def _scan(signal: Node, points: Array, end: float) -> tuple[Array, Array, Array,
 
 def _enclose(signal: Node, points: Array, centres: Array, width: float) -> tuple[Array, Array]:
     """The values (times, points), and for each time a bound on how far they move around it."""
-    if _is_opaque(signal):
+    if _is_python(signal):
         values, bounds = at_times(signal, points, centres), np.full(len(centres), np.inf)
     else:
         sample = Sampler(points[:, None])

@@ -53,7 +53,7 @@ class Pencil:
     def stiffness(self) -> Sparse:
         return self._space.stiffness
 
-    def solver(self, c: float) -> Solver:
+    def solver(self, c: complex) -> Solver:
         return self._kind(self.mass, self.stiffness, c)
 
     @cached_property

@@ -22,11 +22,14 @@ class RecentSolutions:
         self._grams = np.zeros((2, capacity, capacity))  # of M and K
         self._latest: deque[Array] = deque(maxlen=capacity // 2)
 
-    def guess(self, c: float, rhs: Array) -> Array:
+    def guess(self, c: complex, rhs: Array) -> Array:
         basis, (m, k) = self._basis[: self._size], self._grams[:, : self._size, : self._size]
         return np.linalg.solve(m + c * k, basis @ rhs) @ basis
 
     def add(self, u: Array) -> None:
+        if np.iscomplexobj(u):
+            self.add(u.real)
+            u = u.imag
         if not (scale := np.abs(u).max()):
             return
         if self._size == len(self._basis):

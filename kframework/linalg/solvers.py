@@ -5,10 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from math import ceil, inf, log
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
@@ -21,16 +22,21 @@ MULTIGRID_PAYS = 100  # c·tr K / tr M, from which Jacobi needs too many iterati
 class Solver(ABC):
     reach: float  # the largest ratio of c to c₀ worth serving
 
-    def __init__(self, mass: Sparse, stiffness: Sparse, c: float) -> None:
+    def __init__(self, mass: Sparse, stiffness: Sparse, c: complex) -> None:
         self.mass, self.stiffness, self.c = mass, stiffness, c
         self.wasted = 0  # iterations that a solver set up for the right c would have saved
 
-    def ratio(self, c: float) -> float:
+    def ratio(self, c: complex) -> float:
         if c == self.c:
             return 1
-        return max(c / self.c, self.c / c) if c and self.c else inf
+        if not (c and self.c):
+            return inf
+        if isinstance(c, complex) or isinstance(self.c, complex):  # as far apart for an iteration
+            near, far = abs(c + self.c) - abs(c - self.c), abs(c + self.c) + abs(c - self.c)
+            return far / near if near > 0 else inf
+        return max(c / self.c, self.c / c)
 
-    def is_direct_for(self, c: float) -> bool:
+    def is_direct_for(self, c: complex) -> bool:
         """Whether a guess would be of no use."""
         return False
 
@@ -39,14 +45,14 @@ class Solver(ABC):
         """About (M + c₀K)⁻¹ rhs."""
 
     @abstractmethod
-    def solve(self, c: float, rhs: Array, guess: Array | None = None) -> Array:
+    def solve(self, c: complex, rhs: Array, guess: Array | None = None) -> Array:
         """(M + cK)⁻¹ rhs."""
 
 
 class Factorization(Solver):
     reach = 1.2  # each iteration then gains a digit
 
-    def __init__(self, mass: Sparse, stiffness: Sparse, c: float) -> None:
+    def __init__(self, mass: Sparse, stiffness: Sparse, c: complex) -> None:
         super().__init__(mass, stiffness, c)
         try:
             self._lu = LU(
@@ -60,18 +66,18 @@ class Factorization(Solver):
         if c == 0 and (pivots := self._lu.pivots()).min() < 1e-13 * pivots.max():
             raise singular(c)
 
-    def is_direct_for(self, c: float) -> bool:
+    def is_direct_for(self, c: complex) -> bool:
         return c == self.c
 
     def precondition(self, rhs: Array) -> Array:
         return self._lu.solve(rhs)
 
-    def solve(self, c: float, rhs: Array, guess: Array | None = None) -> Array:
+    def solve(self, c: complex, rhs: Array, guess: Array | None = None) -> Array:
         if c == self.c:
             return self._lu.solve(rhs)
-        # The preconditioned spectrum lies between 1 and c/c₀, so damped Richardson iteration
+        # The preconditioned spectrum lies on an arc from 1 to c/c₀, so damped Richardson iteration
         # contracts by a known factor, and one correction bounds the error that remains.
-        damping, contraction = 2 * self.c / (c + self.c), abs(c - self.c) / (c + self.c)
+        damping, contraction = 2 * self.c / (c + self.c), abs(c - self.c) / abs(c + self.c)
         u = np.zeros_like(rhs) if guess is None else guess
         for _ in range(ceil(log(TOLERANCE / 1000) / log(contraction))):
             change = damping * self._lu.solve(rhs - self.mass @ u - c * (self.stiffness @ u))
@@ -87,27 +93,32 @@ class ConjugateGradients(Solver):
 
     reach = 3  # which less than doubles the iterations
 
-    def __init__(self, mass: Sparse, stiffness: Sparse, c: float) -> None:
+    def __init__(self, mass: Sparse, stiffness: Sparse, c: complex) -> None:
         super().__init__(mass, stiffness, c)
         self._matrix = sparse.csr_array(mass + c * stiffness)
-        self._diagonal = self._matrix.diagonal()
+        size = abs(c)  # a real preconditioner serves a complex c too
+        self._diagonal = mass.diagonal() + size * stiffness.diagonal()
         if self._diagonal.min() <= 0:
             raise singular(c)
         self._cycle = None
         # While M matters, the diagonal preconditions well enough and is far cheaper.
-        if c * stiffness.diagonal().sum() > MULTIGRID_PAYS * mass.diagonal().sum():
+        if size * stiffness.diagonal().sum() > MULTIGRID_PAYS * mass.diagonal().sum():
             lumped = sparse.diags_array(mass.diagonal() * mass.sum() / mass.trace())
-            self._cycle = _multigrid(lumped + c * stiffness)  # as good, with half the entries
+            self._cycle = _multigrid(lumped + size * stiffness)  # as good, with half the entries
 
     def precondition(self, rhs: Array) -> Array:
-        return (
-            rhs / self._diagonal if self._cycle is None else self._cycle(np.ascontiguousarray(rhs))
-        )
+        if self._cycle is None:
+            return rhs / self._diagonal
+        if np.iscomplexobj(rhs):
+            return self.precondition(rhs.real) + 1j * self.precondition(rhs.imag)
+        return self._cycle(np.ascontiguousarray(rhs))
 
-    def solve(self, c: float, rhs: Array, guess: Array | None = None) -> Array:
+    def solve(self, c: complex, rhs: Array, guess: Array | None = None) -> Array:
         matrix = self._matrix
         if c != self.c:
-            matrix = operator(len(rhs), lambda u: self.mass @ u + c * (self.stiffness @ u))
+            matrix = operator(
+                len(rhs), lambda u: self.mass @ u + c * (self.stiffness @ u), rhs.dtype
+            )
         return conjugate_gradients(matrix, rhs, self.precondition, guess)
 
 
@@ -156,8 +167,8 @@ def _direct_solver(matrix: Sparse) -> Callable[[Array], Array]:
     return solve
 
 
-def operator(size: int, apply: Callable[[Array], Array]) -> LinearOperator:
-    return LinearOperator((size, size), apply, dtype=float)
+def operator(size: int, apply: Callable[[Array], Array], dtype: Any = float) -> LinearOperator:
+    return LinearOperator((size, size), apply, dtype=dtype)
 
 
 def conjugate_gradients(
@@ -166,15 +177,15 @@ def conjugate_gradients(
     if not (scale := np.abs(rhs).max()):  # inner products of a decayed state would underflow
         return np.zeros_like(rhs)
     start = None if guess is None else guess / scale
-    u, failed = cg(
-        matrix, rhs / scale, start, rtol=TOLERANCE, maxiter=5000, M=operator(len(rhs), precondition)
-    )
+    method = bicgstab if np.iscomplexobj(rhs) else cg  # M + cK is then not Hermitian
+    inverse = operator(len(rhs), precondition, rhs.dtype)
+    u, failed = method(matrix, rhs / scale, start, rtol=TOLERANCE, maxiter=5000, M=inverse)
     if failed:
         raise CellFailure("conjugate gradients did not converge: the matrix is nearly singular")
     return u * scale
 
 
-def singular(c: float) -> CellFailure:
+def singular(c: complex) -> CellFailure:
     if c:
         return CellFailure(f"M + cK is singular for c = {c:.3g}")
     return CellFailure(

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from math import inf, nan
 
+import numpy as np
+
+from ..common.arrays import Array
 from ..common.errors import NOT_FINITE, CellFailure, blaming, describe
 from ..geometry.triangulation import Triangulation
-from .interfaces import Coefficient, Mesh
+from .differences import differentiate
+from .interfaces import Coefficient, Mesh, TimeGrid
 
 
 def triangulate(mesh: Mesh, n: int, domain: bool = False) -> Triangulation:
@@ -25,7 +30,7 @@ class Overflow(CellFailure):
 
 
 def checked(coefficient: Coefficient) -> Callable[[float], float]:
-    """a(s), failing the cell wherever it is not a positive number."""
+    """a(s), failing the cell wherever it is negative or no number."""
     function = coefficient.__call__
 
     def a(s: float) -> float:
@@ -38,11 +43,11 @@ def checked(coefficient: Coefficient) -> Callable[[float], float]:
         except Exception as error:
             who = f"coefficient '{coefficient.name}'"
             raise CellFailure(f"{who} failed at s = {s:.6g}: {describe(error)}") from error
-        if 0 < value < inf:
+        if 0 <= value < inf:
             return value
         if value == inf:
             raise Overflow(f"overflow: a(s) is infinite at s = {s:.6g}")
-        raise CellFailure(f"a(s) must be positive, but a({s:.6g}) = {value:.6g}")
+        raise CellFailure(f"a(s) must be positive or zero, but a({s:.6g}) = {value:.6g}")
 
     return a
 
@@ -57,3 +62,36 @@ def lenient(a: Callable[[float], float]) -> Callable[[float], float]:
             return nan
 
     return value
+
+
+def derivative_of(coefficient: Coefficient) -> Callable[[float], float]:
+    """a′(s): the coefficient's own `da`, or else by differences."""
+    # A class that inherits `da` but has an a(s) of its own would get another function's derivative.
+    nearest = next(vars(c) for c in type(coefficient).__mro__ if {"da", "__call__"} & {*vars(c)})
+    own = getattr(coefficient, "da", None) if "da" in {*nearest, *vars(coefficient)} else None
+    if not callable(own):
+        return partial(differentiate, lenient(checked(coefficient)))
+
+    def da(s: float) -> float:
+        try:
+            return float(own(s))
+        except Exception as error:
+            who = f"coefficient '{coefficient.name}'"
+            raise CellFailure(f"{who} failed in da({s:.6g}): {describe(error)}") from error
+
+    return da
+
+
+def grid_times(grid: TimeGrid, end: float, steps: int) -> Array:
+    """With the ends exactly 0 and `end`."""
+    with blaming(f"time grid '{grid.name}'"):
+        times = np.array(grid.times(end, steps), dtype=float)
+        if times.shape != (steps + 1,):
+            raise CellFailure(f"{steps} steps need {steps + 1} times, not the shape {times.shape}")
+        if not (abs(times[0]) <= 1e-12 * end and abs(times[-1] - end) <= 1e-12 * end):
+            raise CellFailure(f"it must run from 0 to {end:g}, not {times[0]:g} to {times[-1]:g}")
+        times[0], times[-1] = 0, end
+        if not (rising := np.diff(times) > 0).all():
+            n = rising.argmin()
+            raise CellFailure(f"its times must rise, but {times[n + 1]:g} follows {times[n]:g}")
+    return times

@@ -1,4 +1,4 @@
-"""The four hooks. Each returns a list of classes."""
+"""The five hooks. Each returns a list of classes."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from .interfaces import Coefficient, Integrator, Mesh, Space
+    from .interfaces import Coefficient, Integrator, Mesh, Space, TimeGrid
 
 hookspec = pluggy.HookspecMarker("kframework")
 hookimpl = pluggy.HookimplMarker("kframework")
@@ -34,4 +34,10 @@ def kframework_integrators() -> list[type[Integrator]]:
 @hookspec
 def kframework_coefficients() -> list[type[Coefficient]]:
     """Coefficients a(s)."""
+    raise NotImplementedError
+
+
+@hookspec
+def kframework_time_grids() -> list[type[TimeGrid]]:
+    """Ways to place the steps."""
     raise NotImplementedError

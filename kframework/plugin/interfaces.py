@@ -15,10 +15,14 @@ from ..geometry.triangulation import Triangulation
 
 
 class System(Protocol):
-    """M U′ + a(UᵀKU) K U = F(t), in coordinates that the engine chooses."""
+    """M U′ = slope = F(t) + G(U, t) − a(s(U, t)) K U, in coordinates that the engine chooses."""
 
     a: Callable[[float], float]  # the coefficient a(s)
+    da: Callable[[float], float]  # a′(s)
     load: Callable[[float], Array]  # F(t)
+    h: float  # of the real mesh and space, on any engine
+    dofs: int
+    dimension: int
 
     def mass(self, u: Array) -> Array:
         """M u."""
@@ -29,11 +33,45 @@ class System(Protocol):
     def energy(self, u: Array) -> float:
         """uᵀKu."""
 
-    def solve(self, c: float, rhs: Array) -> Array:
-        """The u with (M + cK) u = rhs, for c ≥ 0."""
+    def s(self, u: Array, t: float) -> float:
+        """The argument of a."""
+
+    def reaction(self, u: Array, t: float) -> Array:
+        """G(u, t), or zeros."""
+
+    def slope(self, u: Array, t: float) -> Array:
+        """F + G − a K u."""
+
+    def solve(self, c: complex, rhs: Array) -> Array:
+        """The u with (M + cK) u = rhs, for Re c ≥ 0."""
 
     def solve_nonlocal(self, c: float, rhs: Array) -> Array:
-        """The u with (M + c·a(uᵀKu) K) u = rhs; of several, the one that follows the last."""
+        """The u with (M + c·a(s(u)) K) u = rhs; of several, the one that follows the last."""
+
+    def solve_implicit(self, c: float, rhs: Array, t: float) -> Array:
+        """The u with M u − c·slope(u, t) = rhs."""
+
+    def solve_jacobian(self, c: complex, u: Array, t: float, rhs: Array) -> Array:
+        """The v with (M − cJ) v = rhs, where J is the derivative of the slope at (u, t)."""
+
+    def apply(self, function: Callable[[Array], Array], u: Array) -> Array:
+        """function(M⁻¹K) u, for a function of eigenvalues that decays or stays bounded."""
+
+    def exact(self, t: float) -> Array:
+        """The exact solution, by the cell's projection."""
+
+    def count(self, name: str, amount: float = 1) -> None:
+        """Add to the column of this name in the cell's row."""
+
+    def _solve_stages(self, weights: Array, u: Array, times: Sequence[float]) -> list[Array]:
+        """The Yᵢ with M Yᵢ = M u + Σⱼ weightsᵢⱼ·slope(Yⱼ, tⱼ). It is for `RungeKutta` alone."""
+
+
+class History(tuple[Array, ...]):
+    """The latest states, newest last."""
+
+    times: tuple[float, ...]  # of each state
+    steps: tuple[float, ...]  # between them: the differences of the times, without their rounding
 
 
 class Integrator(ABC):
@@ -42,10 +80,21 @@ class Integrator(ABC):
     name: str
     order: float | None = None
     memory: int = 1
+    skip_trial: bool = False  # run it even on a feature that it does not pass the trial for
 
     @abstractmethod
-    def step(self, system: System, history: Sequence[Array], t: float, dt: float) -> Array:
-        """The state at t + dt, from the last `memory` states (newest last, fewer at the start)."""
+    def step(self, system: System, history: History, t: float, dt: float) -> Array:
+        """The state at t + dt, from the last `memory` states (fewer at the start)."""
+
+
+class TimeGrid(ABC):
+    """Where the steps of a run lie."""
+
+    name: str
+
+    @abstractmethod
+    def times(self, end: float, steps: int) -> Array:
+        """The steps + 1 times, rising from 0 to `end`."""
 
 
 class Coefficient(ABC):
@@ -55,7 +104,7 @@ class Coefficient(ABC):
 
     @abstractmethod
     def __call__(self, s: float) -> float:
-        """a(s), which must be positive."""
+        """a(s), which must not be negative. A method `da(s)` may give its derivative."""
 
 
 class Mesh(ABC):

@@ -18,7 +18,7 @@ import pluggy
 from ..common.digests import digest
 from ..common.errors import InputError, describe, suggest
 from . import hooks, sources
-from .interfaces import Coefficient, Integrator, Mesh, Space
+from .interfaces import Coefficient, Integrator, Mesh, Space, TimeGrid
 from .signatures import signature
 
 DISTRIBUTION = "kirchhoff-framework"
@@ -28,12 +28,23 @@ KINDS: dict[str, type] = {
     "space": Space,
     "integrator": Integrator,
     "coefficient": Coefficient,
+    "time_grid": TimeGrid,
 }
 HOOKS = {
     "kframework_meshes": "mesh",
     "kframework_spaces": "space",
     "kframework_integrators": "integrator",
     "kframework_coefficients": "coefficient",
+    "kframework_time_grids": "time_grid",
+}
+# The built-ins that no plugin may replace. Any other gives way, since a user's may be the older.
+RESERVED = {
+    "mesh": "unit-interval unit-square unit-cube rectangle box l-shape file",
+    "space": "p1 p1-lumped p2 p3",
+    "integrator": "implicit-euler backward-euler modified-euler modified-backward-euler theta "
+    "crank-nicolson linearized-crank-nicolson bdf2 linearized-bdf2 sdirk2 sdirk3",
+    "coefficient": "kirchhoff constant affine power saturating oscillating",
+    "time_grid": "uniform",
 }
 
 
@@ -55,6 +66,10 @@ class Entry:
     cls: type
     origin: Origin
 
+    @property
+    def built_in(self) -> bool:
+        return self.origin.label.startswith(f"{DISTRIBUTION} ")
+
 
 class Registry:
     """A broken file is an error. A broken installed package is only listed in `problems`."""
@@ -62,6 +77,7 @@ class Registry:
     def __init__(self, files: Iterable[str | Path] = ()) -> None:
         self.entries: list[Entry] = []
         self.problems: list[str] = []
+        self.notices: list[str] = []
         self._names: dict[tuple[str, str], Entry] = {}
         self._disputed: dict[tuple[str, str], str] = {}
         points = [(point.dist, point) for point in entry_points(group="kframework")]
@@ -128,17 +144,28 @@ class Registry:
         keys = [
             (entry.kind, canonical(n)) for n in (entry.name, *vars(entry.cls).get("aliases", ()))
         ]
-        for key in keys:
-            if owner := self._names.get(key):
-                if not owner.origin.label.startswith(f"{DISTRIBUTION} "):
-                    self._disputed[key] = (
-                        f"both {owner.origin.label} and {entry.origin.label} have a {entry.kind} "
-                        f"named '{entry.name}'; rename or uninstall one"
-                    )
+        taken = {key: self._names[key] for key in keys if key in self._names}
+        for key, owner in taken.items():
+            if not owner.built_in:
+                self._disputed[key] = (
+                    f"both {owner.origin.label} and {entry.origin.label} have a {entry.kind} "
+                    f"named '{entry.name}'; rename or uninstall one"
+                )
+            if not owner.built_in or cannot_be_replaced(*key):
                 return f"takes the name '{entry.name}', already taken by {owner.origin.label}"
+        for owner in dict.fromkeys(taken.values()):
+            self.entries.remove(owner)
+            self.notices.append(
+                f"the {entry.kind} '{owner.name}' is that of {entry.origin.label}, which hides "
+                "the built-in of that name"
+            )
         self._names.update(dict.fromkeys(keys, entry))
         self.entries.append(entry)
         return None
+
+
+def cannot_be_replaced(kind: str, name: str) -> bool:
+    return canonical(name) in map(canonical, RESERVED[kind].split())
 
 
 def parameters_of(cls: type) -> dict[str, inspect.Parameter]:

@@ -3,8 +3,10 @@
 import unicodedata
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
+from ..analysis.error_parts import ADAPTIVE, COMPARED_AT
 from ..analysis.rates import RATES
 from .references import REFERENCES
 from .selection import LEVEL, Selection, groups
@@ -90,8 +92,18 @@ def document(parts: list[str]) -> str:
 
 
 def each_table(selection: Selection) -> Iterator[str]:
-    """One for each series in h, and one for each in dt."""
-    for step in selection.refinements or ["h"]:
+    """One for each series in h, in dt, and in the tolerance."""
+    if selection.varies(tolerance := selection.tolerance):
+        others = [axis for axis in selection.varying if axis != tolerance]
+        named = [a for a in selection.axes if a in (*others, "coefficient", "integrator")]
+        for series in groups(
+            selection.frame[selection.frame[ADAPTIVE]], [*others, LEVEL, "dt_entry"]
+        ):
+            caption = f"{selection.title}: {selection.name_row(series.iloc[0], [*named, LEVEL])}"
+            yield _table(
+                series.sort_values(tolerance, ascending=False), tolerance, caption, selection
+            )
+    for step in selection.refinements or ["h"] * (not selection.varies(tolerance)):
         fixed = "dt_entry" if step == "h" else LEVEL
         named = [
             a for a in selection.axes if a in (*selection.varying, "coefficient", "integrator")
@@ -107,22 +119,32 @@ def _table(series: pd.DataFrame, step: str, caption: str, selection: Selection) 
     if selection.has_errors and (reference := REFERENCES.get(series["reference"].iloc[0])):
         caption += f". Errors against {reference.words} ${reference.latex}$"
         time = "t_N"
-        if pd.notna(compared_at := series["compared_at"].iloc[0]):
+        if pd.notna(compared_at := series[COMPARED_AT].iloc[0]):
             time = _mathematics(f"{compared_at:.10g}").strip("$")
             caption += f" at $t = {time}$ instead of $t_N$"
         difference = f"{reference.latex}({time})-U^N"
-        columns = {
-            "l2_error": rf"$\|{difference}\|$",
-            f"l2_{RATES[step]}": "Rate",
-            "h1_error": rf"$\|\nabla({difference})\|$",
-            f"h1_{RATES[step]}": "Rate",
-        }
+        columns = {}
+        for norm, formula in {"l2": difference, "h1": rf"\nabla({difference})"}.items():
+            columns[f"{norm}_error"] = rf"$\|{formula}\|$"
+            columns |= {f"{norm}_{RATES[step]}": "Rate"} if step in RATES else {}
+    if step not in RATES:
+        columns |= {"steps": "Steps", "solves": "Solves"}
     lines = []
     for row in series.to_dict("records"):
         cells = [_mathematics(number(name, row[name], selection.decimals)) for name in columns]
         if row["status"] != "ok":
             cells = [f"\\multicolumn{{{len(columns)}}}{{c}}{{failed}}"]
-        lines.append(" & ".join([_size(row[step]), *cells]) + r" \\")
+        lines.append(
+            " & ".join(
+                [
+                    _size(row[step])
+                    if step in RATES
+                    else _mathematics(np.format_float_scientific(row[step], trim="-")),
+                    *cells,
+                ]
+            )
+            + r" \\"
+        )
     return "\n".join(
         [
             r"\begin{table}[htbp]",
@@ -131,7 +153,8 @@ def _table(series: pd.DataFrame, step: str, caption: str, selection: Selection) 
             r"\smallskip",
             f"\\begin{{tabular}}{{{'c' * (len(columns) + 1)}}}",
             r"\toprule",
-            " & ".join(["$h$" if step == "h" else "$k$", *columns.values()]) + r" \\",
+            " & ".join([{"h": "$h$", "dt": "$k$"}.get(step, "Tolerance"), *columns.values()])
+            + r" \\",
             r"\midrule",
             *lines,
             r"\bottomrule",

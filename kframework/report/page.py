@@ -47,13 +47,13 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
             caption = f"The final {name} error against {step}. Dashed guides show slopes. {final}"
             draw = partial(plots.convergence, selection, f"{norm}_error", step)
             yield Wanted("Convergence", f"convergence-{norm}-{step}", caption, draw)
-    if selection.refinements or selection.varies("integrator"):
+    if selection.refinements or selection.varies("integrator") or selection.is_adaptive:
         caption = (
             "The L² error against the linear solves that each scheme needed: a cost that holds on "
             "any engine, unlike seconds. Lower left is better."
         )
         if uncounted(selection.ok).any():
-            caption += " A scheme that takes steps without solve is drawn dotted, at its steps."
+            caption += " A scheme that works outside solve is drawn dotted, at its steps."
         caption += f" {final}"
         draw = partial(plots.work, selection, "l2_error")
         yield Wanted("Work and precision", "work-precision", caption, draw)
@@ -65,9 +65,8 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
 
     bounded = bool(selection.ok["h1_radius"].notna().any())
     yield history("history-energy", "The energy s = ‖∇U‖².", "energy", bounded)
-    if (
-        bounded and selection.ok["message"].str.contains("oscillates").any()
-    ):  # bounds would dwarf that
+    oscillates = selection.ok["message"].str.contains("oscillates").any()
+    if bounded and oscillates:  # bounds would dwarf that
         yield history("history-energy-alone", "The energy, without its bounds.", "energy")
     caption = f"The L² error. {references.sentence(selection.ok, final=False)}"
     yield history("history-l2-error", caption, "l2_error")
@@ -75,6 +74,8 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
         caption = "The Lyapunov energy, which for the equation never rises under a constant load."
         yield history("history-lyapunov", caption, "lyapunov")
     yield history("history-l2-norm", "The L² norm.", "l2_norm", bounds=True)
+    if selection.is_adaptive or (selection.ok[selection.time_grid] != "uniform").any():
+        yield history("history-step-size", "The step that led to each recorded time.", "step_size")
     caption = "a(s) over the energies visited."
     yield Wanted("Coefficients", "coefficients", caption, partial(plots.coefficients, selection))
     caption = "U at the end time, on the finest mesh."
@@ -130,7 +131,7 @@ def _page(selection: Selection, sections: dict[str, list[dict[str, Any]]]) -> st
         fixed={
             a: frame[a].iloc[0]
             for a in [*selection.labels, "n", "dt_entry", "reference"]
-            if not selection.varies(a)
+            if not selection.varies(a) and pd.notna(frame[a].iloc[0])
         },
         verdicts=[
             (selection.name_row(row, keys), row.dropna().to_dict()) for _, row in summary.iterrows()
@@ -154,10 +155,8 @@ def _page(selection: Selection, sections: dict[str, list[dict[str, Any]]]) -> st
 
 def _tables(selection: Selection) -> Iterator[tuple[str, dict[str, Any]]]:
     """The overview in parts, each with its caption."""
-    outer = [axis for axis in selection.varying if axis != "integrator"]
-    if (
-        selection.varying == outer and not selection.has_file_series
-    ):  # one scheme: keep the last axis inside
+    outer = [axis for axis in selection.varying if axis not in ("integrator", selection.tolerance)]
+    if selection.varying == outer and not selection.has_file_series:  # keep the last axis inside
         outer = outer[:-1]
     overview = tables.overview(selection)
     # The files of a series stay in their table, as its rows.

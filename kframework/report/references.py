@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..analysis.error_parts import COMPARED_AT
 from .selection import groups
 
 
@@ -42,12 +43,12 @@ def sentence(cells: pd.DataFrame, final: bool = True, symbols: bool = True) -> s
     """Only `final` errors, those at the end time, can have been compared with u at another time."""
     problems: dict[str, list[str]] = {}
     measured = cells[cells["reference"].isin(REFERENCES)]
-    for part in groups(measured, ["problem", "compared_at"]):
+    for part in groups(measured, ["problem", COMPARED_AT]):
         row = part.iloc[0]
         reference = REFERENCES[row["reference"]]
         against = f"{reference.words} {reference.symbol}" if symbols else reference.words
-        if final and pd.notna(row["compared_at"]):
-            against += f" at t = {row['compared_at']:.10g} instead of the end time"
+        if final and pd.notna(row[COMPARED_AT]):
+            against += f" at t = {row[COMPARED_AT]:.10g} instead of the end time"
         problems.setdefault(against, []).append(row["problem"])
     phrases = [
         f"{against} for {', '.join(dict.fromkeys(names))}" if len(problems) > 1 else against
@@ -58,5 +59,5 @@ def sentence(cells: pd.DataFrame, final: bool = True, symbols: bool = True) -> s
 
 def plot_note(cells: pd.DataFrame, final: bool) -> str:
     """What `axis_label` has no room for."""
-    shifted = final and cells["compared_at"].notna().any()
+    shifted = final and cells[COMPARED_AT].notna().any()
     return sentence(cells, final) if shifted or len(kinds(cells)) > 1 else ""

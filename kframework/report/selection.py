@@ -9,12 +9,16 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME
 from ..common.errors import InputError, suggest
+from ..stepping.system import APPLIED
 from ..storage.data import Data
+from ..study.columns import own_column
 
 # Columns that a selection adds. They tell a mesh from its size, also for a series of files, where
 # the file does what n does elsewhere. No parameter's name has a space.
 FAMILY, LEVEL = "mesh family", "mesh level"
+UNCOUNTED = "work uncounted"
 
 
 class Selection:
@@ -37,7 +41,8 @@ class Selection:
         owners = data.provenance["parameters"]
         # A plugin's parameters are already in its label.
         self.constants = [name for name, owner in owners.items() if owner == "parameter"]
-        rest = "space", "projection", "coefficient", "integrator"
+        self.time_grid, self.tolerance = self.column("time_grid"), self.column("tolerance")
+        rest = "space", "projection", "coefficient", self.time_grid, self.tolerance, "integrator"
         self.labels = ["problem", *self.constants, "mesh", *rest]  # as in the frame
         self.axes = ["problem", *self.constants, FAMILY, *rest]  # as in series
 
@@ -65,8 +70,16 @@ class Selection:
     def has_errors(self) -> bool:
         return bool(self.ok["l2_error"].notna().any())
 
+    @property
+    def is_adaptive(self) -> bool:
+        return bool(self.frame[ADAPTIVE].any())
+
+    def column(self, name: str) -> str:
+        """What one of our columns is called in these results."""
+        return own_column(name, self.data.provenance["parameters"])
+
     def varies(self, column: str) -> bool:
-        return self.frame[column].nunique() > 1
+        return self.frame[column].nunique(dropna=False) > 1
 
     def name(self, axis: str, value: Any) -> str:
         """One value of an axis, so that it reads without a heading."""
@@ -74,6 +87,8 @@ class Selection:
             return f"a = {value}"
         if axis == "projection":
             return f"u₀ by {value}"
+        if axis == self.tolerance:
+            return "fixed steps" if pd.isna(value) else f"tolerance = {value:.10g}"
         if axis in (*self.constants, "n", "dt_entry"):
             text = f"{value:.10g}" if isinstance(value, float) else value
             return f"{axis.removesuffix('_entry')} = {text}"
@@ -90,18 +105,27 @@ class Selection:
 def _with_own_columns(data: Data) -> pd.DataFrame:
     frame, series = data.frame, data.provenance.get("mesh_series", {})
     in_series = frame["mesh"].isin(series)
+    parameters = data.provenance["parameters"]
+    for name, default in {"time_grid": "uniform", "tolerance": nan, "compared_at": nan}.items():
+        if (column := own_column(name, parameters)) not in frame:  # older folders lack it
+            frame = frame.assign(**{column: default})
+    ends = frame["cell"].map(data.history.groupby("cell")["t"].max())
+    applied = data.provenance.get("counts", {}).get(APPLIED)
     return frame.assign(
-        compared_at=frame.get("compared_at", nan),  # older folders lack it
         **{
             FAMILY: frame["mesh"].map(lambda mesh: series.get(mesh, mesh)),
             LEVEL: frame["mesh"].where(in_series, "n = " + frame["n"].astype(str)),
+            END_TIME: ends.astype(float).fillna(frame["dt"] * frame["steps"]),
+            COMPARED_AT: frame[own_column("compared_at", parameters)],
+            ADAPTIVE: frame[own_column("tolerance", parameters)].notna(),
+            UNCOUNTED: (frame["solves"] < frame["steps"]) | (frame.get(applied, 0) > 0),
         },
     )
 
 
 def uncounted(cells: pd.DataFrame) -> pd.Series:
-    """Whether a scheme takes steps without `solve`, so that its solves do not measure its work."""
-    return cells["solves"] < cells["steps"]
+    """Whether solves do not measure a scheme's work: it takes steps without, or calls `apply`."""
+    return cells[UNCOUNTED]
 
 
 def groups(frame: pd.DataFrame, keys: Sequence[str]) -> Iterator[pd.DataFrame]:

@@ -19,6 +19,7 @@ SHORT = {
     "energy": "‖∇U‖²",
     "decay_rate": "decay rate",
     "lambda_1": "λ₁",
+    "rejected_steps": "rejected",
     "searched_from": "searched from",
     "searched_to": "to",
 }
@@ -28,6 +29,8 @@ def overview(selection: Selection, with_reference: bool = False) -> pd.DataFrame
     """Sorted so that the rows of each series stand together. References that differ are shown."""
     columns = [*selection.columns, "n", *["h"] * selection.has_file_series]
     columns += ["dt" if "dt" in selection.refinements else "steps"]
+    if selection.is_adaptive:
+        columns += ["steps"] * ("steps" not in columns) + [selection.column("rejected_steps")]
     if selection.has_errors:
         for norm in ("l2", "h1"):
             columns += [
@@ -36,13 +39,15 @@ def overview(selection: Selection, with_reference: bool = False) -> pd.DataFrame
             ]
     else:
         columns += ["l2_norm", "energy", "decay_rate"]
-    columns += ["solves", *["status"] * (len(selection.ok) < len(selection.frame))]
+    counts = selection.data.provenance.get("counts", {}).values()
+    columns += ["solves", *(name for name in counts if selection.frame[name].notna().any())]
+    columns += [*["status"] * (len(selection.ok) < len(selection.frame))]
     columns += ["reference"] * (
         selection.has_errors and (with_reference or selection.varies("reference"))
     )
-    ranks = pd.DataFrame(
-        {a: pd.factorize(selection.frame[a])[0] for a in [*selection.varying, "dt_entry"]}
-    )
+    # Adaptive rows of one scheme stand together, like its rows in dt.
+    order = [*sorted(selection.varying, key=lambda axis: axis == selection.tolerance), "dt_entry"]
+    ranks = pd.DataFrame({axis: pd.factorize(selection.frame[axis])[0] for axis in order})
     ranks["h"] = -selection.frame["h"].to_numpy()
     return selection.frame.iloc[ranks.sort_values(list(ranks), kind="stable").index][columns]
 

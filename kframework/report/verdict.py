@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.error_parts import ADAPTIVE
 from . import accuracy
 from .accuracy import TIE
 from .selection import Selection, groups, uncounted
@@ -14,32 +15,38 @@ FLAWS = ("oscillates", "unstable")  # words of a cell's warnings that go with it
 
 def keys(selection: Selection) -> list[str]:
     """The columns that tell the rows of the summary apart."""
-    outer = [axis for axis in selection.columns if axis not in ("coefficient", "integrator")]
+    inner = "coefficient", "integrator", selection.tolerance
+    outer = [axis for axis in selection.columns if axis not in inner]
     return [*outer, "coefficient"]
 
 
 def summary(selection: Selection) -> pd.DataFrame:
-    """`most_accurate` (in L²) and `cheapest` (in solves) are judged at the finest n and dt.
+    """`most_accurate` and `cheapest` are judged at the finest n, dt and tolerance.
 
     `best_value` needs the fewest solves, at any n and dt, to come within twice the least error.
     A title that the rows do not support is empty, and `remark` says why.
     """
     names = keys(selection)
-    setting = [axis for axis in selection.axes if axis != "integrator"]
+    setting = [axis for axis in selection.axes if axis not in ("integrator", selection.tolerance)]
     everything = Selection(selection.data, {}).ok  # cells that were not selected are evidence too
     runs = {tuple(part.iloc[0][setting]): part for part in groups(everything, setting)}
     verdicts = [
-        {**cells.iloc[0][names], **_judge(cells, runs[tuple(cells.iloc[0][setting])])}
+        {
+            **cells.iloc[0][names],
+            **_judge(cells, runs[tuple(cells.iloc[0][setting])], selection.tolerance),
+        }
         for cells in groups(selection.ok, names)
     ]
     return pd.DataFrame(verdicts)
 
 
-def _judge(cells: pd.DataFrame, runs: pd.DataFrame) -> dict[str, Any]:
+def _judge(cells: pd.DataFrame, runs: pd.DataFrame, tolerance: str) -> dict[str, Any]:
     """`runs` are all that differ from these cells only in scheme, h or dt."""
     measured = cells.dropna(subset="l2_error")
     finest = measured if len(measured) else cells
     finest = finest[finest["n"] == finest["n"].max()]
+    if finest[ADAPTIVE].any():
+        finest = finest[finest[tolerance] == finest[tolerance].min()]
     finest = finest[finest["dt"] == finest["dt"].min()].drop_duplicates("integrator")
     verdict = {"n": finest["n"].iloc[0], "dt": finest["dt"].iloc[0]}
     cheapest = _winner("cheapest", finest[~uncounted(finest)], "solves")
@@ -67,7 +74,7 @@ def _best_value(cells: pd.DataFrame, finest: pd.DataFrame) -> dict[str, Any]:
 def _work_remark(schemes: list[str]) -> str:
     if not schemes:
         return ""
-    return f"Not ranked by cost, since steps without solve go uncounted: {', '.join(schemes)}."
+    return f"Not ranked by cost, since work outside solve goes uncounted: {', '.join(schemes)}."
 
 
 def _winner(title: str, cells: pd.DataFrame, column: str) -> dict[str, Any]:

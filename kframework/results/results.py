@@ -12,7 +12,7 @@ from ..common.errors import InputError
 from ..storage.data import Data, Solution
 from ..storage.files import read_data, write_data
 from ..storage.folder import Folder
-from ..study.columns import LABELS
+from ..study.columns import LABELS, own_column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +38,10 @@ class Results:
     @cached_property
     def history(self) -> pd.DataFrame:
         """One row for each recorded time of each cell that finished."""
-        keys = ["cell", *LABELS, *self.provenance["parameters"], "dt_entry", "n", "h", "dt"]
+        parameters = self.provenance["parameters"]
+        ours = [own_column(name, parameters) for name in (*LABELS, "tolerance")]
+        present = [name for name in ours if name in self.frame]  # older folders have fewer
+        keys = ["cell", *present, *parameters, "dt_entry", "n", "h", "dt"]
         return self.frame[keys].merge(self._data.history, on="cell")
 
     @property

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import platform
 from collections import defaultdict
+from collections.abc import Container
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -12,12 +13,24 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME
 from ..analysis.mesh_series import find_series
 from ..analysis.rates import add_rates
 from ..simulation.outcome import Outcome
 from ..storage.data import Data, Picture, Solution
+from ..study.cell import Cell
 from ..study.choices import name_of
-from ..study.columns import EQUILIBRIA, HISTORY, LABELS, MEASURES, SIZES, TEXT
+from ..study.columns import (
+    EQUILIBRIA,
+    HISTORY,
+    LABELS,
+    MEASURES,
+    SIZES,
+    TEXT,
+    YIELDING,
+    name_counts,
+    own_column,
+)
 from ..study.plan import Plan
 from .results import Results
 
@@ -25,15 +38,19 @@ PACKAGES = ("numpy", "scipy", "pandas", "scikit-fem", "pyamg", "meshio")
 
 
 def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
-    axes = [*LABELS, *plan.parameters]
     rows = [
-        {"cell": i, "engine": "", **cell.columns, **outcome.values}
+        _row(i, cell, outcome)
         for i, (cell, outcome) in enumerate(zip(plan.cells, outcomes, strict=True))
     ]
     series, notices = find_series(plan.cells)
-    constants = [name for name, owner in plan.parameters.items() if owner == "parameter"]
-    add_rates(rows, ["problem", *constants, "space", "coefficient", "projection"], series)
-    frame = pd.DataFrame(rows, columns=["cell", *axes, *SIZES, *MEASURES])
+    constants = [key for key in plan.columns if key.startswith("parameter.")]
+    axes = ["problem", *constants, "space", "coefficient", "projection", "time_grid", "tolerance"]
+    add_rates(rows, axes, series)
+    counts = name_counts(
+        (k for row in rows for k in row if k.startswith("count.")), plan.parameters
+    )
+    frame = pd.DataFrame(rows, columns=["cell", *LABELS, *plan.columns, *SIZES, *MEASURES, *counts])
+    names = {name: own_column(name, plan.parameters) for name in YIELDING} | plan.columns | counts
     done = {i: outcome for i, outcome in enumerate(outcomes) if outcome.ok}
     histories = [outcome.arrays["history"] for outcome in done.values()]
     history = pd.DataFrame(np.vstack([np.empty((0, len(HISTORY))), *histories]), columns=HISTORY)
@@ -44,9 +61,14 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
         if "values" in outcome.arrays
     }
     data = Data(
-        _provenance(plan, reused) | {"mesh_series": series, "without_rates": notices},
-        _typed(frame, list(plan.parameters)),
-        history,
+        _provenance(plan, reused)
+        | {
+            "mesh_series": series,
+            "without_rates": notices,
+            "counts": {key.removeprefix("count."): column for key, column in counts.items()},
+        },
+        _typed(frame, plan.columns).rename(columns=names),
+        history.rename(columns=names),
         _equilibria(plan, rows, done),
         _curves(plan, rows, done),
         _pictures(rows, done),
@@ -55,7 +77,17 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
     return Results(data)
 
 
-def _typed(frame: pd.DataFrame, parameters: list[str]) -> pd.DataFrame:
+def _row(number: int, cell: Cell, outcome: Outcome) -> dict[str, Any]:
+    """With the keys of `error_parts`, which are no columns."""
+    known = {
+        END_TIME: cell.problem.end_time,
+        COMPARED_AT: cell.compare_at,
+        ADAPTIVE: bool(cell.adaptive),
+    }
+    return {"cell": number, "engine": "", **cell.columns, **known, **outcome.values}
+
+
+def _typed(frame: pd.DataFrame, parameters: Container[str]) -> pd.DataFrame:
     """Each column all text, numbers or truth values, which a CSV file can restore."""
     for name in frame:
         column, present = frame[name], frame[name].dropna()
@@ -68,11 +100,12 @@ def _typed(frame: pd.DataFrame, parameters: list[str]) -> pd.DataFrame:
 
 def _equilibria(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) -> pd.DataFrame:
     """They do not depend on the scheme or its step, so those cells share their rows."""
-    own = [name for name, owner in plan.parameters.items() if owner != "integrator"]
+    own = [key for key in plan.columns if not key.startswith(("integrator.", "time_grid."))]
     keys = ["problem", "mesh", "space", "coefficient", *own, "n"]
     found = {tuple(rows[i].get(key) for key in keys): o.equilibria for i, o in done.items()}
     table = [dict(zip(keys, key, strict=True)) | row for key, some in found.items() for row in some]
-    return _typed(pd.DataFrame(table, columns=[*keys, *EQUILIBRIA]), own).astype({"stable": bool})
+    frame = _typed(pd.DataFrame(table, columns=[*keys, *EQUILIBRIA]), own)
+    return frame.astype({"stable": bool}).rename(columns=plan.columns)
 
 
 def _curves(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) -> pd.DataFrame:
@@ -114,12 +147,7 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
             "digest": choice.digest,
         }
         for cell in plan.cells
-        for kind, choice in (
-            ("mesh", cell.spec.mesh),
-            ("space", cell.spec.space),
-            ("integrator", cell.integrator),
-            ("coefficient", cell.coefficient),
-        )
+        for kind, choice in cell.plugins.items()
     }
     return {
         "title": plan.study._title,
@@ -148,7 +176,7 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range | np.ndarray):
         return [_plain(item) for item in value]
-    if isinstance(value, str | int | float | np.number):
+    if isinstance(value, str | int | float | np.number | None):
         return value.item() if isinstance(value, np.number) else value
     if hasattr(value, "__fspath__"):
         return str(value)

@@ -44,7 +44,7 @@ class _Unwanted(BaseException):
 
 def parcel(cell: Cell) -> bytes:
     """The cell, with its meshes' data and the code of any plugin that is not installed."""
-    choices = cell.spec.mesh, cell.spec.space, cell.integrator, cell.coefficient
+    choices = cell.plugins.values()
     owners = [
         getattr(c.plugin, "function", c.plugin) for c in choices if c.origin == "Python object"
     ]

@@ -169,9 +169,5 @@ def _in_this_thread(queue: CellQueue, progress: Progress) -> Iterator[tuple[Cell
 
 def _default_jobs(queue: CellQueue) -> int:
     """Objects made in code stay in this process unless asked: they may not survive the trip."""
-    choices = (
-        choice
-        for cell in queue.in_order()
-        for choice in (cell.spec.mesh, cell.spec.space, cell.integrator, cell.coefficient)
-    )
+    choices = (choice for cell in queue.in_order() for choice in cell.plugins.values())
     return 1 if any(c.origin == "Python object" for c in choices) else queue.paying_workers()

@@ -21,12 +21,15 @@ from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
 from ..equation.exact_solution import between_nodes_warning, require_zero
 from ..geometry.integrals import spread
-from ..plugin.guarded import checked
-from ..stepping.schedule import Schedule
+from ..plugin.guarded import checked, derivative_of, grid_times
+from ..stepping.schedule import GivenTimes, Schedule
+from ..stepping.step_control import ALMOST, AdaptiveSteps
+from ..stepping.trials import UNEQUAL_STEPS
 from ..study.cell import Cell
 from ..study.columns import HISTORY, MEASURES
 from . import sampled_solution
 from .outcome import Outcome
+from .reference_scheme import ASIDE
 from .references import against_reference
 from .workspace import AssembledSpace, Workspace
 
@@ -78,7 +81,10 @@ def _simulate(
     boundary = assembled.derived.get(
         ("boundary", cell.problem_key), lambda: _boundary(cell, assembled)
     )
-    ivp = _pose(cell, workspace.problem(assembled, cell), tick)
+    schedule = _schedule(cell, assembled, tick)
+    if type(schedule) is not Schedule:
+        workspace.require_able(cell.integrator, UNEQUAL_STEPS)
+    ivp = _pose(cell, workspace.problem(assembled, cell), schedule)
     if cell.spec.simplices > LARGE:
         Thread(target=_prepare, args=(cell, assembled, ivp), daemon=True).start()
     trajectory = integrate(ivp, cell.engine, assembled.modal)
@@ -100,7 +106,10 @@ def _simulate(
         values["l2_error"], values["h1_error"] = _errors_at(cell.compare_at, ivp, trajectory)
 
     row = {name: float(value) for name, value in values.items()} | {
-        "solves": trajectory.solves,
+        "solves": trajectory.work.solves,
+        "steps": trajectory.work.steps,
+        "rejected_steps": trajectory.work.rejected_steps,
+        **{f"count.{name}": amount for name, amount in trajectory.work.counts.items()},
         "engine": trajectory.engine,
         "engine_reason": trajectory.engine_reason,
         "status": "ok",
@@ -116,15 +125,29 @@ def _simulate(
     return Outcome(row, found, arrays)
 
 
-def _pose(
-    cell: Cell, discrete: DiscreteProblem, tick: Callable[[float], None]
-) -> InitialValueProblem:
+def _schedule(cell: Cell, assembled: AssembledSpace, tick: Callable[[float], None]) -> Schedule:
+    end, steps, samples = cell.problem.end_time, cell.steps, cell.samples
+    if cell.adaptive:
+        # Just before a jump, so that the step that ends there has the load of one side only.
+        stops = [t * (1 - ASIDE) for t in assembled.stops(cell).times if t < end * (1 - ALMOST)]
+        return AdaptiveSteps(end, steps, samples, tick, *cell.adaptive, stops)
+    if cell.has_equal_steps:
+        return Schedule(end, steps, samples, tick)
+    times = grid_times(cell.time_grid.plugin, end, steps)
+    if np.allclose(np.diff(times), end / steps, rtol=ALMOST, atol=0):
+        return Schedule(end, steps, samples, tick)
+    return GivenTimes(end, steps, samples, tick, times.tolist())
+
+
+def _pose(cell: Cell, discrete: DiscreteProblem, schedule: Schedule) -> InitialValueProblem:
     return InitialValueProblem(
         discrete,
         cell.projection,
         cell.integrator.plugin,
         checked(cell.coefficient.plugin),
-        Schedule(cell.problem.end_time, cell.steps, cell.samples, tick),
+        derivative_of(cell.coefficient.plugin),
+        cell.columns["h"],
+        schedule,
         exact_errors=cell.reference == "exact",
         keep_states=cell.has_reference or cell.solutions == "all",
         accuracy=ACCURACY_IF_COMPARED if cell.has_reference else ACCURACY,

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from math import isnan, nan
 from typing import NamedTuple
 
@@ -26,11 +25,9 @@ from ..discrete.discretization import Quadrature
 from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory, norms
-from ..equation.stops import Stops, find_stops
-from ..geometry.integrals import spread
 from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
-from .reference_scheme import RecordedTimes, ReferenceScheme
+from .reference_scheme import ReferenceScheme, ReferenceSteps
 from .workspace import AssembledSpace, Workspace
 
 MOST_UNKNOWNS = {1: 100_000, 2: 300_000, 3: 120_000}
@@ -38,14 +35,14 @@ SEMIDISCRETE_LEVELS = 7  # the last has its tolerance at rounding
 REFINED_LEVELS = 6
 # The changes that end the search, and that will do if the next reference is costly. What is left
 # of the reference's own error is a third of the change or less.
-SETTLED = {"semidiscrete": (1e-3, 2e-2), "refined": (1e-2, 4e-2)}
+SETTLED = {"semidiscrete": 1e-3, "refined": 1e-2}
+IF_COSTLY = {"semidiscrete": 2e-2, "refined": 4e-2}
 COSTLY = 20_000  # simplices of the next mesh, or solves of the last reference
 DOUBTFUL = 0.05  # a change that could bend a rate by 0.03
 PROGRESS = 0.75  # of the squared part of the data that a mesh misses; at a jump it halves
 HARMLESS = 0.01  # data missed, as a part of the cell's relative error
 HARMLESS_QUADRATURE = 1e-4  # in a refined reference, whose errors have two or three digits
 UNSEEN = 1e-6  # the longest pulse that may go unmentioned, as a part of the end time
-PLACES = 256  # at which a load that does not separate is searched for pulses
 
 
 class Comparison(NamedTuple):
@@ -91,29 +88,33 @@ class _Sequence:
         self._cell, self._ivp, self._ours, self._workspace = cell, ivp, ours, workspace
         self._own, self._refined = workspace.assembled(cell.spec), cell.reference == "refined"
         self.errors, self.change = np.full((2, len(ours.states)), nan), nan
+        self._times, self._stops = tuple(ours.columns["t"].tolist()), self._own.stops(cell)
         self._solves, self._quadrature_error = 0, 0.0
-        self._missed, self._blind = np.full(1, np.inf), False
+        self._missed, self._unresolved = np.full(1, np.inf), False  # data outside the space
 
     def has_settled(self, before: _Level) -> bool:
+        kind = self._cell.reference
         costly = self._solves > COSTLY or (self._refined and before.spec.simplices > COSTLY)
-        return self.change <= SETTLED[self._cell.reference][costly] and (costly or not self._blind)
+        return self.change <= (IF_COSTLY if costly else SETTLED)[kind] and (
+            costly or not self._unresolved
+        )
 
     def extend(self, level: _Level) -> None:
         cell = self._cell
         space = self._workspace.assembled(level.spec) if self._refined else self._own
         key = cell.reference, cell.problem_key, cell.coefficient.digest, cell.projection
         theirs, self._quadrature_error = space.references.get(
-            (*key, level.halvings, self._ivp.schedule, self._stops),
+            (*key, level.halvings, cell.steps, self._times, self._stops),
             lambda: self._compute(space, level.halvings),
         )
         errors = _distance(self._own, self._ours, space, theirs)
         self.change = float((np.abs(errors - self.errors) / (errors + 1e-300))[:, -1].max())
-        self.errors, self._solves = errors, theirs.solves
+        self.errors, self._solves = errors, theirs.work.solves
         if self._refined:
             missed = self._workspace.problem(space, cell).missed
             relative_error = errors[0, -1] / (theirs.columns["l2_norm"][-1] + 1e-300)
             matters = missed > (HARMLESS * relative_error) ** 2
-            self._blind = bool((matters & (missed > PROGRESS * self._missed)).any())
+            self._unresolved = bool((matters & (missed > PROGRESS * self._missed)).any())
             self._missed = missed
 
     def doubts(self, obstacle: str) -> Iterator[str]:
@@ -122,36 +123,25 @@ class _Sequence:
                 f"the errors changed by {self.change:.0%} between the last two references, and a "
                 f"better one {obstacle}"
             )
-        if self._blind:
+        if self._unresolved:
             yield "its finest mesh does not resolve f or u₀"
         if self._stops.unseen > UNSEEN * self._cell.problem.end_time:
             yield f"it would miss a pulse in the load shorter than {self._stops.unseen:.0e}"
         if self._refined and self._quadrature_error > HARMLESS_QUADRATURE:
             yield quadrature_warning("its data", self._quadrature_error)
 
-    @cached_property
-    def _stops(self) -> Stops:
-        problem = self._cell.problem
-
-        def find() -> Stops:
-            points = spread(self._own.domain)
-            some = np.random.default_rng(0).permutation(points.shape[1])[:PLACES]
-            return find_stops(problem.load_fields, points[:, some], problem.end_time)
-
-        return self._own.derived.get(("stops", self._cell.problem_key), find)
-
     def _compute(self, space: AssembledSpace, halvings: int) -> tuple[Trajectory, float]:
         """A reference, and the relative error of its own quadrature."""
-        ivp, schedule = self._ivp, RecordedTimes.records_of(self._ivp.schedule)
-        scheme = ReferenceScheme(halvings, schedule.longest, self._stops.times)
+        ivp = self._ivp
+        schedule = ReferenceSteps.following(ivp.schedule, self._times, self._stops.times, halvings)
         reference = replace(
             ivp,
             discrete=self._workspace.problem(space, self._cell),
             projection="l2" if self._refined else ivp.projection,
-            scheme=scheme,
+            scheme=ReferenceScheme(),
             schedule=schedule,
             # On one mesh the references share a basis, and would share its error.
-            accuracy=max(scheme.tolerance, ivp.accuracy) if self._refined else ivp.accuracy,
+            accuracy=max(schedule.tolerance, ivp.accuracy) if self._refined else ivp.accuracy,
         )
         trajectory = integrate(reference, "auto", space.modal)
         errors = reference.load.quadrature_error(), reference.discrete.projection_error("l2")

@@ -15,12 +15,18 @@ from ..common.errors import CellFailure
 from ..discrete.discrete_problem import DiscreteProblem
 from ..discrete.discretization import Discretization
 from ..engines.modal.engine import ModalEngine
+from ..engines.modal.guard import is_built_in
+from ..equation.stops import Stops, find_stops
 from ..equation.true_energy import TrueEnergy
+from ..geometry.integrals import spread
 from ..geometry.triangulation import Triangulation
 from ..linalg.pencil import Pencil
 from ..plugin.guarded import triangulate
+from ..stepping.trials import Feature, obstacle
 from ..study.cell import Cell, SpaceSpec
+from ..study.choices import Choice
 
+PLACES = 256  # at which a load that does not separate is searched for pulses
 PIXELS = 96
 # Beyond what grows with the mesh, or has a section of the cache to itself:
 SPACE_BYTES = 2e7  # the pixels' probe, and small dense matrices
@@ -43,6 +49,16 @@ class AssembledSpace:
     def domain(self) -> Triangulation:
         return triangulate(self.spec.mesh.plugin, self.spec.n, domain=True)
 
+    def stops(self, cell: Cell) -> Stops:
+        """Where the cell's load jumps or peaks in time."""
+
+        def find() -> Stops:
+            points = spread(self.domain)
+            some = np.random.default_rng(0).permutation(points.shape[1])[:PLACES]
+            return find_stops(cell.problem.load_fields, points[:, some], cell.problem.end_time)
+
+        return self.derived.get(("stops", cell.problem_key), find)
+
     @cached_property
     def raster(self) -> tuple[Sparse, Array, Array]:
         """Pixels on the line, the plane or the middle slice in z: their probe, mask and extent."""
@@ -60,7 +76,7 @@ class Workspace:
 
     def __init__(self, free_bytes: Callable[[], float] = machine.bytes_available) -> None:
         self.free_bytes = free_bytes
-        self._spaces, self._energies = Section(), Section()
+        self._spaces, self._energies, self._trials = Section(), Section(), Section()
 
     def assembled(self, spec: SpaceSpec) -> AssembledSpace:
         if spec.key not in self._spaces:
@@ -75,6 +91,15 @@ class Workspace:
             ),
             PROBLEM_BYTES + 3 * 8 * assembled.space.size,  # an initial value for each projection
         )
+
+    def require_able(self, integrator: Choice, feature: Feature) -> None:
+        """Fail the cell of a scheme that was not written for this feature."""
+        if not is_built_in(scheme := integrator.plugin):
+            found = self._trials.get(
+                (integrator.digest, feature), lambda: obstacle(scheme, feature)
+            )
+            if found:
+                raise CellFailure(found)
 
     def _energy(self, assembled: AssembledSpace, cell: Cell) -> TrueEnergy | None:
         if (exact := cell.problem.exact) is None:

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..common.arrays import Array
 
 FLIPS = 6  # consecutive reversals that make an oscillation
+BATCH = 4096  # steps looked at together
 LOOK_BACK = FLIPS + 2
 FAINT, VISIBLE = 1e-4, 1e-2  # reversals, relative: well above rounding, and plain in a plot
 
@@ -21,31 +22,32 @@ class EnergyWatch:
 
     def __init__(self) -> None:
         self._recent: list[float] = []
-        self._dropped = 0
+        self._times: list[float] = []
         self._low, self._high = inf, -inf
-        self._onset: int | None = None
-        self._zigzag: tuple[int, int] | None = None
+        self._onset: float | None = None
+        self._zigzag: tuple[float, float] | None = None
 
-    def add(self, energy: float) -> None:
+    def add(self, t: float, energy: float) -> None:
+        self._times.append(t)
         self._recent.append(energy)
-        if len(self._recent) > 4096:
+        if len(self._recent) > BATCH:
             self._digest()
 
     def visited(self) -> tuple[float, float]:
         self._digest()
         return self._low, self._high
 
-    def oscillation(self) -> int | None:
-        """The step at which it was first seen, if at all."""
+    def oscillation(self) -> float | None:
+        """The time at which it was first seen, if at all."""
         self._digest()
         if self._onset is None and len(self._recent) > 4:
             flips = _swings(np.array(self._recent)) > VISIBLE
             if flips[-3:].all() or flips.sum() >= FLIPS - 1:
-                return self._dropped + 1 + int(flips.argmax())
+                return self._times[1 + flips.argmax()]
         return self._onset
 
-    def zigzag(self) -> tuple[int, int] | None:
-        """The first and the last step of any zigzags."""
+    def zigzag(self) -> tuple[float, float] | None:
+        """The first and the last time of any zigzags."""
         self._digest()
         return self._zigzag
 
@@ -54,20 +56,19 @@ class EnergyWatch:
         self._low, self._high = min(self._low, float(s.min())), max(self._high, float(s.max()))
         if self._onset is None and len(s) >= LOOK_BACK:
             self._look_at(s)
-        self._dropped += max(len(s) - LOOK_BACK, 0)
-        del self._recent[:-LOOK_BACK]
+        del self._recent[:-LOOK_BACK], self._times[:-LOOK_BACK]
 
     def _look_at(self, s: Array) -> None:
         least = sliding_window_view(_swings(s), FLIPS).min(axis=1)
-        steps = self._dropped + 1 + np.arange(len(least))  # at which each window starts
+        steps = 1 + np.arange(len(least))  # at which each window starts
         jumps = np.abs(np.diff(s))
         relative = jumps / (np.maximum(s[:-1], s[1:]) + 1e-300)
         sustained = ((least > FAINT) & _kept(jumps)) | ((least > VISIBLE) & _kept(relative))
         if sustained.any():
-            self._onset = int(steps[sustained][0])
+            self._onset = self._times[steps[sustained][0]]
         if len(visible := steps[least > VISIBLE]):
-            first = self._zigzag[0] if self._zigzag else int(visible[0])
-            self._zigzag = first, int(visible[-1]) + FLIPS - 1
+            first = self._zigzag[0] if self._zigzag else self._times[visible[0]]
+            self._zigzag = first, self._times[visible[-1] + FLIPS - 1]
 
 
 def _kept(sizes: Array) -> Array:

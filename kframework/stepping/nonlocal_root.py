@@ -25,8 +25,8 @@ TOLERANCE = 1e-12
 NOISE = 100 * TOLERANCE  # a step shorter than this gives no usable slope
 COUNTED = 1e-8  # solves are counted up to this accuracy, which rounding does not disturb
 MOST_TRIALS = 5000
-# Extrapolation is trusted after it has foreseen α to this part of its change, and of itself.
-FORESEEN_OF_CHANGE, FORESEEN_OF_VALUE = 30, 300
+# Extrapolation is trusted after it has missed α by less than these parts of its change, and of α.
+MISS_OF_CHANGE, MISS_OF_ALPHA = 1 / 30, 1 / 300
 MOST_CORRECTIONS = 5
 LARGEST_CORRECTION = 0.01  # relative; a longer step might change the branch
 FLATTEST = -0.1  # the slope of g; nearer zero, two roots are about to meet
@@ -62,10 +62,11 @@ class RootFollower:
         root = self._correct(forecast, solve, energy) if self._smooth else None
         u, self._s, alpha, solves = root or self._search(solve, energy)
         self._alphas, change = (alpha, last, second, third), abs(alpha - last)
-        allowed = change / FORESEEN_OF_CHANGE + TOLERANCE * alpha
-        self._smooth = abs(alpha - forecast) <= allowed < alpha / FORESEEN_OF_VALUE
-        # A forecast saves solves, but only a second solve can confirm a new value of a.
-        return u, 2 if solves == 1 and change > COUNTED * alpha else solves
+        allowed = MISS_OF_CHANGE * change + TOLERANCE * alpha
+        self._smooth = abs(alpha - forecast) <= allowed < MISS_OF_ALPHA * alpha
+        if solves == 1 and change > COUNTED * alpha:
+            solves = 2  # a forecast saves solves, but only a second can confirm a new value of a
+        return u, solves
 
     def _correct(self, alpha: float, solve: Solve, energy: Energy) -> Root | None:
         """Secant steps on a(E(α))/α − 1, which has g's slope; None unless they stay close."""
@@ -104,7 +105,7 @@ class RootFollower:
                 self._slope = slope = (g - last_g) / (x - last_x)
 
             # Where a hardly depends on s, α is right long before s is.
-            mismatch = abs(self._lenient(s) / alpha - 1)
+            mismatch = _relative(self._lenient(s), alpha)
             error = mismatch if mismatch < abs(g) else abs(g)
             stalled = abs(g) > abs(last_g) / 2
             if error <= TOLERANCE or (error <= NOISE and stalled):
@@ -127,6 +128,11 @@ class RootFollower:
                 jump = f"a(s) jumps at s = {exp(x):.6g}"
                 raise CellFailure(f"the implicit step has no solution: {jump}")
         raise CellFailure(f"the nonlocal solve did not converge; it had reached s = {exp(x):.6g}")
+
+
+def _relative(value: float, alpha: float) -> float:
+    """|value/α − 1|, where α may be zero."""
+    return abs(value / alpha - 1) if alpha else inf if value else 0.0
 
 
 def _has_room(below: float, above: float, x: float) -> bool:

@@ -28,14 +28,14 @@ def safe_step(
 ) -> float:
     """As much of the `wanted` step from x as one of the guarantees covers, but at least SHORT.
 
-    Here α = a(eˣ), and `a` gives nan where it is not positive.
+    Here α = a(eˣ), and `a` gives nan where it is negative.
     """
     sign = copysign(1, wanted)
     room = -log(SMALLEST) - sign * x
     length = min(abs(wanted), REACH * max(1, abs(g)), room)
 
     def psi(distance: float) -> float:
-        return 2 * (log(a(exp(x + sign * distance))) - log(alpha))
+        return 2 * (log(a(exp(x + sign * distance)) + SMALLEST) - log(alpha + SMALLEST))
 
     covered, monotone, rootless = 0.0, True, True
     for distance, change, trend in _samples(psi, length):
@@ -44,7 +44,7 @@ def safe_step(
         if not (monotone or rootless):
             break
         covered = distance
-    return sign * covered if covered > SHORT else _where_positive(a, x, sign * min(length, SHORT))
+    return sign * covered if covered > SHORT else _where_defined(a, x, sign * min(length, SHORT))
 
 
 def _samples(psi: Callable[[float], float], length: float) -> Iterator[tuple[float, float, float]]:
@@ -64,10 +64,10 @@ def _samples(psi: Callable[[float], float], length: float) -> Iterator[tuple[flo
         pace = min(FASTER * pace, LONGEST_PACE)
 
 
-def _where_positive(a: Callable[[float], float], x: float, step: float) -> float:
-    """A step shortened to stay where a(s) > 0; unchanged if none does, to fail there."""
+def _where_defined(a: Callable[[float], float], x: float, step: float) -> float:
+    """A step shortened to stay where a(s) ≥ 0; unchanged if none does, to fail there."""
     shorter = step
-    while not a(exp(x + shorter)) > 0:
+    while not a(exp(x + shorter)) >= 0:
         shorter /= 2
         if abs(shorter) < SHORT**3:
             return step

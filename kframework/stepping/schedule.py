@@ -1,14 +1,15 @@
-"""The steps of a run, and the times that it records."""
+"""Steps that are fixed before the run, and the times among them that it records."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
+from itertools import pairwise
 
 from ..common.arrays import Array
+from ..common.errors import CellFailure
+from .stepper import Stepper
 
 
 @dataclass(frozen=True)
@@ -18,17 +19,32 @@ class Schedule:
     end: float
     steps: int
     samples: int
-    tick: Callable[[float], None] = field(default=lambda _: None, compare=False)
+    tick: Callable[[float], None] = lambda _: None  # is told the part of the run that is done
+
+    def advance(self, stepper: Stepper) -> Iterator[tuple[Stepper, bool]]:
+        """Take the steps. After each, yields the stepper and whether to record its state."""
+        recorded = set(self.recorded)
+        for n, (t, dt, arrival) in enumerate(self.intervals(), 1):
+            try:
+                stepper.step(t, dt, arrival)
+            except CellFailure as failure:
+                when = f"at t = {t + dt:.6g} (step {n} of {self.steps})"
+                raise CellFailure(f"{when}: {failure}") from failure
+            yield stepper, n in recorded
+
+    def intervals(self) -> Iterator[tuple[float, float, float]]:
+        """(t, dt, t + dt) for each step. Times are never accumulated, which would drift."""
+        end, steps = self.end, self.steps
+        return ((end * n / steps, end / steps, end * (n + 1) / steps) for n in range(steps))
+
+    def kept(self, steps: Array) -> Array | slice:
+        """Which of the states recorded after these numbers of steps stay in the results."""
+        return slice(None)
 
     @cached_property
     def recorded(self) -> list[int]:
         count = min(self.samples, self.steps + 1)
         return [round(i * self.steps / (count - 1)) for i in range(count)]
-
-    @property
-    def times(self) -> Array:
-        """The recorded times."""
-        return self.end * np.array(self.recorded) / self.steps
 
     @property
     def spacing(self) -> float:
@@ -37,14 +53,19 @@ class Schedule:
 
     @property
     def effective_steps(self) -> float:
-        """The steps that a run costs: more than `steps` where a scheme takes substeps."""
+        """About how many steps the run will cost."""
         return self.end / self.spacing
 
     @property
     def record_spacing(self) -> float:
         return self.end / len(self.recorded)
 
-    def intervals(self) -> Iterator[tuple[float, float]]:
-        """(t, dt) for each step. Times are never accumulated, which would drift."""
-        end, steps = self.end, self.steps
-        return ((end * n / steps, end / steps) for n in range(steps))
+
+@dataclass(frozen=True)
+class GivenTimes(Schedule):
+    """The steps of a time grid."""
+
+    times: Sequence[float] = ()
+
+    def intervals(self) -> Iterator[tuple[float, float, float]]:
+        return ((t, arrival - t, arrival) for t, arrival in pairwise(self.times))

@@ -2,67 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from copy import deepcopy
-from math import isfinite
+from collections.abc import Callable, Iterable, Iterator
+from math import nan
 from typing import NamedTuple
 
-import numpy as np
-
 from ..common.arrays import Array
-from ..common.errors import NOT_FINITE, CellFailure, describe
-from ..plugin.interfaces import Integrator, System
+from ..plugin.interfaces import History, Integrator
 from .schedule import Schedule
+from .stepper import Stepper
+from .system import BaseSystem
 
 CHECKPOINT_STEPS = 32  # the most steps between two checkpoints
 
 
 class Checkpoint(NamedTuple):
     recorded: bool
-    history: list[Array]
+    steps: int  # taken so far
+    dt: float  # the last of them
+    history: History
     scheme: Integrator  # this run's copy
 
 
 def march(
-    system: System,
+    system: BaseSystem,
     scheme: Integrator,
-    initial: Array,
     schedule: Schedule,
-    watch: Callable[[float], None] = lambda _: None,
+    watch: Callable[[float, float], None] = lambda t, energy: None,
 ) -> Iterator[Checkpoint]:
-    """Step through the schedule, passing every state's energy to `watch`.
+    """Step through the schedule, passing every state's time and energy to `watch`.
 
     Yields at each recorded time, and at least every `CHECKPOINT_STEPS` steps.
     """
-    scheme = deepcopy(scheme)  # a scheme may keep notes on itself; they last one run
-    history, recorded, last_checkpoint = [initial.copy()], set(schedule.recorded), 0
-    watch(system.energy(initial))
-    yield Checkpoint(True, history, scheme)
-    for n, (t, dt) in enumerate(schedule.intervals(), 1):
-        try:
-            u = scheme.step(system, tuple(history), t, dt)
-            if not isinstance(u, np.ndarray) or u.shape != initial.shape or u.dtype.kind != "f":
-                raise CellFailure(_wrong_state(scheme, u))
-            if not isfinite(energy := system.energy(u)):
-                raise CellFailure(NOT_FINITE)
-        except MemoryError:
-            raise
-        except (Exception, SystemExit) as error:
-            who = "" if isinstance(error, CellFailure) else f"integrator '{scheme.name}' raised "
-            when = f"at t = {t + dt:.6g} (step {n} of {schedule.steps})"
-            raise CellFailure(f"{when}: {who}{describe(error)}") from error
-        watch(energy)
-        history.append(u if u.flags.writeable else u.copy())
-        del history[: -scheme.memory]
-        if n in recorded or n - last_checkpoint == CHECKPOINT_STEPS:
+    start, last_checkpoint = Stepper(system, scheme), 0
+    watch(0.0, start.energy)
+    yield Checkpoint(True, 0, nan, start.history, start.scheme)
+    for n, (stepper, recorded) in enumerate(schedule.advance(start), 1):
+        t = stepper.history.times[-1]
+        watch(t, stepper.energy)
+        if recorded or n - last_checkpoint == CHECKPOINT_STEPS:
             last_checkpoint = n
-            schedule.tick(n / schedule.steps)
-            yield Checkpoint(n in recorded, history, scheme)
+            schedule.tick(t / schedule.end)
+            yield Checkpoint(recorded, n, stepper.dt, stepper.history, stepper.scheme)
 
 
-def _wrong_state(scheme: Integrator, u: object) -> str:
-    got = f"{u.dtype} of shape {u.shape}" if isinstance(u, np.ndarray) else type(u).__name__
-    return (
-        f"integrator '{scheme.name}' returned {got}; step must return a real 1-D array "
-        "with the shape of history[-1]"
-    )
+class Record(NamedTuple):
+    t: float
+    steps: int
+    dt: float
+    state: Array
+
+
+def records(checkpoints: Iterable[Checkpoint]) -> Iterator[Record]:
+    for point in checkpoints:
+        if point.recorded:
+            yield Record(point.history.times[-1], point.steps, point.dt, point.history[-1].copy())

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..common.digests import digest
 from ..discrete.discretization import Quadrature
 from ..equation.problem import Problem
 from ..plugin import identity
+from ..plugin.registry import KINDS
 from . import limits
 from .choices import Choice
 
@@ -38,16 +39,23 @@ class SpaceSpec:
         return limits.bytes_needed(self.simplices, self.dimension, self.space.plugin.degree)
 
 
+class Adaptive(NamedTuple):
+    tolerance: float
+    longest: float  # step
+
+
 @dataclass(frozen=True)
 class Cell:
-    columns: dict[str, Any]  # what identifies its row
+    columns: dict[str, Any]  # what identifies its row; a parameter as "owner.name"
     problem: Problem
     problem_key: str
     spec: SpaceSpec
     integrator: Choice
     coefficient: Choice
     projection: str
-    steps: int
+    time_grid: Choice
+    steps: int  # if adaptive, of the longest
+    adaptive: Adaptive | None
     reference: str
     compare_at: float | None  # the time of the u in the final errors, if not the end time
     engine: str
@@ -56,21 +64,25 @@ class Cell:
     picture: bool
 
     @property
+    def plugins(self) -> dict[str, Choice]:
+        chosen = self.spec.mesh, self.spec.space, self.integrator, self.coefficient, self.time_grid
+        return dict(zip(KINDS, chosen, strict=True))
+
+    @property
     def has_reference(self) -> bool:
         """Whether its errors need a reference to be computed."""
         return self.reference in ("semidiscrete", "refined")
 
+    @property
+    def has_equal_steps(self) -> bool:
+        return self.time_grid.label == "uniform" and not self.adaptive
+
     @cached_property
     def key(self) -> str:
         """Equal keys give equal numbers."""
-        plugins = self.integrator.digest, self.coefficient.digest
-        options = self.projection, self.steps, self.reference, self.engine, self.samples
-        inputs = (
-            self.problem_key,
-            self.spec.key,
-            plugins,
-            options,
-            self.solutions,
-            self.compare_at,
+        plugins = self.integrator.digest, self.coefficient.digest, self.time_grid.digest
+        in_time = self.steps, self.adaptive, self.samples, self.compare_at
+        options = self.projection, self.reference, self.engine, self.solutions
+        return digest(
+            identity.of_framework(), self.problem_key, self.spec.key, plugins, in_time, options
         )
-        return digest(identity.of_framework(), inputs)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 from itertools import product
@@ -15,10 +15,11 @@ from typing import Any
 from ..common.arrays import Array
 from ..common.digests import digest
 from ..common.errors import InputError, describe, suggest
+from ..formulas.calculus import derivative
 from ..formulas.evaluate import scalar_function
 from ..formulas.parser import parse
 from ..plugin import identity
-from ..plugin.interfaces import Coefficient, Integrator, System
+from ..plugin.interfaces import Coefficient, History, Integrator, System
 from ..plugin.registry import KINDS, Entry, Registry, canonical, parameters_of
 from ..plugin.signatures import NONE, type_names
 from . import limits
@@ -37,8 +38,8 @@ class Choice:
 
 
 class FunctionCoefficient(Coefficient):
-    def __init__(self, name: str, function: Callable[[float], float]) -> None:
-        self.name, self.function = name, function
+    def __init__(self, name: str, function: Callable[[float], float], da: Any = None) -> None:
+        self.name, self.function, self.da = name, function, da
 
     @property
     def __call__(self) -> Callable[[float], float]:
@@ -49,8 +50,9 @@ class FunctionIntegrator(Integrator):
     def __init__(self, name: str, function: Callable[..., Array]) -> None:
         self.name, self.function = name, function
         self.order, self.memory = getattr(function, "order", None), getattr(function, "memory", 1)
+        self.skip_trial = getattr(function, "skip_trial", False)
 
-    def step(self, system: System, history: Sequence[Array], t: float, dt: float) -> Array:
+    def step(self, system: System, history: History, t: float, dt: float) -> Array:
         return self.function(system, history, t, dt)
 
 
@@ -118,7 +120,9 @@ class Chooser:
             ):
                 self._registry.require("coefficient", text)  # it was meant as a plugin
             raise
-        plugin = FunctionCoefficient(text, scalar_function(tree))
+        plugin = FunctionCoefficient(
+            text, scalar_function(tree), scalar_function(derivative(tree, "s"))
+        )
         return Choice(text, plugin, identity.of_tree(tree), "formula")
 
     def _construct(
@@ -152,7 +156,11 @@ class Chooser:
 
 def _adopt(kind: str, thing: Any) -> Choice:
     """A plugin object or a function, made in code."""
-    if isinstance(thing, KINDS[kind]) or not callable(thing) or kind in ("mesh", "space"):
+    if (
+        isinstance(thing, KINDS[kind])
+        or not callable(thing)
+        or kind not in ("integrator", "coefficient")
+    ):
         plugin = _fit(kind, thing, type(thing).__name__)
         known = parameters_of(type(thing))
         values = {key: getattr(thing, key) for key in known if hasattr(thing, key)}

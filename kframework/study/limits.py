@@ -6,6 +6,7 @@ CELLS = 20_000
 STEPS = 100_000_000
 SAMPLES = 100_000
 RECORDS = 20_000_000  # rows of history in one study
+TOLERANCE = 1e-13  # the least: an estimate of the error is rounding below it
 QUADRATURE_DEGREE = 30
 
 

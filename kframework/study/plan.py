@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sized
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from math import ceil, inf, prod
 from pathlib import Path
@@ -15,9 +15,8 @@ from ..common.errors import CellFailure, InputError
 from ..discrete.discretization import Quadrature
 from ..equation.exact_solution import require_smooth, require_zero
 from ..equation.problem import Problem
-from ..equation.stops import MOST_PARTS
 from ..formulas.evaluate import scalar_function
-from ..formulas.functions import hiding_notices, is_reserved
+from ..formulas.functions import is_reserved
 from ..formulas.parser import parse
 from ..formulas.tree import AXES
 from ..geometry.integrals import spread
@@ -25,9 +24,10 @@ from ..plugin import identity
 from ..plugin.guarded import triangulate
 from ..plugin.registry import KINDS, Registry
 from . import limits
-from .cell import Cell, SpaceSpec
+from .cell import Adaptive, Cell, SpaceSpec
 from .choices import Choice, Chooser
 from .columns import name_parameters
+from .notices import notices, yielding_notices
 from .preview import MeshPreview
 from .problems import build_problem, problem_label
 from .schema import Options, constant
@@ -38,8 +38,13 @@ from .study import Study
 class Plan:
     study: Study
     cells: list[Cell]
-    parameters: dict[str, str]  # each parameter's column, and whose it is
+    columns: dict[str, str]  # of each parameter, given as "owner.name"
     notices: list[str]
+
+    @property
+    def parameters(self) -> dict[str, str]:
+        """Each parameter's column, and whose it is."""
+        return {column: key.partition(".")[0] for key, column in self.columns.items()}
 
 
 def steps_for(end: float, dt: float) -> int:
@@ -67,49 +72,24 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
     for combination in product(*parameters.values()):
         cells += planner.cells(dict(zip(parameters, combination, strict=True)))
     with study._at("options", "samples"):
-        if (records := sum(min(cell.samples, cell.steps + 1) for cell in cells)) > limits.RECORDS:
+        if (
+            records := sum(
+                cell.samples if cell.adaptive else min(cell.samples, cell.steps + 1)
+                for cell in cells
+            )
+        ) > limits.RECORDS:
             raise InputError(
                 f"it records {records:,} times in all; the limit is {limits.RECORDS:,}"
             )
     names = name_parameters(key for cell in cells for key in cell.columns if "." in key)
-    cells = [replace(c, columns={names.get(k, k): v for k, v in c.columns.items()}) for c in cells]
-    meshes = [preview.mesh.plugin for preview in planner.previews.values()]
-    notices = [*registry.problems, *(notice for mesh in meshes for notice in mesh.notices)]
-    notices += hiding_notices(parameters)
-    notices += filter(None, map(_sampling_notice, cells))
-    for name, values in parameters.items():
-        column = names[f"parameter.{name}"]
-        keys = {
-            frozenset(c.key for c in cells if c.columns[column] == value) for value in values[:2]
-        }
-        if len(values) > 1 and len(keys) == 1:
-            notices.append(f"the parameter '{name}' changes nothing, so its rows repeat")
-    owners = {column: key.partition(".")[0] for key, column in names.items()}
-    return Plan(study, cells, owners, list(dict.fromkeys(notices)))
-
-
-def _sampling_notice(cell: Cell) -> str:
-    """What cannot be verified of data given as Python functions."""
-    forcing, initial = cell.problem.forcing, cell.problem.initial
-    integrated = [forcing, *[initial] * (cell.projection == "l2" or cell.reference == "refined")]
-    if not any(field and field.op == "function" for field in integrated):
-        return ""
-    pulse = f", or a pulse shorter than 1/{MOST_PARTS:,} of the run,"
-    timed = cell.has_reference and forcing and "t" in forcing.variables
-    return (
-        "a Python function can only be sampled, so a peak that falls between quadrature points"
-        f"{pulse if timed else ''} would go unnoticed"
-    )
+    remarks = notices(cells, registry, parameters) + yielding_notices(names.values())
+    return Plan(study, cells, names, remarks)
 
 
 class _Planner:
     def __init__(self, study: Study, registry: Registry, options: Options, room: float) -> None:
-        self.study, self.matrix, self.options, self.room = (
-            study,
-            study._tables.matrix,
-            options,
-            room,
-        )
+        self.study, self.matrix = study, study._tables.matrix
+        self.options, self.room = options, room
         self.chooser = Chooser(registry, study._path.parent if study._path else Path())
         self.quadrature = Quadrature(**dict(study._tables.quadrature))
         self.previews: dict[str, MeshPreview] = {}
@@ -127,33 +107,42 @@ class _Planner:
             entries = [str(entry).strip() for entry in matrix.dt]
             trees = {parse(entry, ["h"], constants): entry for entry in entries}
             dts = {entry: scalar_function(tree) for tree, entry in trees.items()}
+        tolerances = self._tolerances(axes["time_grid"], constants)
         for index, table in enumerate(study._tables.problem):
             problem = build_problem(study, index, constants)
-            fields = problem.initial, problem.forcing, problem.exact
-            key = digest(problem.end_time, *map(identity.of_tree, fields))
             reference = self._reference(problem, index)
             compare_at = self._compare_at(index, reference, constants)
+            fields = problem.initial, problem.forcing, problem.exact
+            key = digest(problem.end_time, *map(identity.of_tree, fields))
             for mesh, space in product(axes["mesh"], axes["space"]):
-                specs = self._specs(index, problem, mesh, space)
-                for integrator, coefficient, projection, entry, (h, spec) in product(
-                    axes["integrator"], axes["coefficient"], matrix.projection, dts, specs
+                in_time = product(axes["time_grid"], tolerances, dts)
+                for integrator, coefficient, projection, (grid, tolerance, entry), (
+                    h,
+                    spec,
+                ) in product(
+                    axes["integrator"],
+                    axes["coefficient"],
+                    matrix.projection,
+                    in_time,
+                    self._specs(index, problem, mesh, space),
                 ):
-                    try:
-                        steps = steps_for(problem.end_time, dts[entry](h))
-                    except InputError as error:
-                        with study._at("matrix", "dt"):
-                            raise InputError(f"with '{entry}' at n = {spec.n}, {error}") from None
-                    chosen = dict(zip(KINDS, (mesh, space, integrator, coefficient), strict=True))
+                    end, dt = problem.end_time, dts[entry](h)
+                    steps = self._steps(end, dt, entry, spec.n)
+                    adaptive = Adaptive(tolerance, min(dt, end)) if tolerance else None
+                    chosen = dict(
+                        zip(KINDS, (mesh, space, integrator, coefficient, grid), strict=True)
+                    )
                     columns: dict[str, Any] = {
                         "problem": problem_label(table),
                         **{kind: choice.label for kind, choice in chosen.items()},
                         "projection": projection,
                         **_parameter_columns(constants, chosen),
                         "dt_entry": entry,
+                        "tolerance": tolerance,
                         "n": spec.n,
                         "h": h,
-                        "dt": problem.end_time / steps,
-                        "steps": steps,
+                        "dt": adaptive.longest if adaptive else end / steps,
+                        "steps": None if adaptive else steps,
                         "reference": reference,
                         "compared_at": compare_at,
                         "time_order": integrator.plugin.order,
@@ -167,7 +156,9 @@ class _Planner:
                         integrator,
                         coefficient,
                         projection,
+                        grid,
                         steps,
+                        adaptive,
                         reference,
                         compare_at,
                         options.engine,
@@ -176,9 +167,32 @@ class _Planner:
                         picture=spec.n == max(matrix.n),
                     )
 
+    def _steps(self, end: float, dt: float, entry: str, n: int) -> int:
+        try:
+            return steps_for(end, dt)
+        except InputError as error:
+            with self.study._at("matrix", "dt"):
+                raise InputError(f"with '{entry}' at n = {n}, {error}") from None
+
+    def _tolerances(
+        self, grids: list[Choice], constants: Mapping[str, float]
+    ) -> list[float | None]:
+        """None stands for fixed steps, and so does "none" in a list."""
+        with self.study._at("matrix", "tolerance"):
+            fixed = [str(entry).strip().casefold() == "none" for entry in self.matrix.tolerance]
+            pairs = zip(self.matrix.tolerance, fixed, strict=True)
+            values = [None if none else float(constant(entry, constants)) for entry, none in pairs]
+            for value in values:
+                if value is not None and not value >= limits.TOLERANCE:
+                    raise InputError(f"it must be at least {limits.TOLERANCE:g}, not {value:g}")
+            if not all(fixed) and any(grid.label != "uniform" for grid in grids):
+                raise InputError("adaptive steps make their own time grid: give one or the other")
+        return list(dict.fromkeys(values))
+
     def _count(self, choices: int) -> None:
         tables = self.study._tables
-        lists: list[Sized] = [tables.problem, self.matrix.n, self.matrix.projection, self.matrix.dt]
+        lists: list[Sized] = [tables.problem, self.matrix.n, self.matrix.projection]
+        lists += [self.matrix.dt, self.matrix.tolerance]
         count = choices * prod(map(len, [*lists, *tables.parameters.values()]))
         if count > limits.CELLS:
             with self.study._at("matrix"):

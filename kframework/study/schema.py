@@ -139,6 +139,8 @@ class Matrix(Table):
         list[str], _each(lambda value: one_of(value, ("interpolate", "l2", "ritz")))
     ] = ["interpolate"]
     dt: Axis
+    time_grid: Axis = ["uniform"]
+    tolerance: Axis = [None]
 
 
 class Options(Table):

@@ -6,7 +6,7 @@ from typing import Any
 from ..common.errors import InputError
 from ..plugin.registry import Registry
 from ..study.choices import Chooser
-from . import coefficients, integrators, meshes, spaces
+from . import coefficients, integrators, meshes, spaces, time_grids
 from .findings import Finding
 
 EXAMINERS: dict[str, Callable[[Any], Iterator[Finding]]] = {
@@ -14,6 +14,7 @@ EXAMINERS: dict[str, Callable[[Any], Iterator[Finding]]] = {
     "coefficient": coefficients.examine,
     "mesh": meshes.examine,
     "space": spaces.examine,
+    "time_grid": time_grids.examine,
 }
 
 
@@ -39,7 +40,7 @@ def check_integrator(integrator: Any) -> list[str]:
 
 
 def check_coefficient(coefficient: Any) -> list[str]:
-    """Positive, finite and a function of s alone, for s from 0 to 100."""
+    """Not negative, finite and a function of s alone, for s from 0 to 100."""
     return _check("coefficient", coefficient)
 
 
@@ -51,3 +52,8 @@ def check_mesh(mesh: Any) -> list[str]:
 def check_space(space: Any) -> list[str]:
     """Symmetric positive definite matrices, and the orders that its degree promises."""
     return _check("space", space)
+
+
+def check_time_grid(time_grid: Any) -> list[str]:
+    """Times that rise from 0 to the end, in steps that shrink as their number grows."""
+    return _check("time_grid", time_grid)

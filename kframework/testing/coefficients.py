@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from math import isclose
 
 import numpy as np
 
-from ..plugin.guarded import checked, lenient
+from ..plugin.differences import differentiate
+from ..plugin.guarded import checked, derivative_of, lenient
 from ..plugin.interfaces import Coefficient
 from .findings import Finding, Verdict, gather
 
@@ -18,7 +20,7 @@ def examine(coefficient: Coefficient) -> Iterator[Finding]:
         found = [a(value) for value in s.tolist()]
         if found != [a(value) for value in s[::-1].tolist()][::-1]:
             return False, "a(s) changes between calls; it must depend on s alone"
-        return True, f"positive, from {min(found):.3g} to {max(found):.3g}, for s from 0 to 100"
+        return True, f"from {min(found):.3g} to {max(found):.3g}, for s from 0 to 100"
 
     def uniqueness() -> Verdict:
         falling = np.diff(s * np.array([lenient(a)(value) for value in s.tolist()]) ** 2) <= 0
@@ -29,4 +31,13 @@ def examine(coefficient: Coefficient) -> Iterator[Finding]:
             )
         return None, "a + 2s·a′ > 0 for s up to 100: each has one solution"
 
-    return gather({"values": values, "implicit steps": uniqueness})
+    def slopes() -> Verdict:
+        da = derivative_of(coefficient)
+        for point in (0.013, 0.37, 1.9, 41.3):
+            given, found = da(point), differentiate(lenient(a), point)
+            if not isclose(given, found, rel_tol=1e-5, abs_tol=1e-5 * a(point) / (1 + point)):
+                return False, f"da({point}) is {given:.6g}, but differences give {found:.6g}"
+        return True, "da agrees with differences of a"
+
+    own = {"derivative": slopes} if callable(getattr(coefficient, "da", None)) else {}
+    return gather({"values": values, **own, "implicit steps": uniqueness})

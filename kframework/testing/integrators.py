@@ -6,13 +6,13 @@ no space error, are not stiff, and stay far from any scheme's step limit.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from math import inf, log2, nan
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import linalg
@@ -20,24 +20,27 @@ from scipy.integrate import solve_ivp
 
 from ..common.arrays import Array
 from ..common.errors import CellFailure
-from ..plugin.interfaces import Integrator, System
+from ..plugin.interfaces import History, Integrator, System
 from ..running.runner import run
 from ..stepping.schedule import Schedule
 from ..stepping.small_systems import DenseSystem
-from ..stepping.time_loop import march
+from ..stepping.system import Equation
+from ..stepping.time_loop import march, records
 from ..stepping.trial_problem import INITIAL, MASS, STIFFNESS
+from ..stepping.trials import FEATURES, Feature, obstacle
 from ..study.study import Study
 from .findings import ORDER_TOLERANCE, Finding, Verdict, gather
 from .stability import amplifies_at_small_steps, stiff_modes
 
 
 def examine(scheme: Integrator) -> Iterator[Finding]:
-    checks = {
+    checks: dict[str, Callable[[Integrator], Verdict]] = {
         "order": _order,
         "engines": _engines,
         "inputs": _inputs,
         "stiff modes": stiff_modes,
         "energy": _energy,
+        **{feature.name: partial(_takes, feature=feature) for feature in FEATURES},
     }
     return gather({topic: partial(check, scheme) for topic, check in checks.items()})
 
@@ -50,9 +53,15 @@ def _load(t: float) -> Array:
     return 0.3 + 0.25 * np.sin(3 * t + np.arange(5) / 3)
 
 
+def _takes(scheme: Integrator, feature: Feature) -> Verdict:
+    if scheme.skip_trial is True:
+        return None, "it will run on them untried, since skip_trial is set"
+    found = obstacle(scheme, feature)
+    return None, f"such cells will fail: {found}" if found else "it can take them"
+
+
 def _states(system: DenseSystem, scheme: Integrator, schedule: Schedule) -> Iterator[Array]:
-    steps = march(system, scheme, system.initial, schedule)
-    return (checkpoint.history[-1].copy() for checkpoint in steps if checkpoint.recorded)
+    return (record.state for record in records(march(system, scheme, schedule)))
 
 
 @dataclass(frozen=True)
@@ -74,7 +83,13 @@ class _Equations:
         def load(t: float) -> Array:
             return self.load(t + self.shift * dt)
 
-        return DenseSystem(self.mass, self.stiffness, self.a, load, self.initial)
+        return DenseSystem(
+            self.mass, self.stiffness, Equation(self.a, load, exact=self.solution), self.initial
+        )
+
+    def solution(self, t: float) -> Array:
+        span, tolerances = (0, t), {"rtol": 3e-14, "atol": 1e-15}
+        return solve_ivp(self.slope, span, self.initial, "DOP853", **tolerances).y[:, -1]
 
     def with_mass(self, diagonal: Array) -> _Equations:
         """The same equations in coordinates V, with U = BV, in which M is this diagonal."""
@@ -94,12 +109,13 @@ _EQUATIONS = _Equations(MASS, STIFFNESS, _a, _load, np.abs(INITIAL))
 
 def _observed(scheme: Integrator, equations: _Equations) -> tuple[float, str]:
     """The order between the two smallest steps whose errors are clear of rounding."""
-    times = Schedule(1, 4, 5).times
+    times = np.linspace(0, 1, 5)
     exact = solve_ivp(
         equations.slope, (0, 1), equations.initial, "DOP853", times, rtol=3e-14, atol=1e-15
     ).y.T
     errors: list[float] = []
-    for steps in (2**level for level in range(3, 12)):
+    first = 2 if (scheme.order or 0) > 4 else 3  # high orders soon reach rounding
+    for steps in (2**level for level in range(first, 12)):
         try:
             states = list(_states(equations.system(1 / steps), scheme, Schedule(1, steps, 5)))
             error = float(np.abs(states - exact).max())
@@ -110,7 +126,7 @@ def _observed(scheme: Integrator, equations: _Equations) -> tuple[float, str]:
         if error < 3e-11 and len(errors) > 1:
             break
         errors.append(error)
-    steps, (coarse, fine) = 2 ** (len(errors) + 2), errors[-2:]
+    steps, (coarse, fine) = 2 ** (len(errors) + first - 1), errors[-2:]
     order = log2(coarse / fine) if 0 < min(coarse, fine) <= max(coarse, fine) < inf else nan
     return order, f"{coarse:.1e} and {fine:.1e} with {steps // 2} and {steps} steps"
 
@@ -165,18 +181,20 @@ def _what_restores(scheme: Integrator, order: float) -> str:
 
 
 def _engines(scheme: Integrator) -> Verdict:
-    study = Study(
-        initial="sin(2 pi x) + x(1 - x)",
-        forcing="40 x cos(500 t)",
-        end_time=0.004,
-        mesh="unit-interval",
-        n=32,
-        dt=2e-5,  # small enough for explicit schemes
-        integrator=scheme,
-        coefficient="1 + s/40",
-        reference="none",
-    )
-    sparse, modal = (run(study, engine=engine) for engine in ("sparse", "modal"))
+    settings: dict[str, Any] = {
+        "end_time": 0.004,
+        "mesh": "unit-interval",
+        "n": 32,
+        "reference": "none",
+    }
+    settings |= {"integrator": scheme, "coefficient": "1 + s/40"}
+    settings["dt"] = 2e-5  # small enough for explicit schemes
+    study = Study(initial="sin(2 pi x) + x(1 - x)", forcing="40 x cos(500 t)", **settings)
+    sparse = run(study, engine="sparse")
+    if "system.exact needs" in sparse.frame["message"][0]:
+        study = Study(exact="sin(2 pi x) cos(500 t) + x(1 - x)", **settings)
+        sparse = run(study, engine="sparse")
+    modal = run(study, engine="modal")
     for results in (sparse, modal):
         row = results.frame.iloc[0]
         if row["status"] != "ok":
@@ -197,17 +215,17 @@ class _Witness(Integrator):
         self.scheme, self.name, self.memory = scheme, scheme.name, scheme.memory
         self.modified = False
 
-    def step(self, system: System, history: Sequence[Array], t: float, dt: float) -> Array:
-        before = deepcopy(history)
+    def step(self, system: System, history: History, t: float, dt: float) -> Array:
+        before = deepcopy(list(history))
         u = self.scheme.step(system, history, t, dt)
-        self.modified |= not np.array_equal(history, before)
+        self.modified |= not np.array_equal(list(history), before)
         return u
 
 
 def _inputs(scheme: Integrator) -> Verdict:
-    system = DenseSystem(MASS, STIFFNESS, _a, _load, INITIAL)
+    system = replace(_EQUATIONS, initial=INITIAL).system(0.01)
     try:
-        for checkpoint in march(system, _Witness(scheme), system.initial, Schedule(0.2, 20, 21)):
+        for checkpoint in march(system, _Witness(scheme), Schedule(0.2, 20, 21)):
             if cast(_Witness, checkpoint.scheme).modified:
                 return False, "step modified its history in place; write u = u + v, not u += v"
     except CellFailure as failure:
@@ -217,8 +235,9 @@ def _inputs(scheme: Integrator) -> Verdict:
 
 def _energy(scheme: Integrator) -> Verdict:
     setting = "with f = 0 and a = 1 + s"
+    decay = _Equations(MASS, STIFFNESS, lambda s: 1 + s, lambda _: np.zeros(5), 3 * INITIAL)
     for dt in (0.01, 0.1, 1, 10, 100):
-        system = DenseSystem(MASS, STIFFNESS, lambda s: 1 + s, lambda _: np.zeros(5), 3 * INITIAL)
+        system = decay.system(dt)
         energies = map(system.energy, _states(system, scheme, Schedule(20 * dt, 20, 21)))
         try:
             if any(after > (1 + 1e-12) * before for before, after in pairwise(energies)):

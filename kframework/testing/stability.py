@@ -11,6 +11,7 @@ from ..common.errors import CellFailure
 from ..plugin.interfaces import Integrator
 from ..stepping.schedule import Schedule
 from ..stepping.small_systems import DenseSystem
+from ..stepping.system import Equation
 from ..stepping.time_loop import march
 from .findings import Verdict
 
@@ -45,10 +46,9 @@ def _sizes(
 ) -> Iterator[float]:
     """|Uⁿ| for n = 0, 1, …, from U⁰ = 1."""
     one = np.eye(1)
-    system = DenseSystem(
-        mass * one, mass * z / dt * one, lambda _: 1.0, lambda _: np.zeros(1), np.ones(1)
-    )
-    for checkpoint in march(system, scheme, system.initial, Schedule(steps * dt, steps, steps + 1)):
+    equation = Equation(lambda _: 1.0, lambda _: np.zeros(1), exact=lambda t: np.exp([-z * t / dt]))
+    system = DenseSystem(mass * one, mass * z / dt * one, equation, np.ones(1))
+    for checkpoint in march(system, scheme, Schedule(steps * dt, steps, steps + 1)):
         yield abs(float(checkpoint.history[-1][0]))
 
 

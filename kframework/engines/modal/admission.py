@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
@@ -13,8 +14,10 @@ from ...common.errors import CellFailure
 from ...plugin.interfaces import Integrator
 from ...stepping.schedule import Schedule
 from ...stepping.small_systems import DenseSystem, DiagonalSystem
+from ...stepping.stepper import Stepper, history_of
 from ...stepping.time_loop import march
 from ...stepping.trial_problem import INITIAL, LOAD, MASS, STIFFNESS
+from ..ivp import InitialValueProblem
 from .declined import ModalDeclined, ReadsCoordinates
 from .guard import Guarded
 
@@ -23,67 +26,78 @@ STEPS_TO_DECAY = 20  # of the trial problem, whatever dt is: it is then neither 
 SAME = 1e-9  # relative
 
 
-@dataclass(frozen=True)
-class SampledSteps(Schedule):
-    """A few steps from the start, the middle and the end of a run of `whole` steps."""
-
-    whole: int = 0
-
-    def intervals(self) -> Iterator[tuple[float, float]]:
-        part, dt = self.steps // 3, self.end / self.whole
-        for first in (0, (self.whole - part) // 2, self.whole - part):
-            for n in range(first, first + part):
-                yield min(max(n, 0), self.whole - 1) * dt, dt
-
-
-def require_coordinate_free(
-    scheme: Integrator, schedule: Schedule, amplitude: float, length: int | None
-) -> None:
+def require_coordinate_free(ivp: InitialValueProblem, amplitude: float) -> None:
     """Raise `ModalDeclined` unless the scheme means the same in nodal and in modal coordinates.
 
-    Given the `length` of the real states, it also may not look at coordinates; and since a copy
-    can escape that guard, the modal ones are padded with zeros to about that length.
+    It also may not look at coordinates. Since a copy can escape that guard, the modal ones are
+    padded with zeros to about the length of the real states.
     """
-    steps = 3 * (scheme.memory + 1)
-    excerpts = SampledSteps(schedule.end, steps, steps + 1, whole=schedule.steps)
-    dt = schedule.end / schedule.steps
-    stiffness, initial = STIFFNESS / (STEPS_TO_DECAY * dt), amplitude * INITIAL
+    scheme, end = ivp.scheme, ivp.schedule.end
+    unit = STEPS_TO_DECAY * end / ivp.schedule.steps  # of time
+    stiffness, initial = STIFFNESS / unit, amplitude * INITIAL
     typical = float(initial @ stiffness @ initial)
     eigenvalues, modes = linalg.eigh(stiffness, MASS)
-    if length:
-        padding = (0, int(np.clip(length - len(modes), 2, LONGEST)))
+    if ivp.guard:
+        padding = (0, int(np.clip(ivp.pencil.size - len(modes), 2, LONGEST)))
         eigenvalues, modes = np.pad(eigenvalues, padding, "edge"), np.pad(modes, ((0, 0), padding))
         scheme = Guarded(scheme)
 
-    def a(s: float) -> float:
-        return 1 + s / (s + typical)
-
     def load(t: float) -> Array:
-        return amplitude / (STEPS_TO_DECAY * dt) * (1 + t / schedule.end) * LOAD
+        return amplitude / unit * (1 + t / end) * LOAD
 
-    nodal = DenseSystem(MASS, stiffness, a, load, initial)
-    modal = DiagonalSystem(eigenvalues, a, lambda t: load(t) @ modes, initial @ MASS @ modes)
-    try:
-        runs = [march(system, scheme, system.initial, excerpts) for system in (nodal, modal)]
-        for (_, full, _), (_, reduced, _) in zip(*runs, strict=True):
-            if np.abs(full[-1] - modes @ reduced[-1]).max() > SAME * np.abs(full[-1]).max():
+    def exact(t: float) -> Array:  # any states will do, if both runs get the same
+        return initial + amplitude * t / end * LOAD
+
+    equation = replace(
+        ivp.equation(load, exact),
+        a=lambda s: 1 + s / (s + typical),
+        da=lambda s: typical / (s + typical) / (s + typical),
+    )
+    in_modes = replace(
+        equation, load=lambda t: load(t) @ modes, exact=lambda t: exact(t) @ MASS @ modes
+    )
+    nodal = Stepper(DenseSystem(MASS, stiffness, equation, initial), scheme)
+    start = initial @ MASS @ modes
+    modal = Stepper(DiagonalSystem(eigenvalues, in_modes, start), scheme)
+    with _declining_on_failure(scheme):
+        for t, dt in _some_steps(ivp.schedule, scheme.memory + 1):
+            for stepper in (nodal, modal):
+                states, steps = stepper.history, stepper.history.steps
+                times = tuple(t - i * dt for i in reversed(range(len(states))))  # after a skip
+                stepper.history = history_of(states, times, steps)
+                stepper.step(t, dt, t + dt)
+            u, v = nodal.history[-1], modes @ modal.history[-1]
+            if np.abs(u - v).max() > SAME * np.abs(u).max():
                 raise ReadsCoordinates(
                     "on a small test problem, the scheme's result changes with the coordinates"
                 )
-    except CellFailure as failure:
-        raise ModalDeclined(f"'{scheme.name}' failed on a small test problem, {failure}") from None
 
 
-def times_of_load(scheme: Integrator, schedule: Schedule, asked: Callable[[float], None]) -> None:
+def _some_steps(schedule: Schedule, count: int) -> Iterator[tuple[float, float]]:
+    """(t, dt) for so many from the start, the middle and the end of the run."""
+    steps, dt = schedule.steps, schedule.end / schedule.steps
+    for first in (0, (steps - count) // 2, steps - count):
+        for n in range(first, first + count):
+            yield min(max(n, 0), steps - 1) * dt, dt
+
+
+def times_of_load(ivp: InitialValueProblem, asked: Callable[[float], None]) -> None:
     """Pass to `asked` every time at which the scheme wants the load."""
 
     def load(t: float) -> Array:
         asked(t)
         return np.zeros(1)
 
-    system = DiagonalSystem(np.array([1 / schedule.end]), lambda _: 1.0, load, np.ones(1))
-    try:
-        for _ in march(system, scheme, system.initial, replace(schedule, tick=lambda _: None)):
+    equation = replace(ivp.equation(load, lambda _: np.ones(1)), a=lambda _: 1.0, da=lambda _: 0.0)
+    system = DiagonalSystem(np.array([1 / ivp.schedule.end]), equation, np.ones(1))
+    with _declining_on_failure(ivp.scheme):
+        for _ in march(system, ivp.scheme, replace(ivp.schedule, tick=lambda _: None)):
             pass
+
+
+@contextmanager
+def _declining_on_failure(scheme: Integrator) -> Iterator[None]:
+    try:
+        yield
     except CellFailure as failure:
-        raise ModalDeclined(f"'{scheme.name}' failed on a small test problem, {failure}") from None
+        raise ModalDeclined(f"'{scheme.name}' failed on a small test problem: {failure}") from None

@@ -12,3 +12,10 @@ class ModalDeclined(BaseException):
 
 class ReadsCoordinates(ModalDeclined):
     """The scheme has asked something that depends on the coordinates."""
+
+
+class ExactMissing(BaseException):
+    """The scheme has asked for the exact solution at this time, and the basis does not hold it."""
+
+    def __init__(self, t: float) -> None:
+        self.t = t

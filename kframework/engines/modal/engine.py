@@ -11,19 +11,21 @@ import numpy as np
 
 from ...common.cache import Section
 from ...common.errors import CellFailure
+from ...equation.profiles import Profiles
 from ..ivp import InitialValueProblem
 from ..trajectory import Trajectory
 from .admission import require_coordinate_free
 from .basis import Basis, profiles_needed
-from .declined import ModalDeclined
+from .declined import ExactMissing, ModalDeclined
 from .evidence import verified_run
 from .guard import is_built_in
 from .sentinels import Unstable
 
 # A basis vector costs about a third of a sparse step, until orthogonalising takes over.
-VECTORS_A_STEP, ALWAYS_WORTH, NEVER_WORTH = 3, 100, 700
+VECTORS_A_STEP, VECTORS_ALWAYS_TRIED, MOST_VECTORS_TRIED = 3, 100, 700
 MOST_VECTORS = 2500  # where the modal engine is demanded
 MOST_BYTES = 2**32  # of a basis
+MOST_EXACT_TIMES = 8  # starting values; each makes a new basis
 BEYOND = 100  # how far outside the sizes of a run its scheme is tried
 
 
@@ -42,27 +44,52 @@ class ModalEngine:
         snapshots = sum(profiles.snapshot for profiles in profile_sets)
         if only_if_faster and snapshots > ivp.schedule.steps / 2:
             raise ModalDeclined("assembling the load at every step costs more than the solves")
-        key, most = (ivp.discrete, ivp.projection, profile_sets), _most_vectors(ivp, only_if_faster)
-        try:
-            basis = self._bases.get(key, lambda: Basis(ivp, profile_sets, most // 2), size=0)
-        except CellFailure as failure:  # the sparse engine tells when it happens
-            raise ModalDeclined(str(failure)) from None
-        try:
-            trajectory = _in_ever_larger_bases(ivp, basis, most)
-        finally:
-            self._bases.resize(key, basis.krylov.bytes)
+        exact_times: tuple[float, ...] = ()
+        while True:
+            try:
+                trajectory = self._run(
+                    ivp, profile_sets, exact_times, _most_vectors(ivp, only_if_faster)
+                )
+                break
+            except ExactMissing as missing:
+                if len(exact_times) == MOST_EXACT_TIMES:
+                    raise ModalDeclined(
+                        "the scheme asks for the exact solution too often"
+                    ) from None
+                exact_times += (missing.t,)
         _admit_beyond_both_extremes(ivp, trajectory)
         return trajectory
 
+    def _run(
+        self,
+        ivp: InitialValueProblem,
+        profile_sets: tuple[Profiles, ...],
+        exact_times: tuple[float, ...],
+        most: int,
+    ) -> Trajectory:
+        key = ivp.discrete, ivp.projection, profile_sets, exact_times
+        try:
+            basis = self._bases.get(
+                key, lambda: Basis(ivp, profile_sets, exact_times, most // 2), 0
+            )
+        except CellFailure as failure:  # the sparse engine tells when it happens
+            raise ModalDeclined(str(failure)) from None
+        try:
+            return _in_ever_larger_bases(ivp, basis, most)
+        finally:
+            self._bases.resize(key, basis.krylov.bytes)
+
 
 def _most_vectors(ivp: InitialValueProblem, only_if_faster: bool) -> int:
-    worth = min(max(ALWAYS_WORTH, VECTORS_A_STEP * ivp.schedule.effective_steps), NEVER_WORTH)
+    worth = min(
+        max(VECTORS_ALWAYS_TRIED, VECTORS_A_STEP * ivp.schedule.effective_steps), MOST_VECTORS_TRIED
+    )
     return min(int(worth) if only_if_faster else MOST_VECTORS, MOST_BYTES // (8 * ivp.pencil.size))
 
 
 def _in_ever_larger_bases(ivp: InitialValueProblem, basis: Basis, most: int) -> Trajectory:
     """The top of the spectrum is first only bounded; it is computed if instability shows."""
-    top_is_exact = False
+    top_is_exact, reason = False, f"its data need a basis of more than {most} vectors"
     for smaller, larger in basis.krylov.nested_pairs(most):
         while True:
             top = ivp.pencil.lambda_max if top_is_exact else ivp.pencil.lambda_bound
@@ -77,7 +104,8 @@ def _in_ever_larger_bases(ivp: InitialValueProblem, basis: Basis, most: int) -> 
             return trajectory
         if smaller is larger:
             raise ModalDeclined("two runs that differ only in coordinates and rounding disagree")
-    raise ModalDeclined(f"runs in two bases of up to {most} vectors disagree")
+        reason = f"runs in two bases of up to {len(larger.vectors)} vectors disagree"
+    raise ModalDeclined(reason)
 
 
 def _admit_beyond_both_extremes(ivp: InitialValueProblem, trajectory: Trajectory) -> None:
@@ -90,5 +118,4 @@ def _admit_beyond_both_extremes(ivp: InitialValueProblem, trajectory: Trajectory
 
 def _admit(ivp: InitialValueProblem, amplitude: float) -> None:
     if not is_built_in(ivp.scheme):
-        length = ivp.pencil.size if ivp.guard else None
-        require_coordinate_free(ivp.scheme, ivp.schedule, amplitude, length)
+        require_coordinate_free(ivp, amplitude)

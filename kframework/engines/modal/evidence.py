@@ -11,13 +11,15 @@ U stands if the doubt is always a negligible part both of ‖U‖ and of the err
 from __future__ import annotations
 
 from collections.abc import Iterator
+from math import isclose
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import CellFailure
+from ...stepping.schedule import Schedule
 from ..ivp import InitialValueProblem
-from ..trajectory import Observer, Trajectory, joined, norms
+from ..trajectory import Observer, Trajectory, Work, joined, norms
 from .basis import Basis
 from .declined import ModalDeclined
 from .krylov import Modes
@@ -28,6 +30,7 @@ PART_OF_ERROR = 1e-7  # so that the error has six digits
 NOISE_IN_ERROR = 1e-11  # of ‖U‖: an error this small is rounding on any engine
 MOST_ROUNDING = 1e-6  # of ‖U‖: more than this is not excused as rounding
 UNDERFLOW = 1e-280  # below this, doubles lose digits
+COUNTS = 0.02  # rounding tips an iteration over its tolerance now and then
 AMPLE_BASIS = 60  # vectors: if two runs of this size both fail, the basis is not the cause
 FIRST_BATCH, BATCH_GROWTH = 3, 8  # too small a basis usually shows in the first few times
 BATCH_STEPS = 2000  # at most, so that the load's weights are still remembered for the control run
@@ -46,36 +49,47 @@ def verified_run(
     main = Run(ivp, ivp.scheme, basis, larger, size, sentinels=sentinels)
     control = Run.control(ivp, basis, smaller, size)
     observe = Observer(ivp, larger, lambda profiles: basis.load_vectors(profiles, larger))
-    times, states, records = ivp.schedule.times, [], []
-    for batch in _batches(len(times), ivp.schedule.steps):
-        u, v = (run.take(batch.stop - batch.start) for run in (main, control))
+    states, batches, done = [], [], 0
+    for count in _batch_sizes(ivp.schedule):
+        (ours, u), (theirs, v) = main.take(count), control.take(count)
         if main.failure or control.failure:
             _raise_if_final(main.failure, control.failure, whole_space, size)
             return None
+        if [record.t for record in ours] != [record.t for record in theirs]:
+            return None  # adaptive steps have parted ways
+        if not ours:
+            break
         sizes = _norms(larger, u)
-        hidden, rounding = sentinels.doubts(batch)
+        hidden, rounding = sentinels.doubts(slice(done, done := done + len(ours)))
         doubt = _norms(larger, u - v) + (0 if whole_space else hidden)
         doubt -= np.minimum(rounding, MOST_ROUNDING * sizes) + UNDERFLOW
         if not (doubt <= ivp.accuracy * sizes).all():
             return None
-        record = observe(times[batch], u)
-        if "l2_error" in record:
-            errors = np.array([record["l2_error"], record["h1_error"]])
+        measured = observe(ours, u)
+        if "l2_error" in measured:
+            errors = np.array([measured["l2_error"], measured["h1_error"]])
             if (doubt > PART_OF_ERROR * errors + NOISE_IN_ERROR * sizes).any():
                 return None
         states.append(u)
-        records.append(record)
-    columns, solves = joined(records), main.system.solves
-    return Trajectory("modal", columns, np.vstack(states), larger, solves, main.watch)
+        batches.append(measured)
+    if not _same_counts(main.system.counts, control.system.counts):
+        raise ModalDeclined("the scheme's own counts change with the coordinates or with rounding")
+    columns, kept = joined(batches, ivp.schedule)
+    work = Work.of(main.system, int(columns["steps"][-1]))
+    return Trajectory("modal", columns, np.vstack(states)[kept], larger, work, main.watch)
 
 
-def _batches(times: int, steps: int) -> Iterator[slice]:
-    """The recorded times, in batches that grow."""
-    longest, done = 1 + BATCH_STEPS * times // steps, 0
-    while done < times:
-        stop = min(BATCH_GROWTH * done + FIRST_BATCH, done + longest, times)
-        yield slice(done, stop)
-        done = stop
+def _batch_sizes(schedule: Schedule) -> Iterator[int]:
+    """Numbers of recorded times, which grow."""
+    longest, done = 1 + BATCH_STEPS * len(schedule.recorded) // schedule.steps, 0
+    while True:
+        count = min((BATCH_GROWTH - 1) * done + FIRST_BATCH, longest)
+        yield count
+        done += count
+
+
+def _same_counts(ours: dict[str, float], theirs: dict[str, float]) -> bool:
+    return all(isclose(ours.get(k, 0), theirs.get(k, 0), rel_tol=COUNTS) for k in {*ours, *theirs})
 
 
 def _norms(modes: Modes, states: Array) -> Array:

@@ -8,13 +8,15 @@ control run hands it vectors that refuse all such questions, in every step of th
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
 from ...common.arrays import Array
-from ...plugin.interfaces import Integrator, System
+from ...plugin.interfaces import History, Integrator, System
+from ...plugin.runge_kutta import RungeKutta
+from ...stepping.stepper import history_of
 from .declined import ReadsCoordinates
 
 _ARITHMETIC = {np.add, np.subtract, np.negative, np.positive, np.multiply, np.divide, np.square}
@@ -22,7 +24,17 @@ _PRODUCTS = {np.matmul, np.vecdot}
 _SANITY_CHECKS = {np.isfinite, np.isnan, np.isinf}
 _FUNCTIONS = {
     *(np.dot, np.vdot, np.inner, np.einsum, np.tensordot, np.sum),
-    *(np.copy, np.copyto, np.zeros_like, np.empty_like, np.stack, np.vstack, np.column_stack),
+    *(
+        np.real,
+        np.imag,
+        np.copy,
+        np.copyto,
+        np.zeros_like,
+        np.empty_like,
+        np.stack,
+        np.vstack,
+        np.column_stack,
+    ),
 }
 # The control run fails long before this, unless the scheme iterates for ever in its coordinates.
 MOST_SOLVES_IN_A_STEP = 100_000
@@ -68,53 +80,55 @@ def _plain(value: Any) -> Any:
 
 
 def _hidden(value: Any) -> Any:
-    return value.view(Opaque) if type(value) is np.ndarray and value.ndim else value
+    if type(value) is np.ndarray and value.ndim:
+        return value.view(Opaque)
+    return list(map(_hidden, value)) if type(value) is list else value
 
 
-class _OpaqueSystem:
+class _GuardedSystem:
     """A system whose vectors go out opaque, and come in plain."""
 
     def __init__(self, system: System) -> None:
-        self._system, self.a, self.solves_in_step = system, system.a, 0
+        self.solves_in_step, self._system = 0, system
 
-    def load(self, t: float) -> Array:
-        return self._system.load(t).view(Opaque)
+    def __deepcopy__(self, memo: object) -> _GuardedSystem:
+        return self
 
-    def mass(self, u: Array) -> Array:
-        return self._system.mass(_plain(u)).view(Opaque)
+    def __getattr__(self, name: str) -> Any:
+        member, solves = getattr(self._system, name), "solve" in name
 
-    def stiffness(self, u: Array) -> Array:
-        return self._system.stiffness(_plain(u)).view(Opaque)
+        def guarded(*arguments: Any, **keywords: Any) -> Any:
+            self.solves_in_step += solves
+            if self.solves_in_step > MOST_SOLVES_IN_A_STEP:
+                raise ReadsCoordinates("the scheme's iteration does not end in other coordinates")
+            plain = {key: _plain(value) for key, value in keywords.items()}
+            return _hidden(member(*map(_plain, arguments), **plain))
 
-    def energy(self, u: Array) -> float:
-        return self._system.energy(_plain(u))
-
-    def solve(self, c: float, rhs: Array) -> Array:
-        self._count()
-        return self._system.solve(c, _plain(rhs)).view(Opaque)
-
-    def solve_nonlocal(self, c: float, rhs: Array) -> Array:
-        self._count()
-        return self._system.solve_nonlocal(c, _plain(rhs)).view(Opaque)
-
-    def _count(self) -> None:
-        self.solves_in_step += 1
-        if self.solves_in_step > MOST_SOLVES_IN_A_STEP:
-            raise ReadsCoordinates("the scheme's iteration does not end in other coordinates")
+        if not callable(member) or name in ("a", "da"):
+            return member
+        setattr(self, name, guarded)  # so that the next call does not come here
+        return guarded
 
 
 class Guarded(Integrator):
     """A scheme that raises `ReadsCoordinates` if it looks at any."""
 
     def __init__(self, scheme: Integrator) -> None:
-        self.scheme, self.name, self.memory = scheme, scheme.name, scheme.memory
-        self._system: Any = None
+        self._wrapped, self._system = scheme, cast(Any, None)
+        self.name, self.order, self.memory = scheme.name, scheme.order, scheme.memory
 
-    def step(self, system: System, history: Sequence[Array], t: float, dt: float) -> Array:
-        self._system = self._system or _OpaqueSystem(system)
+    def step(self, system: System, history: History, t: float, dt: float) -> Array:
+        return _plain(self._wrapped.step(*self._guard(system, history), t, dt))
+
+    def _embedded_step(self, system: System, history: History, t: float, dt: float) -> Any:
+        pair = cast(RungeKutta, self._wrapped)
+        return _plain(pair._embedded_step(*self._guard(system, history), t, dt))
+
+    def _guard(self, system: System, history: History) -> tuple[System, History]:
+        self._system = self._system or _GuardedSystem(system)
         self._system.solves_in_step = 0
         states = tuple(u.view(Opaque) for u in history)
-        return _plain(self.scheme.step(self._system, states, t, dt))
+        return self._system, history_of(states, history.times, history.steps)
 
 
 def is_built_in(scheme: Integrator) -> bool:

@@ -9,7 +9,7 @@ numbers are the same in any study, order or process.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, count, cycle
 from math import ceil, log
@@ -68,16 +68,17 @@ def _weighted(pencil: Pencil, u: Array) -> Array:
 class Krylov:
     """Orthonormal in M + σK."""
 
-    def __init__(self, pencil: Pencil, initial: Array, loads: Array) -> None:
+    def __init__(self, pencil: Pencil, states: Sequence[Array], loads: Array) -> None:
         self._pencil, self._size = pencil, 0
         # Pages are not touched until written, so spare rows cost no memory.
-        self._vectors = np.empty((min(pencil.size, 64 + 4 * len(loads)), pencil.size))
+        self._vectors = np.empty(
+            (min(pencil.size, 64 + 4 * (len(states) - 1 + len(loads))), pencil.size)
+        )
         self._grams = np.zeros((2, 0, 0))
         self._poles, self._solvers = self._pole_sequence(), {pencil.shift: pencil.shifted_solver}
         self._modes: dict[int, Modes] = {}
-        for seed in chain(
-            [initial], (pencil.shifted_solver.solve(pencil.shift, load) for load in loads)
-        ):
+        responses = (pencil.shifted_solver.solve(pencil.shift, load) for load in loads)
+        for seed in chain(states, responses):
             self._add(seed)
         if not self._size:
             self._add(np.ones(pencil.size))

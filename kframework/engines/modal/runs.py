@@ -18,14 +18,15 @@ from ...plugin.interfaces import Integrator
 from ...stepping.energy_watch import EnergyWatch
 from ...stepping.schedule import Schedule
 from ...stepping.small_systems import DiagonalSystem
-from ...stepping.time_loop import march
+from ...stepping.time_loop import Checkpoint, Record, march, records
 from ..ivp import InitialValueProblem
 from .basis import Basis
-from .declined import ModalDeclined
+from .declined import ExactMissing, ModalDeclined
 from .guard import Guarded, is_built_in
 from .krylov import Modes
 from .sentinels import Sentinels
 
+IN_BASIS = 1e-11  # the most that a basis may miss of a state
 UNEVEN = 4.0  # nodal values weigh a mode by 1 to 2.3 in P1, and by up to 4 in P2
 
 
@@ -57,32 +58,38 @@ class Run:
                 )
             return basis.load_vectors(profiles, modes) @ self._to_basis[:, :count].T
 
-        load = ivp.load.vectors(in_modes)
-        self.system = DiagonalSystem(eigenvalues, ivp.a, load, initial, masses, count)
+        def exact(t: float) -> Array:
+            nodal = ivp.exact(t)
+            inside = modes.coordinates(nodal[None])[0]
+            if np.abs(nodal - inside @ modes.vectors).max() > IN_BASIS * np.abs(nodal).max():
+                raise ExactMissing(t)
+            return np.pad(inside @ modes.mass @ vectors / masses, (0, len(initial) - count))
+
+        equation = ivp.equation(ivp.load.vectors(in_modes), exact)
+        self.system = DiagonalSystem(eigenvalues, equation, initial, masses, count)
         self.watch = EnergyWatch()
         self.failure: CellFailure | None = None
-        self._states = self._recorded_states(scheme, ivp.schedule, sentinels)
+        self._records = records(self._checkpoints(scheme, ivp.schedule, sentinels))
 
     @classmethod
     def control(cls, ivp: InitialValueProblem, basis: Basis, modes: Modes, size: int) -> Run:
         scheme = Guarded(ivp.scheme) if ivp.guard and not is_built_in(ivp.scheme) else ivp.scheme
         return cls(ivp, scheme, basis, modes, size, _control_lengths(ivp, len(modes.vectors)))
 
-    def take(self, count: int) -> Array:
-        """The next recorded states; fewer if the run fails."""
-        states = np.array(list(islice(self._states, count)))
-        return states.reshape(-1, len(self._to_basis)) @ self._to_basis
+    def take(self, count: int) -> tuple[list[Record], Array]:
+        """The next records, fewer if the run ends or fails; and their states in the basis."""
+        batch = list(islice(self._records, count))
+        states = np.array([record.state for record in batch])
+        return batch, states.reshape(-1, len(self._to_basis)) @ self._to_basis
 
-    def _recorded_states(
+    def _checkpoints(
         self, scheme: Integrator, schedule: Schedule, sentinels: Sentinels | None
-    ) -> Iterator[Array]:
-        system = self.system
+    ) -> Iterator[Checkpoint]:
         try:
-            for point in march(system, scheme, system.initial, schedule, self.watch.add):
+            for checkpoint in march(self.system, scheme, schedule, self.watch.add):
                 if sentinels:
-                    sentinels.update(point)
-                if point.recorded:
-                    yield point.history[-1].copy()
+                    sentinels.update(checkpoint)
+                yield checkpoint
         except CellFailure as failure:
             self.failure = failure
 
@@ -98,6 +105,7 @@ def _control_lengths(ivp: InitialValueProblem, count: int) -> float | Array:
     nodal_masses = ivp.pencil.mass.diagonal()
     if is_built_in(ivp.scheme):
         return -np.sqrt(float(nodal_masses.mean()))
-    j = np.arange(count)
-    powers = np.minimum(j, 1 + j % 2)  # 0, 1, 1, 2, 1, 2, …
-    return -np.sqrt(nodal_masses.min()) / 2 / UNEVEN**powers
+    # A coordinate is a mode's amplitude over σ. The first is twice as large as the largest nodal
+    # norm could be, and the others UNEVEN or UNEVEN² times that again.
+    first, j = np.sqrt(nodal_masses.min()) / 2, np.arange(count)
+    return -first / UNEVEN ** np.minimum(j, 1 + j % 2)

@@ -26,7 +26,7 @@ AMPLITUDE = 1e-150  # too small to affect a scheme, with room to shrink or grow
 VANISHED = 1e-100  # a growth so small that the sentinel starts afresh, before it underflows
 LARGEST_KEPT = 1e-100  # an old vector that is never used again must not grow with each rescaling
 UNSTABLE = 10  # the growth that counts as instability
-OUTLIVES = 10  # how much longer than the top mode a higher one must last, to count as hidden
+OUTLIVES = 10  # how much more of a higher mode than of the top one must be left, to count as hidden
 ROUNDING = 1e-13  # of the solution, in each mode
 WITHIN, ABOVE = 5, 3  # sentinels: up to the basis's top mode, which is the last of them, and beyond
 ENVELOPE = 3  # checkpoints
@@ -116,8 +116,9 @@ def _arrays(thing: object, size: int, seen: set[int]) -> Iterator[Array]:
         return
     seen.add(id(thing))
     if isinstance(thing, np.ndarray):
-        if size in thing.shape and thing.dtype.kind == "f" and thing.flags.writeable:
-            yield np.moveaxis(thing, thing.ndim - 1 - thing.shape[::-1].index(size), -1)
+        if size in thing.shape and thing.dtype.kind in "fc" and thing.flags.writeable:
+            states = np.moveaxis(thing, thing.ndim - 1 - thing.shape[::-1].index(size), -1)
+            yield from (states.real, states.imag) if thing.dtype.kind == "c" else (states,)
     elif isinstance(thing, FunctionType):  # not its globals
         yield from (a for cell in thing.__closure__ or () for a in _arrays(cell, size, seen))
     else:

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
+from ...analysis.error_parts import ADAPTIVE
 from .. import references
 from ..selection import LEVEL, Selection, groups, uncounted
 from .canvas import GUIDE, Plot, label, log_limits, logarithmic, styled
@@ -22,17 +23,20 @@ def _error_curves(
     selection: Selection, error: str, x: str, fixed: str
 ) -> tuple[Plot, list[tuple[Axes, pd.DataFrame]]]:
     known(error, list(references.ERRORS))
-    palette, cells = Palette(selection), selection.ok[selection.ok[error] > 0]
+    along = selection.tolerance if x == "solves" else ""
+    palette, cells = Palette(selection, along), selection.ok[selection.ok[error] > 0]
     # Where solves do not measure the work, the steps stand in, and the line is dotted.
     by_steps = uncounted(cells) & (x == "solves")
     cells = cells.assign(**{x: cells[x].mask(by_steps, cells["steps"]), BY_STEPS: by_steps})
     legend = palette.legend(cells, marked=True)
     if by_steps.any():
-        legend["dotted: steps, for a scheme that works without solve"] = DOTTED | {"color": GUIDE}
+        legend["dotted: steps, for a scheme that works outside solve"] = DOTTED | {"color": GUIDE}
+    if mixed := cells[ADAPTIVE].nunique() > 1:
+        legend["filled: adaptive steps"] = {"color": GUIDE, "marker": "o", "linestyle": ""}
     keys = [
         axis
         for axis in [*selection.varying, fixed]
-        if axis != palette.axis and selection.varies(axis)
+        if axis not in (palette.axis, along) and selection.varies(axis)
     ]
     note = references.plot_note(cells, final=not error.startswith("max"))
     figure, panels = facets(selection, cells, keys, legend, note)
@@ -40,8 +44,9 @@ def _error_curves(
         panel.set(
             xscale="log", yscale="log", xlim=log_limits(part[x]), ylim=log_limits(part[error], 0.1)
         )
-        for series in groups(part.sort_values(x), [palette.axis, BY_STEPS]):
+        for series in groups(part.sort_values(x), [palette.axis, BY_STEPS, ADAPTIVE]):
             style = palette.style(series[palette.axis].iloc[0], marked=True)
+            style |= {"markerfacecolor": style["color"]} if mixed and series[ADAPTIVE].any() else {}
             panel.plot(
                 series[x], series[error], **style | (DOTTED if series[BY_STEPS].any() else {})
             )
@@ -95,5 +100,9 @@ def _slope_guides(panel: Axes, cells: pd.DataFrame, step: str, error: str, rate:
 
 @styled
 def work(selection: Selection, error: str) -> Plot:
-    fixed = LEVEL if "dt" in selection.refinements else "dt_entry"
+    fixed = (
+        LEVEL
+        if "dt" in selection.refinements or selection.varies(selection.tolerance)
+        else "dt_entry"
+    )
     return _error_curves(selection, error, "solves", fixed)[0]

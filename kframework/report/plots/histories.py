@@ -17,6 +17,7 @@ NAMES = {
     "l2_norm": "‖U‖",
     "energy": "‖∇U‖²",
     "a": "a(‖∇U‖²)",
+    "step_size": "step size",
     "lyapunov": "½∫₀ˢa − (f, U)",
 }
 ERRORS = ("l2_error", "h1_error")
@@ -29,7 +30,11 @@ GUIDES: dict[str, dict[str, Any]] = {
 
 @styled
 def history(selection: Selection, quantity: str, bounds: bool) -> Plot:
-    records = selection.data.history.dropna(subset=known(quantity, [*NAMES, *ERRORS]))
+    column = selection.column(known(quantity, [*NAMES, *ERRORS]))
+    records = selection.data.history.reindex(
+        columns=["cell", "t", column, "l2_bound", "energy_bound"]
+    )
+    records = records.dropna(subset=column)
     palette, cells = Palette(selection), selection.ok[selection.ok["cell"].isin(records["cell"])]
     # A few steps are compared side by side; many are a refinement, of which the finest is shown.
     steps = ["dt_entry"] * (1 < selection.frame["dt_entry"].nunique() <= 3)
@@ -48,7 +53,7 @@ def history(selection: Selection, quantity: str, bounds: bool) -> Plot:
         for row in part.to_dict("records"):
             record = records[records["cell"] == row["cell"]]
             style = palette.style(row[palette.axis], marked=False)
-            panel.plot(record["t"], record[quantity], **style)
+            panel.plot(record["t"], record[column], **style)
             if bounds:
                 dashed = GUIDES["a priori bound"] | {"color": style["color"]}
                 panel.plot(record["t"], record[bound], **dashed)
@@ -57,9 +62,9 @@ def history(selection: Selection, quantity: str, bounds: bool) -> Plot:
         one = [a for a in (LEVEL, "dt_entry") if part[a].nunique() == 1 and a not in keys]
         remark = f"   ({selection.name_row(part.iloc[0], one)[:40]})" if one else ""
         label(panel, f"t{remark}", name)
-    wide = any(_spans_decades(panel) for panel, _ in panels)
+    wide = quantity == "step_size" or any(_spans_decades(panel) for panel, _ in panels)
     for panel, _ in panels:
-        _scale(panel, wide)
+        _scale(panel, wide, whole=quantity == "step_size")
     return figure
 
 
@@ -76,13 +81,14 @@ def _spans_decades(panel: Axes) -> bool:
     return bool(len(later) and np.nanmax(values) > 25 * np.quantile(later, 0.25))
 
 
-def _scale(panel: Axes, wide: bool) -> None:
+def _scale(panel: Axes, wide: bool, whole: bool) -> None:
+    """Logarithmic if `wide`; unless `whole`, without the few values that lie far below the rest."""
     values, starts, later = _values(panel)
     low, high = np.nanmin(values), np.nanmax(values)
     linear(panel.xaxis)
     linear(panel.yaxis)
     if wide and len(later) and low >= 0:
-        bottom = max(later.min(), 1e-3 * np.quantile(later, 0.02))
+        bottom = low if whole else max(later.min(), 1e-3 * np.quantile(later, 0.02))
         panel.set_yscale("log", nonpositive="mask")
         panel.set_ylim(log_limits([bottom, high, *starts[starts > 1e-3 * bottom]]))
         logarithmic(panel.yaxis, *panel.get_ylim())

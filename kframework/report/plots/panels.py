@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ...analysis.error_parts import END_TIME
 from ...common.errors import InputError, suggest
 from ..selection import Selection, groups
 from .canvas import COLOURS, MARKERS, Plot, canvas
@@ -22,16 +23,21 @@ class NothingToDraw(InputError):
 class Palette:
     """Colours go to schemes; in a study of one scheme, to whatever else it compares."""
 
-    def __init__(self, selection: Selection) -> None:
+    def __init__(self, selection: Selection, along: str = "") -> None:
+        """`along` is an axis that curves run along, and so gets no colours."""
         whole = Selection(selection.data, {})
-        order = ["integrator", "space", "coefficient", "problem", *whole.varying]
-        if (
-            whole.varies("problem")
-            and (whole.frame["dt"] * whole.frame["steps"]).round(12).nunique() > 1
-        ):
+        order = ["integrator", "space", "coefficient", "problem", whole.time_grid, *whole.varying]
+        if whole.varies("problem") and whole.frame[END_TIME].round(12).nunique() > 1:
             order = [axis for axis in order if axis != "problem"]  # they share no time axis
-        self.axis = next((axis for axis in order if axis in whole.varying), "integrator")
-        self._select, self._values = selection, whole.frame[self.axis].unique().tolist()
+        self.axis = next(
+            (
+                axis
+                for axis in order
+                if axis in whole.varying and axis != along and not whole.frame[axis].hasnans
+            ),
+            "integrator",
+        )
+        self._selection, self._values = selection, whole.frame[self.axis].unique().tolist()
 
     def style(self, value: Any, marked: bool) -> dict[str, Any]:
         i = self._values.index(value)
@@ -48,7 +54,9 @@ class Palette:
 
     def legend(self, cells: pd.DataFrame, marked: bool) -> dict[str, dict[str, Any]]:
         shown = [value for value in self._values if value in set(cells[self.axis])]
-        return {self._select.name(self.axis, value): self.style(value, marked) for value in shown}
+        return {
+            self._selection.name(self.axis, value): self.style(value, marked) for value in shown
+        }
 
 
 def facets(

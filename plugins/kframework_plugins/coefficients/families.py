@@ -1,7 +1,7 @@
 """Families of a(s). An implicit step has one solution wherever a + 2s·a′ > 0."""
 
 from dataclasses import dataclass
-from math import sin
+from math import cos, sin
 
 from kframework import Coefficient
 
@@ -14,6 +14,9 @@ class Kirchhoff(Coefficient):
     def __call__(self, s: float) -> float:
         return 1 + s
 
+    def da(self, s: float) -> float:
+        return 1
+
 
 @dataclass
 class Constant(Coefficient):
@@ -24,6 +27,9 @@ class Constant(Coefficient):
 
     def __call__(self, s: float) -> float:
         return self.value
+
+    def da(self, s: float) -> float:
+        return 0
 
 
 @dataclass
@@ -37,6 +43,9 @@ class Affine(Coefficient):
     def __call__(self, s: float) -> float:
         return self.alpha + self.beta * s
 
+    def da(self, s: float) -> float:
+        return self.beta
+
 
 @dataclass
 class Power(Coefficient):
@@ -47,6 +56,9 @@ class Power(Coefficient):
 
     def __call__(self, s: float) -> float:
         return (1 + s) ** self.p
+
+    def da(self, s: float) -> float:
+        return self.p * (1 + s) ** (self.p - 1)
 
 
 @dataclass
@@ -60,6 +72,9 @@ class Saturating(Coefficient):
     def __call__(self, s: float) -> float:
         return self.alpha + self.beta * s / (1 + s)
 
+    def da(self, s: float) -> float:
+        return self.beta / (1 + s) / (1 + s)
+
 
 @dataclass
 class Oscillating(Coefficient):
@@ -72,3 +87,6 @@ class Oscillating(Coefficient):
 
     def __call__(self, s: float) -> float:
         return self.alpha + self.beta * sin(self.omega * s)
+
+    def da(self, s: float) -> float:
+        return self.beta * self.omega * cos(self.omega * s)

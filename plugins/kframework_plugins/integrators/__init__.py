@@ -1,12 +1,16 @@
-"""Built-in schemes in time. In their formulas k is the step and s(U) = UᵀKU."""
+"""Built-in schemes in time. In their formulas k is the step, and G is taken when a is."""
 
 from kframework import Integrator, hookimpl
 
 from .bdf2 import Bdf2
+from .bdf3 import Bdf3
+from .collocation import Gauss, RadauIIA
 from .crank_nicolson import CrankNicolson
+from .exponential import Etdrk2, ExponentialEuler
 from .implicit_euler import ImplicitEuler
 from .linearized_bdf2 import LinearizedBdf2
 from .linearized_crank_nicolson import LinearizedCrankNicolson
+from .linearly_implicit_euler import LinearlyImplicitEuler
 from .modified_euler import ModifiedEuler
 from .sdirk2 import Sdirk2
 from .sdirk3 import Sdirk3
@@ -25,4 +29,10 @@ def kframework_integrators() -> list[type[Integrator]]:
         LinearizedBdf2,
         Sdirk2,
         Sdirk3,
+        Bdf3,
+        RadauIIA,
+        Gauss,
+        LinearlyImplicitEuler,
+        ExponentialEuler,
+        Etdrk2,
     ]

@@ -1,15 +1,14 @@
-from collections.abc import Sequence
+from kframework import Array, History, Integrator, System
 
-from kframework import Array, Integrator, System
-
-from .implicit_euler import ImplicitEuler
+from .polynomials import backward_difference
 
 
 class Bdf2(Integrator):
     """The two-step backward differentiation formula, started by implicit Euler.
 
-        M(3Uⁿ − 4Uⁿ⁻¹ + Uⁿ⁻²)/2k + a(s(Uⁿ)) K Uⁿ = F(tₙ)
+        M(3Uⁿ − 4Uⁿ⁻¹ + Uⁿ⁻²)/2k + a(s(Uⁿ)) K Uⁿ = F(tₙ) + G(Uⁿ)
 
+    Unequal steps take the slope of the parabola through the three states.
     Order 2. A-stable, and stiff modes are damped.
     """
 
@@ -17,9 +16,6 @@ class Bdf2(Integrator):
     order = 2
     memory = 2
 
-    def step(self, system: System, history: Sequence[Array], t: float, dt: float) -> Array:
-        if len(history) == 1:
-            return ImplicitEuler().step(system, history, t, dt)
-        older, u = history
-        k = 2 * dt / 3
-        return system.solve_nonlocal(k, system.mass((4 * u - older) / 3) + k * system.load(t + dt))
+    def step(self, system: System, history: History, t: float, dt: float) -> Array:
+        k, known = backward_difference(history, dt)
+        return system.solve_implicit(k, system.mass(known), t + dt)

@@ -1,12 +1,10 @@
-from collections.abc import Sequence
-
-from kframework import Array, Integrator, System
+from kframework import Array, History, Integrator, System
 
 
 class ImplicitEuler(Integrator):
     """The backward Euler method.
 
-        M(Uⁿ − Uⁿ⁻¹)/k + a(s(Uⁿ)) K Uⁿ = F(tₙ)
+        M(Uⁿ − Uⁿ⁻¹)/k + a(s(Uⁿ)) K Uⁿ = F(tₙ) + G(Uⁿ)
 
     Order 1. L-stable, and the energy decays at any step size when f = 0.
     """
@@ -15,5 +13,5 @@ class ImplicitEuler(Integrator):
     aliases = ("backward-euler",)
     order = 1
 
-    def step(self, system: System, history: Sequence[Array], t: float, dt: float) -> Array:
-        return system.solve_nonlocal(dt, system.mass(history[-1]) + dt * system.load(t + dt))
+    def step(self, system: System, history: History, t: float, dt: float) -> Array:
+        return system.solve_implicit(dt, system.mass(history[-1]), t + dt)

@@ -1,14 +1,15 @@
-from collections.abc import Sequence
+from kframework import Array, History, Integrator, System
 
-from kframework import Array, Integrator, System
+from .polynomials import extrapolate
 
 
 class LinearizedCrankNicolson(Integrator):
     """Crank–Nicolson with an extrapolated coefficient: one linear solve.
 
-        M(Uⁿ − Uⁿ⁻¹)/k + a(s((3Uⁿ⁻¹ − Uⁿ⁻²)/2)) K Ū = F(tₙ − k/2),    Ū = (Uⁿ + Uⁿ⁻¹)/2
+        M(Uⁿ − Uⁿ⁻¹)/k + a(s(Û)) K Ū = F(tₙ − k/2) + G(Û),    Ū = (Uⁿ + Uⁿ⁻¹)/2
 
-    The first step takes a at the Ū of a trial step that uses a(s(U⁰)).
+    Û is the line through the last two states at tₙ − k/2: for equal steps, (3Uⁿ⁻¹ − Uⁿ⁻²)/2. In the
+    first step it is the Ū of a trial step with Û = U⁰.
     Order 2. Bounded at any step size, but stiff modes are not damped, and the energy may
     oscillate at large steps.
     """
@@ -17,12 +18,13 @@ class LinearizedCrankNicolson(Integrator):
     order = 2
     memory = 2
 
-    def step(self, system: System, history: Sequence[Array], t: float, dt: float) -> Array:
-        u = history[-1]
-        rhs = system.mass(u) + dt / 2 * system.load(t + dt / 2)
+    def step(self, system: System, history: History, t: float, dt: float) -> Array:
+        u, middle = history[-1], t + dt / 2
+        rhs = system.mass(u) + dt / 2 * system.load(middle)
 
-        def mean(frozen_at: Array) -> Array:
-            return system.solve(dt / 2 * system.a(system.energy(frozen_at)), rhs)
+        def mean(frozen: Array, at: float) -> Array:
+            a = system.a(system.s(frozen, at))
+            return system.solve(dt / 2 * a, rhs + dt / 2 * system.reaction(frozen, at))
 
-        predicted = mean(u) if len(history) == 1 else (3 * u - history[-2]) / 2
-        return 2 * mean(predicted) - u
+        predicted = mean(u, t) if len(history) == 1 else extrapolate(history, dt / 2)
+        return 2 * mean(predicted, middle) - u

@@ -20,3 +20,4 @@ class Sdirk3(DiagonallyImplicit):
         (-(6 * GAMMA**2 - 16 * GAMMA + 1) / 4, (6 * GAMMA**2 - 20 * GAMMA + 5) / 4, GAMMA),
     )
     b = A[-1]
+    b_hat = (GAMMA / (1 - GAMMA), (1 - 2 * GAMMA) / (1 - GAMMA), 0)  # of order 2

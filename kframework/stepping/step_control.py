@@ -1,0 +1,165 @@
+"""Adaptive steps.
+
+A step stands if its estimated error is within the tolerance. The estimate comes from the scheme's
+embedded pair, or else from step doubling: two half steps of order p err by about
+
+    ‖U(two halves) − U(one step)‖ / (2ᵖ − 1).
+
+If the error is E times what is allowed and grows like dtᑫ, the next step is about dt·E^(−1/q).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import floor, inf, isclose, log2
+from typing import ClassVar, NamedTuple
+
+from ..common.arrays import EPSILON, Array
+from ..common.errors import NOT_FINITE, CellFailure
+from ..plugin.interfaces import Integrator
+from ..plugin.runge_kutta import has_embedded_pair
+from .schedule import Schedule
+from .stepper import SchemeError, Stepper
+from .system import BaseSystem
+
+SAFETY = 0.9
+SHRINK, GROW = 0.2, 2.0  # the most that a step changes
+GROW_MULTISTEP = 1.5  # BDF3 is zero-stable up to about this ratio
+AFTER_FAILURE = 0.25  # for a step whose equations could not be solved
+LAST_DIGITS = 32 * EPSILON  # of t: no step is shorter
+FINEST = 2.0**-40  # of the longest step: nor shorter than that
+ALMOST = 1e-9  # a step this close to a stop lands on it
+
+
+class Attempt(NamedTuple):
+    stepper: Stepper  # after the step
+    excess: float  # its error, over what is allowed
+    failure: str = ""
+
+
+@dataclass(frozen=True)
+class AdaptiveSteps(Schedule):
+    """`longest` is the first and the largest step, and `steps` how many of those would do."""
+
+    tolerance: float = 0.0
+    longest: float = 0.0
+    stops: Sequence[float] = ()  # times to land on, in order
+    # Steps are the longest over a power of 2^(1/rungs). Rounding then seldom changes one, so that
+    # the engines take the same steps, and factorisations are reused.
+    rungs: ClassVar[int] = 4
+
+    def advance(self, stepper: Stepper) -> Iterator[tuple[Stepper, bool]]:
+        t, wanted, n = 0.0, inf, 0
+        for stop in (*self.stops, self.end):
+            longest = self.longest_within(stop - t)
+            while t < stop:
+                stepper, wanted = self._one_step(stepper, t, stop, longest, wanted)
+                t, n = stepper.history.times[-1], n + 1
+                yield stepper, self.records(n, t)
+
+    def _one_step(
+        self, stepper: Stepper, t: float, stop: float, longest: float, wanted: float
+    ) -> tuple[Stepper, float]:
+        """The stepper after the next step that stands, and the step wanted after that."""
+        system, scheme = stepper.system, stepper.scheme
+        bookmark, shortest = system.bookmark(), max(LAST_DIGITS * t, FINEST * longest)
+        growth = GROW if scheme.memory == 1 else GROW_MULTISTEP
+        while True:
+            rung = max(self._on_ladder(min(wanted, longest), longest), shortest)
+            dt, arrival = _towards(t, stop, rung)
+            attempt = self._attempt(stepper, t, dt, arrival)
+            factor = min(_factor(attempt, scheme), growth)
+            if attempt.excess <= 1:
+                cut_short = dt < rung and factor >= 1 and scheme.memory == 1
+                return attempt.stepper, wanted if cut_short else factor * dt
+            if dt <= shortest:
+                return self.collapsed(stepper, attempt, t, dt), dt
+            system.return_to(bookmark)
+            system.rejected += 1
+            wanted, growth = factor * dt, 1.0
+
+    def _attempt(self, stepper: Stepper, t: float, dt: float, arrival: float) -> Attempt:
+        system, scheme, after = stepper.system, stepper.scheme, stepper.fork()
+        try:
+            if has_pair(scheme):
+                errors = after.embedded_step(t, dt, arrival)
+            else:
+                bookmark, whole = system.bookmark(), stepper.fork()
+                whole.step(t, dt, arrival)
+                system.return_to(bookmark)
+                after.step(t, dt / 2, t + dt / 2)
+                after.step(t + dt / 2, dt / 2, arrival)
+                after.dt = dt
+                # A multistep scheme's earlier steps are not halved, so it gains less than 2ᵖ.
+                gain = 2 ** (scheme.order or 1) - 1 if scheme.memory == 1 else 1
+                errors = [(after.history[-1] - whole.history[-1]) / gain]
+        except SchemeError as failure:
+            raise CellFailure(f"at t = {arrival:.6g}: {failure}") from failure
+        except CellFailure as failure:
+            return Attempt(stepper, inf, str(failure))
+        excess = self.excess(stepper, after, errors)
+        return Attempt(after, excess) if excess < inf else Attempt(stepper, inf, NOT_FINITE)
+
+    def _on_ladder(self, dt: float, longest: float) -> float:
+        return longest * 2 ** (floor(self.rungs * log2(dt / longest) + ALMOST) / self.rungs)
+
+    def longest_within(self, interval: float) -> float:
+        """The longest step between two stops that are so far apart."""
+        return self.longest
+
+    def excess(self, before: Stepper, after: Stepper, errors: list[Array]) -> float:
+        system = after.system
+        size = max(1.0, l2_norm(system, after.history[-1]))
+        return max(l2_norm(system, error) for error in errors) / (self.tolerance * size)
+
+    def collapsed(self, before: Stepper, attempt: Attempt, t: float, dt: float) -> Stepper:
+        """What to do when the shortest step does not stand."""
+        reason = attempt.failure or f"its error is still {attempt.excess:.2g} times the tolerance"
+        raise CellFailure(f"at t = {t:.6g}: the step size has collapsed to {dt:.1e}, and {reason}")
+
+    def records(self, n: int, t: float) -> bool:
+        """Every step at first, then every second, and so on: how many there are is not known."""
+        return n % self._stride(n) == 0 or t == self.end
+
+    def kept(self, steps: Array) -> Array | slice:
+        last = int(steps[-1])
+        return (steps % self._stride(last) == 0) | (steps == last)
+
+    def _stride(self, steps: int) -> int:
+        """The least power of two that leaves at most `samples` of these steps."""
+        return 1 << (-(-steps // (self.samples - 1)) - 1).bit_length()
+
+    @property
+    def spacing(self) -> float:
+        return min(self.longest / 20, self.end / 1000)  # it cannot be known, so assume many
+
+    @property
+    def record_spacing(self) -> float:
+        return self.end / self.samples
+
+
+def has_pair(scheme: Integrator) -> bool:
+    return has_embedded_pair(getattr(scheme, "_wrapped", scheme))
+
+
+def l2_norm(system: BaseSystem, u: Array) -> float:
+    return float(u.dot(system.mass(u))) ** 0.5
+
+
+def _towards(t: float, stop: float, dt: float) -> tuple[float, float]:
+    """A step of at most dt, and its end. It lands on the stop, or leaves no sliver before it."""
+    left = stop - t
+    if left <= dt * (1 + ALMOST):
+        return dt if isclose(left, dt, rel_tol=1e-12) else left, stop
+    if left < 2 * dt * (1 - ALMOST):
+        dt = left / 2
+    return dt, t + dt
+
+
+def _factor(attempt: Attempt, scheme: Integrator) -> float:
+    """By which to multiply the step."""
+    if attempt.failure:
+        return AFTER_FAILURE
+    q = (scheme.order or 1) + (0 if has_pair(scheme) else 1)
+    return max(SHRINK, SAFETY * attempt.excess ** (-1 / q)) if attempt.excess else inf

@@ -1,0 +1,105 @@
+"""A scheme with its history, taking one step at a time."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from math import isfinite, nan
+from typing import cast
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import NOT_FINITE, CellFailure, describe
+from ..plugin.interfaces import History, Integrator
+from ..plugin.runge_kutta import RungeKutta
+from .system import BaseSystem, shallow_copy
+
+_UNCHANGING = (int, float, str, bool, type(None))
+
+
+class SchemeError(CellFailure):
+    """A fault in the scheme's code, which no smaller step would mend."""
+
+
+class Stepper:
+    def __init__(self, system: BaseSystem, scheme: Integrator) -> None:
+        self.system, self.scheme = system, deepcopy(scheme)  # its notes last one run
+        self.history = history_of((system.initial.copy(),), (0.0,), ())
+        self.energy, self.dt = system.energy(system.initial), nan  # of the last state, and its step
+        self.uncontrolled = 0.0  # the change in that step, if it stood though beyond a tolerance
+
+    def step(self, t: float, dt: float, arrival: float) -> None:
+        """From t to `arrival`, which is t + dt up to rounding."""
+        try:
+            u = self.scheme.step(self.system, self.history, t, dt)
+        except MemoryError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise self._blamed(error) from error
+        self._arrive(u, dt, arrival)
+
+    def embedded_step(self, t: float, dt: float, arrival: float) -> list[Array]:
+        """The same by an embedded pair; gives its estimates of the error."""
+        try:
+            u, errors = cast(RungeKutta, self.scheme)._embedded_step(
+                self.system, self.history, t, dt
+            )
+        except MemoryError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise self._blamed(error) from error
+        self._arrive(u, dt, arrival)
+        return errors
+
+    def fork(self) -> Stepper:
+        """A copy to try a step on, which shares nothing that the scheme could change."""
+        other, history, notes = (
+            shallow_copy(self),
+            self.history,
+            getattr(self.scheme, "__dict__", {}),
+        )
+        states = tuple(u.copy() for u in history)
+        other.history = history_of(states, history.times, history.steps)
+        other.uncontrolled = 0.0
+        plain = all(isinstance(note, _UNCHANGING) for note in notes.values())
+        simple = plain and not getattr(self.scheme, "__slots__", ())
+        other.scheme = shallow_copy(self.scheme) if simple else deepcopy(self.scheme)
+        return other
+
+    def _arrive(self, u: Array, dt: float, arrival: float) -> None:
+        history = self.history
+        if not isinstance(u, np.ndarray) or u.shape != history[-1].shape or u.dtype.kind != "f":
+            raise SchemeError(_wrong_state(self.scheme, u))
+        self.energy, self.dt = self.system.energy(u), dt
+        if not isfinite(self.energy):
+            raise CellFailure(NOT_FINITE)
+        if not u.flags.writeable:
+            u = u.copy()
+        if (kept := self.scheme.memory - 1) == 0:
+            self.history = history_of((u,), (arrival,), ())
+        else:
+            states, times = (*history[-kept:], u), (*history.times[-kept:], arrival)
+            self.history = history_of(states, times, (*history.steps, dt)[-kept:])
+
+    def _blamed(self, error: BaseException) -> CellFailure:
+        if isinstance(error, CellFailure):
+            return CellFailure(str(error))
+        numerical = isinstance(error, ArithmeticError | np.linalg.LinAlgError)
+        message = f"integrator '{self.scheme.name}' raised {describe(error)}"
+        return CellFailure(message) if numerical else SchemeError(message)
+
+
+def history_of(
+    states: tuple[Array, ...], times: tuple[float, ...], steps: tuple[float, ...]
+) -> History:
+    history = History(states)
+    history.times, history.steps = times, steps
+    return history
+
+
+def _wrong_state(scheme: Integrator, u: object) -> str:
+    got = f"{u.dtype} of shape {u.shape}" if isinstance(u, np.ndarray) else type(u).__name__
+    return (
+        f"integrator '{scheme.name}' returned {got}; step must return a real 1-D array "
+        "with the shape of history[-1]"
+    )

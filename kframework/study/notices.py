@@ -1,0 +1,55 @@
+"""What the user should know of a study before it runs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from ..equation.stops import MOST_PARTS
+from ..formulas.functions import hiding_notices
+from ..plugin.registry import Registry
+from .cell import Cell
+from .columns import YIELDING, own_column
+
+
+def notices(
+    cells: list[Cell], registry: Registry, parameters: Mapping[str, list[float]]
+) -> list[str]:
+    meshes = {cell.spec.mesh.digest: cell.spec.mesh.plugin for cell in cells}.values()
+    found = [
+        *registry.problems,
+        *registry.notices,
+        *(notice for mesh in meshes for notice in mesh.notices),
+        *hiding_notices(parameters),
+        *map(_sampling_notice, cells),
+        *(_idle_notice(name, values, cells) for name, values in parameters.items()),
+    ]
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def yielding_notices(columns: Iterable[str]) -> list[str]:
+    return [
+        f"the column '{name}' is the parameter's, so ours is '{own_column(name, [name])}'"
+        for name in columns
+        if name in YIELDING
+    ]
+
+
+def _idle_notice(name: str, values: list[float], cells: list[Cell]) -> str:
+    column = f"parameter.{name}"
+    keys = {frozenset(c.key for c in cells if c.columns[column] == value) for value in values[:2]}
+    idle = len(values) > 1 and len(keys) == 1
+    return f"the parameter '{name}' changes nothing, so its rows repeat" if idle else ""
+
+
+def _sampling_notice(cell: Cell) -> str:
+    """What cannot be verified of data given as Python functions."""
+    forcing, initial = cell.problem.forcing, cell.problem.initial
+    integrated = [forcing, *[initial] * (cell.projection == "l2" or cell.reference == "refined")]
+    if not any(field and field.op == "function" for field in integrated):
+        return ""
+    pulse = f", or a pulse shorter than 1/{MOST_PARTS:,} of the run,"
+    timed = (cell.has_reference or cell.adaptive) and forcing and "t" in forcing.variables
+    return (
+        "a Python function can only be sampled, so a peak that falls between quadrature points"
+        f"{pulse if timed else ''} would go unnoticed"
+    )
