@@ -3,6 +3,7 @@
 import numpy as np
 import skfem
 import sympy
+from scipy.linalg import expm
 from scipy.optimize import fsolve
 from skfem.helpers import dot
 from skfem.models import laplace, mass
@@ -79,7 +80,7 @@ class Brute:
 
         return self.root(residual, u)
 
-    def runge_kutta(self, u, t, k, tableau):
+    def runge_kutta(self, u, t, k, tableau, b=None):
         tableau = np.array(tableau)
         loads = [self.F(t + c * k) for c in tableau.sum(axis=1)]
 
@@ -88,10 +89,52 @@ class Brute:
             slopes = np.array([F - self.A(y, y) for F, y in zip(loads, stages, strict=True)])
             return ((stages - u) @ self.M / k - tableau @ slopes).ravel()
 
-        return self.root(residual, np.tile(u, len(tableau)))[-len(u) :]
+        stages = self.root(residual, np.tile(u, len(tableau))).reshape(len(tableau), -1)
+        if b is None:
+            return stages[-1]
+        slopes = np.array([F - self.A(y, y) for F, y in zip(loads, stages, strict=True)])
+        return u + k * np.linalg.solve(self.M, b @ slopes)
 
-    def step(self, scheme, older, u, t, k):
-        first = older is None
+    def bdf3(self, past, t, k):
+        F, known = self.F(t + k), np.array([-2, 9, -18]) @ past[-3:]
+
+        def residual(new):
+            return self.M @ (11 * new + known) / (6 * k) + self.A(new, new) - F
+
+        return self.root(residual, past[-1])
+
+    def newton_step(self, u, t, k):
+        jacobian = np.array([self.A(v, v).imag / 1e-20 for v in u + 1e-20j * np.eye(len(u))]).T
+        return u + np.linalg.solve(self.M / k + jacobian, self.F(t + k) - self.A(u, u))
+
+    def exponential(self, u, t, k, second_order):
+        """Variation of constants for the frozen a, with the rest constant or linear in time."""
+        n, frozen = len(u), self.a(u @ self.K @ u) * self.K
+
+        def flow(start, end):
+            matrix = np.zeros((n + 2, n + 2))
+            matrix[:n] = k * np.linalg.solve(self.M, np.column_stack([-frozen, end - start, start]))
+            matrix[n, n + 1] = 1
+            return (expm(matrix) @ [*u, 0, 1])[:n]
+
+        y = flow(self.F(t), self.F(t))
+        return flow(self.F(t), self.F(t + k) - self.A(y, y) + frozen @ y) if second_order else y
+
+    def step(self, scheme, past, t, k):
+        first = len(past) == 1
+        older, u = None if first else past[-2], past[-1]
+        if scheme == "radau-iia" or (scheme == "bdf3" and len(past) < 3):
+            return self.runge_kutta(u, t, k, [[5 / 12, -1 / 12], [3 / 4, 1 / 4]])
+        if scheme == "bdf3":
+            return self.bdf3(past, t, k)
+        if scheme == "gauss":
+            r = 3**0.5 / 6
+            tableau = [[1 / 4, 1 / 4 - r], [1 / 4 + r, 1 / 4]]
+            return self.runge_kutta(u, t, k, tableau, b=np.array([0.5, 0.5]))
+        if scheme == "linearly-implicit-euler":
+            return self.newton_step(u, t, k)
+        if scheme in ("exponential-euler", "etdrk2"):
+            return self.exponential(u, t, k, scheme == "etdrk2")
         if scheme == "implicit-euler" or (scheme == "bdf2" and first):
             return self.one_leg(u, t, k, 1)
         if scheme == "modified-euler" or (scheme == "linearized-bdf2" and first):
@@ -129,7 +172,7 @@ class Brute:
         return errors | {"l2_norm": (u @ self.M @ u) ** 0.5, "energy": u @ self.K @ u}
 
     def run(self, scheme, projection, end, steps):
-        older, u = None, self.initial(projection)
+        past = [self.initial(projection)]
         for n in range(steps):
-            older, u = u, self.step(scheme, older, u, n * end / steps, end / steps)
-        return self.measure(u, end)
+            past.append(self.step(scheme, past, n * end / steps, end / steps))
+        return self.measure(past[-1], end)

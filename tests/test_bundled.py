@@ -61,6 +61,15 @@ def rough_data(frame, results):
     assert list(damped) == approx([2] * 3, abs=0.2)
 
 
+def graded_steps(frame, results):
+    rates = frame.query("steps == 512")["l2_time_rate"]
+    assert list(rates) == approx([0.6, 1.2, 2] * 2, abs=0.1)
+
+
+def one_solve_schemes(frame, results):
+    assert ["oscillates" in message for message in frame["message"]] == [True] * 4 + [False]
+
+
 def cube(frame, results):
     assert frame.query("n == 12")[["l2_rate", "h1_rate"]].to_numpy() == approx(
         np.array([[2, 1], [3, 2]]), abs=0.1
@@ -71,7 +80,9 @@ def cube(frame, results):
 def test_study(name):
     results = kframework.run(name, jobs=1)
     assert set(results.frame["status"]) == {"ok"}
-    assert results.frame["message"].any() == (name in ("bistable", "step-limit", "rough-data"))
+    assert results.frame["message"].any() == (
+        name in ("bistable", "step-limit", "rough-data", "one-solve-schemes", "graded-steps")
+    )
     globals()[name.replace("-", "_")](results.frame, results)
 
 

@@ -137,7 +137,7 @@ def test_broken_installed_plugins_stop_only_studies_that_use_them(cli, tmp_path,
 def test_the_listing(cli):
     Path("mine.py").write_text(PLUGIN)
     rows = [line.split() for line in cli("plugins", "--plugin", "mine.py").out.splitlines()]
-    assert ["integrator", "mine", "1", "mine.py"] in rows
+    assert ["integrator", "mine", "1", "mine.py", "all"] in rows
     assert [
         "integrator",
         "theta",
@@ -145,6 +145,7 @@ def test_the_listing(cli):
         "2",
         "kirchhoff-framework",
         kframework.__version__,
+        "all",
     ] in rows
 
 

@@ -4,7 +4,6 @@ import pytest
 from pytest import approx
 from support import SINES, cell, run
 
-from kframework import DiagonallyImplicit
 from kframework.simulation import references
 from kframework.simulation.reference_scheme import ReferenceScheme
 from kframework.testing import check_integrator
@@ -12,10 +11,7 @@ from kframework_plugins.spaces import P1
 
 
 def test_the_reference_tableau_has_order_four():
-    class Fixed(ReferenceScheme):
-        step = DiagonallyImplicit.step
-
-    assert "declared 4" in check_integrator(Fixed(0, 0, ()))[0]
+    assert "declared 4" in check_integrator(ReferenceScheme)[0]
 
 
 def test_semidiscrete_errors_have_their_closed_form():

@@ -9,7 +9,7 @@ from support import BASIC, SINES, contents, run, shell, write
 
 import kframework
 from kframework import InputError
-from kframework.report import verdict
+from kframework.report import selection, verdict
 from kframework.running import runner
 from kframework_plugins.integrators import Bdf2, Sdirk2
 
@@ -157,7 +157,8 @@ def test_the_verdict():
         columns=["integrator", "n", "dt", "l2_error", "solves"],
     )
     cells = cells.assign(message="", steps=10, reference="semidiscrete")
-    found = verdict._judge(cells, cells)
+    cells[[selection.ADAPTIVE, selection.UNCOUNTED]] = False
+    found = verdict._judge(cells, cells, "tolerance")
     assert [found[key] for key in ("most_accurate", "cheapest", "best_value")] == [
         "slow, twin",
         "quick",

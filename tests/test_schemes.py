@@ -11,6 +11,7 @@ from support import BASIC, SINES, cell, run
 from kframework import DiagonallyImplicit
 from kframework.plugin.registry import Registry
 from kframework.stepping.small_systems import DiagonalSystem
+from kframework.stepping.system import Equation
 from kframework.testing import check_coefficient, check_integrator, check_mesh, check_space
 
 REGISTRY = Registry()
@@ -153,7 +154,7 @@ def test_of_several_roots_the_next_one_from_the_last_is_taken(start):
     def a(s):
         return 2 + sin(s)
 
-    system = DiagonalSystem(np.ones(1), a, None, np.array([sqrt(start)]))
+    system = DiagonalSystem(np.ones(1), Equation(a, None), np.array([sqrt(start)]))
     found = system.energy(system.solve_nonlocal(5, np.array([100.0])))
     path = np.linspace(start, found, 20_000)[:-1]
     assert found * (1 + 5 * a(found)) ** 2 == approx(1e4, rel=1e-9)

@@ -114,7 +114,7 @@ def test_work_without_solve_is_not_free_and_is_still_drawn(starts):
     figure = results.plot_work()
     (line,) = (line for line in figure.axes[0].lines if line.get_linestyle() == ":")
     assert line.get_xydata() == approx(np.column_stack([[20, 40], own["l2_error"]]))
-    assert "without solve" in words(figure)
+    assert "outside solve" in words(figure)
     assert judged(results, integrator=own["integrator"][0])["cheapest"] == ""
 
 
