@@ -11,18 +11,20 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from .common.arrays import Array as Array
     from .common.errors import InputError as InputError
+    from .geometry.quadrangulation import Quadrangulation as Quadrangulation
     from .geometry.triangulation import Triangulation as Triangulation
     from .plugin.hooks import hookimpl as hookimpl
     from .plugin.interfaces import Coefficient as Coefficient
-    from .plugin.interfaces import Elements as Elements
     from .plugin.interfaces import History as History
     from .plugin.interfaces import Integrator as Integrator
     from .plugin.interfaces import Mesh as Mesh
-    from .plugin.interfaces import Space as Space
     from .plugin.interfaces import System as System
     from .plugin.interfaces import TimeGrid as TimeGrid
     from .plugin.runge_kutta import DiagonallyImplicit as DiagonallyImplicit
     from .plugin.runge_kutta import RungeKutta as RungeKutta
+    from .plugin.spaces import Basis as Basis
+    from .plugin.spaces import Elements as Elements
+    from .plugin.spaces import Space as Space
     from .results.results import Results as Results
     from .results.results import load as load
     from .running.runner import run as run
@@ -31,16 +33,18 @@ if TYPE_CHECKING:
 # Imported on first use, so that `kframework --help` does not wait for NumPy.
 _HOMES = {
     "Array": "common.arrays",
+    "Basis": "plugin.spaces",
     "Coefficient": "plugin.interfaces",
     "DiagonallyImplicit": "plugin.runge_kutta",
-    "Elements": "plugin.interfaces",
+    "Elements": "plugin.spaces",
     "History": "plugin.interfaces",
     "InputError": "common.errors",
     "Integrator": "plugin.interfaces",
     "Mesh": "plugin.interfaces",
+    "Quadrangulation": "geometry.quadrangulation",
     "Results": "results.results",
     "RungeKutta": "plugin.runge_kutta",
-    "Space": "plugin.interfaces",
+    "Space": "plugin.spaces",
     "Study": "study.study",
     "System": "plugin.interfaces",
     "TimeGrid": "plugin.interfaces",

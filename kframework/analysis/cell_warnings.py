@@ -24,6 +24,7 @@ def cell_warnings(
         _instability(trajectory, behaviour),
         _noise(trajectory, behaviour),
         quadrature_warning("the projection of u₀", ivp.discrete.projection_error(ivp.projection)),
+        quadrature_warning("M and K", ivp.discrete.space.resolution.error),
         quadrature_warning("the load", ivp.load.quadrature_error()),
         quadrature_warning("the errors", np.max(trajectory.columns.get("error_doubt", 0))),
     ]

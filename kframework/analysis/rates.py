@@ -8,16 +8,17 @@ from math import inf, log, nan
 from operator import itemgetter
 from typing import Any
 
+from ..study.columns import NORMS
 from . import stalls
 from .error_parts import ADAPTIVE
 
 Row = dict[str, Any]
-NORMS = {"l2": "L²", "h1": "H¹"}
+WATCHED = {"l2": "L²", "h1": "H¹"}  # for a stall
 RATES = {"h": "rate", "dt": "time_rate"}
 
 
 def add_rates(rows: list[Row], axes: Sequence[str], mesh_series: Mapping[str, str]) -> None:
-    """Fill in the four rates.
+    """Fill in the rates.
 
     `axes` are the columns, besides mesh, integrator, n and dt, that tell cells apart.
     `mesh_series` gives the series of each mesh file that belongs to one.
@@ -37,10 +38,12 @@ def add_rates(rows: list[Row], axes: Sequence[str], mesh_series: Mapping[str, st
 
 def _compare(coarse: Row, fine: Row, step: str, others: list[Row]) -> None:
     coupling = _order(coarse, fine, "dt", step)
+    for norm in NORMS:
+        fine[f"{norm}_{RATES[step]}"] = _order(coarse, fine, f"{norm}_error", step)
     stalled = defaultdict(list)
-    for norm, name in NORMS.items():
+    for norm, name in WATCHED.items():
         column = f"{norm}_{RATES[step]}"
-        rate = fine[column] = _order(coarse, fine, f"{norm}_error", step)
+        rate = fine[column]
         expected = stalls.expected_rate(fine, norm, step, coupling)
         if stalls.has_stalled(fine, norm, rate, coarse.get(column, nan), expected):
             stalled[stalls.cause(coarse, fine, norm, step, others)].append(f"{name} {rate:.2f}")

@@ -17,7 +17,6 @@ import numpy as np
 from ..common.arrays import Array
 from ..equation.features import DEEPEST, Features, Pieces
 from ..equation.profiles import Profiles
-from ..geometry.quadrature import Rule, lobatto, rule
 from .discretization import Discretization
 from .patches import Patch, PiecePatch
 
@@ -58,10 +57,9 @@ class CompositeRule:
 
     def patches(self, space: Discretization, plain: int | str) -> Iterator[Patch]:
         """Of the whole mesh, with the `plain` rule on the other cells."""
-        others = space.patches(plain)
-        kept = np.bincount(self.pieces.cells, minlength=len(space.dofs)) == 0
-        yield from (patch.only(kept[patch.cells]) for patch in others if kept[patch.cells].any())
-        yield from _patches(space, self.pieces, rule(space.dimension, self.degree))
+        kept = np.bincount(self.pieces.cells, minlength=space.cell_count) == 0
+        yield from space.patches(plain, np.flatnonzero(kept))
+        yield from space.piece_patches(space.grid.shape.rule(self.degree), self.pieces)
 
 
 def on_a_sample(
@@ -71,7 +69,7 @@ def on_a_sample(
 
     A sample speaks for smooth data only.
     """
-    sample = Pieces.whole(cells[_spread(len(cells))], space.dimension)
+    sample = Pieces.whole(cells[_spread(len(cells))], space.grid)
     values, differences = _compare(space, sample, degree, integrals)
     volume = space.grid.volumes[sample.cells].sum()
     return np.abs(values).sum(axis=(1, 2)) / volume, np.abs(differences).sum(axis=(1, 2)) / volume
@@ -98,13 +96,13 @@ def refine(
     For each field, `elsewhere` is that sum over the other cells, and `rounding` is the error that
     no rule could avoid.
     """
-    points = len(rule(space.dimension, degree).weights)
+    points = len(space.grid.shape.rule(degree).weights)
     # Towards a jump this is all the work. Across a layer, most comes afterwards.
     most_pieces = effort.most / points / (1 if features.jumps else 4)
     pieces, cut, complete = features.isolate(space.grid, cells, most_pieces, jumps=True)
     if pieces.depths.any() and not features.jumps:
         degree += LAYER_DEGREES
-    points = 2 * len(rule(space.dimension, degree).weights)  # of both rules
+    points = 2 * len(space.grid.shape.rule(degree).weights)  # of both rules
 
     values, differences = _compare(space, Pieces.join([cut, pieces]), degree, integrals)
     sums, count = _Sums(cells, values), len(cut.cells)
@@ -128,7 +126,10 @@ def refine(
             break
         sums.settle(pieces.select(~worst), values[:, ~worst])
         spent += errors[:, ~worst].sum(axis=1)
-        pieces, aim = pieces.select(worst).halved(), AIM if work < effort.cheap else ENOUGH
+        pieces, aim = (
+            pieces.select(worst).halved(space.grid),
+            AIM if work < effort.cheap else ENOUGH,
+        )
         values, differences = _compare(space, pieces, degree, integrals)
 
     left = np.maximum(at_jumps + spent + sums.magnitude(pieces, differences) - rounding, 0)
@@ -178,8 +179,8 @@ def _compare(
 ) -> tuple[Array, Array]:
     """The integrals by the Gauss rule, and by how much the Lobatto rule differs."""
     values, closed = (
-        np.concatenate([integrals(patch) for patch in _patches(space, pieces, using)], axis=1)
-        for using in (rule(space.dimension, degree), lobatto(space.dimension, degree))
+        np.concatenate([integrals(patch) for patch in space.piece_patches(using, pieces)], axis=1)
+        for using in (space.grid.shape.rule(degree), space.grid.shape.lobatto(degree))
     )
     differences = np.nan_to_num(closed - values, nan=1e300, posinf=1e300, neginf=-1e300)
     # At a singular point the Lobatto rule overstates the error, however small the piece.
@@ -197,7 +198,3 @@ def _with_neighbours(corners: Array, chosen: Array) -> Array:
     vertices = KDTree(corners[chosen].reshape(-1, d), balanced_tree=False)
     distances, _ = vertices.query(corners, distance_upper_bound=1e-3 * size)
     return chosen | np.isfinite(distances).any(axis=1)
-
-
-def _patches(space: Discretization, pieces: Pieces, using: Rule) -> Iterator[PiecePatch]:
-    return (PiecePatch(space, using, pieces.select(c)) for c in using.chunks(len(pieces.cells)))

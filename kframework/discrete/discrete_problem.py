@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..equation.problem import Problem
 from ..equation.profiles import Profiles
 from ..equation.true_energy import TrueEnergy
 from ..formulas.evaluate import Sampler
+from ..formulas.tree import Node
 from ..linalg.pencil import Pencil
 from .discretization import Discretization
 from .error_norms import ErrorNorms
@@ -51,11 +52,7 @@ class DiscreteProblem:
         space, u = self.space, self.problem.initial
         what = f"the exact solution at t = {t:.6g}" if t else "at t = 0: the initial value"
         if projection == "interpolate":
-            values = np.array(Sampler(space.nodes)(u, t), dtype=float)
-            if not (finite := np.isfinite(values)).all():
-                where = ", ".join(f"{x:.6g}" for x in space.nodes[:, finite.argmin()])
-                raise CellFailure(f"{what} is not finite at the node ({where})")
-            return values
+            return space.functions.interpolate(partial(_finite_values, u, t, what))[:, 0]
         order = int(projection == "ritz")
         moments = (
             LoadRule(space).moments(Profiles(((u, t),)), order, what)
@@ -65,6 +62,15 @@ class DiscreteProblem:
         if not t:
             self._projection_errors[projection] = moments.errors[0] / (moments.sizes[0] + 1e-300)
         return self.pencil.solve_like(space.gram(order), moments.vectors[0], stiff=bool(order))
+
+    def nodal_errors(self, t: float, state: Array) -> Array:
+        """Against the exact solution; nan if that has no value at a node."""
+        u = self.problem.exact
+        assert u
+        try:
+            return self.space.nodal_errors(partial(_finite_values, u, t, "u"), state)
+        except CellFailure:
+            return np.full(2, np.nan)
 
     def projection_error(self, projection: str) -> float:
         """The relative quadrature error left in U⁰, once it has been computed."""
@@ -87,3 +93,11 @@ class DiscreteProblem:
     def _initial_moments(self) -> Moments:
         profiles = Profiles(((self.problem.initial, 0.0),))
         return LoadRule(self.space).moments(profiles, 0, "at t = 0: the initial value")
+
+
+def _finite_values(u: Node, t: float, what: str, points: Array) -> Array:
+    values = np.array(Sampler(points.T)(u, t), dtype=float)
+    if not (finite := np.isfinite(values)).all():
+        where = ", ".join(f"{x:.6g}" for x in points[finite.argmin()])
+        raise CellFailure(f"{what} is not finite at the node ({where})")
+    return values[:, None]

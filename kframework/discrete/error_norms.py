@@ -21,7 +21,6 @@ from ..equation.profiles import Profiles
 from ..formulas.calculus import gradient
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
-from ..geometry.quadrature import rule
 from .discretization import Discretization
 from .error_rule import ErrorRule, Remainders
 from .patches import Patch, SampledPatches
@@ -138,7 +137,7 @@ class ErrorNorms:
         for choice in set(choices):  # one pass serves both norms if they share their rule
             orders = [order for order in (0, 1) if choices[order] == choice]
             integrals |= _integrate(
-                remainders, orders, self._patches(rule(space.dimension, choice))
+                remainders, orders, self._patches(space.grid.shape.rule(choice))
             )
         forms = []
         for order, choice in enumerate(choices):

@@ -10,7 +10,6 @@ from ..common.arrays import Array
 from ..equation.features import Features, Pieces, polynomial_errors
 from ..equation.profiles import Profiles, SmoothSpans
 from ..formulas.evaluate import Sampler
-from ..geometry.quadrature import rule
 from .adaptive_quadrature import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
 from .discretization import Discretization
 from .patches import Patch, PiecePatch
@@ -32,9 +31,12 @@ class Remainders:
     @classmethod
     def of(cls, profiles: Profiles, space: Discretization) -> Remainders:
         # Any approximation serves as Iφ, so a removable singularity at a node does no harm.
-        at_nodes = profiles.sample(Sampler(space.nodes))[:, 0]
+        def values(points: Array) -> Array:
+            found = profiles.sample(Sampler(points.T))[:, 0].T
+            return np.where(np.isfinite(found), found, 0)
+
         padded = np.zeros((len(profiles.fields), space.size + 1))
-        padded[:, :-1] = np.where(np.isfinite(at_nodes), at_nodes, 0)
+        padded[:, :-1] = space.functions.interpolate(values).T
         return cls(profiles, padded)
 
     def on(self, patch: Patch, order: int, sample: Sampler | None = None) -> Array:
@@ -51,20 +53,21 @@ class Remainders:
 class ErrorRule:
     def __init__(self, space: Discretization, end: float) -> None:
         self._space, self._spans = space, SmoothSpans(end, self._is_smooth)
-        self.least_degree = 2 * space.degree + 3  # ρ² has degree 2p + 2 at leading order
-        self._ample_degree = self.least_degree + (8 if len(space.dofs) < COARSE else 4)
+        self._degree = max(space.degree + 1, space.resolution.degree)  # of ρ, at leading order
+        self.least_degree = 2 * self._degree + 1
+        self._ample_degree = self.least_degree + (8 if space.cell_count < COARSE else 4)
 
     def degree(self, remainders: Remainders) -> int:
         """Of the plain rule. On a fine mesh it is the least that is enough on a sample."""
         space, least = self._space, self.least_degree
-        if len(space.dofs) < FINE:
+        if space.cell_count < FINE:
             return self._ample_degree
         some = slice(None, None, max(1, len(remainders.interpolants) // 3))
         few = Remainders(Profiles(remainders.profiles.fields[some]), remainders.interpolants[some])
 
         def squares(degree: int) -> Array:
             total = np.zeros((2, len(few.interpolants)))
-            for patch in space.patches(degree, every=STRIDE):
+            for patch in space.patches(degree, np.arange(0, space.cell_count, STRIDE)):
                 sample = Sampler(patch.points)
                 total += [np.diag(patch.gram(few.on(patch, order, sample))) for order in (0, 1)]
             return total
@@ -108,7 +111,7 @@ class ErrorRule:
         space, count = self._space, len(remainders.interpolants)
         fields = remainders.profiles.components(space.dimension, order)
         # The rest of the rule's degree is spent on the other factor of ρ².
-        degree = self._ample_degree - space.degree - 1
+        degree = self._ample_degree - self._degree
         bounds, sizes = polynomial_errors(fields, space.boxes, degree, dt)
         terms = np.abs(remainders.interpolants).max(axis=1) / space.boxes.cell_radii.min() ** order
         noise = ROUNDING * (terms + sizes.reshape(count, -1).max(axis=1))
@@ -134,7 +137,7 @@ class ErrorRule:
         return bool((smooth & (errors <= ENOUGH * squares + _rounding(rho, noise))).all())
 
     def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
-        remainders, cells = Remainders.of(profiles, self._space), np.arange(len(self._space.dofs))
+        remainders, cells = Remainders.of(profiles, self._space), np.arange(self._space.cell_count)
         return all(
             self._sample_agrees(
                 remainders,
@@ -149,11 +152,11 @@ class ErrorRule:
     def _share(self, remainders: Remainders, order: int, degree: int, cells: Array) -> Array:
         """What these cells add to ‖ρ‖² by the plain rule."""
         space, total = self._space, np.zeros(len(remainders.interpolants))
-        if len(cells) == len(space.dofs):
+        if len(cells) == space.cell_count:
             return total + np.inf  # all of it
-        whole, using = Pieces.whole(cells, space.dimension), rule(space.dimension, degree)
-        for chunk in using.chunks(len(cells)):
-            patch = PiecePatch(space, using, whole.select(chunk))
+        for patch in space.piece_patches(
+            space.grid.shape.rule(degree), Pieces.whole(cells, space.grid)
+        ):
             total += remainders.squares(order, patch).sum(axis=(1, 2))
         return total
 

@@ -15,8 +15,9 @@ from ..common.errors import CellFailure
 from ..equation.features import Features, has_python, polynomial_errors
 from ..equation.profiles import Profiles, SmoothSpans
 from ..formulas.evaluate import Sampler
-from ..geometry.quadrature import Rule, near_vertices, rule
-from ..geometry.triangulation import Triangulation
+from ..geometry.grid import Grid
+from ..geometry.quadrature import Rule
+from ..geometry.shapes import Shape
 from .adaptive_quadrature import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
 from .discretization import Discretization
 from .patches import Patch, PiecePatch, SampledPatches
@@ -48,9 +49,9 @@ class LoadRule:
         space = self._space
         sampled_only = space.adapts_load and any(has_python(tree) for tree, _ in profiles.fields)
         misfits: list[Array] | None = [] if sampled_only else None
-        using = rule(space.dimension, space.load_rule)
+        using = space.grid.shape.rule(space.load_rule)
         if sampled_only:
-            using = _with_vertices(space.dimension, int(space.load_rule))[0]
+            using = _with_vertices(space.grid.shape, int(space.load_rule))[0]
         padded, gram = self._integrate(profiles, order, self._patches(using), misfits)
         sizes, errors = np.abs(padded).sum(axis=1), np.zeros(len(gram))
         doubtful = space.adapts_load and (sampled_only or not self._spans.cover(profiles))
@@ -79,7 +80,7 @@ class LoadRule:
             gram += patch.gram(fields)
             patch.add_moments(padded, fields, order)
             if misfits is not None:
-                null_rules = _with_vertices(space.dimension, int(space.load_rule))[1]
+                null_rules = _with_vertices(space.grid.shape, int(space.load_rule))[1]
                 misfits.append(np.linalg.norm(fields[:, 0] @ null_rules, axis=2))
         return padded, gram
 
@@ -91,7 +92,7 @@ class LoadRule:
         typical = np.sqrt(gram.diagonal() / space.measure)
         fields = profiles.components(space.dimension, order)
         if misfits is None:
-            errors, sizes = polynomial_errors(fields, space.boxes, degree - space.degree)
+            errors, sizes = polynomial_errors(fields, space.boxes, degree - space.resolution.degree)
             cells = space.boxes.cells_in(errors > BOUND * sizes[:, None])
             smooth = bool((errors <= SMOOTH * sizes[:, None]).all())
         else:
@@ -100,7 +101,7 @@ class LoadRule:
         if not len(cells) or (smooth and self._sample_agrees(profiles, order, cells)):
             return None
         features, elsewhere = Features(fields), np.zeros(len(profiles.fields))
-        others = np.setdiff1d(np.arange(len(space.dofs)), cells, assume_unique=True)
+        others = np.setdiff1d(np.arange(space.cell_count), cells, assume_unique=True)
         if len(others):  # by a sample of their centroids
             some = others[:: len(others) // 500 + 1]
             centroids = space.grid.points[space.grid.cells[some]].mean(axis=1)
@@ -115,10 +116,10 @@ class LoadRule:
 
     def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
         space = self._space
-        degree = int(space.load_rule) - space.degree
+        degree = int(space.load_rule) - space.resolution.degree
         errors, sizes = polynomial_errors(profiles.fields, space.boxes, degree, dt)
         smooth = bool((errors <= SMOOTH * sizes[:, None]).all())
-        return smooth and self._sample_agrees(profiles, 0, np.arange(len(space.dofs)))
+        return smooth and self._sample_agrees(profiles, 0, np.arange(space.cell_count))
 
     def _sample_agrees(self, profiles: Profiles, order: int, cells: Array) -> bool:
         space, integrals = self._space, partial(self._on_pieces, profiles, order)
@@ -128,11 +129,12 @@ class LoadRule:
     def _on_pieces(self, profiles: Profiles, order: int, patch: PiecePatch) -> Array:
         """Moments against powers of the barycentric coordinates, which stand in for the basis."""
         fields = profiles.sample(Sampler(patch.points), order) * patch.weights
-        moments = fields.transpose(2, 0, 1, 3) @ (patch.barycentric**self._space.degree)[:, None]
+        powers = patch.barycentric**self._space.resolution.degree
+        moments = fields.transpose(2, 0, 1, 3) @ powers[:, None]
         return moments.swapaxes(0, 1).reshape(len(fields), len(patch.weights), -1)
 
 
-def _with_neighbours(grid: Triangulation, chosen: Array) -> Array:
+def _with_neighbours(grid: Grid, chosen: Array) -> Array:
     """The numbers of the cells that share a vertex with a chosen one."""
     touched = np.zeros(len(grid.points), dtype=bool)
     touched[grid.cells[chosen]] = True
@@ -140,11 +142,13 @@ def _with_neighbours(grid: Triangulation, chosen: Array) -> Array:
 
 
 @cache
-def _with_vertices(dimension: int, degree: int) -> tuple[Rule, Array]:
+def _with_vertices(shape: Shape, degree: int) -> tuple[Rule, Array]:
     """The rule with weightless points at the vertices; and rules on them that kill polynomials."""
-    gauss = rule(dimension, degree)
-    points = np.vstack([gauss.barycentric, near_vertices(dimension)])
+    gauss = shape.rule(degree)
+    points = np.vstack([gauss.barycentric, shape.near_vertices])
     fitted = degree // 2 + 1  # the points along one axis
-    powers = [p for p in product(range(fitted + 1), repeat=dimension) if sum(p) <= fitted]
-    monomials = np.array([(points[:, 1:] ** p).prod(axis=1) for p in powers])
-    return Rule(points, np.append(gauss.weights, np.zeros(dimension + 1))), null_space(monomials)
+    powers = [p for p in product(range(fitted + 1), repeat=shape.dimension) if sum(p) <= fitted]
+    monomials = np.array([(shape.local(points) ** p).prod(axis=1) for p in powers])
+    return Rule(points, np.append(gauss.weights, np.zeros(len(shape.vertices)))), null_space(
+        monomials
+    )

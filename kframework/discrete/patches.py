@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from copy import copy
 from functools import cached_property
+from math import factorial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,8 +13,11 @@ import numpy as np
 from ..common.arrays import Array
 from ..equation.features import Pieces
 from ..formulas.evaluate import Sampler
+from ..geometry.grid import Grid
 from ..geometry.quadrature import Rule
-from ..geometry.simplices import reference_slopes
+from ..geometry.simplices import reference_slopes, volumes
+from ..plugin.spaces import Matrix
+from .functions import Located
 
 if TYPE_CHECKING:
     from .discretization import Discretization
@@ -22,34 +26,45 @@ FEW_POINTS = 2**17  # a megabyte for each part of a formula
 FEW_CELLS = 10_000  # no second thread samples so small a mesh
 
 
-class Patch:
+class Patch(ABC):
     """Some cells with one rule. Fields on it are (fields, components, cells, q).
 
     With `order` 0 basis functions stand for their values, and with 1 for their gradients.
     """
 
-    def __init__(self, space: Discretization, using: Rule, cells: slice, shape: tuple[Array, ...]):
-        self.corners = space.grid.points.take(space.grid.cells[cells], axis=0)
-        self.cells, self._dofs = cells, space.dofs[cells]
-        self._values, slopes = shape
+    points: Array  # (d, cells, q)
+    weights: Array  # (cells, q)
+
+    @abstractmethod
+    def expand(self, padded: Array, order: int) -> Array:
+        """The fields with these coefficients (fields, dofs + 1; the last is the boundary's 0)."""
+
+    @abstractmethod
+    def add_moments(self, padded: Array, fields: Array, order: int) -> None:
+        """Add each field's integral against every basis function."""
+
+    def gram(self, fields: Array) -> Array:
+        flat = (fields * np.sqrt(self.weights)).reshape(len(fields), -1)
+        return flat @ flat.T
+
+
+class AffinePatch(Patch):
+    """The quick case: affine cells with nodal elements, which share one table of `shape`."""
+
+    def __init__(
+        self, grid: Grid, dofs: Array, using: Rule, cells: slice | Array, shape: tuple[Array, Array]
+    ) -> None:
+        self._grid, self._corners = grid, grid.points.take(grid.cells[cells], axis=0)
+        self._dofs, (self._values, slopes) = dofs[cells], shape
         self._slopes = slopes.reshape(len(slopes), -1)
-        self.points = using.points(self.corners)
-        self.weights = space.grid.volumes[cells, None] * using.weights
+        self.points = using.points(self._corners)
+        self.weights = grid.volumes[cells, None] * using.weights
 
     @cached_property
     def _to_physical(self) -> Array:
-        return np.ascontiguousarray(reference_slopes(self.corners))
-
-    def only(self, which: Array) -> Patch:
-        """The same with some of its cells."""
-        part = copy(self)
-        part.corners, part._dofs = self.corners[which], self._dofs[which]
-        part.points, part.weights = self.points[:, which], self.weights[which]
-        vars(part).pop("_to_physical", None)
-        return part
+        return np.ascontiguousarray(reference_slopes(self._grid._tangents(self._corners)))
 
     def expand(self, padded: Array, order: int) -> Array:
-        """The fields with these coefficients (fields, dofs + 1; the last is the boundary's 0)."""
         local = padded.take(self._dofs, axis=1)
         if order == 0:
             return (local @ self._values)[:, None]
@@ -57,7 +72,6 @@ class Patch:
         return (self._to_physical.swapaxes(1, 2) @ along).swapaxes(1, 2)
 
     def add_moments(self, padded: Array, fields: Array, order: int) -> None:
-        """Add each field's integral against every basis function."""
         fields = fields * self.weights
         if order == 0:
             local = fields[:, 0] @ self._values.T
@@ -67,41 +81,42 @@ class Patch:
         for total, part in zip(padded, local, strict=True):
             np.add.at(total, self._dofs.ravel(), part.ravel())
 
-    def gram(self, fields: Array) -> Array:
-        flat = (fields * np.sqrt(self.weights)).reshape(len(fields), -1)
-        return flat @ flat.T
-
 
 class PiecePatch(Patch):
-    """Pieces of cells with one rule. Each meets its cell's basis at points of its own."""
+    """Pieces of cells, or whole ones, in any space. Each meets the basis at points of its own."""
 
     def __init__(self, space: Discretization, using: Rule, pieces: Pieces) -> None:
-        self._space, self._dofs = space, space.dofs[pieces.cells]
-        self.corners = space.grid.points[space.grid.cells[pieces.cells]]
-        self.barycentric = using.barycentric @ pieces.corners  # (pieces, q, d + 1)
-        self.points = using.points(pieces.corners @ self.corners)
-        volumes = space.grid.volumes[pieces.cells] * 0.5 ** (space.dimension * pieces.depths)
-        self.weights = volumes[:, None] * using.weights
+        self._space, self._cells, grid = space, pieces.cells, space.grid
+        self._matrices: dict[int, list[Matrix]] = {}
+        corners, d = grid.points[grid.cells[pieces.cells]], grid.dimension
+        self.barycentric = using.barycentric @ pieces.corners  # (pieces, q, vertices)
+        self.points = using.points(pieces.corners @ corners)
+        sizes = grid.volumes[pieces.cells, None]
+        if not grid.is_affine:
+            tangents = grid._tangents(corners.repeat(len(using.weights), axis=0), self.at.local)
+            sizes = volumes(tangents).reshape(len(corners), -1) * factorial(d)
+        self.weights = sizes * 0.5 ** (d * pieces.depths[:, None]) * using.weights
 
     @cached_property
-    def _basis(self) -> tuple[Array, Array]:
-        """Values (k, 1, pieces, q), and slopes on the reference cell (k, d, pieces, q)."""
-        points = self.barycentric[..., 1:].reshape(-1, self._space.dimension)
-        values, slopes = self._space._elements.shape(points)
-        shape = len(values), -1, *self.weights.shape
-        return values.reshape(shape), slopes.reshape(shape)
+    def at(self) -> Located:
+        d, _, q = self.points.shape
+        local = self._space.grid.shape.local(self.barycentric).reshape(-1, d)
+        return Located(self._cells.repeat(q), local, self.points.reshape(d, -1).T)
+
+    def matrices(self, order: int) -> list[Matrix]:
+        """For each component, from coefficients to its values at all points."""
+        if order not in self._matrices:
+            self._matrices[order] = self._space.functions.matrices(self.at, order)
+        return self._matrices[order]
 
     def expand(self, padded: Array, order: int) -> Array:
-        local = padded.take(self._dofs, axis=1)
-        fields = np.einsum("fpk,krpq->fprq", local, self._basis[order])
-        return (self._to_physical.swapaxes(1, 2) @ fields if order else fields).swapaxes(1, 2)
+        fields = np.stack([(matrix @ padded[:, :-1].T).T for matrix in self.matrices(order)], 1)
+        return fields.reshape(len(padded), -1, *self.weights.shape)
 
     def add_moments(self, padded: Array, fields: Array, order: int) -> None:
-        fields = (fields * self.weights).swapaxes(1, 2)
-        along = self._to_physical @ fields if order else fields
-        local = np.einsum("fprq,krpq->fpk", along, self._basis[order])
-        for total, part in zip(padded, local, strict=True):
-            np.add.at(total, self._dofs.ravel(), part.ravel())
+        weighted = (fields * self.weights).reshape(*fields.shape[:2], -1)
+        for component, matrix in enumerate(self.matrices(order)):
+            padded[:, :-1] += (matrix.T @ weighted[:, component].T).T
 
 
 class SampledPatches:
@@ -114,7 +129,7 @@ class SampledPatches:
 
     def __call__(self, using: Rule) -> Iterable[tuple[Patch, Sampler]]:
         pairs = ((patch, Sampler(patch.points)) for patch in self._space.patches(using))
-        cells = len(self._space.dofs)
+        cells = self._space.cell_count
         if cells * len(using.weights) > FEW_POINTS or cells > FEW_CELLS:
             return pairs
         if id(using) not in self._kept:  # rules are made once

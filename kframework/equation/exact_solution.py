@@ -7,6 +7,7 @@ from ..common.errors import CellFailure, InputError
 from ..formulas.calculus import derivative, gradient, laplacian
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import AXES, Node
+from ..geometry.grid import Grid
 from ..geometry.integrals import gram, spread
 from ..geometry.triangulation import Triangulation
 
@@ -44,10 +45,11 @@ def require_zero(exact: Node, end: float, nodes: Array, inside: Array) -> None:
         raise InputError(f"the exact solution must be zero at the boundary nodes, but {where}")
 
 
-def between_nodes_warning(exact: Node, end: float, grid: Triangulation, inside: Array) -> str:
+def between_nodes_warning(exact: Node, end: float, grid: Grid, inside: Array) -> str:
     """Empty unless u is far from zero on the boundary, though it is zero at the nodes."""
-    weights = np.array([0.39, 0.61, 0.27][: grid.dimension])  # a point that is no element's node
-    between = weights @ grid.points[grid.boundary_facets] / weights.sum()
+    corners = grid.points[grid.boundary_facets]
+    weights = np.array([0.39, 0.61, 0.27, 0.45][: corners.shape[1]])  # at no element's node
+    between = weights @ corners / weights.sum()
     where = off_zero(exact, end, between.T, inside, FAR_FROM_ZERO)
     return f"the exact solution is far from zero between boundary nodes: {where}" if where else ""
 
@@ -71,7 +73,10 @@ def require_smooth(exact: Node, end: float, domain: Triangulation) -> None:
     try:
         gram(lambda x: Sampler(x)(laplacian(exact), end * TIMES[3])[None, None], domain, 3e-3, 5e6)
     except CellFailure:
-        raise InputError(f"{lacking}: the integral of its Laplacian squared diverges") from None
+        raise InputError(
+            f"{lacking}: the integral of its Laplacian squared diverges. Or else the formula has "
+            "no value just beyond a curved boundary, as a root may: take it of max(0, …)"
+        ) from None
 
 
 def _is_entire(node: Node) -> bool:

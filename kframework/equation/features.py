@@ -16,14 +16,14 @@ from ..common.arrays import Array
 from ..formulas.enclosure import PIECEWISE, enclose
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import AXES, Node, subtract
-from ..geometry.quadrature import CHUNK, Rule, near_vertices, rule
-from ..geometry.simplices import split
-from ..geometry.triangulation import Triangulation
+from ..geometry.grid import Grid
+from ..geometry.quadrature import CHUNK, Rule
+from ..geometry.shapes import Shape
 
 Field = tuple[Node, float]  # a formula, frozen at a time
 
 DEEPEST = 44  # halvings of a cell, after which its points run out of digits
-# A bound this far above all values means a feature some times narrower than the simplex. Anything
+# A bound this far above all values means a feature some times narrower than the piece. Anything
 # wider shows at the points of a rule.
 NARROW = 1e3
 MOST_PIECES = 20_000  # where features are only to be sampled, and not integrated
@@ -32,15 +32,16 @@ ELLIPSES = np.array([[3.0], [8], [24], [100]])  # tried in turn, in units of a c
 
 
 class Pieces(NamedTuple):
-    """Simplices within cells."""
+    """Parts of cells, of the same shape."""
 
     cells: Array  # (pieces,): the cell of each
-    corners: Array  # (pieces, d + 1, d + 1): in that cell's barycentric coordinates
+    corners: Array  # (pieces, vertices, vertices): as means of that cell's vertices
     depths: Array  # (pieces,): how often the cell was halved
 
     @classmethod
-    def whole(cls, cells: Array, dimension: int) -> Pieces:
-        corners = np.tile(np.eye(dimension + 1), (len(cells), 1, 1))
+    def whole(cls, cells: Array, grid: Grid) -> Pieces:
+        count = grid.cells.shape[1]
+        corners = np.broadcast_to(np.eye(count), (len(cells), count, count))
         return cls(cells, corners, np.zeros(len(cells), dtype=int))
 
     @classmethod
@@ -50,20 +51,20 @@ class Pieces(NamedTuple):
     def select(self, which: Array | slice) -> Pieces:
         return Pieces(*(part[which] for part in self))
 
-    def halved(self) -> Pieces:
-        children = 2 ** (self.corners.shape[1] - 1)
+    def halved(self, grid: Grid) -> Pieces:
+        children = 2**grid.dimension
         cells, depths = np.repeat(self.cells, children), np.repeat(self.depths + 1, children)
-        return Pieces(cells, split(self.corners), depths)
+        return Pieces(cells, grid.shape.split(self.corners), depths)
 
-    def placed(self, grid: Triangulation) -> Array:
-        """Their corners in space, as (pieces, d + 1, d)."""
+    def placed(self, grid: Grid) -> Array:
+        """Their corners in space, as (pieces, vertices, d)."""
         return self.corners @ grid.points[grid.cells[self.cells]]
 
 
 class Boxes:
     """A coarse lattice over a mesh, so that one bound serves all the cells centred in a box."""
 
-    def __init__(self, grid: Triangulation) -> None:
+    def __init__(self, grid: Grid) -> None:
         count, origin = BOXES_A_SIDE[grid.dimension], grid.points.min(axis=0)
         self.sides = np.ptp(grid.points, axis=0) / count
         self.cell_radii = np.zeros(grid.dimension)  # the largest, along each axis
@@ -133,27 +134,26 @@ class Features:
         )
         self._sizes: dict[Field, float] = {}  # the largest values seen
 
-    def isolate(self, grid: Triangulation, cells: Array, most: float, jumps: bool) -> Isolated:
+    def isolate(self, grid: Grid, cells: Array, most: float, jumps: bool) -> Isolated:
         """Halve cells towards narrow features, and `jumps`, into at most so many more pieces."""
-        pieces, clear = Pieces.whole(cells, grid.dimension), list[Pieces]()
+        pieces, clear = Pieces.whole(cells, grid), list[Pieces]()
         while True:
             corners = pieces.placed(grid)
             narrow = self.narrow(corners)
-            cut = self._cut(corners) if jumps else np.zeros_like(narrow)
+            cut = self._cut(corners, grid.shape) if jumps else np.zeros_like(narrow)
             deeper = (narrow | cut) & (pieces.depths < DEEPEST)
             most -= deeper.sum() * 2**grid.dimension
             if not deeper.any() or most < 0:
                 rest = Pieces.join([*clear, pieces.select(~cut)])
                 return Isolated(rest, pieces.select(cut), not (narrow & deeper).any())
             clear.append(pieces.select(~deeper))
-            pieces = pieces.select(deeper).halved()
+            pieces = pieces.select(deeper).halved(grid)
 
-    def _cut(self, corners: Array) -> Array:
-        """Which simplices a jump may pass through, or a kink that a rule would not see."""
+    def _cut(self, corners: Array, shape: Shape) -> Array:
+        """Which pieces a jump may pass through, or a kink that a rule would not see."""
         cut = np.zeros(len(corners), dtype=bool)
         if self.jumps or self._kinks:
-            d = corners.shape[2]
-            probes = Rule(np.vstack([near_vertices(d), rule(d, 3).barycentric]), np.empty(0))
+            probes = Rule(np.vstack([shape.near_vertices, shape.rule(3).barycentric]), np.empty(0))
             for chunk in _chunks(len(corners)):
                 sample = Sampler(probes.points(corners[chunk]))
                 for field in dict.fromkeys([*self.jumps, *self._kinks]):
@@ -162,7 +162,7 @@ class Features:
         return cut
 
     def narrow(self, corners: Array) -> Array:
-        """Which simplices may hold a narrow feature."""
+        """Which pieces may hold a narrow feature."""
         narrow = np.zeros(len(corners), dtype=bool)
         for chunk in _chunks(len(corners)):
             centres = corners[chunk].mean(axis=1)

@@ -1,1 +1,1 @@
-"""Simplices, meshes of them, and quadrature on them."""
+"""Cells, meshes of them, and quadrature on them."""

@@ -16,16 +16,16 @@ INSIDE = 1e-9  # of the way to the centroid: far above rounding, and below any r
 
 
 class Rule(NamedTuple):
-    barycentric: Array  # (q, d + 1)
+    barycentric: Array  # (q, vertices): each point as a mean of the cell's vertices
     weights: Array  # (q,), summing to 1
 
     def points(self, corners: Array) -> Array:
-        """(d, cells, q), for simplices given as (cells, d + 1, d)."""
+        """(d, cells, q), for cells given as (cells, vertices, d)."""
         return np.ascontiguousarray(corners.transpose(2, 0, 1)) @ self.barycentric.T
 
-    def chunks(self, cells: int, every: int = 1) -> Iterator[slice]:
-        size = every * max(1, CHUNK // len(self.barycentric))
-        return (slice(start, start + size, every) for start in range(0, cells, size))
+    def chunks(self, cells: int, fewer: int = 1) -> Iterator[slice]:
+        size = max(1, CHUNK // fewer // len(self.barycentric))
+        return (slice(start, start + size) for start in range(0, cells, size))
 
 
 @cache
@@ -86,15 +86,10 @@ def lobatto(dimension: int, degree: int) -> Rule:
         axes.append((nodes, np.linalg.solve(legvander(nodes, inner + 1).T, moments)))
     points, weights = _conical(axes)
     points, same = np.unique(points, axis=0, return_inverse=True)  # the cone's tips
-    return Rule(_drawn_in(points), np.bincount(same.ravel(), weights))
+    return Rule(drawn_in(points), np.bincount(same.ravel(), weights))
 
 
-def near_vertices(dimension: int) -> Array:
-    """The barycentric coordinates of points just inside the vertices."""
-    return _drawn_in(np.eye(dimension + 1))
-
-
-def _drawn_in(barycentric: Array) -> Array:
+def drawn_in(barycentric: Array) -> Array:
     return (1 - INSIDE) * barycentric + INSIDE / barycentric.shape[1]
 
 

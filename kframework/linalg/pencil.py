@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigsh, lobpcg
 
 from ..common.arrays import Array, Sparse
-from ..geometry.triangulation import Triangulation
+from ..geometry.grid import Grid
 from .solvers import ConjugateGradients, Factorization, Solver, conjugate_gradients, operator
 
 DENSE = 60  # up to this size eigenvalues come from dense matrices
@@ -26,7 +26,7 @@ class Matrices(Protocol):
 
     size: int
     dimension: int
-    grid: Triangulation
+    grid: Grid
 
     @property
     def mass(self) -> Sparse: ...

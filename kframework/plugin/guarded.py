@@ -10,9 +10,14 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import NOT_FINITE, CellFailure, blaming, describe
+from ..geometry.grid import Grid
+from ..geometry.quadrangulation import Quadrangulation
 from ..geometry.triangulation import Triangulation
 from .differences import differentiate
 from .interfaces import Coefficient, Mesh, TimeGrid
+from .spaces import Space
+
+NEEDS_TENSOR_CELLS = "needs a mesh of convex quadrilaterals or hexahedra alone"
 
 
 def triangulate(mesh: Mesh, n: int, domain: bool = False) -> Triangulation:
@@ -22,6 +27,28 @@ def triangulate(mesh: Mesh, n: int, domain: bool = False) -> Triangulation:
             raise CellFailure(f"it returned {type(grid).__name__}, not a Triangulation")
         if not grid.volumes.min() > 0:
             raise CellFailure(f"cell {grid.volumes.argmin()} is flat")
+    return grid
+
+
+def quadrangulate(mesh: Mesh, n: int) -> Quadrangulation | None:
+    with blaming(f"mesh '{mesh.name}'"):
+        grid = mesh.quadrangulate(n)
+        if not isinstance(grid, Quadrangulation | None):
+            raise CellFailure(f"it returned {type(grid).__name__}, not a Quadrangulation")
+        if grid and not grid.is_convex:
+            raise CellFailure(
+                "it has cells that are not convex, or whose vertices are out of order"
+            )
+    return grid
+
+
+def grid_for(space: Space, mesh: Mesh, n: int) -> Grid:
+    """The form of the mesh that the space lives on."""
+    if space.tensor_cells and (cells := quadrangulate(mesh, n)):
+        return cells
+    grid = triangulate(mesh, n)
+    if space.tensor_cells and grid.dimension > 1:
+        raise CellFailure(f"space '{space.name}' {NEEDS_TENSOR_CELLS}")
     return grid
 
 

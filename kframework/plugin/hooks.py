@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from .interfaces import Coefficient, Integrator, Mesh, Space, TimeGrid
+    from .interfaces import Coefficient, Integrator, Mesh, TimeGrid
+    from .spaces import Space
 
 hookspec = pluggy.HookspecMarker("kframework")
 hookimpl = pluggy.HookimplMarker("kframework")

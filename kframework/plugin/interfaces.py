@@ -7,10 +7,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
-from ..common.arrays import Array, Sparse
+from ..common.arrays import Array
+from ..geometry.quadrangulation import Quadrangulation
 from ..geometry.triangulation import Triangulation
 
 
@@ -126,33 +126,6 @@ class Mesh(ABC):
         """Any triangulation of the domain, for true integrals. A coarse one is quicker."""
         return self.build(n)
 
-
-@dataclass(frozen=True)
-class Elements:
-    """A nodal basis on a triangulation, boundary included; the core removes the boundary.
-
-    The reference cell has the vertices 0, e₁, …, e_d, in the order of `Triangulation.cells`.
-    """
-
-    dofs: Array  # (cells, k): the number of each of a cell's k basis functions
-    nodes: Array  # (k, d): where on the reference cell each is 1
-    shape: Callable[[Array], tuple[Array, Array]]  # (q, d) points → (k, q) values, (k, d, q) slopes
-    mass: Sparse | None = None  # M and K over all dofs, where they are not the Galerkin ones
-    stiffness: Sparse | None = None
-
-
-class Space(ABC):
-    """A discretisation in space."""
-
-    name: str
-    degree: int = 1  # errors are O(h^(degree+1)) in L² and O(h^degree) in H¹
-    dimensions: Sequence[int] = (1, 2, 3)
-    mass_rule: int | str | None = None  # the default of `quadrature.mass`; None is exact
-
-    @abstractmethod
-    def elements(self, grid: Triangulation) -> Elements:
-        """The basis on this mesh."""
-
-    def richer(self, dimension: int) -> Space | None:
-        """A space of higher degree, if there is one: it makes refined references cheaper."""
+    def quadrangulate(self, n: int) -> Quadrangulation | None:
+        """The mesh for this n in quadrilaterals or hexahedra, if it has such a form."""
         return None

@@ -18,8 +18,9 @@ import pluggy
 from ..common.digests import digest
 from ..common.errors import InputError, describe, suggest
 from . import hooks, sources
-from .interfaces import Coefficient, Integrator, Mesh, Space, TimeGrid
+from .interfaces import Coefficient, Integrator, Mesh, TimeGrid
 from .signatures import signature
+from .spaces import Space
 
 DISTRIBUTION = "kirchhoff-framework"
 FILE_MODULE = "_kframework_plugin_"  # how the names of plugin files' modules start

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..analysis.error_parts import ADAPTIVE, COMPARED_AT
 from ..analysis.rates import RATES
-from .references import REFERENCES
+from .references import ERRORS, REFERENCES
 from .selection import LEVEL, Selection, groups
 from .tables import number
 
@@ -122,11 +122,12 @@ def _table(series: pd.DataFrame, step: str, caption: str, selection: Selection) 
         if pd.notna(compared_at := series[COMPARED_AT].iloc[0]):
             time = _mathematics(f"{compared_at:.10g}").strip("$")
             caption += f" at $t = {time}$ instead of $t_N$"
-        difference = f"{reference.latex}({time})-U^N"
         columns = {}
-        for norm, formula in {"l2": difference, "h1": rf"\nabla({difference})"}.items():
-            columns[f"{norm}_error"] = rf"$\|{formula}\|$"
-            columns |= {f"{norm}_{RATES[step]}": "Rate"} if step in RATES else {}
+        for norm in selection.norms:
+            formula = ERRORS[f"{norm}_error"].latex.format(u=reference.latex, t=time)
+            columns[selection.column(f"{norm}_error")] = f"${formula}$"
+            if step in RATES:
+                columns[selection.column(f"{norm}_{RATES[step]}")] = "Rate"
     if step not in RATES:
         columns |= {"steps": "Steps", "solves": "Solves"}
     lines = []
@@ -151,6 +152,7 @@ def _table(series: pd.DataFrame, step: str, caption: str, selection: Selection) 
             r"\centering",
             f"\\caption{{{caption}}}",
             r"\smallskip",
+            *[r"\footnotesize\setlength{\tabcolsep}{3pt}"] * (len(columns) > 4),
             f"\\begin{{tabular}}{{{'c' * (len(columns) + 1)}}}",
             r"\toprule",
             " & ".join([{"h": "$h$", "dt": "$k$"}.get(step, "Tolerance"), *columns.values()])

@@ -42,9 +42,13 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
     from . import plots
 
     final = references.sentence(selection.ok)
-    for step in selection.refinements:
-        for norm, name in {"l2": "L²", "h1": "H¹"}.items():
-            caption = f"The final {name} error against {step}. Dashed guides show slopes. {final}"
+    by_unknowns = selection.varies("space") and "h" in selection.refinements
+    for step in [*selection.refinements, *["dofs"] * by_unknowns]:
+        for norm in selection.norms:
+            name, is_final = references.ERRORS[f"{norm}_error"].words, not norm.startswith("max")
+            against = "the unknowns." if step == "dofs" else f"{step}. Dashed guides show slopes."
+            source = references.sentence(selection.ok, is_final)
+            caption = f"The {'final ' * is_final}{name} against {against} {source}"
             draw = partial(plots.convergence, selection, f"{norm}_error", step)
             yield Wanted("Convergence", f"convergence-{norm}-{step}", caption, draw)
     if selection.refinements or selection.varies("integrator") or selection.is_adaptive:

@@ -19,11 +19,21 @@ REFERENCES = {
     "semidiscrete": Reference("the semidiscrete solution", "uₕ", "u_h"),
     "refined": Reference("a refined solution", "u*", "u^*"),
 }
-ERRORS = {  # as a formula in the reference's symbol, and in words
-    "l2_error": ("‖{} − U‖", "L² error"),
-    "h1_error": ("‖∇({} − U)‖", "H¹ error"),
-    "max_l2_error": ("max ‖{} − U‖", "max L² error"),
-    "max_h1_error": ("max ‖∇({} − U)‖", "max H¹ error"),
+
+
+class Error(NamedTuple):
+    words: str
+    formula: str  # with {} for the reference's symbol
+    latex: str  # with {u} for that, and {t} for the time of the comparison
+
+
+ERRORS = {
+    "l2_error": Error("L² error", "‖{} − U‖", r"\|{u}({t})-U^N\|"),
+    "h1_error": Error("H¹ error", "‖∇({} − U)‖", r"\|\nabla({u}({t})-U^N)\|"),
+    "max_l2_error": Error("max L² error", "max ‖{} − U‖", r"\max_n\|{u}(t_n)-U^n\|"),
+    "max_h1_error": Error("max H¹ error", "max ‖∇({} − U)‖", r"\max_n\|\nabla({u}(t_n)-U^n)\|"),
+    "nodal_error": Error("nodal error", "maxᵢ |{} − U|(xᵢ)", r"\max_i|{u}({t})-U^N|(x_i)"),
+    "superclose_error": Error("superclose error", "‖∇(I{} − U)‖", r"\|\nabla(I{u}({t})-U^N)\|"),
 }
 
 
@@ -33,7 +43,7 @@ def kinds(cells: pd.DataFrame) -> list[str]:
 
 def axis_label(error: str, cells: pd.DataFrame) -> str:
     """It names the reference if the cells have only one."""
-    formula, words = ERRORS[error]
+    words, formula, _ = ERRORS[error]
     kind, *more = kinds(cells)
     symbol = REFERENCES[kind].symbol
     return words if more else f"{formula.format(symbol)}, {symbol} {kind}"

@@ -13,7 +13,7 @@ from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME
 from ..common.errors import InputError, suggest
 from ..stepping.system import APPLIED
 from ..storage.data import Data
-from ..study.columns import own_column
+from ..study.columns import MEASURES, SIZES, YIELDING, own_column
 
 # Columns that a selection adds. They tell a mesh from its size, also for a series of files, where
 # the file does what n does elsewhere. No parameter's name has a space.
@@ -27,6 +27,8 @@ class Selection:
         self.title: str = data.provenance["title"]
         options = data.provenance.get("study", {}).get("options", {})
         self.decimals: int | None = options.get("decimals")  # of errors and rates
+        errors = dict.fromkeys(options.get("errors", ["l2_error", "h1_error"]))
+        self.norms = [error.removesuffix("_error") for error in errors]  # of tables and figures
         for name, wanted in where.items():
             if name not in self.frame:
                 raise InputError(
@@ -106,7 +108,8 @@ def _with_own_columns(data: Data) -> pd.DataFrame:
     frame, series = data.frame, data.provenance.get("mesh_series", {})
     in_series = frame["mesh"].isin(series)
     parameters = data.provenance["parameters"]
-    for name, default in {"time_grid": "uniform", "tolerance": nan, "compared_at": nan}.items():
+    added = (name for name in (*SIZES, *MEASURES) if name in YIELDING)
+    for name, default in ({"time_grid": "uniform"} | dict.fromkeys(added, nan)).items():
         if (column := own_column(name, parameters)) not in frame:  # older folders lack it
             frame = frame.assign(**{column: default})
     ends = frame["cell"].map(data.history.groupby("cell")["t"].max())

@@ -5,16 +5,14 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.rates import RATES
+from ..study.columns import NORMS
 from . import references
 from .selection import Selection
 
 SHORT = {
-    "l2_error": "L² error",
-    "h1_error": "H¹ error",
-    "l2_rate": "rate",
-    "h1_rate": "rate",
-    "l2_time_rate": "in dt",
-    "h1_time_rate": "in dt",
+    **{column: error.words for column, error in references.ERRORS.items()},
+    **{f"{norm}_rate": "rate" for norm in NORMS},
+    **{f"{norm}_time_rate": "in dt" for norm in NORMS},
     "l2_norm": "‖U‖",
     "energy": "‖∇U‖²",
     "decay_rate": "decay rate",
@@ -28,15 +26,14 @@ SHORT = {
 def overview(selection: Selection, with_reference: bool = False) -> pd.DataFrame:
     """Sorted so that the rows of each series stand together. References that differ are shown."""
     columns = [*selection.columns, "n", *["h"] * selection.has_file_series]
+    columns += ["dofs"] * selection.varies("space")
     columns += ["dt" if "dt" in selection.refinements else "steps"]
     if selection.is_adaptive:
         columns += ["steps"] * ("steps" not in columns) + [selection.column("rejected_steps")]
     if selection.has_errors:
-        for norm in ("l2", "h1"):
-            columns += [
-                f"{norm}_error",
-                *(f"{norm}_{RATES[step]}" for step in selection.refinements),
-            ]
+        for norm in selection.norms:
+            kinds = "error", *(RATES[step] for step in selection.refinements)
+            columns += [selection.column(f"{norm}_{kind}") for kind in kinds]
     else:
         columns += ["l2_norm", "energy", "decay_rate"]
     counts = selection.data.provenance.get("counts", {}).values()
@@ -68,7 +65,7 @@ def number(column: str, value: Any, decimals: int | None = None) -> str:
         return ""
     if column.endswith("_error"):
         return f"{value:.{decimals}f}" if decimals else f"{value:.3e}"
-    if column in ("l2_rate", "h1_rate", "l2_time_rate", "h1_time_rate"):
+    if SHORT.get(column) in ("rate", "in dt"):
         return f"{round(value, decimals or 2) + 0:.{decimals or 2}f}"
     return f"{value:.0f}" if column.endswith(("solves", "steps", "dofs")) else f"{value:.6g}"
 

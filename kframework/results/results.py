@@ -104,7 +104,7 @@ class Results:
         return latex.tables(self._select(where))
 
     def plot_convergence(self, error: str = "l2_error", against: str = "", **where: Any) -> Figure:
-        """An error against "h" or "dt" (by default whichever varies), with slope guides."""
+        """An error against "h" or "dt" (by default whichever varies), or against "dofs"."""
         return _plots().convergence(self._select(where), error, against)
 
     def plot_work(self, error: str = "l2_error", **where: Any) -> Figure:

@@ -19,7 +19,7 @@ from ..discrete.discrete_problem import DiscreteProblem
 from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
-from ..equation.exact_solution import between_nodes_warning, require_zero
+from ..equation.exact_solution import between_nodes_warning
 from ..geometry.integrals import spread
 from ..plugin.guarded import checked, derivative_of, grid_times
 from ..stepping.schedule import GivenTimes, Schedule
@@ -27,6 +27,7 @@ from ..stepping.step_control import ALMOST, AdaptiveSteps
 from ..stepping.trials import UNEQUAL_STEPS
 from ..study.cell import Cell
 from ..study.columns import HISTORY, MEASURES
+from ..study.preview import MeshPreview
 from . import sampled_solution
 from .outcome import Outcome
 from .reference_scheme import ASIDE
@@ -100,7 +101,12 @@ def _simulate(
         comparison = against_reference(cell, ivp, trajectory, workspace)
         history["l2_error"], history["h1_error"] = comparison.errors
         values["reference_change"] = comparison.change
+        values["nodal_error"], values["superclose_error"] = comparison.nodal
         warnings.append(comparison.warning)
+    if cell.reference == "exact":
+        t = cell.problem.end_time if cell.compare_at is None else cell.compare_at
+        nodal = ivp.discrete.nodal_errors(t, trajectory.nodal(-1))
+        values["nodal_error"], values["superclose_error"] = nodal
     values |= _final_and_largest(history)
     if cell.compare_at is not None:
         values["l2_error"], values["h1_error"] = _errors_at(cell.compare_at, ivp, trajectory)
@@ -186,5 +192,5 @@ def _boundary(cell: Cell, assembled: AssembledSpace) -> str:
     if u is None:
         return ""
     inside = spread(assembled.domain)
-    require_zero(u, end, space.boundary_nodes, inside)
+    MeshPreview(cell.spec.mesh).require_zero(u, end, space, inside)
     return between_nodes_warning(u, end, space.grid, inside)

@@ -24,13 +24,15 @@ from ..discrete.adaptive_quadrature import quadrature_warning
 from ..discrete.discretization import Quadrature
 from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
-from ..engines.trajectory import Trajectory, norms
+from ..engines.trajectory import Trajectory
 from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
+from .distance import Distance
 from .reference_scheme import ReferenceScheme, ReferenceSteps
 from .workspace import AssembledSpace, Workspace
 
 MOST_UNKNOWNS = {1: 100_000, 2: 300_000, 3: 120_000}
+MOST_SPECTRAL_UNKNOWNS = {1: 2100, 2: 17_000, 3: 5000}  # each meets every quadrature point
 SEMIDISCRETE_LEVELS = 7  # the last has its tolerance at rounding
 REFINED_LEVELS = 6
 # The changes that end the search, and that will do if the next reference is costly. What is left
@@ -47,6 +49,7 @@ UNSEEN = 1e-6  # the longest pulse that may go unmentioned, as a part of the end
 
 class Comparison(NamedTuple):
     errors: Array  # (2, recorded times): in L² and H¹
+    nodal: Array  # the nodal and the superclose error at the end time
     change: float  # of the final errors, relative, between the last two references
     warning: str = ""
 
@@ -73,10 +76,10 @@ def against_reference(
         obstacle = f"failed ({failure})"
     if isnan(sequence.change):  # one reference alone cannot vouch for itself
         warning = f"no errors, since the {kind} reference {obstacle}"
-        return Comparison(sequence.errors * nan, nan, warning)
+        return Comparison(sequence.errors * nan, sequence.nodal, nan, warning)
     doubts = ", and ".join(sequence.doubts(obstacle))
     warning = f"the {kind} reference may bend this rate: {doubts}" if doubts else ""
-    return Comparison(sequence.errors, sequence.change, warning)
+    return Comparison(sequence.errors, sequence.nodal, sequence.change, warning)
 
 
 class _Sequence:
@@ -88,6 +91,7 @@ class _Sequence:
         self._cell, self._ivp, self._ours, self._workspace = cell, ivp, ours, workspace
         self._own, self._refined = workspace.assembled(cell.spec), cell.reference == "refined"
         self.errors, self.change = np.full((2, len(ours.states)), nan), nan
+        self.nodal = self._last_nodal = np.full(2, nan)
         self._times, self._stops = tuple(ours.columns["t"].tolist()), self._own.stops(cell)
         self._solves, self._quadrature_error = 0, 0.0
         self._missed, self._unresolved = np.full(1, np.inf), False  # data outside the space
@@ -107,7 +111,11 @@ class _Sequence:
             (*key, level.halvings, cell.steps, self._times, self._stops),
             lambda: self._compute(space, level.halvings),
         )
-        errors = _distance(self._own, self._ours, space, theirs)
+        distance = Distance(self._own, space)
+        errors, nodal = distance.in_norms(self._ours, theirs), distance.at_nodes(self._ours, theirs)
+        # These two may be far smaller than the errors, and so need not have settled with them.
+        self.nodal = np.where(np.abs(nodal - self._last_nodal) <= DOUBTFUL * nodal, nodal, nan)
+        self._last_nodal = nodal
         self.change = float((np.abs(errors - self.errors) / (errors + 1e-300))[:, -1].max())
         self.errors, self._solves = errors, theirs.work.solves
         if self._refined:
@@ -160,28 +168,14 @@ def _levels(cell: Cell) -> list[_Level]:
         if richer
         else spec.space
     )
+    degree, crowding = space.plugin.degree, 1.0 if richer else spec.crowding
+    most = MOST_UNKNOWNS if degree else MOST_SPECTRAL_UNKNOWNS
     room, levels = machine.bytes_available() + CACHE.held(), []
     for i in range(REFINED_LEVELS):
         scale = 2**i if richer else 2 ** (i + 1)
         finer = SpaceSpec(
-            spec.mesh, spec.n * scale, space, Quadrature(), d, spec.simplices * scale**d
+            spec.mesh, spec.n * scale, space, Quadrature(), d, spec.simplices * scale**d, crowding
         )
-        if finer.unknowns <= MOST_UNKNOWNS[d] and finer.bytes < room:
-            levels.append(_Level(finer, i + space.plugin.degree // 3))  # cubics need more in time
+        if finer.unknowns <= most[d] and finer.bytes < room:
+            levels.append(_Level(finer, i + (degree or 3) // 3))  # cubics need more in time
     return levels if len(levels) > 1 else []
-
-
-def _distance(
-    own: AssembledSpace, ours: Trajectory, other: AssembledSpace, theirs: Trajectory
-) -> Array:
-    """(2, times): in L² and H¹, with our states interpolated in the other space."""
-    grams, transfer = (other.space.gram(0), other.space.gram(1)), None
-    if other is not own:
-        transfer = own.derived.get(other.spec.key, lambda: own.space.probe(other.space.nodes.T)[0])
-    parts, batch = [], max(1, 2**18 // other.space.size)  # times that fit the processor's cache
-    for start in range(0, len(ours.states), batch):
-        rows = slice(start, start + batch)
-        states = ours.nodal(rows) if transfer is None else (transfer @ ours.nodal(rows).T).T
-        difference = theirs.nodal(rows) - states
-        parts.append([norms(gram, difference) for gram in grams])
-    return np.hstack(parts)

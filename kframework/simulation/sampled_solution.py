@@ -3,7 +3,11 @@
 import numpy as np
 
 from ..common.arrays import Array
+from ..discrete.discretization import Discretization
+from ..discrete.patches import PiecePatch
 from ..engines.trajectory import Trajectory
+from ..equation.features import Pieces
+from ..plugin.spaces import Matrix
 from ..study.cell import Cell
 from .workspace import AssembledSpace
 
@@ -23,11 +27,35 @@ def _picture(assembled: AssembledSpace, trajectory: Trajectory) -> dict[str, Arr
 
 
 def _solution(assembled: AssembledSpace, trajectory: Trajectory, every: bool) -> dict[str, Array]:
-    """Values at the vertices of the mesh, which is split for higher degrees."""
-    grid = assembled.space.grid.refined(1 << (assembled.space.degree - 1).bit_length())
-    probe = assembled.derived.get("vertices", lambda: assembled.space.probe(grid.points)[0])
+    points, cells, probe, zeros = assembled.derived.get("vertices", lambda: _vertices(assembled))
     rows = slice(None) if every else slice(-1, None)
-    values = (probe @ trajectory.nodal(rows).T).T
-    values[:, grid.boundary_facets] = 0  # rather than 1e-17
-    times = trajectory.columns["t"][rows]
-    return {"points": grid.points, "cells": grid.cells, "times": times, "values": values}
+    values, times = (probe @ trajectory.nodal(rows).T).T, trajectory.columns["t"][rows]
+    values[:, zeros] = 0  # rather than 1e-17
+    return {"points": points, "cells": cells, "times": times, "values": values}
+
+
+def _vertices(assembled: AssembledSpace) -> tuple[Array, Array, Matrix, Array]:
+    """The mesh, split for higher degrees; the matrix for the values at its vertices; the boundary.
+
+    If the space's functions jump, each cell has vertices of its own.
+    """
+    space = assembled.space
+    halvings = ((assembled.spec.space.plugin.degree or 2) - 1).bit_length()
+    if _is_continuous(space):
+        grid = space.grid.refined(1 << halvings)
+        return grid.points, grid.cells, space.probe(grid.points)[0], grid.boundary_facets
+    pieces = Pieces.whole(np.arange(space.cell_count), space.grid)
+    for _ in range(halvings):
+        pieces = pieces.halved(space.grid)
+    patch = PiecePatch(space, space.grid.shape.rule("vertex"), pieces)
+    cells = np.arange(patch.weights.size, dtype=np.int32).reshape(patch.weights.shape)
+    return patch.at.points, cells, patch.matrices(0)[0], cells[:0]
+
+
+def _is_continuous(space: Discretization) -> bool:
+    """Whether all cells at a vertex give a random function one value there."""
+    u = np.append(np.random.default_rng(0).standard_normal(space.size), 0)[None]
+    values = np.vstack([patch.expand(u, 0)[0, 0] for patch in space.patches("vertex")])
+    one = np.zeros(len(space.grid.points))
+    one[space.grid.cells] = values
+    return bool(np.abs(one[space.grid.cells] - values).max() <= 1e-9 * (1 + np.abs(values).max()))

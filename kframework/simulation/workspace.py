@@ -21,7 +21,7 @@ from ..equation.true_energy import TrueEnergy
 from ..geometry.integrals import spread
 from ..geometry.triangulation import Triangulation
 from ..linalg.pencil import Pencil
-from ..plugin.guarded import triangulate
+from ..plugin.guarded import grid_for, triangulate
 from ..stepping.trials import Feature, obstacle
 from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
@@ -38,7 +38,7 @@ class AssembledSpace:
 
     def __init__(self, spec: SpaceSpec) -> None:
         self.spec = spec
-        grid = triangulate(spec.mesh.plugin, spec.n)
+        grid = grid_for(spec.space.plugin, spec.mesh.plugin, spec.n)
         self.space = Discretization(grid, spec.space.plugin, spec.quadrature)
         if not self.space.size:
             raise CellFailure("the mesh has no interior node, so the solution is zero; raise n")

@@ -13,7 +13,7 @@ class Solution(NamedTuple):
     """A cell's solution at the vertices of a mesh."""
 
     points: Array  # (vertices, d)
-    cells: Array  # (cells, d + 1)
+    cells: Array  # (cells, d + 1), or (cells, 2^d) in a space on quadrilaterals or hexahedra
     times: Array
     values: Array  # (times, vertices)
 

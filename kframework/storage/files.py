@@ -20,6 +20,14 @@ TABLES = {
     "equilibria": "equilibria.csv",
     "curves": "curves.csv",
 }
+# By dimension and vertices: the name, the first vertex's neighbours, and the mirror image's order.
+_VTK_CELLS = {
+    (1, 2): ("line", [1], [0, 1]),
+    (2, 3): ("triangle", [1, 2], [1, 0, 2]),
+    (2, 4): ("quad", [1, 3], [0, 3, 2, 1]),
+    (3, 4): ("tetra", [1, 2, 3], [1, 0, 2, 3]),
+    (3, 8): ("hexahedron", [1, 3, 4], [4, 5, 6, 7, 0, 1, 2, 3]),
+}
 _LAYOUT = ("format_version", "columns", "rows", "pictures", "solutions", "files")
 
 
@@ -88,15 +96,14 @@ def _write_paraview(solution: Solution, index: Path) -> None:
 
     d = solution.points.shape[1]
     points = np.pad(solution.points, ((0, 0), (0, 3 - d)))
-    cells = solution.cells.copy()
-    if d > 1:  # VTK expects positive orientation
-        corners = solution.points[cells]
-        inverted = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
-        cells[inverted, :2] = cells[inverted, 1::-1]
+    kind, axes, mirrored = _VTK_CELLS[d, solution.cells.shape[1]]
+    cells, corners = solution.cells.copy(), solution.points[solution.cells]
+    inverted = np.linalg.det(corners[:, axes] - corners[:, :1]) < 0  # which VTK does not expect
+    cells[inverted] = cells[inverted][:, mirrored]
     lines = []
     for i, (t, u) in enumerate(zip(solution.times.tolist(), solution.values, strict=True)):
         file = index.with_name(f"{index.stem}-{i}.vtu")
-        meshio.Mesh(points, [(("line", "triangle", "tetra")[d - 1], cells)], {"u": u}).write(file)
+        meshio.Mesh(points, [(kind, cells)], {"u": u}).write(file)
         lines.append(f'<DataSet timestep="{t!r}" file="{file.name}"/>')
     head = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>'
     index.write_text("\n".join([head, *lines, "</Collection>\n</VTKFile>\n"]))

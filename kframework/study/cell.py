@@ -25,6 +25,7 @@ class SpaceSpec:
     quadrature: Quadrature
     dimension: int
     simplices: float  # an estimate, made without building the mesh
+    crowding: float = 1.0  # its unknowns over those of a Lagrange space of its degree
 
     @cached_property
     def key(self) -> str:
@@ -32,11 +33,15 @@ class SpaceSpec:
 
     @property
     def unknowns(self) -> float:
-        return limits.unknowns(self.simplices, self.dimension, self.space.plugin.degree)
+        return self.crowding * limits.unknowns(self.simplices, self.dimension, self._degree)
 
     @property
     def bytes(self) -> float:
-        return limits.bytes_needed(self.simplices, self.dimension, self.space.plugin.degree)
+        return limits.bytes_needed(self.simplices, self.dimension, self._degree, self.unknowns)
+
+    @property
+    def _degree(self) -> int:
+        return self.space.plugin.degree or 1
 
 
 class Adaptive(NamedTuple):

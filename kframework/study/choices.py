@@ -182,7 +182,12 @@ def _fit(kind: str, plugin: Any, name: str) -> Any:
         plugin = copy(plugin)
         plugin.name = name
     count = {"integrator": "memory", "space": "degree"}.get(kind)
-    if count and not (isinstance(value := getattr(plugin, count), int) and value >= 1):
+    spectral = kind == "space" and plugin.degree is None
+    if (
+        count
+        and not spectral
+        and not (isinstance(value := getattr(plugin, count), int) and value >= 1)
+    ):
         raise InputError(f"{kind} '{name}': {count} must be a whole number from 1, not {value!r}")
     if kind == "integrator" and not isinstance(plugin.order, int | float | None):
         raise InputError(f"integrator '{name}': order must be a number, not {plugin.order!r}")

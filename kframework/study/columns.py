@@ -5,9 +5,14 @@ from collections.abc import Container, Iterable
 
 LABELS = ("problem", "mesh", "space", "integrator", "coefficient", "projection", "time_grid")
 SIZES = ("dt_entry", "tolerance", "n", "h", "dt", "steps", "rejected_steps", "dofs")
+# Errors, each with rates in h and dt: "l2_error" has "l2_rate" and "l2_time_rate".
+NORMS = ("l2", "h1", "max_l2", "max_h1", "nodal", "superclose")
+ERRORS = tuple(f"{norm}_error" for norm in NORMS)
+FURTHER_RATES = tuple(f"{norm}_{rate}" for norm in NORMS[2:] for rate in ("rate", "time_rate"))
 MEASURES = (
     *("l2_error", "h1_error", "max_l2_error", "max_h1_error"),
     *("l2_rate", "h1_rate", "l2_time_rate", "h1_time_rate"),
+    *("nodal_error", "superclose_error", *FURTHER_RATES),
     *("l2_norm", "energy", "decay_rate", "lambda_1", "load_norm", "l2_radius", "h1_radius"),
     *("time_order", "space_degree", "reference", "reference_change", "compared_at"),
     *("solves", "seconds", "engine", "engine_reason", "status", "message"),
@@ -22,6 +27,7 @@ ALL = {"cell", "s", *LABELS, *SIZES, *MEASURES, *HISTORY, *EQUILIBRIA}
 # Columns that give their name up to a parameter. Every new one belongs here, since studies may
 # have a parameter of that name.
 YIELDING = {"time_grid", "tolerance", "rejected_steps", "compared_at", "engine_reason", "step_size"}
+YIELDING |= {"nodal_error", "superclose_error", *FURTHER_RATES}
 
 
 def name_parameters(keys: Iterable[str]) -> dict[str, str]:

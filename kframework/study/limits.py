@@ -15,7 +15,7 @@ def unknowns(simplices: float, dimension: int, degree: int) -> float:
     return simplices * degree**dimension / factorial(dimension)
 
 
-def bytes_needed(simplices: float, dimension: int, degree: int) -> float:
+def bytes_needed(simplices: float, dimension: int, degree: int, unknowns: float) -> float:
     """Assembly, a factorisation and a basis; a little above the measured peaks."""
     entries = simplices * comb(degree + dimension, dimension) ** 2
-    return 80 * entries + 1800 * unknowns(simplices, dimension, degree)
+    return 80 * entries + 1800 * unknowns

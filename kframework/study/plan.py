@@ -6,14 +6,14 @@ from collections.abc import Iterator, Mapping, Sized
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
-from math import ceil, inf, prod
+from math import ceil, inf, nan, prod
 from pathlib import Path
 from typing import Any
 
 from ..common.digests import digest
 from ..common.errors import CellFailure, InputError
 from ..discrete.discretization import Quadrature
-from ..equation.exact_solution import require_smooth, require_zero
+from ..equation.exact_solution import require_smooth
 from ..equation.problem import Problem
 from ..formulas.evaluate import scalar_function
 from ..formulas.functions import is_reserved
@@ -89,7 +89,7 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
 class _Planner:
     def __init__(self, study: Study, registry: Registry, options: Options, room: float) -> None:
         self.study, self.matrix = study, study._tables.matrix
-        self.options, self.room = options, room
+        self.registry, self.options, self.room = registry, options, room
         self.chooser = Chooser(registry, study._path.parent if study._path else Path())
         self.quadrature = Quadrature(**dict(study._tables.quadrature))
         self.previews: dict[str, MeshPreview] = {}
@@ -146,7 +146,7 @@ class _Planner:
                         "reference": reference,
                         "compared_at": compare_at,
                         "time_order": integrator.plugin.order,
-                        "space_degree": space.plugin.degree,
+                        "space_degree": space.plugin.degree or nan,
                     }
                     yield Cell(
                         columns,
@@ -223,6 +223,8 @@ class _Planner:
         self, index: int, problem: Problem, mesh: Choice, space: Choice
     ) -> list[tuple[float, SpaceSpec]]:
         preview = self.previews.setdefault(mesh.digest, MeshPreview(mesh))
+        if self._first(mesh.digest, space.digest):
+            self._check_fit(preview, space)
         with self.study._at("matrix", "n"):
             sizes = sorted(self.matrix.n)
             specs = [preview.spec(n, space, self.quadrature, self.room) for n in sizes]
@@ -238,17 +240,27 @@ class _Planner:
         self._checked.add(key)
         return new
 
-    def _check_dimension(self, index: int, problem: Problem, spec: SpaceSpec) -> None:
-        d, space = spec.dimension, spec.space
-        has = f"the mesh '{spec.mesh.label}' is {d}D"
+    def _check_fit(self, preview: MeshPreview, space: Choice) -> None:
+        if not (preview.coarsest and (misfit := preview.misfit(space.plugin))):
+            return
+        fitting = []
+        for entry in self.registry.entries:
+            with suppress(Exception):  # it may need parameters
+                fitting += [entry.name] * (
+                    entry.kind == "space" and not preview.misfit(entry.cls())
+                )
+        mesh = f"the {preview.coarsest[1].dimension}D mesh '{preview.mesh.label}'"
         with self.study._at("matrix", "space"):
-            if d not in space.plugin.dimensions:
-                known = " and ".join(f"{other}D" for other in space.plugin.dimensions)
-                raise InputError(f"'{space.label}' exists in {known} only, and {has}")
+            raise InputError(f"'{space.label}' {misfit}. These fit {mesh}: {', '.join(fitting)}")
+
+    def _check_dimension(self, index: int, problem: Problem, spec: SpaceSpec) -> None:
+        d = spec.dimension
+        has = f"the mesh '{spec.mesh.label}' is {d}D"
         for key, choice in vars(self.quadrature).items():
-            if choice == "seven-point" and d != 2:
+            if choice == "seven-point" and (d != 2 or spec.space.plugin.tensor_cells):
+                cause = has if d != 2 else f"'{spec.space.label}' lives on quadrilaterals"
                 with self.study._at("quadrature", key):
-                    raise InputError(f"'seven-point' is a rule on triangles, and {has}")
+                    raise InputError(f"'seven-point' is a rule on triangles, and {cause}")
         for key in ("exact", "initial", "forcing"):
             tree = getattr(problem, key)
             if tree and (absent := sorted(tree.variables & set(AXES[d:]))):
@@ -273,11 +285,13 @@ class _Planner:
                 if self._first(problem, spec.mesh.digest):
                     require_smooth(problem.exact, problem.end_time, domain)
                 inside = spread(domain)
-                require_zero(problem.exact, problem.end_time, space.boundary_nodes, inside)
+                preview.require_zero(problem.exact, problem.end_time, space, inside)
 
 
 def _parameter_columns(constants: Mapping[str, float], chosen: dict[str, Choice]) -> dict[str, Any]:
     owners = {"parameter": constants, **{kind: c.parameters for kind, c in chosen.items()}}
+    if chosen["mesh"].label == "l-shape":
+        owners["mesh"] = {}  # its grading, unless given, must not take that name from a parameter
     return {
         f"{owner}.{name}": value if isinstance(value, int | float | None) else str(value)
         for owner, parameters in owners.items()

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
-from math import inf
+from math import inf, isclose
 
+from ..common.arrays import Array
 from ..common.errors import CellFailure, InputError, blaming
 from ..discrete.discretization import Discretization, Quadrature
+from ..equation.exact_solution import require_zero
+from ..formulas.tree import Node
 from ..geometry.triangulation import Triangulation
-from ..plugin.guarded import triangulate
+from ..plugin.guarded import NEEDS_TENSOR_CELLS, grid_for, quadrangulate, triangulate
+from ..plugin.spaces import Space
 from .cell import SpaceSpec
 from .choices import Choice
 
@@ -47,6 +52,10 @@ class MeshPreview:
             first, grid = self.coarsest
             dimension, simplices = grid.dimension, len(grid.cells) * (n / first) ** grid.dimension
         spec = SpaceSpec(self.mesh, n, space, quadrature, dimension, simplices)
+        if self.coarsest and len(self.coarsest[1].cells) <= SMALL and spec.bytes <= room:
+            small_n, small = self.small_space(spec)
+            lagrange = spec.unknowns * (small_n / n) ** dimension
+            spec = replace(spec, crowding=max(1, small.size / lagrange if small else 1))
         if spec.bytes > room:
             raise InputError(
                 f"n = {n} gives about {spec.unknowns:.2g} unknowns on '{self.mesh.label}' with "
@@ -54,6 +63,38 @@ class MeshPreview:
                 f"{room / 2**30:.1f} GiB are available"
             )
         return spec
+
+    def misfit(self, space: Space) -> str:
+        """Why the space cannot live on this mesh, as a clause; or else ""."""
+        if not self.coarsest:
+            return ""
+        n, simplices = self.coarsest
+        if (d := simplices.dimension) not in space.dimensions:
+            return f"exists in {' and '.join(f'{other}D' for other in space.dimensions)} only"
+        with suppress(CellFailure), blaming("space"):
+            if space.tensor_cells and d > 1 and not quadrangulate(self.mesh.plugin, n):
+                return NEEDS_TENSOR_CELLS
+            return str(space.misfit(grid_for(space, self.mesh.plugin, n)) or "")
+        return ""
+
+    def require_zero(self, exact: Node, end: float, space: Discretization, inside: Array) -> None:
+        """At the boundary nodes. Where the mesh follows a curve, only its vertices are on that."""
+        try:
+            require_zero(exact, end, space.boundary_nodes, inside)
+        except InputError:
+            if not self._follows_a_curve:
+                raise
+            grid = space.grid
+            require_zero(exact, end, grid.points[grid.boundary_facets.ravel()].T, inside)
+
+    @cached_property
+    def _follows_a_curve(self) -> bool:
+        """Whether the domain that it covers changes with n."""
+        if not self.coarsest:
+            return False
+        n, grid = self.coarsest
+        finer = triangulate(self.mesh.plugin, 2 * n)
+        return not isclose(grid.volumes.sum(), finer.volumes.sum(), rel_tol=1e-9)
 
     def small_space(self, spec: SpaceSpec) -> tuple[int, Discretization | None]:
         """The space itself if it is small; otherwise a coarser one, if there is a small one."""
@@ -63,6 +104,6 @@ class MeshPreview:
         if (key := (n, spec.space.digest)) not in self._spaces:
             self._spaces[key] = None
             with suppress(CellFailure):
-                grid = triangulate(self.mesh.plugin, n)
+                grid = grid_for(spec.space.plugin, self.mesh.plugin, n)
                 self._spaces[key] = Discretization(grid, spec.space.plugin, spec.quadrature)
         return n, self._spaces[key]

@@ -13,6 +13,7 @@ from ..formulas.parser import parse
 from ..geometry.quadrature import NAMED_RULES
 from ..plugin.registry import canonical
 from . import limits
+from .columns import ERRORS
 
 ENGINES = ("auto", "sparse", "modal")
 SOLUTIONS = ("none", "final", "all")
@@ -148,6 +149,9 @@ class Options(Table):
     engine: Annotated[str, _word(*ENGINES)] = "auto"
     samples: Annotated[int, BeforeValidator(lambda value: whole(value, 2, limits.SAMPLES))] = 200
     solutions: Annotated[str, _word(*SOLUTIONS)] = "none"
+    errors: Annotated[
+        list[Annotated[str, _word(*ERRORS)]], BeforeValidator(listed), Field(min_length=1)
+    ] = ["l2_error", "h1_error"]
     decimals: Annotated[int | None, BeforeValidator(lambda value: whole(value, 1, 16))] = None
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..plugin.guarded import triangulate
+from ..plugin.guarded import quadrangulate, triangulate
 from ..plugin.interfaces import Mesh
 from .findings import Finding, Verdict, gather
 
@@ -10,7 +10,11 @@ from .findings import Finding, Verdict, gather
 def examine(mesh: Mesh) -> Iterator[Finding]:
     def cells() -> Verdict:
         for n in (2, 4):
-            triangulate(mesh, n).check()
+            (simplices := triangulate(mesh, n)).check()
+            if tensor_cells := quadrangulate(mesh, n):
+                tensor_cells.check()
+                if abs(tensor_cells.volumes.sum() / simplices.volumes.sum() - 1) > 0.1:
+                    return False, "build and quadrangulate cover different domains"
         return True, "they meet facet to facet for n = 2 and 4"
 
     def size() -> Verdict:

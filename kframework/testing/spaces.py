@@ -9,8 +9,9 @@ import numpy as np
 
 from ..discrete.discretization import Discretization, Quadrature
 from ..formulas.tree import AXES
-from ..plugin.interfaces import Space
+from ..plugin.guarded import grid_for
 from ..plugin.registry import Registry
+from ..plugin.spaces import Space
 from ..running.runner import run
 from ..study.study import Study
 from .findings import ORDER_TOLERANCE, Finding, Verdict, gather
@@ -30,7 +31,7 @@ def examine(space: Space) -> Iterator[Finding]:
 
 
 def _matrices(space: Space, dimension: int) -> Verdict:
-    grid = Registry().require("mesh", _CUBES[dimension][0]).cls().build(4)
+    grid = grid_for(space, Registry().require("mesh", _CUBES[dimension][0]).cls(), 4)
     discrete = Discretization(grid, space, Quadrature())
     for name, matrix in {"M": discrete.mass.toarray(), "K": discrete.stiffness.toarray()}.items():
         symmetric = np.abs(matrix - matrix.T).max() <= 1e-12 * np.abs(matrix).max()
@@ -48,7 +49,12 @@ def _order(space: Space, dimension: int) -> Verdict:
     row = run(study).frame.iloc[-1]
     if row["status"] != "ok":
         return False, row["message"]
-    p = space.degree
-    worst = max(abs(row["l2_rate"] - p - 1), abs(row["h1_rate"] - p))
     seen = f"observed {row['l2_rate']:.2f} in L² and {row['h1_rate']:.2f} in H¹"
-    return bool(worst <= ORDER_TOLERANCE), f"{seen}; degree {p} promises {p + 1} and {p}"
+    excess = np.array([row["l2_rate"] - 1, row["h1_rate"]]) - (p := space.degree or 1)
+    if space.degree is None:
+        return bool(
+            excess.min() >= -ORDER_TOLERANCE
+        ), f"{seen}; no degree promises 2 and 1 at least"
+    return bool(
+        np.abs(excess).max() <= ORDER_TOLERANCE
+    ), f"{seen}; degree {p} promises {p + 1} and {p}"

@@ -1,4 +1,4 @@
-"""Final errors against h, dt or work."""
+"""Final errors against h, dt, unknowns or work."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from ...analysis.error_parts import ADAPTIVE
+from ...analysis.rates import RATES
 from .. import references
 from ..selection import LEVEL, Selection, groups, uncounted
 from .canvas import GUIDE, Plot, label, log_limits, logarithmic, styled
@@ -22,7 +23,7 @@ DOTTED: dict[str, Any] = {"linestyle": ":"}
 def _error_curves(
     selection: Selection, error: str, x: str, fixed: str
 ) -> tuple[Plot, list[tuple[Axes, pd.DataFrame]]]:
-    known(error, list(references.ERRORS))
+    name, error = known(error, list(references.ERRORS)), selection.column(error)
     along = selection.tolerance if x == "solves" else ""
     palette, cells = Palette(selection, along), selection.ok[selection.ok[error] > 0]
     # Where solves do not measure the work, the steps stand in, and the line is dotted.
@@ -38,7 +39,7 @@ def _error_curves(
         for axis in [*selection.varying, fixed]
         if axis not in (palette.axis, along) and selection.varies(axis)
     ]
-    note = references.plot_note(cells, final=not error.startswith("max"))
+    note = references.plot_note(cells, final=not name.startswith("max"))
     figure, panels = facets(selection, cells, keys, legend, note)
     for panel, part in panels:
         panel.set(
@@ -53,15 +54,18 @@ def _error_curves(
         logarithmic(panel.xaxis, *panel.get_xlim())
         logarithmic(panel.yaxis, *panel.get_ylim())
         work = "linear solves, or steps" if part[BY_STEPS].any() else "linear solves"
-        label(panel, work if x == "solves" else x, references.axis_label(error, cells))
+        x_label = {"solves": work, "dofs": "unknowns"}.get(x, x)
+        label(panel, x_label, references.axis_label(name, cells))
     return figure, panels
 
 
 @styled
 def convergence(selection: Selection, error: str, against: str) -> Plot:
-    step = known(against or (selection.refinements or ["h"])[0], ["h", "dt"])
-    figure, panels = _error_curves(selection, error, step, "dt_entry" if step == "h" else LEVEL)
-    rate = error.removeprefix("max_")[:2] + ("_rate" if step == "h" else "_time_rate")
+    step = known(against or (selection.refinements or ["h"])[0], ["h", "dt", "dofs"])
+    figure, panels = _error_curves(selection, error, step, LEVEL if step == "dt" else "dt_entry")
+    if step == "dofs":
+        return figure
+    error, rate = map(selection.column, (error, error.replace("error", RATES[step])))
     for panel, part in panels:
         sizes = np.unique(part[step])
         ticks = sizes[:: (len(sizes) - 1) // 5 + 1].tolist()

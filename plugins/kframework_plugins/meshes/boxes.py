@@ -5,7 +5,9 @@ from math import inf
 
 import numpy as np
 
-from kframework import Mesh, Triangulation
+from kframework import Array, Mesh, Quadrangulation, Triangulation
+
+CORNERS = [(x, y, z) for z in (0, 1) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]]
 
 
 class Lattice(Mesh):
@@ -17,12 +19,23 @@ class Lattice(Mesh):
         self.sides = sides
 
     def build(self, n: int) -> Triangulation:
-        d = len(self.sides)
-        points = np.indices((n + 1,) * d).reshape(d, -1).T / n * self.sides
-        origins = np.arange(len(points)).reshape((n + 1,) * d)[(slice(n),) * d].ravel()
+        d, (points, origins) = len(self.sides), self._points_and_origins(n)
         # A simplex is a walk from the box's origin, one step along each axis in some order.
         walks = np.cumsum([(0, *steps) for steps in permutations((n + 1) ** np.arange(d))], axis=1)
         return Triangulation(points, (origins[:, None, None] + walks).reshape(-1, d + 1))
+
+    def quadrangulate(self, n: int) -> Quadrangulation | None:
+        if (d := len(self.sides)) == 1:
+            return None
+        points, origins = self._points_and_origins(n)
+        corners = np.array(CORNERS)[: 2**d, :d] @ (n + 1) ** np.arange(d)[::-1]
+        return Quadrangulation(points, origins[:, None] + corners)
+
+    def _points_and_origins(self, n: int) -> tuple[Array, Array]:
+        """The lattice, and the number of each box's lowest corner."""
+        d = len(self.sides)
+        points = np.indices((n + 1,) * d).reshape(d, -1).T / n * self.sides
+        return points, np.arange(len(points)).reshape((n + 1,) * d)[(slice(n),) * d].ravel()
 
     def h(self, n: int) -> float:
         return max(self.sides) / n

@@ -1,4 +1,4 @@
-"""From the cells in a file to a sound mesh of simplices."""
+"""From the cells in a file to a sound mesh."""
 
 from itertools import combinations
 
@@ -7,21 +7,23 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from kframework import Array, Triangulation
+from kframework import Array, Quadrangulation, Triangulation
 
 from .formats.contents import Blocks, Contents
 
 # For each shape: its dimension, and how many of a cell's nodes (the first) are corners.
 SHAPES = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4), "tetra": (3, 4)}
+SHAPES["hexahedron"] = (3, 8)
 # Distances between nodes, as parts of the shortest edge.
 NEAR = 1e-4  # one node, computed twice and written with few digits
 SAME = 1e-9  # one node, but for the rounding of doubles
 
 
-def triangulate(
+def clean(
     contents: Contents, merge: bool, from_gmsh: bool
-) -> tuple[Triangulation, list[str]]:
-    """The mesh, and notices of how its domain may differ from the one that the user means."""
+) -> tuple[Triangulation, Quadrangulation | None, list[str]]:
+    """The mesh in simplices, and as it is if all cells are convex quadrilaterals or hexahedra; and
+    notices of how its domain may differ from the one that the user means."""
     dimension, by_corners, notices = _top_cells(contents.blocks, from_gmsh)
     points = _flatten(contents.points, by_corners, dimension, from_gmsh)
     numbers, merged = _merge_nodes(points, by_corners)
@@ -42,18 +44,23 @@ def triangulate(
             f"{merged} nodes coincide with others and were merged, closing any seam or slit "
             "(merge = false keeps a slit)"
         )
-    simplices = []
+    blocks = []
     for cells in by_corners.values():
         cells = numbers[cells]
         first = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)[1]
-        cells = cells[np.sort(first)]  # a cell in two physical groups is listed twice
-        simplices.append(cells if cells.shape[1] == dimension + 1 else _split_quads(points, cells))
-    used, cells = np.unique(np.vstack(simplices), return_inverse=True)
-    grid = Triangulation(points[used], cells.reshape(-1, dimension + 1), slits=not merge)
+        blocks.append(cells[np.sort(first)])  # a cell in two physical groups is listed twice
+    used = np.unique(np.concatenate([cells.ravel() for cells in blocks]))
+    points, blocks = points[used], [np.searchsorted(used, cells) for cells in blocks]
+    grid = Triangulation(
+        points, np.vstack([_simplices(points, c) for c in blocks]), slits=not merge
+    )
     grid.check()
+    tensor_cells = None
+    if dimension > 1 and list(by_corners) == [2**dimension]:
+        tensor_cells = Quadrangulation(points, blocks[0], slits=not merge)
     if contents.doubt and (sign := _sign_of_lost_cells(contents, grid)):
         notices.append(f"part of the domain may be missing: {contents.doubt}, and {sign}")
-    return grid, notices
+    return grid, tensor_cells if tensor_cells and tensor_cells.is_convex else None, notices
 
 
 def _top_cells(blocks: Blocks, from_gmsh: bool) -> tuple[int, dict[int, Array], list[str]]:
@@ -65,12 +72,14 @@ def _top_cells(blocks: Blocks, from_gmsh: bool) -> tuple[int, dict[int, Array], 
             continue
         if shape == "pixel":
             shape, cells = "quad", cells[:, [0, 1, 3, 2]]
+        elif shape == "voxel":
+            shape, cells = "hexahedron", cells[:, [0, 1, 3, 2, 4, 5, 7, 6]]
         elif shape == "polygon":
             shape = {3: "triangle", 4: "quad"}.get(cells.shape[1], shape)
         if shape not in SHAPES:
             raise ValueError(
                 f"it has {shape} cells, which are not supported; mesh with triangles, "
-                f"quadrilaterals or tetrahedra{' (in Gmsh: without Recombine)' * from_gmsh}"
+                f"quadrilaterals, tetrahedra or hexahedra"
             )
         dimension, corners = SHAPES[shape]
         if cells.shape[1] < corners:
@@ -82,6 +91,8 @@ def _top_cells(blocks: Blocks, from_gmsh: bool) -> tuple[int, dict[int, Array], 
         found.setdefault((dimension, corners), []).append(cells[:, :corners])
     if not (top := max((dimension for dimension, _ in found), default=0)):
         raise ValueError(f"it has no cells. {_how_to_fill(2, from_gmsh)}")
+    if {(3, 4), (3, 8)} <= found.keys():
+        raise ValueError("it mixes tetrahedra and hexahedra; mesh with one kind")
     notice = (
         "its cells are of higher order; only their corners are used, so curved edges are straight"
     )
@@ -143,7 +154,9 @@ def _sign_of_lost_cells(contents: Contents, grid: Triangulation) -> str | None:
     d = grid.dimension
     spare = np.ones(len(contents.points), dtype=bool)
     for shape, cells in contents.blocks:
-        if len(cells) and SHAPES.get(shape, (2,))[0] == d:  # pixels and polygons are plane
+        if (
+            len(cells) and SHAPES.get(shape, (2 + (shape == "voxel"),))[0] == d
+        ):  # or pixels, polygons
             spare[cells] = False
     if outside := int((grid.locate(contents.points[spare, :d])[0] < 0).sum()):
         return f"{outside} of its nodes lie outside all cells"
@@ -152,6 +165,14 @@ def _sign_of_lost_cells(contents: Contents, grid: Triangulation) -> str | None:
         if np.unique(ridges, axis=0, return_counts=True)[1].max() > 2:
             return "its boundary touches itself"
     return None
+
+
+def _simplices(points: Array, cells: Array) -> Array:
+    if cells.shape[1] == points.shape[1] + 1:
+        return cells
+    if points.shape[1] == 2:
+        return _split_quads(points, cells)
+    return Quadrangulation(points, cells).triangulated().cells
 
 
 def _split_quads(points: Array, quads: Array) -> Array:

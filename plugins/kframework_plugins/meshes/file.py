@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from kframework import Mesh, Triangulation
+from kframework import Mesh, Quadrangulation, Triangulation
 
 
 class MeshFile(Mesh):
@@ -17,13 +17,15 @@ class MeshFile(Mesh):
     powers_of_two = True
 
     def __init__(self, path: Path, merge: bool = True) -> None:
-        from .cleaning import triangulate
+        from .cleaning import clean
         from .reading import read
 
         self.path, self.merge = Path(path), merge
         format_name, contents = read(self.path)
         self.files = list(dict.fromkeys([self.path, *contents.companions]))
-        self._grid, notices = triangulate(contents, merge, from_gmsh=format_name == "Gmsh")
+        self._grid, self._tensor_cells, notices = clean(
+            contents, merge, from_gmsh=format_name == "Gmsh"
+        )
         self.notices = [f"{self.path.name}: {notice}" for notice in notices]
         if contents.doubt:
             logging.getLogger("kframework").warning(
@@ -36,6 +38,9 @@ class MeshFile(Mesh):
 
     def build(self, n: int) -> Triangulation:
         return self._grid.refined(n)
+
+    def quadrangulate(self, n: int) -> Quadrangulation | None:
+        return self._tensor_cells.refined(n) if self._tensor_cells else None
 
     def h(self, n: int) -> float:
         return self._grid.diameter / n

@@ -2,9 +2,11 @@
 
 from kframework import Space, hookimpl
 
-from .lagrange import P1, P2, P3, P1Lumped
+from .lagrange import P1, P2, P3, P4, Q1, Q2, CrouzeixRaviart, P1Lumped
+from .scikit_fem import ScikitFem
+from .sine import Sine
 
 
 @hookimpl
 def kframework_spaces() -> list[type[Space]]:
-    return [P1, P1Lumped, P2, P3]
+    return [P1, P1Lumped, P2, P3, P4, Q1, Q2, CrouzeixRaviart, Sine, ScikitFem]

@@ -1,37 +1,24 @@
-"""Continuous Lagrange elements from scikit-fem.
+"""Lagrange elements: continuous ones on simplices, squares and cubes, and Crouzeix–Raviart's."""
 
-Its elements and numbering are used, its quadrature tables are not: several have negative weights
-or are exact to a degree less than their label.
-"""
+from kframework import Elements, Quadrangulation, Space, Triangulation
 
-import numpy as np
-
-from kframework import Array, Elements, Space, Triangulation
+from .scikit_fem import elements, lagrange, lagrange_element
 
 
 class Lagrange(Space):
-    def elements(self, grid: Triangulation) -> Elements:
-        import skfem
-        from skfem.assembly import Dofs
+    degree: int
 
-        cell = ("Line", "Tri", "Tet")[grid.dimension - 1]
-        element = getattr(skfem, f"Element{cell}P{self.degree}")()
-        mesh = getattr(skfem, f"Mesh{cell}1")(grid.points.T.copy(), grid.cells.T.copy())
+    def elements(self, grid: Triangulation | Quadrangulation) -> Elements:
+        return elements(grid, *lagrange_element(self.degree, grid.dimension, self.tensor_cells))
 
-        def shape(points: Array) -> tuple[Array, Array]:
-            pairs = [element.lbasis(points.T, i) for i in range(len(element.doflocs))]
-            return np.array([value for value, _ in pairs]), np.array([slope for _, slope in pairs])
-
-        return Elements(Dofs(mesh, element).element_dofs.T, element.doflocs, shape)
+    def richer(self, dimension: int) -> Space | None:
+        return lagrange(self.degree + 1, dimension, self.tensor_cells)
 
 
 class P1(Lagrange):
     """Piecewise linear elements. Order 2 in L² and 1 in H¹."""
 
     name = "p1"
-
-    def richer(self, dimension: int) -> Space:
-        return P2()
 
 
 class P1Lumped(P1):
@@ -47,13 +34,43 @@ class P2(Lagrange):
     name = "p2"
     degree = 2
 
-    def richer(self, dimension: int) -> Space | None:
-        return P3() if dimension in P3.dimensions else None
-
 
 class P3(Lagrange):
-    """Piecewise cubic elements on triangles. Order 4 in L² and 3 in H¹."""
+    """Piecewise cubic elements on intervals and triangles. Order 4 in L² and 3 in H¹."""
 
     name = "p3"
     degree = 3
-    dimensions = (2,)
+    dimensions = (1, 2)
+
+
+class P4(P3):
+    """Piecewise quartic elements on intervals and triangles. Order 5 in L² and 4 in H¹."""
+
+    name = "p4"
+    degree = 4
+
+
+class Q1(Lagrange):
+    """Bilinear or trilinear elements. Order 2 in L² and 1 in H¹, and superclose on a lattice."""
+
+    name = "q1"
+    dimensions = (2, 3)
+    tensor_cells = True
+
+
+class Q2(Q1):
+    """Biquadratic or triquadratic elements. Order 3 in L² and 2 in H¹."""
+
+    name = "q2"
+    degree = 2
+
+
+class CrouzeixRaviart(P1):
+    """Linear in each cell, and continuous only at the centres of facets. Gradients are taken cell
+    by cell. Order 2 in L² and 1 in H¹."""
+
+    name = "crouzeix-raviart"
+    dimensions = (2, 3)
+
+    def elements(self, grid: Triangulation | Quadrangulation) -> Elements:
+        return elements(grid, "ElementTriCR" if grid.dimension == 2 else "ElementTetCR", None)

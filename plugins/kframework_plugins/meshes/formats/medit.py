@@ -73,7 +73,9 @@ def _split_degree(keyword: str) -> tuple[str, int]:
 
 def _is_needed(keyword: str) -> bool:
     if keyword in ("polygons", "polyhedra"):
-        raise Refused(f"it has {keyword}; mesh with triangles, quadrilaterals or tetrahedra")
+        raise Refused(
+            f"it has {keyword}; mesh with triangles, quadrilaterals, tetrahedra or hexahedra"
+        )
     return keyword in ("dimension", "vertices") or _split_degree(keyword)[0] in _CELLS
 
 

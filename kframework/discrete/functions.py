@@ -1,0 +1,133 @@
+"""The functions of a space that vanish on the boundary, from `Elements` or from a `Basis`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from ..common.arrays import Array, Sparse
+from ..common.errors import CellFailure, blaming
+from ..geometry.grid import Grid
+from ..geometry.simplices import reference_slopes
+from ..plugin.spaces import Basis, Elements, Matrix, Space
+
+PointValues = Callable[[Array], Array]  # of some fields: (points, d) → (points, fields)
+
+
+class Located(NamedTuple):
+    """Points, each with its cell."""
+
+    cells: Array
+    local: Array  # (points, d), on the reference cell
+    points: Array  # (points, d)
+
+
+def functions_of(space: Space, grid: Grid) -> NodalFunctions | OwnFunctions:
+    with blaming(culprit := f"space '{space.name}'"):
+        given = space.elements(grid)
+        if isinstance(given, Elements):
+            return NodalFunctions(_checked(given, grid), grid)
+        if isinstance(given, Basis):
+            return OwnFunctions(given, grid, culprit)
+        raise CellFailure(f"elements() returned {type(given).__name__}, not Elements or a Basis")
+
+
+class NodalFunctions:
+    def __init__(self, elements: Elements, grid: Grid) -> None:
+        self.shape, self._grid = elements.shape, grid
+        self.own_matrices = elements.mass, elements.stiffness
+        on_facets = grid.shape.on_facets(elements.nodes)
+        self.inside = inside = np.ones(elements.dofs.max() + 1, dtype=bool)
+        for facet, cells in enumerate(grid.on_boundary.T):
+            inside[elements.dofs[cells][:, on_facets[:, facet]]] = False
+        self.size = int(inside.sum())
+        numbers = np.where(inside, np.cumsum(inside) - 1, self.size)
+        self.dofs = numbers.astype(np.int32)[elements.dofs]  # the boundary's all get `size`
+        nodes, weights = np.empty((grid.dimension, len(inside))), grid.shape.weights(elements.nodes)
+        for axis, coordinate in zip(nodes, grid.points.T, strict=True):
+            axis[elements.dofs] = coordinate[grid.cells] @ weights.T
+        self.nodes, self.boundary_nodes = nodes[:, inside].T, nodes[:, ~inside]
+
+    def interpolate(self, u: PointValues) -> Array:
+        """(size, fields): the coefficients."""
+        return u(self.nodes)
+
+    def matrices(self, at: Located, order: int) -> list[Matrix]:
+        """From coefficients to the values (order 0), or to each component of the gradient."""
+        values, slopes = self.shape(at.local)
+        tables = values.T[None]
+        if order:
+            corners = self._grid.points.take(self._grid.cells[at.cells], axis=0)
+            to_physical = reference_slopes(self._grid._tangents(corners, at.local))
+            tables = np.einsum("krp,prx->xpk", slopes, to_physical)
+        dofs = self.dofs[at.cells]
+        free, starts = dofs < self.size, np.arange(0, dofs.size + 1, dofs.shape[1])
+        columns, shape = (dofs * free).ravel(), (len(dofs), self.size)
+        return [sparse.csr_array(((t * free).ravel(), columns, starts), shape) for t in tables]
+
+
+class OwnFunctions:
+    """The same for a `Basis`."""
+
+    def __init__(self, basis: Basis, grid: Grid, culprit: str) -> None:
+        self._basis, self._culprit = basis, culprit
+        self.own_matrices = basis.mass, basis.stiffness
+        self.inside = np.ones(basis.size, dtype=bool)
+        self.inside[np.asarray(basis.boundary, dtype=int)] = False
+        self.size = int(self.inside.sum())
+        self.boundary_nodes = grid.points[np.unique(grid.boundary_facets)].T
+        self._extend: Sparse = sparse.eye_array(basis.size, format="csr")[:, self.inside]
+        for name, matrix in zip(("mass", "stiffness"), self.own_matrices, strict=True):
+            _require_shape(name, matrix, (basis.size,) * 2)
+
+    def interpolate(self, u: PointValues) -> Array:
+        with blaming(self._culprit):
+            coefficients = np.asarray(self._basis.interpolate(u), dtype=float)
+            _require_shape(
+                "interpolate's result", coefficients, (len(self.inside), coefficients.shape[-1])
+            )
+        return coefficients[self.inside]
+
+    def matrices(self, at: Located, order: int) -> list[Matrix]:
+        basis = self._basis
+        with blaming(self._culprit):
+            if order:
+                found = list(basis.gradients(at.cells, at.points))
+                if len(found) != (d := at.points.shape[1]):
+                    raise CellFailure(f"gradients must give {d} matrices, not {len(found)}")
+            else:
+                found = [basis.values(at.cells, at.points)]
+            for matrix in found:
+                name = f"{'each of the gradients' if order else 'values'} at {len(at.cells)} points"
+                _require_shape(name, matrix, (len(at.cells), basis.size))
+        extend = self._extend
+        return [
+            m @ (aslinearoperator(extend) if isinstance(m, LinearOperator) else extend)
+            for m in found
+        ]
+
+
+def _require_shape(name: str, array: Matrix | None, shape: tuple[int, ...]) -> None:
+    if array is not None and np.shape(array) != shape:
+        raise CellFailure(f"{name} must have the shape {shape}, not {np.shape(array)}")
+
+
+def _checked(elements: Elements, grid: Grid) -> Elements:
+    dofs, nodes = np.asarray(elements.dofs), np.asarray(elements.nodes, dtype=float)
+    k, d = len(nodes), grid.dimension
+    values, slopes = elements.shape(np.full((k + d, d), 0.2))
+    _require_shape("dofs", dofs, (len(grid.cells), k))
+    _require_shape("nodes", nodes, (k, d))
+    _require_shape(f"shape's values at {k + d} points", values, (k, k + d))
+    _require_shape(f"shape's slopes at {k + d} points", slopes, (k, d, k + d))
+    _require_shape("mass", elements.mass, (int(dofs.max()) + 1,) * 2)
+    _require_shape("stiffness", elements.stiffness, (int(dofs.max()) + 1,) * 2)
+    if not np.bincount(dofs.ravel()).all():
+        raise CellFailure("dofs must use every number from 0 up; has the mesh an unused point?")
+    if not np.allclose(elements.shape(nodes)[0], np.eye(k), atol=1e-10):
+        raise CellFailure("each shape function must be 1 at its own node and 0 at the others")
+    return Elements(dofs, nodes, elements.shape, elements.mass, elements.stiffness)

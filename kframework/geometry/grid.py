@@ -1,0 +1,161 @@
+"""What meshes of simplices share with those of quadrilaterals or hexahedra."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.arrays import Array
+from .shapes import Shape
+
+ON_THE_CELL = -1e-10  # a margin that is rounding
+
+
+class Grid(ABC):
+    """`points` is (vertices, d), and a row of `cells` numbers the vertices of a cell."""
+
+    points: Array
+    cells: Array
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[1])
+
+    @property
+    @abstractmethod
+    def shape(self) -> Shape:
+        """The reference cell."""
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether all cells are affine images of it."""
+        return True
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The length, area or volume of each cell."""
+        return np.concatenate([self._volumes(corners) for corners in self._corners()])
+
+    @abstractmethod
+    def _volumes(self, corners: Array) -> Array: ...
+
+    @abstractmethod
+    def _tangents(self, corners: Array, local: Array | None = None) -> Array:
+        """For each cell, the simplex whose affine map has the derivative of the cell's map at
+        its reference point. Affine cells need no point."""
+
+    @abstractmethod
+    def _local(self, corners: Array, points: Array) -> Array:
+        """The reference coordinates of one point for each cell; nan if there are none."""
+
+    @abstractmethod
+    def _facet_keys(self) -> Array:
+        """(cells, facets): an integer that neighbours share."""
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raise `ValueError` unless the cells fill a domain once, meeting facet to facet."""
+
+    @abstractmethod
+    def refined(self, n: int) -> Grid:
+        """Each edge split into n, a power of two."""
+
+    def _corners(self) -> Iterator[Array]:
+        """(cells, vertices, d), in parts that fit the cache."""
+        for start in range(0, len(self.cells), 8192):
+            yield self.points.take(self.cells[start : start + 8192], axis=0)
+
+    @cached_property
+    def diameter(self) -> float:
+        """The largest of any cell: in a simplex, the longest edge."""
+        return max(
+            float(np.linalg.norm(self.points[first] - self.points[second], axis=1).max())
+            for first, second in combinations(self.cells.T, 2)
+        )
+
+    @cached_property
+    def on_boundary(self) -> Array:
+        """(cells, facets): whether a facet belongs to no other cell."""
+        keys = self._facet_keys()
+        distinct, counts = np.unique(keys, return_counts=True)
+        lone = np.append(distinct[counts == 1], -1)
+        return lone[np.searchsorted(lone[:-1], keys)] == keys
+
+    @cached_property
+    def boundary_facets(self) -> Array:
+        """(facets, vertices): those of each facet on the boundary."""
+        cell, facet = np.nonzero(self.on_boundary)
+        return self.cells[cell][self.shape.facets[facet]].reshape(-1, self.shape.facets[0].sum())
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """The cell of each point (−1 outside the mesh), and the point's reference coordinates.
+
+        A point on a slit gets a cell of either side: functions that are zero there cannot tell.
+        """
+        cells, local, inside = Locator(self)(points)
+        return np.where(inside, cells, -1), np.where(inside[:, None], local, 0)
+
+
+class Locator:
+    """Finds points in a grid. It is worth keeping for several searches."""
+
+    def __init__(self, grid: Grid) -> None:
+        from scipy.spatial import KDTree
+
+        centres = sum(grid.points[corner] for corner in grid.cells.T) / grid.cells.shape[1]
+        self._grid, self._tree = grid, KDTree(centres, balanced_tree=False, compact_nodes=False)
+
+    def __call__(self, points: Array) -> tuple[Array, Array, Array]:
+        """Each point's cell and reference coordinates, and whether it is inside the grid.
+
+        One outside gets the nearby cell that it is least far outside of.
+        """
+        grid, total = self._grid, len(self._grid.cells)
+        found, local = np.zeros(len(points), dtype=int), np.zeros_like(points)
+        margins, lost, count = np.full(len(points), -np.inf), np.arange(len(points)), 1
+        while len(lost) and count <= total:
+            # From the nearest again each time: ties come in a different order in each query.
+            count *= 3
+            distances, nearest = self._tree.query(points[lost], range(1, min(count, total) + 1))
+            for candidates in nearest.T:
+                still = margins[lost] <= ON_THE_CELL
+                who, cell = lost[still], candidates[still]
+                xi = grid._local(grid.points[grid.cells[cell]], points[who])
+                better = (margin := grid.shape.margin(xi)) > margins[who]
+                who = who[better]
+                found[who], local[who], margins[who] = cell[better], xi[better], margin[better]
+            hopeful = margins[lost] <= ON_THE_CELL
+            if count > 9 and hopeful.any():  # no cell holds a point far from its centre
+                hopeful &= distances[:, -1] < grid.diameter
+            lost = lost[hopeful]
+        return found, local, margins > ON_THE_CELL
+
+
+def halvings(n: int) -> int:
+    if n < 1 or n & (n - 1):
+        raise ValueError(f"n must be a power of two, not {n}")
+    return n.bit_length() - 1
+
+
+def as_arrays(points: ArrayLike, cells: ArrayLike, corners: dict[int, int]) -> tuple[Array, Array]:
+    """Checked against `corners`: for each dimension allowed, the vertices of a cell."""
+    points, cells = np.asarray(points, dtype=float), np.asarray(cells)
+    if points.ndim != 2 or points.shape[1] not in corners or not np.isfinite(points).all():
+        allowed = ", ".join(map(str, corners)).replace(", 3", " or 3")
+        raise ValueError(
+            f"points must be finite, of shape (vertices, {allowed}), not {points.shape}"
+        )
+    count = corners[points.shape[1]]
+    if cells.shape[1:] != (count,) or not cells.size or cells.dtype.kind not in "iu":
+        raise ValueError(
+            f"cells must be integers of shape (cells, {count}), "
+            f"not {cells.dtype} of shape {cells.shape}"
+        )
+    if cells.min() < 0 or cells.max() >= len(points):
+        raise ValueError(f"cells must refer to the points 0 to {len(points) - 1}")
+    return points, cells.astype(np.int32)
