@@ -70,6 +70,21 @@ def one_solve_schemes(frame, results):
     assert ["oscillates" in message for message in frame["message"]] == [True] * 4 + [False]
 
 
+def compare_spaces(frame, results):
+    finest = frame.query("n == 32").set_index("space")
+    assert list(finest["h1_rate"]) == approx([1, 1, 1, 1.5], abs=0.1)
+    assert finest["superclose_rate"]["q1"] == approx(2, abs=0.02)
+    assert finest["superclose_rate"]["crouzeix-raviart"] == approx(1, abs=0.05)
+
+
+def graded_corner(frame, results):
+    rates = frame.query("n > 4")[["l2_rate", "h1_rate"]].to_numpy()
+    excess = rates[:3] - [4 / 3, 2 / 3]
+    assert (np.diff(excess, axis=0) < 0).all()
+    assert excess[-1] == approx([0.1, 0.1], abs=0.1)
+    assert rates[-1] == approx([2, 1], abs=0.05)
+
+
 def cube(frame, results):
     assert frame.query("n == 12")[["l2_rate", "h1_rate"]].to_numpy() == approx(
         np.array([[2, 1], [3, 2]]), abs=0.1

@@ -153,8 +153,8 @@ HANGING = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0.5, 0.5, 0]]
         (POINTS, [("line", SQUARE.boundary_facets)], ["only lines", "Physical Surface"]),
         (
             CUBE.points,
-            [("hexahedron", [[0, 9, 12, 3, 1, 10, 13, 4]])],
-            ["hexahedron", "tetrahedra"],
+            [("wedge", [[0, 9, 12, 1, 10, 13]])],
+            ["wedge", "tetrahedra or hexahedra"],
         ),
         (POINTS, [("triangle", [*CELLS, [0, 1, 2]])], ["flat cells", "(0, 0.5)"]),
         (HANGING, [("triangle", [[0, 1, 2], [0, 4, 3], [4, 2, 3]])], ["seam", "(0.5, 0.5)"]),

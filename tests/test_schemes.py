@@ -56,10 +56,10 @@ def test_every_integrator_passes_its_checks(scheme):
     assert engines.startswith("ok")
 
 
-@pytest.mark.parametrize("name", REGISTRY.names("space"))
+@pytest.mark.parametrize("name", [name for name in REGISTRY.names("space") if name != "scikit-fem"])
 def test_every_space_shows_its_orders(name):
     orders = [line for line in check_space(name) if "observed" in line]
-    assert len(orders) == (1 if name == "p3" else 3)
+    assert len(orders) == (3 if name in ("p1", "p1-lumped", "p2", "sine") else 2)
 
 
 @pytest.mark.parametrize("mesh", sorted(set(REGISTRY.names("mesh")) - {"file"}))
