@@ -64,6 +64,7 @@ JOBS = {
         (8, 16, 32, 64),
         schemes=("implicit-euler", "modified-euler", "crank-nicolson"),
         coefficients=("1 + s", "sqrt(1 + s)", "2 + s/(1 + s)"),
+        fastest=Method("jacobi", 1),
     ),
     "fine": Job((256,), 4096),
     "long": Job((256,)),
