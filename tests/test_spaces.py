@@ -259,7 +259,8 @@ def test_refusals(keys, words):
 
 
 @pytest.mark.parametrize(("d", "kind"), [(2, "quad"), (3, "hexahedron")])
-def test_files_of_quadrilaterals_and_hexahedra(d, kind):
+def test_files_of_quadrilaterals_and_hexahedra(d, kind, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     grid = shaken(d, 2)
     meshio.Mesh(np.pad(grid.points, ((0, 0), (0, 3 - d))), [(kind, grid.cells)]).write("m.vtu")
     keys, file = {"exact": bump(d), **STEADY}, {"name": "file", "path": "m.vtu"}
@@ -278,7 +279,8 @@ def test_files_of_quadrilaterals_and_hexahedra(d, kind):
         ("crouzeix-raviart", 2, "triangle"),
     ],
 )
-def test_paraview_files_and_pictures(space, d, kind):
+def test_paraview_files_and_pictures(space, d, kind, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     mesh = "unit-square" if space == "sine" else Shaken(d)
     results = run(exact=bump(d), mesh=mesh, n=4, space=space, solutions="final", **STEADY)
     results.save("out")
