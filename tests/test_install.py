@@ -44,7 +44,7 @@ def test_installed_outside_the_checkout_it_runs_a_bundled_study(tmp_path, progra
     )
     assert Path(where.strip()).is_relative_to(site)
     report = [] if route == "wheel" else ["--no-report"]
-    assert "3.626e-02" in shell(
+    assert "0.036255" in shell(
         home / "bin/kframework", "run", "paper-table-2", *report, cwd=tmp_path
     )
     shell(home / "bin/kframework", "new", "mesh", "disc", cwd=tmp_path)
