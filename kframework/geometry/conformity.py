@@ -1,6 +1,6 @@
 """The faults of a mesh that would give a plausible solution to some other problem."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -8,33 +8,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ..common.arrays import Array
+from .grid import Grid
 from .simplices import facet_keys, reference_slopes
 
 # Widths of a gap beside a facet, as parts of the height of its cell.
 NARROW = 1e-3  # coordinates written with few digits can leave such a gap in a seam
 TOUCHING = 1e-6  # no gap at all, to single precision
-
-
-class Checked(Protocol):
-    """What the checks need of a `Triangulation`."""
-
-    points: Array
-    cells: Array
-    slits: bool
-
-    @property
-    def dimension(self) -> int: ...
-
-    @property
-    def volumes(self) -> Array: ...
-
-    @property
-    def on_boundary(self) -> Array: ...
-
-    @property
-    def boundary_facets(self) -> Array: ...
-
-    def locate(self, points: Array) -> tuple[Array, Array]: ...
 
 
 class _Boundary(NamedTuple):
@@ -48,7 +27,7 @@ class _Boundary(NamedTuple):
     thicknesses: Array  # the least height of its cell
 
 
-def check(grid: Checked) -> None:
+def check(grid: Grid) -> None:
     corners, d = grid.points[grid.cells], grid.dimension
     sizes = np.ptp(corners, axis=1).max(axis=1)
     _refuse(
@@ -81,7 +60,7 @@ def check(grid: Checked) -> None:
     _check_seams(grid, boundary, parts=_groups(numbers))
 
 
-def _check_seams(grid: Checked, boundary: _Boundary, parts: Array) -> None:
+def _check_seams(grid: Grid, boundary: _Boundary, parts: Array) -> None:
     """Tell a seam, where the mesh should have been joined, from a narrow notch or a slit."""
     twins = _twins(boundary)
     paired = twins >= 0

@@ -21,6 +21,7 @@ class Grid(ABC):
 
     points: Array
     cells: Array
+    slits: bool
 
     @property
     def dimension(self) -> int:
