@@ -27,7 +27,7 @@ ALL = {"cell", "s", *LABELS, *SIZES, *MEASURES, *HISTORY, *EQUILIBRIA}
 # Columns that give their name up to a parameter. Every new one belongs here, since studies may
 # have a parameter of that name.
 YIELDING = {"time_grid", "tolerance", "rejected_steps", "compared_at", "engine_reason", "step_size"}
-YIELDING |= {"nodal_error", "superclose_error", *FURTHER_RATES}
+YIELDING |= {"nodal_error", "superclose_error", *FURTHER_RATES, "functional", "blow_up_time"}
 
 
 def name_parameters(keys: Iterable[str]) -> dict[str, str]:
