@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from math import nan
@@ -44,7 +45,9 @@ class Selection:
         # A plugin's parameters are already in its label.
         self.constants = [name for name, owner in owners.items() if owner == "parameter"]
         self.time_grid, self.tolerance = self.column("time_grid"), self.column("tolerance")
-        rest = "space", "projection", "coefficient", self.time_grid, self.tolerance, "integrator"
+        self.functional, self.blow_up_time = self.column("functional"), self.column("blow_up_time")
+        in_time = self.time_grid, self.tolerance, "integrator"
+        rest = "space", "projection", "coefficient", self.functional, *in_time
         self.labels = ["problem", *self.constants, "mesh", *rest]  # as in the frame
         self.axes = ["problem", *self.constants, FAMILY, *rest]  # as in series
 
@@ -76,6 +79,15 @@ class Selection:
     def is_adaptive(self) -> bool:
         return bool(self.frame[ADAPTIVE].any())
 
+    @property
+    def has_blow_up(self) -> bool:
+        return bool(self.frame[self.blow_up_time].notna().any())
+
+    @property
+    def s_is_energy(self) -> bool:
+        """Whether a takes ‖∇u‖² in every cell."""
+        return bool((self.frame[self.functional] == "energy").all())
+
     def column(self, name: str) -> str:
         """What one of our columns is called in these results."""
         return own_column(name, self.data.provenance["parameters"])
@@ -87,6 +99,8 @@ class Selection:
         """One value of an axis, so that it reads without a heading."""
         if axis == "coefficient":
             return f"a = {value}"
+        if axis == self.functional:
+            return f"s = {functional_formula(value)}"
         if axis == "projection":
             return f"u₀ by {value}"
         if axis == self.tolerance:
@@ -104,12 +118,26 @@ class Selection:
         return self.name_row(row, [*axes, "n", *["dt_entry"] * ("dt" in self.refinements)])
 
 
+def weight_of(functional: str) -> str | None:
+    """The formula in the label `integral(weight=...)`."""
+    found = re.fullmatch(r"integral\(weight=(.*)\)", functional, re.DOTALL)
+    return found[1] if found else None
+
+
+def functional_formula(functional: str, u: str = "u") -> str:
+    """s(u) in plain text, from its label."""
+    if (weight := weight_of(functional)) is not None:
+        return f"∫ {weight}·{u}" if weight.isalnum() else f"∫ ({weight})·{u}"
+    return {"energy": f"‖∇{u}‖²", "l2": f"‖{u}‖²", "integral": f"∫ {u}"}.get(functional, functional)
+
+
 def _with_own_columns(data: Data) -> pd.DataFrame:
     frame, series = data.frame, data.provenance.get("mesh_series", {})
     in_series = frame["mesh"].isin(series)
     parameters = data.provenance["parameters"]
     added = (name for name in (*SIZES, *MEASURES) if name in YIELDING)
-    for name, default in ({"time_grid": "uniform"} | dict.fromkeys(added, nan)).items():
+    defaults = {"time_grid": "uniform", "functional": "energy", "blow_up_time": nan}
+    for name, default in (dict.fromkeys(added, nan) | defaults).items():
         if (column := own_column(name, parameters)) not in frame:  # older folders lack it
             frame = frame.assign(**{column: default})
     ends = frame["cell"].map(data.history.groupby("cell")["t"].max())

@@ -16,6 +16,7 @@ SHORT = {
     "l2_norm": "‖U‖",
     "energy": "‖∇U‖²",
     "decay_rate": "decay rate",
+    "blow_up_time": "blow-up time",
     "lambda_1": "λ₁",
     "rejected_steps": "rejected",
     "searched_from": "searched from",
@@ -36,6 +37,7 @@ def overview(selection: Selection, with_reference: bool = False) -> pd.DataFrame
             columns += [selection.column(f"{norm}_{kind}") for kind in kinds]
     else:
         columns += ["l2_norm", "energy", "decay_rate"]
+    columns += [selection.blow_up_time] * selection.has_blow_up
     counts = selection.data.provenance.get("counts", {}).values()
     columns += ["solves", *(name for name in counts if selection.frame[name].notna().any())]
     columns += [*["status"] * (len(selection.ok) < len(selection.frame))]

@@ -15,9 +15,9 @@ FLAWS = ("oscillates", "unstable")  # words of a cell's warnings that go with it
 
 def keys(selection: Selection) -> list[str]:
     """The columns that tell the rows of the summary apart."""
-    inner = "coefficient", "integrator", selection.tolerance
+    inner = "coefficient", selection.functional, "integrator", selection.tolerance
     outer = [axis for axis in selection.columns if axis not in inner]
-    return [*outer, "coefficient"]
+    return [*outer, "coefficient", *[selection.functional] * selection.varies(selection.functional)]
 
 
 def summary(selection: Selection) -> pd.DataFrame:
@@ -28,16 +28,21 @@ def summary(selection: Selection) -> pd.DataFrame:
     """
     names = keys(selection)
     setting = [axis for axis in selection.axes if axis not in ("integrator", selection.tolerance)]
-    everything = Selection(selection.data, {}).ok  # cells that were not selected are evidence too
+    everything = _candidates(Selection(selection.data, {}))  # unselected cells are evidence too
     runs = {tuple(part.iloc[0][setting]): part for part in groups(everything, setting)}
     verdicts = [
         {
             **cells.iloc[0][names],
             **_judge(cells, runs[tuple(cells.iloc[0][setting])], selection.tolerance),
         }
-        for cells in groups(selection.ok, names)
+        for cells in groups(_candidates(selection), names)
     ]
     return pd.DataFrame(verdicts)
+
+
+def _candidates(selection: Selection) -> pd.DataFrame:
+    """The cells that reached the end time. One that blew up has few solves, and no merit in it."""
+    return selection.ok[selection.ok[selection.blow_up_time].isna()]
 
 
 def _judge(cells: pd.DataFrame, runs: pd.DataFrame, tolerance: str) -> dict[str, Any]:
