@@ -10,6 +10,7 @@ from .functions import ARITY, CALLS, CONSTANTS, SYNONYMS, VARIABLES
 from .pasted import plain_name
 from .tokens import Token, normalise, tokenise
 from .tree import AXES, Node
+from .written import Written
 
 MOST_NESTING = 30
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
@@ -24,6 +25,13 @@ def parse(
     text: str, variables: Collection[str], constants: Mapping[str, float] | None = None
 ) -> Node:
     """The tree of a formula in these variables and named constants."""
+    return read(text, variables, constants).tree
+
+
+def read(
+    text: str, variables: Collection[str], constants: Mapping[str, float] | None = None
+) -> Written:
+    """A formula as it was written, with its tree."""
     constants = constants or {}
     try:
         return _Parser(normalise(text, constants), variables, constants).formula()
@@ -56,12 +64,12 @@ class _Parser:
     def since(self, first: Token) -> str:
         return self.text[first.start : self.last.stop]
 
-    def formula(self) -> Node:
+    def formula(self) -> Written:
         if self.next.kind == "end":
             raise InputError("there is no formula")
-        node = self.sum()
+        whole = self.sum()
         self.expect("end")
-        return node
+        return whole
 
     def expect(self, kind: str) -> None:
         if self.next.kind == kind:
@@ -96,14 +104,17 @@ class _Parser:
             raise InputError(f"'{self.since(first)[:40]}' {cause}")
         return node
 
-    def sum(self) -> Node:
+    def sum(self) -> Written:
         first, terms = self.next, [self.product()]
         while self.next.kind in ("+", "-"):
             before, sign, start = self.tokens[self.at - 1 : self.at + 2]
             terms.append(self.product())
-            if before.text == "e" and sign.kind == "-" and terms[-1].variables:
+            if before.text == "e" and sign.kind == "-" and terms[-1].tree.variables:
                 self.refuse_flattened_decay(before, sign, start)
-        return self.finite(tree.add(*terms), first)
+        if len(terms) == 1:
+            return terms[0]
+        total = self.finite(tree.add(*[term.tree for term in terms]), first)
+        return Written(total, "sum", tuple(terms))
 
     def refuse_flattened_decay(self, e: Token, minus: Token, start: Token) -> None:
         """Copied from a PDF, e^(-2t) arrives as e-2t. But e - t and e-e^x are differences."""
@@ -111,19 +122,22 @@ class _Parser:
         if not (spaced or e.from_module or start.text.casefold() in ("e", "exp")):
             raise self.two_ways(e, "exp(-...) for a power of e,", "e - ... with spaces")
 
-    def product(self) -> Node:
-        first, factors, divisor = self.next, [self.signed()], None
+    def product(self) -> Written:
+        first, parts, divisor = self.next, [self.signed()], None
+        factors = [parts[0].tree]
         while True:
             if self.next.kind == "*":
                 self.take()
-                factors.append(self.signed())
+                parts.append(self.signed())
+                factors.append(parts[-1].tree)
                 divisor = None
             elif self.next.kind == "/":
                 self.take()
                 divisor = self.next
-                if (bottom := self.signed()) is tree.ZERO:
+                if (bottom := self.signed()).tree is tree.ZERO:
                     raise InputError(f"'{self.since(first)}' divides by zero")
-                factors[-1] = self.finite(tree.divide(factors[-1], bottom), first)
+                parts.append(Written(bottom.tree, "divisor", (bottom,)))
+                factors[-1] = self.finite(tree.divide(factors[-1], bottom.tree), first)
                 if factors[-1].op == "*":  # keeps a/b/c/… flat
                     factors[-1:] = factors[-1].args
             elif self.next.kind in ("name", *BRACKETS):
@@ -132,14 +146,17 @@ class _Parser:
                     top = self.text[first.start : divisor.start].rstrip("/ ")
                     below, last = self.since(divisor), self.upcoming()
                     raise self.two_ways(first, f"({top}/{below})*{last}", f"{top}/({below}*{last})")
-                factors.append(self.power())
+                parts.append(self.power())
+                factors.append(parts[-1].tree)
             elif self.next.kind == "number":
                 raise InputError(
                     f"an operator is missing between '{self.since(first)}' and '{self.next.text}': "
                     "write ^ for a power, or * for a product"
                 )
+            elif len(parts) == 1:
+                return parts[0]
             else:
-                return self.finite(tree.multiply(*factors), first)
+                return Written(self.finite(tree.multiply(*factors), first), "product", tuple(parts))
 
     def refuse_label(self) -> None:
         """A number in brackets that is no factor: sqrt[3]{x}, sin(x)[0] or an equation's number."""
@@ -161,30 +178,32 @@ class _Parser:
     def two_ways(self, first: Token, one: str, other: str) -> InputError:
         return InputError(f"'{self.since(first)}' reads two ways: write {one} or {other}")
 
-    def signed(self) -> Node:
+    def signed(self) -> Written:
         negative = False
         while self.next.kind in ("+", "-"):
             negative ^= self.take().kind == "-"
-        return tree.negate(self.power()) if negative else self.power()
+        part = self.power()
+        return Written(tree.negate(part.tree), "negative", (part,)) if negative else part
 
-    def power(self) -> Node:
+    def power(self) -> Written:
         self.depth += 1
         if self.depth > MOST_NESTING:
             raise InputError(f"it is nested more than {MOST_NESTING} deep")
-        first, node = self.next, self.atom()
+        first, part = self.next, self.atom()
         if self.next.kind == "^":
             base = self.since(first)
             self.take()
             opening, start, exponent = self.at, self.next, self.signed()
-            if self.next.kind in ("name", *BRACKETS) and self.may_join(node, exponent, start):
+            if self.next.kind in ("name", *BRACKETS) and self.may_join(part, exponent, start):
                 raised, last = self.since(start), self.upcoming()
                 raise self.two_ways(first, f"{base}^({raised})*{last}", f"{base}^({raised}*{last})")
             self.refuse_bare_root(first, base, start)
             if ".^" in self.text:
                 self.refuse_chain(first, base, self.tokens[opening : self.at])
-            node = tree.power(node, exponent)
+            part = _raised(part, exponent)
         self.depth -= 1
-        return self.finite(node, first)
+        self.finite(part.tree, first)
+        return part
 
     def refuse_bare_root(self, first: Token, base: str, start: Token) -> None:
         """x^1/2 is x/2 by the rules, but nobody writes it for that."""
@@ -204,7 +223,7 @@ class _Parser:
                 top = self.text[token.stop : self.last.stop].strip()
                 raise self.two_ways(first, f"({base}^{middle})^{top}", f"{base}^({middle}^{top})")
 
-    def may_join(self, base: Node, exponent: Node, start: Token) -> bool:
+    def may_join(self, base: Written, exponent: Written, start: Token) -> bool:
         """Whether the next factor could be meant as part of the exponent.
 
         x^2y, pi^2 t and e^-t sin(x) are clear; e^2t, e^-2 t and x^-2y are not.
@@ -212,16 +231,17 @@ class _Parser:
         if start.kind in BRACKETS:
             return False
         if self.last.stop == self.next.start:
-            return base.op == "number" or start.kind != "number"
-        return base.op == exponent.op == "number" and (base.value == math.e or start.kind == "-")
+            return base.tree.op == "number" or start.kind != "number"
+        numbers = base.tree.op == exponent.tree.op == "number"
+        return numbers and (base.tree.value == math.e or start.kind == "-")
 
-    def atom(self) -> Node:
+    def atom(self) -> Written:
         if self.next.kind == "number":
-            return tree.number(float(self.take().text))
+            return _number(self.take().text)
         if self.next.kind in BRACKETS:
-            closing, node = BRACKETS[self.take().kind], self.sum()
+            closing, inside = BRACKETS[self.take().kind], self.sum()
             self.expect(closing)
-            return node
+            return inside
         if self.next.kind != "name":
             raise self.misplaced()
         token = self.take()
@@ -230,13 +250,13 @@ class _Parser:
             if index := _INDEX.match(self.text, token.stop):
                 return self.indexed(name, index)
             if name in self.constants:
-                return tree.number(self.constants[name])
-            return tree.variable(name)
+                return Written(tree.number(self.constants[name]), "parameter", (), name)
+            return _variable(name)
         built_in = SYNONYMS.get(name.casefold(), name.casefold())
         if built_in in CONSTANTS:
             if built_in == "e":
                 self.refuse_lost_exponent(token)
-            return tree.number(CONSTANTS[built_in])
+            return Written(tree.number(CONSTANTS[built_in]), "constant", (), built_in)
         if built_in in CALLS:
             return self.call(built_in, name)
         if token.from_module:
@@ -251,7 +271,7 @@ class _Parser:
             return self.atom()
         raise self.unknown(name)
 
-    def indexed(self, name: str, index: re.Match[str]) -> Node:
+    def indexed(self, name: str, index: re.Match[str]) -> Written:
         """x[0], x[1], x[2] are the coordinates, if x[0] shows that the count starts at zero."""
         typed, k = name + "".join(index[0].split()), int(index[1][:9])
         typed += "]" * ("[[" in typed)
@@ -261,7 +281,7 @@ class _Parser:
             self.at += 3
             if AXES[k] not in self.variables:
                 raise self.unknown(AXES[k])
-            return tree.variable(AXES[k])
+            return _variable(AXES[k])
         raise InputError(
             f"'{typed}' reads several ways, since some tools count from 0 and some from 1: "
             f"write the coordinates as x, y, z, or x*{k} for a product"
@@ -302,8 +322,8 @@ class _Parser:
             hint = f"Define it as a number under [parameters]; otherwise {allowed}."
         return InputError(f"'{name}' is unknown. {hint}")
 
-    def call(self, function: str, typed: str) -> Node:
-        exponent = 1.0
+    def call(self, function: str, typed: str) -> Written:
+        exponent = None
         if self.next.kind == "^":  # sin^2(x) and sin²(x), but not sin^-1(x)
             match = re.match(
                 r"(?:\^|\*\*)\s*(?:([1-9])|[({]([1-9])[)}])(?=\s*[(\[{])",
@@ -314,7 +334,7 @@ class _Parser:
                     f"a power of '{typed}' reads two ways: write {typed}(...)^p "
                     "for the power, or name the inverse function, as in asin"
                 )
-            exponent = float(match[1] or match[2])
+            exponent = _number(match[1] or match[2])
             self.at += 2 if match[1] else 4
         if self.next.kind not in BRACKETS:
             raise InputError(f"'{typed}' needs brackets around its argument, as in {typed}(x)")
@@ -335,4 +355,18 @@ class _Parser:
             wanted = "one argument" if most == 1 else "two arguments"
             remedy = remedies.for_arguments(function)
             raise InputError(f"'{typed}' takes {wanted}, not {len(args)}{remedy}")
-        return tree.power(CALLS[function](*args), exponent)
+        value = CALLS[function](*[arg.tree for arg in args])
+        called = Written(value, "call", tuple(args), function)
+        return _raised(called, exponent) if exponent else called
+
+
+def _number(digits: str) -> Written:
+    return Written(tree.number(float(digits)), "number", (), digits)
+
+
+def _variable(name: str) -> Written:
+    return Written(tree.variable(name), "variable", (), name)
+
+
+def _raised(base: Written, exponent: Written) -> Written:
+    return Written(tree.power(base.tree, exponent.tree), "power", (base, exponent))
