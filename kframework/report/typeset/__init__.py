@@ -1,0 +1,1 @@
+"""Mathematics for LaTeX and for the page: one layout of a formula, and a printer for each."""
