@@ -31,7 +31,7 @@ class Failing(Bdf2):
 def folder(tmp_path_factory):
     results = run(
         title=NASTY,
-        exact=f"t {SINES}",
+        exact=f"t {SINES} ({'+'.join(['1/32'] * 32)})",  # too long for a line
         n=[4, 8],
         dt="h",
         integrator=["modified-euler", Nasty, Failing],
@@ -52,11 +52,16 @@ def test_the_page_in_a_browser(folder, program):
         assert page.title() == page.inner_text("h1") == NASTY
         assert page.locator("script").count() == 0
         assert page.locator("h2").all_inner_texts() == [
-            *("Which scheme", "Convergence", "Work and precision", "Histories", "Coefficients"),
-            *("Solution", "Tables", "Failures and warnings", "Provenance"),
+            *("The equation", "Which scheme", "Convergence", "Work and precision", "Histories"),
+            *("Coefficients", "Solution", "Tables", "Failures and warnings", "Provenance"),
         ]
         assert page.locator("#summary td strong").all_inner_texts() == ["modified-euler"]
         assert f"{NASTY} and modified-euler. To separate them" in page.inner_text("#summary")
+        assert page.locator("#equation dt").all_inner_texts() == [
+            *("Equation", "Domain Ω", "Boundary", "Data", "Nonlocal term", "Coefficient")
+        ]
+        base, raised = (part.bounding_box() for part in page.locator("msup > *").all()[:2])
+        assert raised["y"] + raised["height"] < base["y"] + base["height"]  # set as mathematics
         assert "<img src=x onerror=alert(1)>" in page.inner_text("#messages")
         assert f"{kframework.load(folder).frame['l2_error'][1]:.3e}" in page.inner_text("#tables")
         assert (

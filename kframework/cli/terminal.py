@@ -41,7 +41,7 @@ def show_plan(plan: Plan) -> None:
         rows.append([*(str(columns[name]) for name in varying), *map(str, sizes)])
     print(f"{plan.study._title}\n")
     labels = [plan.columns.get(name, name) for name in varying]
-    show_table([*labels, "n", "h", "dt", "steps", "dofs"], rows, labels, labels)
+    show_table([*labels, "n", "h", "Δt", "steps", "dofs"], rows, labels, labels)
     memory = max(cell.spec.bytes for cell in plan.cells) / 2**30 + 0.15
     print(f"\n{_count(len(rows), 'cell')}; the largest needs about {memory:.1f} GiB.")
     print("Nothing was computed.")
@@ -51,7 +51,7 @@ def show_results(results: Results) -> None:
     selection = results._select({})
     text = tables.as_text(tables.overview(selection), selection.decimals)
     labels = [name for name in text if name in selection.columns]
-    headings = [tables.SHORT.get(name, name) for name in text]
+    headings = [name if name in labels else tables.heading(name) for name in text]
     print(f"{selection.title}\n")
     words = [*labels, "status", "reference"]
     show_table(headings, text.to_numpy()[:MOST_ROWS].tolist(), words, labels)

@@ -15,8 +15,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..storage.folder import REPORT, REPORT_FILES, Folder
 from ..study.columns import EQUILIBRIA
-from . import latex, references, tables, verdict
-from .selection import FAMILY, Selection, groups, uncounted
+from . import equation, latex, references, tables, verdict
+from .notation import Notation
+from .selection import FAMILY, Selection, functional_formula, groups, uncounted
+from .typeset import mathml
+from .typeset.atoms import Prose, joined
 
 if TYPE_CHECKING:
     from .plots import Plot
@@ -46,7 +49,8 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
     for step in [*selection.refinements, *["dofs"] * by_unknowns]:
         for norm in selection.norms:
             name, is_final = references.ERRORS[f"{norm}_error"].words, not norm.startswith("max")
-            against = "the unknowns." if step == "dofs" else f"{step}. Dashed guides show slopes."
+            guided = f"{tables.heading(step)}. Dashed guides show slopes."
+            against = "the unknowns." if step == "dofs" else guided
             source = references.sentence(selection.ok, is_final)
             caption = f"The {'final ' * is_final}{name} against {against} {source}"
             draw = partial(plots.convergence, selection, f"{norm}_error", step)
@@ -68,22 +72,35 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
         )
 
     bounded = bool(selection.ok["h1_radius"].notna().any())
-    yield history("history-energy", "The energy s = ‖∇U‖².", "energy", bounded)
+    caption = "The energy s = ‖∇U‖²." if selection.s_is_energy else "The energy ‖∇U‖²."
+    yield history("history-energy", caption, "energy", bounded)
     oscillates = selection.ok["message"].str.contains("oscillates").any()
     if bounded and oscillates:  # bounds would dwarf that
         yield history("history-energy-alone", "The energy, without its bounds.", "energy")
+    if not selection.s_is_energy:
+        labels = selection.frame[selection.functional].unique()
+        formulas = " or ".join(functional_formula(label, "U") for label in labels)
+        yield history("history-s", f"The argument of a, s = {formulas}.", "s")
     caption = f"The L² error. {references.sentence(selection.ok, final=False)}"
     yield history("history-l2-error", caption, "l2_error")
-    if len(selection.data.equilibria):
-        caption = "The Lyapunov energy, which for the equation never rises under a constant load."
+    if len(selection.data.equilibria) or _reaction_has_lyapunov(selection):
+        caption = "The Lyapunov energy, which for the equation never rises under constant data."
         yield history("history-lyapunov", caption, "lyapunov")
     yield history("history-l2-norm", "The L² norm.", "l2_norm", bounds=True)
     if selection.is_adaptive or (selection.ok[selection.time_grid] != "uniform").any():
         yield history("history-step-size", "The step that led to each recorded time.", "step_size")
-    caption = "a(s) over the energies visited."
+    caption = "a(s) over the values of s visited."
     yield Wanted("Coefficients", "coefficients", caption, partial(plots.coefficients, selection))
     caption = "U at the end time, on the finest mesh."
     yield Wanted("Solution", "solution", caption, partial(plots.solution, selection))
+
+
+def _reaction_has_lyapunov(selection: Selection) -> bool:
+    """With a reaction, it is recorded only where the data are constant in time."""
+    history, notation = selection.data.history, Notation(selection)
+    recorded = selection.ok["cell"].isin(history["cell"][history["lyapunov"].notna()])
+    problems = groups(selection.ok[recorded], ["problem"])
+    return any(equation.has_reaction(notation, cells.iloc[0]) for cells in problems)
 
 
 def publish_report(selection: Selection, folder: Folder) -> None:
@@ -111,7 +128,7 @@ def _write_report(selection: Selection, folder: Path) -> None:
         shown = {"png": b64encode(png).decode(), "width": round(100 * figure.get_figwidth())}
         sections.setdefault(wanted.section, []).append(wanted._asdict() | shown)
     (folder / "tables").mkdir()
-    parts = list(latex.each_table(selection))
+    parts = latex.each_table(selection)
     for number, part in enumerate(parts, 1):
         (folder / f"tables/table-{number}.tex").write_text(part, encoding="ascii")
     (folder / "tables/all.tex").write_text(latex.document(parts), encoding="ascii")
@@ -120,13 +137,14 @@ def _write_report(selection: Selection, folder: Path) -> None:
 
 def _page(selection: Selection, sections: dict[str, list[dict[str, Any]]]) -> str:
     frame, provenance = selection.frame, selection.data.provenance
-    summary = verdict.summary(selection)
+    summary = verdict.summary(selection) if selection.varies("integrator") else pd.DataFrame()
     keys = verdict.keys(selection)
     equilibria = selection.data.equilibria
     shown = [
         c for c in equilibria if c in ("coefficient", "n", *EQUILIBRIA) or c in selection.columns
     ]
     noted = frame[frame["message"] != ""].sort_values("status", kind="stable")
+    stated = "problem", "coefficient", selection.functional, *selection.constants
     return _ENVIRONMENT.get_template("report.html").render(
         title=selection.title,
         cells=len(frame),
@@ -135,8 +153,9 @@ def _page(selection: Selection, sections: dict[str, list[dict[str, Any]]]) -> st
         fixed={
             a: frame[a].iloc[0]
             for a in [*selection.labels, "n", "dt_entry", "reference"]
-            if not selection.varies(a) and pd.notna(frame[a].iloc[0])
+            if not selection.varies(a) and pd.notna(frame[a].iloc[0]) and a not in stated
         },
+        equations=list(_equations(selection)),
         verdicts=[
             (selection.name_row(row, keys), row.dropna().to_dict()) for _, row in summary.iterrows()
         ],
@@ -155,6 +174,27 @@ def _page(selection: Selection, sections: dict[str, list[dict[str, Any]]]) -> st
         study=provenance["study_text"]
         or json.dumps(provenance["study"], indent=2, ensure_ascii=False),
     )
+
+
+def _equations(selection: Selection) -> Iterator[tuple[str, dict[str, list[str]]]]:
+    """For each problem its name, if it has one, and the lines that state it as HTML."""
+    notation = Notation(selection)
+    is_named = any("name" in table for table in notation.study["problem"])
+    for cells in groups(selection.frame, ["problem"]):
+        statement = equation.statement(notation, cell := cells.iloc[0])
+        meshes = [[mesh] for mesh in cells[FAMILY].unique()]
+        lines: dict[str, list[Prose]] = {
+            "Equation": [statement.equation],
+            "Domain Ω": [joined(meshes)],
+            "Boundary": [statement.boundary],
+            "Initial value": [statement.initial],
+            "Data": [statement.data],
+            "Nonlocal term": equation.functionals(notation, cells),
+            "Coefficient": equation.coefficients(notation, cells),
+            "Parameters": [equation.parameter(notation, cells, c) for c in selection.constants],
+        }
+        shown = {title: list(map(mathml.prose, each)) for title, each in lines.items() if any(each)}
+        yield cell["problem"] if is_named else "", shown
 
 
 def _tables(selection: Selection) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -176,7 +216,9 @@ def _tables(selection: Selection) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _table(table: pd.DataFrame, selection: Selection) -> dict[str, Any]:
     return {
-        "headings": [tables.SHORT.get(name, name) for name in table],
+        "headings": [
+            name if name in selection.constants else tables.heading(name) for name in table
+        ],
         "words": [name in (*selection.labels, "reference", "status", "message") for name in table],
         "rows": tables.as_text(table, selection.decimals).to_numpy().tolist(),
     }

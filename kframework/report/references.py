@@ -30,8 +30,8 @@ class Error(NamedTuple):
 ERRORS = {
     "l2_error": Error("L² error", "‖{} − U‖", r"\|{u}({t})-U^N\|"),
     "h1_error": Error("H¹ error", "‖∇({} − U)‖", r"\|\nabla({u}({t})-U^N)\|"),
-    "max_l2_error": Error("max L² error", "max ‖{} − U‖", r"\max_n\|{u}(t_n)-U^n\|"),
-    "max_h1_error": Error("max H¹ error", "max ‖∇({} − U)‖", r"\max_n\|\nabla({u}(t_n)-U^n)\|"),
+    "max_l2_error": Error("max L² error", "max ‖{} − U‖", r"\max_j\|{u}(t_j)-U^j\|"),
+    "max_h1_error": Error("max H¹ error", "max ‖∇({} − U)‖", r"\max_j\|\nabla({u}(t_j)-U^j)\|"),
     "nodal_error": Error("nodal error", "maxᵢ |{} − U|(xᵢ)", r"\max_i|{u}({t})-U^N|(x_i)"),
     "superclose_error": Error("superclose error", "‖∇(I{} − U)‖", r"\|\nabla(I{u}({t})-U^N)\|"),
 }

@@ -25,6 +25,7 @@ UNCOUNTED = "work uncounted"
 class Selection:
     def __init__(self, data: Data, where: dict[str, Any]) -> None:
         self.data, self.frame, self.where = data, _with_own_columns(data), where
+        self.everything = self.frame  # with the cells that are not selected
         self.title: str = data.provenance["title"]
         options = data.provenance.get("study", {}).get("options", {})
         self.decimals: int | None = options.get("decimals")  # of errors and rates
@@ -107,7 +108,7 @@ class Selection:
             return "fixed steps" if pd.isna(value) else f"tolerance = {value:.10g}"
         if axis in (*self.constants, "n", "dt_entry"):
             text = f"{value:.10g}" if isinstance(value, float) else value
-            return f"{axis.removesuffix('_entry')} = {text}"
+            return f"{'Δt' if axis == 'dt_entry' else axis} = {text}"
         return str(value)
 
     def name_row(self, row: pd.Series, axes: Sequence[str]) -> str:

@@ -12,7 +12,8 @@ from .selection import Selection
 SHORT = {
     **{column: error.words for column, error in references.ERRORS.items()},
     **{f"{norm}_rate": "rate" for norm in NORMS},
-    **{f"{norm}_time_rate": "in dt" for norm in NORMS},
+    **{f"{norm}_time_rate": "in Δt" for norm in NORMS},
+    "dt": "Δt",
     "l2_norm": "‖U‖",
     "energy": "‖∇U‖²",
     "decay_rate": "decay rate",
@@ -22,6 +23,14 @@ SHORT = {
     "searched_from": "searched from",
     "searched_to": "to",
 }
+
+
+RATE_COLUMNS = {f"{norm}_{rate}" for norm in NORMS for rate in RATES.values()}
+LARGEST_IN_FULL = 1e6  # a larger error is not written out to `decimals`
+
+
+def heading(column: str) -> str:
+    return SHORT.get(column.removeprefix("kframework_"), column)
 
 
 def overview(selection: Selection, with_reference: bool = False) -> pd.DataFrame:
@@ -36,7 +45,7 @@ def overview(selection: Selection, with_reference: bool = False) -> pd.DataFrame
             kinds = "error", *(RATES[step] for step in selection.refinements)
             columns += [selection.column(f"{norm}_{kind}") for kind in kinds]
     else:
-        columns += ["l2_norm", "energy", "decay_rate"]
+        columns += ["l2_norm", "energy", *["s"] * (not selection.s_is_energy), "decay_rate"]
     columns += [selection.blow_up_time] * selection.has_blow_up
     counts = selection.data.provenance.get("counts", {}).values()
     columns += ["solves", *(name for name in counts if selection.frame[name].notna().any())]
@@ -66,10 +75,11 @@ def number(column: str, value: Any, decimals: int | None = None) -> str:
     if pd.isna(value):
         return ""
     if column.endswith("_error"):
-        return f"{value:.{decimals}f}" if decimals else f"{value:.3e}"
-    if SHORT.get(column) in ("rate", "in dt"):
+        return f"{value:.{decimals}f}" if decimals and value < LARGEST_IN_FULL else f"{value:.3e}"
+    if column.removeprefix("kframework_") in RATE_COLUMNS:
         return f"{round(value, decimals or 2) + 0:.{decimals or 2}f}"
-    return f"{value:.0f}" if column.endswith(("solves", "steps", "dofs")) else f"{value:.6g}"
+    is_count = abs(value) < 1e12 and value == round(value)
+    return f"{value:.0f}" if is_count else f"{value:.6g}"
 
 
 def as_text(table: pd.DataFrame, decimals: int | None) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -97,11 +98,42 @@ class Results:
 
         return verdict.summary(self._select(where))
 
-    def latex(self, **where: Any) -> str:
-        """Booktabs tables of errors and rates, one for each series of cells."""
+    def latex(
+        self,
+        *,
+        rows: str | Sequence[str] | None = None,
+        groups: str | Sequence[str] | None = None,
+        columns: str | Sequence[str] | None = None,
+        names: Mapping[Any, Any] | None = None,
+        label: str | None = None,
+        **where: Any,
+    ) -> str:
+        """Booktabs tables: by default n or dt down the rows, and the schemes side by side.
+
+        `rows` and `groups` name axes of the study, and `columns` those of the frame to show in each
+        group. `names` maps labels and columns to display names, and `label` is for `\\ref`.
+        """
         from ..report import latex
 
-        return latex.tables(self._select(where))
+        given = {"rows": rows, "groups": groups, "columns": columns, "names": names, "label": label}
+        layout: dict[str, Any] = {}
+        for key, value in given.items():
+            if isinstance(value, Iterator):
+                value = list(value)
+            if value is not None:
+                (where if self._selects(key, value) else layout)[key] = value
+            if (spare := f"kframework_{key}") in where and spare not in self.frame:
+                layout[key] = where.pop(spare)
+        return "\n".join(latex.each_table(self._select(where), **layout))
+
+    def _selects(self, keyword: str, value: Any) -> bool:
+        """Whether the study has a column of this name that could hold the value or values."""
+        if keyword not in self.frame or isinstance(value, Mapping):
+            return False
+        if not pd.api.types.is_numeric_dtype(self.frame[keyword]):
+            return True
+        values = value if pd.api.types.is_list_like(value) else [value]
+        return not all(isinstance(item, str) for item in values)
 
     def plot_convergence(self, error: str = "l2_error", against: str = "", **where: Any) -> Figure:
         """An error against "h" or "dt" (by default whichever varies), or against "dofs"."""
@@ -116,7 +148,7 @@ class Results:
         return _plots().history(self._select(where), quantity, bounds)
 
     def plot_coefficients(self, **where: Any) -> Figure:
-        """a(s) over the energies visited."""
+        """a(s) over the values of s visited."""
         return _plots().coefficients(self._select(where))
 
     def plot_solution(self, **where: Any) -> Figure:

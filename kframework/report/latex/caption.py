@@ -1,0 +1,151 @@
+"""A caption: the problem, what is fixed in the table, and what errors are measured against."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from ...analysis.error_parts import ADAPTIVE, COMPARED_AT
+from ...analysis.rates import RATES
+from ...study.columns import NORMS
+from .. import equation
+from ..notation import Notation, figure, power_of_ten
+from ..references import ERRORS, REFERENCES
+from ..selection import FAMILY, LEVEL, Selection, groups
+from ..typeset import tex
+from ..typeset.atoms import joined
+from .arrangement import STEPS, Table
+from .entries import NORM_NAMES, size, step
+from .measure import LINE, count_lines
+from .names import Names
+
+LONGEST_FORMULAS = 400, 60  # characters, tried in turn until the caption leaves room for rows
+MOST_LINES = 16
+TERMS = {  # in the formulas of the errors
+    **dict.fromkeys(["max_l2", "max_h1"], "$t_j$ are the recorded times"),
+    "nodal": "$x_i$ are the nodes",
+    "superclose": "$I$ is the interpolation",
+}
+
+
+def caption(table: Table, selection: Selection, names: Names) -> str:
+    """A sentence a line."""
+    for longest in LONGEST_FORMULAS:
+        writer = _Caption(table, Notation(selection, longest), names)
+        if count_lines(text := writer.sentences(writer.problems()), LINE) <= MOST_LINES:
+            return text
+    return writer.sentences(["The data are too long to state here"])
+
+
+class _Caption:
+    def __init__(self, table: Table, notation: Notation, names: Names) -> None:
+        self.table, self.notation, self.names = table, notation, names
+        self.selection, self.cells = notation.selection, table.cells
+        self.first = table.cells.iloc[0]
+
+    def sentences(self, problems: list[str]) -> str:
+        title = self.text(self.selection.title)
+        parts = [title, *problems, self.method(), self.errors(), self.rates()]
+        return "\n".join(p if p.endswith((".", "?", "!")) else f"{p}." for p in parts if p)
+
+    def text(self, words: object) -> str:
+        return tex.escape(self.notation.text(words).strip())
+
+    def is_fixed(self, axis: str) -> bool:
+        return axis not in (*self.table.rows, *self.table.groups)
+
+    def label(self, axis: str, cell: pd.Series) -> str:
+        return self.names.values.get((axis, cell[axis])) or self.text(cell[axis])
+
+    def problems(self) -> list[str]:
+        sentences = []
+        for cells in groups(self.cells, ["problem"]):
+            cell = cells.iloc[0]
+            is_named = any("name" in table for table in self.notation.study["problem"])
+            is_named |= ("problem", cell["problem"]) in self.names.values
+            name = self.label("problem", cell) if is_named else "Problem"
+            statement = equation.statement(self.notation, cell)
+            sentences.append(f"{name}: {tex.prose(joined(statement, '; '))}")
+        return [*sentences, self.definitions()]
+
+    def definitions(self) -> str:
+        """Those of s, a and the parameters that the headings do not give."""
+        notation, cells, parts = self.notation, self.cells, []
+        for axis in (self.selection.functional, "coefficient", *self.selection.constants):
+            for part in groups(cells, [axis]):
+                cell = part.iloc[0]
+                if axis == "coefficient":
+                    prose = notation.coefficient(cell)
+                elif axis == self.selection.functional:
+                    prose = notation.functional(cell)
+                else:
+                    prose = equation.parameter(notation, part, axis)
+                if self.is_fixed(axis):
+                    parts.append(tex.prose(prose))
+                elif name := self.names.values.get((axis, cell[axis])):
+                    parts.append(f"{tex.prose(prose)} for {name}")
+        return f"Here {', '.join(parts)}" if parts else ""
+
+    def method(self) -> str:
+        selection, first = self.selection, self.first
+        words = {"integrator": "scheme", "space": "space", FAMILY: "mesh"}
+        if selection.varies("projection") or first["projection"] != "interpolate":
+            words["projection"] = "$U^0$ by"
+        if selection.varies(selection.time_grid) or first[selection.time_grid] != "uniform":
+            words[selection.time_grid] = "time grid"
+        parts = [f"{word} {self.label(a, first)}" for a, word in words.items() if self.is_fixed(a)]
+        if self.is_fixed(LEVEL):
+            parts += [f"$n = {first['n']}$"] * (not selection.has_file_series)
+            parts += [f"$h = {size(first['h'])}$"] * (self.cells["h"].nunique() == 1)
+        parts += self.steps()
+        for key, rule in self.notation.study.get("quadrature", {}).items():
+            integral = NORM_NAMES.get(key.removesuffix("_error"), key) + " error" * ("error" in key)
+            parts.append(f"{integral} by the {'degree-' * isinstance(rule, int)}{rule} rule")
+        sentence = ", ".join(parts)
+        return sentence[:1].upper() + sentence[1:]
+
+    def steps(self) -> list[str]:
+        selection, cells = self.selection, self.cells
+        parts = [step(self.notation, cells)] if self.is_fixed("dt_entry") else []
+        if (cells[selection.time_grid] != "uniform").any():
+            parts.append(r"with $\Delta t$ the mean step")
+        if cells[ADAPTIVE].any():
+            parts.append(r"adaptive steps of at most $\Delta t$")
+            if self.is_fixed(selection.tolerance):
+                tolerance = power_of_ten(self.first[selection.tolerance])
+                parts[-1] += f" with the tolerance {tex.math(tolerance)}"
+        return parts
+
+    def errors(self) -> str:
+        """The reference, and the formula of each error shown."""
+        column, shown = self.selection.column, set(self.table.columns)
+        kinds = "error", *RATES.values()
+        norms = [n for n in NORMS if shown & {column(f"{n}_{kind}") for kind in kinds}]
+        state = "$U^N$ is the computed solution at the end time $t_N$"
+        if not (norms and (reference := REFERENCES.get(self.first["reference"]))):
+            return state if shown & {"l2_norm", "energy", "s"} else ""
+        against, time = f"Errors against {reference.words} ${reference.latex}$", "t_N"
+        if pd.notna(compared_at := self.first[COMPARED_AT]):
+            time = tex.math(figure(compared_at)).strip("$")
+            against += f" at $t = {time}$ instead of $t_N$"
+        formulas = []
+        for norm in norms:
+            name = self.names.columns.get(column(f"{norm}_error"))
+            usual = f"{NORM_NAMES[norm][0].lower()}{NORM_NAMES[norm][1:]} error"
+            formula = ERRORS[f"{norm}_error"].latex.format(u=reference.latex, t=time)
+            formulas.append(f"{name or usual} ${formula}$")
+        terms = [state, *dict.fromkeys(TERMS[norm] for norm in norms if norm in TERMS)]
+        return f"{against}: {', '.join(formulas)},\nwhere {', '.join(terms)}"
+
+    def rates(self) -> str:
+        """A rate is from the next coarser cell of the study, which a selection may leave out."""
+        everything, cells = self.selection.everything, self.cells
+        for axis, refined in STEPS.items():
+            rates = {self.selection.column(f"{norm}_{RATES[refined]}") for norm in NORMS}
+            if not rates & set(self.table.columns):
+                continue
+            series = everything[everything[FAMILY].isin(cells[FAMILY])]
+            sizes = series.groupby(axis)[refined].max()
+            is_shown = sizes.index.isin(cells[axis])
+            if (sizes[~is_shown] > sizes[is_shown].min()).any():
+                return "Rates are from the next coarser run of the study, also if it is not shown"
+        return ""

@@ -1,0 +1,250 @@
+"""The headings and entries of a table as LaTeX, before any thought of the page."""
+
+from __future__ import annotations
+
+import re
+from math import isinf
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ...analysis.rates import RATES
+from ...study.columns import NORMS
+from .. import tables
+from ..notation import Notation, figure, power_of_ten, shortened
+from ..selection import FAMILY, LEVEL, Selection, groups
+from ..typeset import tex
+from ..typeset.atoms import symbols
+from ..typeset.layout import number
+from .arrangement import STEPS, Table
+from .names import Names
+
+LONGEST_HEADING = 120  # characters
+LONGEST_NOTE = 400
+MISSING = "--"
+QUANTITIES = ("l2_norm", "energy", "s", "decay_rate", "blow_up_time", "lambda_1")
+SIZES = {"n": "$n$", "h": "$h$", "dt": r"$\Delta t$", "dt_entry": r"$\Delta t$"}
+NORM_NAMES = {
+    "l2": "$L^2$",
+    "h1": "$H^1$",
+    "max_l2": "Max $L^2$",
+    "max_h1": "Max $H^1$",
+    "nodal": "Nodal",
+    "superclose": "Superclose",
+}
+HEADINGS = {
+    **SIZES,
+    **{f"{norm}_error": f"{NORM_NAMES[norm]} error" for norm in NORMS},
+    **{
+        f"{norm}_{rate}": f"{NORM_NAMES[norm]} rate in {SIZES[step]}"
+        for norm in NORMS
+        for step, rate in RATES.items()
+    },
+    "l2_norm": r"$\|U^N\|$",
+    "energy": r"$\|\nabla U^N\|^2$",
+    "s": "$s(U^N)$",
+    "lambda_1": r"$\lambda_1$",
+    "blow_up_time": "Blow-up time",
+    "dofs": "Unknowns",
+    "integrator": "Scheme",
+    "coefficient": "$a(s)$",
+    "functional": "$s$",
+    FAMILY: "Mesh",
+}
+
+
+class Column(NamedTuple):
+    heading: str
+    is_text: bool
+    follows: bool = False  # a rate, which stays beside its error
+
+
+class Entries(NamedTuple):
+    """Those of one cell."""
+
+    cell: int
+    values: list[str]  # one for each column
+    failed: bool
+    note: str
+
+
+class Row(NamedTuple):
+    stubs: list[str]
+    entries: list[Entries | None]  # one for each group; None where the study has no such cell
+
+
+class Grid(NamedTuple):
+    stubs: list[Column]  # the columns that say which row it is
+    groups: list[str]  # their headings; one that is empty if the table has no groups
+    columns: list[Column]  # of each group
+    rows: list[Row]
+
+
+def grid(table: Table, selection: Selection, names: Names) -> Grid:
+    return _Writer(table, selection, names).grid()
+
+
+def size(value: float) -> str:
+    """h or Δt, without dollar signs."""
+    return (
+        f"1/{round(1 / value)}" if _is_reciprocal(value) else tex.math(number(f"{value:.4g}"))[1:-1]
+    )
+
+
+def _is_reciprocal(value: float) -> bool:
+    whole = round(1 / value)
+    return whole > 1 and abs(whole * value - 1) < 1e-12
+
+
+class _Writer:
+    def __init__(self, table: Table, selection: Selection, names: Names) -> None:
+        self.table, self.selection, self.names = table, selection, names
+        self.notation = Notation(selection, LONGEST_HEADING)
+        self.rows = _in_order(table.cells, table.rows, selection)
+        self.groups = _in_order(table.cells, table.groups, selection)
+
+    def grid(self) -> Grid:
+        table = self.table
+        stubs = [column for axis in table.rows for column in self.stub_columns(axis)]
+        # Where the groups of a row differ in h or Δt, each group shows its own.
+        sizes = [STEPS[axis] for axis in table.rows if axis in STEPS]
+        columns = [s for s in sizes if not self.is_shared(s) and s not in table.columns]
+        columns += table.columns
+        group_of = {cell: i for i, group in enumerate(self.groups) for cell in group["cell"]}
+        rows = []
+        for cells in self.rows:
+            entries: list[Entries | None] = [None] * len(self.groups)
+            for cell in cells.to_dict("records"):
+                entries[group_of[cell["cell"]]] = self.entries(cell, columns)
+            rows.append(Row([self.stub(name, cells.iloc[0]) for name in stubs], entries))
+        numbers = ("n", "h", "dt", self.selection.tolerance, *self.selection.constants)
+        return Grid(
+            [Column(self.heading(name), name not in numbers) for name in stubs],
+            [", ".join(self.group_name(a, cells) for a in table.groups) for cells in self.groups],
+            [self.column(name, columns[:i]) for i, name in enumerate(columns)],
+            rows,
+        )
+
+    def stub_columns(self, axis: str) -> list[str]:
+        if axis == "dt_entry":
+            return ["dt" if self.is_shared("dt") else axis]
+        if axis == LEVEL:
+            return ["n"] * (not self.selection.has_file_series) + ["h"] * self.is_shared("h")
+        return [axis]
+
+    def is_shared(self, column: str) -> bool:
+        return all(cells[column].nunique() == 1 for cells in self.rows)
+
+    def heading(self, column: str) -> str:
+        aliases = {FAMILY: "mesh", "dt_entry": "dt"}
+        if (name := self.names.columns.get(aliases.get(column, column))) is not None:
+            return name
+        if column in self.selection.constants:
+            return tex.math(self.notation.parameter(column))
+        if column in self.notation.owners:
+            return tex.escape(self.notation.text(column))
+        own = self.notation.text(column.removeprefix("kframework_"))
+        return HEADINGS.get(own) or tex.escape(own[0].upper() + own[1:].replace("_", " "))
+
+    def column(self, name: str, before: list[str]) -> Column:
+        """A rate needs no more than "Rate" after its error, if it is the rate down the rows."""
+        is_text = not pd.api.types.is_numeric_dtype(self.table.cells[name])
+        for norm in NORMS:
+            error = self.selection.column(f"{norm}_error")
+            steps = {self.selection.column(f"{norm}_{rate}"): step for step, rate in RATES.items()}
+            if name in steps and [c for c in before if c not in steps][-1:] == [error]:
+                is_down = [STEPS[a] for a in self.table.rows if a in STEPS] == [steps[name]]
+                heading = "Rate" if is_down else f"Rate in {SIZES[steps[name]]}"
+                return Column(self.names.columns.get(name, heading), is_text, follows=True)
+        return Column(self.heading(name), is_text)
+
+    def stub(self, column: str, cell: pd.Series) -> str:
+        value = cell[column]
+        if (name := self.names.values.get((column, value))) is not None:
+            return name
+        if column in ("h", "dt", "n"):
+            return self.value(column, value)
+        if column == "dt_entry":
+            return tex.prose(self.notation.formula((), value, "h", cell))
+        if column == "coefficient":
+            return tex.prose(self.notation.coefficient(cell, left=""))
+        if column == self.selection.functional:
+            return tex.prose(self.notation.functional(cell, left=""))
+        if column == self.selection.tolerance:
+            return "fixed steps" if pd.isna(value) else tex.math(power_of_ten(value))
+        if column in self.selection.constants:
+            return tex.math(figure(value))
+        return tex.escape(self.notation.text(value))
+
+    def group_name(self, axis: str, cells: pd.DataFrame) -> str:
+        """So that it reads without the name of its axis."""
+        cell = cells.iloc[0]
+        if (name := self.names.values.get((axis, cell[axis]))) is not None:
+            return name
+        if axis == "coefficient":
+            return tex.prose(self.notation.coefficient(cell))
+        if axis == self.selection.functional:
+            return tex.prose(self.notation.functional(cell))
+        if axis == "dt_entry":
+            return step(self.notation, cells)
+        if axis == "projection":
+            return f"$U^0$ by {cell[axis]}"
+        if axis == self.selection.tolerance and pd.isna(cell[axis]):
+            return "fixed steps"
+        if axis == LEVEL:
+            axis = "h" if self.selection.has_file_series else "n"
+        if axis in ("h", "n", self.selection.tolerance, *self.selection.constants):
+            return f"{self.heading(axis)} = {self.stub(axis, cell)}".replace("$ = $", " = ")
+        return self.stub(axis, cell)
+
+    def entries(self, cell: dict[str, Any], columns: list[str]) -> Entries:
+        failed, note = cell["status"] != "ok", cell["message"]
+        note = tex.escape(shortened(note, LONGEST_NOTE))
+        if not failed:  # a failure may quote a plugin's own words
+            note = re.sub(r"\bdt\b", lambda _: SIZES["dt"], note)
+        values = [self.value(name, cell[name]) for name in columns]
+        return Entries(cell["cell"], values, failed, note)
+
+    def value(self, column: str, value: Any) -> str:
+        if pd.isna(value):
+            return MISSING
+        if isinstance(value, float) and isinf(value):
+            return r"$\infty$" if value > 0 else r"$-\infty$"
+        if column in ("h", "dt") and self.table.cells[column].map(_is_reciprocal).all():
+            return f"${size(value)}$"
+        text = tables.number(column, value, self.selection.decimals)
+        if isinstance(value, str | bool):
+            return tex.escape(self.notation.text(text))
+        if column in ("h", "dt"):
+            text = f"{value:.4g}"
+        elif column.removeprefix("kframework_") in QUANTITIES and value:
+            text = f"{value:#.6g}".removesuffix(".")  # with its last zeros, so that digits line up
+        digits, _, exponent = text.partition("e")
+        return f"${digits} \\times 10^{{{int(exponent)}}}$" if exponent else f"${digits}$"
+
+
+def step(notation: Notation, cells: pd.DataFrame) -> str:
+    """Δt of cells with one `dt_entry`. If that does not divide the run, steps are shorter."""
+    first = cells.iloc[0]
+    pairs = [(notation.asked_step(cell), cell["dt"]) for _, cell in cells.iterrows()]
+    is_as_asked = all(abs(asked - taken) <= 1e-8 * taken for asked, taken in pairs)
+    if not is_as_asked and cells["dt"].nunique() == 1:
+        return f"$\\Delta t = {size(first['dt'])}$"
+    left = symbols("Δt =" if is_as_asked else "Δt ≤")
+    return tex.prose(notation.formula(left, first["dt_entry"], "h", first))
+
+
+def _in_order(cells: pd.DataFrame, axes: list[str], selection: Selection) -> list[pd.DataFrame]:
+    """The cells for each value of the axes: from coarse to fine, and otherwise as in the study."""
+
+    def rank(axis: str) -> pd.Series:
+        if axis == selection.tolerance:
+            return -cells[axis].fillna(float("inf"))
+        if axis in STEPS:
+            return -cells.groupby(axis)[STEPS[axis]].transform("max")
+        return pd.Series(pd.factorize(cells[axis])[0], cells.index)
+
+    if axes:
+        ranks = pd.DataFrame({axis: rank(axis) for axis in axes})
+        cells = cells.loc[ranks.sort_values(axes, kind="stable").index]
+    return list(groups(cells, axes))

@@ -1,0 +1,199 @@
+"""Splitting a table to fit the page of an article.
+
+One that is too wide becomes bands, each below the last. The groups are what a reader compares, so
+they stay side by side as long as one error with its rate fits in each. One that is too long goes on
+in a further table.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from ...common.errors import InputError
+from .entries import Entries, Grid, Row
+from .measure import LINE, PAGE, SMALL, SMALL_LINE, count_lines, narrowest, width
+
+# In ems.
+USUAL_GAP, LEAST_GAP = 1.2, 0.5  # between columns
+WIDEST_TEXT = 14.0  # of the columns of text that say which row it is, together
+# A longer heading is broken, unless what stands below it is as wide.
+WIDEST_HEADING = 5.7  # that of an error
+WIDEST_GROUP_HEADING = 13.0
+NARROW_GROUP_HEADING = 8.0  # if that keeps more groups side by side
+MARK = 0.9  # two raised letters
+FAILED = "failed"
+# In lines.
+RULES = 1.5  # of a band, with the space around them
+SKIPS = 1.5  # around the caption and the notes
+CONTINUED = "\n(Continued.)"
+
+
+class Widths(NamedTuple):
+    stubs: list[float]
+    columns: list[list[float]]  # for each group
+    groups: list[float]  # of their headings
+
+
+class Band(NamedTuple):
+    """A tabular: some columns of some groups."""
+
+    grid: Grid
+    widths: Widths
+
+
+class Page(NamedTuple):
+    """A table environment."""
+
+    caption: str
+    bands: list[Band]
+    is_small: bool
+
+    @property
+    def cells(self) -> list[int]:
+        return [entries.cell for entries in self._entries()]
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(entries.note for entries in self._entries() if entries.note))
+
+    def _entries(self) -> Iterator[Entries]:
+        return (e for band in self.bands for row in band.grid.rows for e in row.entries if e)
+
+
+def fit(grid: Grid, caption: str) -> list[Page]:
+    whole = _band(grid, USUAL_GAP)
+    if _width(whole, USUAL_GAP) + USUAL_GAP <= LINE:
+        return _pages([whole], caption, is_small=False)
+    return _pages(_bands(grid), caption, is_small=True)
+
+
+def _bands(grid: Grid) -> list[Band]:
+    starts = [i for i, column in enumerate(grid.columns) if not column.follows]
+    quantities = [range(*ends) for ends in pairwise([*starts, len(grid.columns)])]
+
+    def band(groups: range, columns: range) -> Band:
+        part = _part(grid, groups, columns)
+        roomy = _band(part, LEAST_GAP)
+        is_too_wide = _width(roomy, LEAST_GAP) > SMALL_LINE
+        return _band(part, LEAST_GAP, NARROW_GROUP_HEADING) if is_too_wide else roomy
+
+    def fits(shares: list[range], columns: range) -> bool:
+        return all(_width(band(groups, columns), LEAST_GAP) <= SMALL_LINE for groups in shares)
+
+    for count in range(1, len(grid.groups) + 1):
+        shares = _shares(len(grid.groups), count)
+        if all(fits(shares, columns) for columns in quantities):
+            break
+    else:
+        raise InputError(
+            "the table is wider than a page even with one error in it: "
+            "give fewer axes as rows, or shorter names"
+        )
+    spans = quantities[:1]
+    for columns in quantities[1:]:
+        if fits(shares, wider := range(spans[-1].start, columns.stop)):
+            spans[-1] = wider
+        else:
+            spans.append(columns)
+    return [band(groups, columns) for columns in spans for groups in shares]
+
+
+def _shares(total: int, count: int) -> list[range]:
+    """As even as can be, the larger first."""
+    edges = [-(-total * i // count) for i in range(count + 1)]
+    return [range(*ends) for ends in pairwise(edges)]
+
+
+def _part(grid: Grid, groups: range, columns: range) -> Grid:
+    def cut(entries: Entries | None) -> Entries | None:
+        return entries and entries._replace(values=[entries.values[i] for i in columns])
+
+    rows = [Row(row.stubs, [cut(row.entries[g]) for g in groups]) for row in grid.rows]
+    return Grid(
+        grid.stubs,
+        [grid.groups[g] for g in groups],
+        [grid.columns[i] for i in columns],
+        [row for row in rows if any(row.entries)],
+    )
+
+
+def _band(grid: Grid, gap: float, widest_heading: float = WIDEST_GROUP_HEADING) -> Band:
+    room = WIDEST_TEXT / max(1, sum(stub.is_text for stub in grid.stubs))
+    stubs = [
+        _column_width(stub.heading, [row.stubs[i] for row in grid.rows], room)
+        for i, stub in enumerate(grid.stubs)
+    ]
+    columns, groups = [], []
+    for g, heading in enumerate(grid.groups):
+        cells = [entries for row in grid.rows if (entries := row.entries[g])]
+        widths = [
+            _column_width(column.heading, [c.values[i] for c in cells if not c.failed], WIDEST_TEXT)
+            for i, column in enumerate(grid.columns)
+        ]
+        widths[0] += MARK * any(cell.note for cell in cells)
+        below = max(sum(widths) + gap * (len(widths) - 1), MARK + width(FAILED))
+        columns.append(widths)
+        groups.append(max(below, narrowest(heading), min(width(heading), widest_heading)))
+    return Band(grid, Widths(stubs, columns, groups))
+
+
+def _column_width(heading: str, entries: Sequence[str], room: float) -> float:
+    """Entries wider than `room` are broken."""
+    needs = [max(narrowest(entry), min(width(entry), room)) for entry in entries]
+    return max([*needs, narrowest(heading), min(width(heading), WIDEST_HEADING)])
+
+
+def _width(band: Band, gap: float) -> float:
+    parts = [*band.widths.stubs, *band.widths.groups]
+    return sum(parts) + gap * (len(parts) - 1)
+
+
+def _pages(bands: list[Band], caption: str, is_small: bool) -> list[Page]:
+    """A band is cut only if it is too long for a page of its own."""
+    pages = [Page(caption, [], is_small)]
+
+    def fits(band: Band) -> bool:
+        return _height(pages[-1]._replace(bands=[*pages[-1].bands, band])) <= PAGE
+
+    for band in bands:
+        rows = band.grid.rows
+        while rows:
+            if pages[-1].bands and not fits(_with_rows(band, rows)):
+                pages.append(Page(caption + CONTINUED, [], is_small))
+            count = 1
+            while count < len(rows) and fits(_with_rows(band, rows[: count + 1])):
+                count += 1
+            pages[-1].bands.append(_with_rows(band, rows[:count]))
+            rows = rows[count:]
+    return pages
+
+
+def _with_rows(band: Band, rows: list[Row]) -> Band:
+    return band._replace(grid=band.grid._replace(rows=rows))
+
+
+def _height(page: Page) -> float:
+    caption = count_lines(f"Table 100: {page.caption}", LINE)
+    notes = sum(count_lines(f"m {note}", SMALL_LINE) for note in page.notes)
+    bands = sum(map(_band_height, page.bands))
+    return caption + SKIPS + SMALL * notes + (SMALL if page.is_small else 1) * bands
+
+
+def _band_height(band: Band) -> float:
+    grid, widths = band
+
+    def lines(stubs: Sequence[str], groups: Sequence[Sequence[str]]) -> int:
+        pairs = list(zip(stubs, widths.stubs, strict=True))
+        for texts, rooms in zip(groups, widths.columns, strict=True):
+            pairs += zip(texts, rooms, strict=False)
+        return max(count_lines(text, room) for text, room in pairs)
+
+    headings = [column.heading for column in grid.columns]
+    height = RULES + lines([stub.heading for stub in grid.stubs], [headings] * len(grid.groups))
+    if any(grid.groups):
+        height += 0.5 + max(map(count_lines, grid.groups, widths.groups))
+    for row in grid.rows:
+        height += lines(row.stubs, [e.values if e and not e.failed else [] for e in row.entries])
+    return height

@@ -1,0 +1,154 @@
+"""A study's own formulas as mathematics. Whatever is no formula stays text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..common.errors import InputError
+from ..formulas.conditions import chains
+from ..formulas.evaluate import scalar_function
+from ..formulas.parser import parse, read
+from ..formulas.pasted import plain_name
+from ..formulas.tree import AXES
+from .selection import Selection, weight_of
+from .typeset.atoms import Math, Prose, Symbol, joined, symbols
+from .typeset.layout import lay_out, number, parameter_symbols
+
+OUR_LETTERS = "afgnuNU"  # a parameter of such a name is set upright, to tell it from ours
+DISTRIBUTION = "kirchhoff-framework"
+FAMILIES = {  # the built-in coefficients
+    "kirchhoff": "1 + s",
+    "constant": "{value}",
+    "affine": "{alpha} + {beta}*s",
+    "power": "(1 + s)^({p})",
+    "saturating": "{alpha} + {beta}*s/(1 + s)",
+    "oscillating": "{alpha} + {beta}*sin({omega}*s)",
+}
+FUNCTIONALS = {"energy": "‖∇u‖^2", "l2": "‖u‖^2", "integral": "∫_Ω u"}
+
+
+class Notation:
+    """A formula or text of more than `longest` characters is given as text, without its middle."""
+
+    def __init__(self, selection: Selection, longest: int | None = None) -> None:
+        self.selection, self.longest = selection, longest
+        provenance = selection.data.provenance
+        self.study: dict[str, Any] = provenance["study"]
+        self.is_from_python = not provenance["study_text"]
+        self.owners: dict[str, str] = provenance["parameters"]
+        self.parameters = {
+            name: self._column("parameter", name) for name in self.study.get("parameters", {})
+        }
+        self._symbols = {"U": symbols("u")} | parameter_symbols(self.parameters, OUR_LETTERS)
+        self._origins = {
+            plugin["name"]: plugin["origin"]
+            for plugin in provenance["plugins"]
+            if plugin["kind"] == "coefficient"
+        }
+
+    def text(self, words: object) -> str:
+        return str(words) if self.longest is None else shortened(str(words), self.longest)
+
+    def formula(
+        self, left: Math, entry: object, variables: Collection[str], cell: pd.Series
+    ) -> Prose:
+        """`left` and then the entry, which was read with this cell's parameters."""
+        math = self._math(str(entry), variables, cell)
+        return [left + math] if math else self._as_text(left, entry)
+
+    def parameter(self, column: str) -> Math:
+        (name,) = (name for name in self.parameters if self.parameters[name] == column)
+        return self._symbols[plain_name(name)]
+
+    def coefficient(self, cell: pd.Series, left: str = "a(s) =") -> Prose:
+        label = cell["coefficient"]
+        if self._origins.get(label) == "formula":
+            return self.formula(symbols(left), label, "s", cell)
+        if self.is_family(cell):
+            return self.formula(symbols(left), self._family_member(cell), "s", cell)
+        return self._as_text(symbols(left), label)
+
+    def is_family(self, cell: pd.Series) -> bool:
+        """Whether its coefficient is a built-in one, and not a user's of the same name."""
+        label = cell["coefficient"]
+        is_ours = self._origins.get(label, "").partition(" ")[0] == DISTRIBUTION
+        return is_ours and label.partition("(")[0] in FAMILIES
+
+    def functional(self, cell: pd.Series, left: str = "s =") -> Prose:
+        label = cell[self.selection.functional]
+        if label in FUNCTIONALS:
+            return [symbols(left + FUNCTIONALS[label])]
+        weight, integral = weight_of(label), symbols(f"{left} ∫_Ω")
+        if weight is None:
+            return self._as_text(symbols(left), label)
+        may_be_a_function = self.is_from_python and weight in self.parameters
+        if not may_be_a_function and (math := self._math(weight, AXES, cell, as_factor=True)):
+            return [(*integral, *math, Symbol("operator", "·"), *symbols("u"))]
+        return [(*integral, *symbols("w*u")), " with the weight ", self.text(weight)]
+
+    def condition(self, text: str, cell: pd.Series) -> Prose:
+        def chain(words: list[str]) -> Prose:
+            sides = [self._math(word, AXES, cell) for word in words[::2]]
+            if not all(sides) or len(text) > len(self.text(text)):
+                return []
+            relations = [(), *map(symbols, words[1::2])]
+            return [sum((r + side for r, side in zip(relations, sides, strict=True)), ())]
+
+        parts = [chain(words) for words in chains(text)]
+        return joined(parts, " and ") if all(parts) else [self.text(text)]
+
+    def asked_step(self, cell: pd.Series) -> float:
+        """The value of the cell's `dt_entry`. The step taken is the next that divides the run."""
+        try:
+            return scalar_function(parse(cell["dt_entry"], "h", self._constants(cell)))(cell["h"])
+        except InputError:  # an older release accepted it
+            return float("inf")
+
+    def _as_text(self, left: Math, words: object) -> Prose:
+        return [left, f" {self.text(words)}"] if left else [self.text(words)]
+
+    def _math(
+        self, text: str, variables: Collection[str], cell: pd.Series, as_factor: bool = False
+    ) -> Math:
+        if self.text(text) != text:
+            return ()
+        try:
+            written = read(text, list(variables), self._constants(cell))
+        except InputError:  # the name of a Python function, or what an older release accepted
+            return ()
+        return lay_out(written, self._symbols, as_factor)
+
+    def _constants(self, cell: pd.Series) -> Mapping[str, float]:
+        return {name: cell[column] for name, column in self.parameters.items()}
+
+    def _family_member(self, cell: pd.Series) -> str:
+        def value(name: re.Match[str]) -> str:
+            return digits(cell[self._column("coefficient", name[1])])
+
+        text = re.sub(r"\{(\w+)\}", value, FAMILIES[cell["coefficient"].partition("(")[0]])
+        return re.sub(r"(?<![\w.])1\*", "", text)
+
+    def _column(self, owner: str, name: str) -> str:
+        return name if self.owners.get(name) == owner else f"{owner}_{name}"
+
+
+def shortened(text: str, longest: int) -> str:
+    """Without its middle, since names that are alike differ at one end."""
+    return text if len(text) <= longest else f"{text[: longest // 2]} … {text[-longest // 2 :]}"
+
+
+def digits(value: float) -> str:
+    return f"{value:.10g}"
+
+
+def figure(value: float) -> Math:
+    return number(digits(value))
+
+
+def power_of_ten(value: float) -> Math:
+    """Also 0.001 as 10⁻³, as tolerances are written."""
+    return number(re.sub(r"\.?0*e", "e", f"{value:.9e}"))
