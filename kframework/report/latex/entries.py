@@ -20,7 +20,7 @@ from .arrangement import STEPS, Table
 from .names import Names
 
 LONGEST_HEADING = 120  # characters
-LONGEST_NOTE = 400
+LONGEST_NOTE = 800
 MISSING = "--"
 QUANTITIES = ("l2_norm", "energy", "s", "decay_rate", "blow_up_time", "lambda_1")
 SIZES = {"n": "$n$", "h": "$h$", "dt": r"$\Delta t$", "dt_entry": r"$\Delta t$"}

@@ -8,20 +8,20 @@ in a further table.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from ...common.errors import InputError
-from .entries import Entries, Grid, Row
+from .entries import Column, Entries, Grid, Row
 from .measure import LINE, PAGE, SMALL, SMALL_LINE, count_lines, narrowest, width
 
 # In ems.
 USUAL_GAP, LEAST_GAP = 1.2, 0.5  # between columns
 WIDEST_TEXT = 14.0  # of the columns of text that say which row it is, together
 # A longer heading is broken, unless what stands below it is as wide.
-WIDEST_HEADING = 5.7  # that of an error
-WIDEST_GROUP_HEADING = 13.0
-NARROW_GROUP_HEADING = 8.0  # if that keeps more groups side by side
+WIDEST_HEADING = 13.0
+TIGHT_HEADING, TIGHT_GROUP_HEADING = 5.7, 8.0  # within an error, and an error with its rate
 MARK = 0.9  # two raised letters
 FAILED = "failed"
 # In lines.
@@ -63,41 +63,55 @@ class Page(NamedTuple):
 
 
 def fit(grid: Grid, caption: str) -> list[Page]:
-    whole = _band(grid, USUAL_GAP)
-    if _width(whole, USUAL_GAP) + USUAL_GAP <= LINE:
-        return _pages([whole], caption, is_small=False)
-    return _pages(_bands(grid), caption, is_small=True)
+    whole, page = _band(grid, USUAL_GAP), Page(caption, [], is_small=False)
+    if _width(whole, USUAL_GAP) + USUAL_GAP <= LINE and _holds_each_row(page, whole):
+        return _pages([whole], page)
+    page = Page(caption, [], is_small=True)
+    return _pages(_bands(grid, page), page)
 
 
-def _bands(grid: Grid) -> list[Band]:
+def _bands(grid: Grid, page: Page) -> list[Band]:
     starts = [i for i, column in enumerate(grid.columns) if not column.follows]
     quantities = [range(*ends) for ends in pairwise([*starts, len(grid.columns)])]
 
+    @cache
     def band(groups: range, columns: range) -> Band:
         part = _part(grid, groups, columns)
         roomy = _band(part, LEAST_GAP)
-        is_too_wide = _width(roomy, LEAST_GAP) > SMALL_LINE
-        return _band(part, LEAST_GAP, NARROW_GROUP_HEADING) if is_too_wide else roomy
+        return roomy if _fits_line(roomy) else _band(part, LEAST_GAP, is_tight=True)
 
     def fits(shares: list[range], columns: range) -> bool:
-        return all(_width(band(groups, columns), LEAST_GAP) <= SMALL_LINE for groups in shares)
+        bands = (band(groups, columns) for groups in shares)
+        return all(_fits_line(each) and _holds_each_row(page, each) for each in bands)
 
     for count in range(1, len(grid.groups) + 1):
         shares = _shares(len(grid.groups), count)
         if all(fits(shares, columns) for columns in quantities):
             break
-    else:
-        raise InputError(
-            "the table is wider than a page even with one error in it: "
-            "give fewer axes as rows, or shorter names"
-        )
     spans = quantities[:1]
     for columns in quantities[1:]:
         if fits(shares, wider := range(spans[-1].start, columns.stop)):
             spans[-1] = wider
         else:
             spans.append(columns)
-    return [band(groups, columns) for columns in spans for groups in shares]
+    bands = [band(groups, columns) for columns in spans for groups in shares]
+    if len(grid.stubs) > 2 and not all(map(_fits_line, bands)):  # one axis needs n and h at most
+        raise InputError("so many axes as rows leave no room on the line for an error: give fewer")
+    return bands
+
+
+def _fits_line(band: Band) -> bool:
+    return _width(band, LEAST_GAP) <= SMALL_LINE
+
+
+def _holds_each_row(page: Page, band: Band) -> bool:
+    """The notes of many groups can fill a page."""
+    noted = [row for row in band.grid.rows if any(e and e.note for e in row.entries)]
+    return all(_holds(page, _with_rows(band, [row])) for row in noted)
+
+
+def _holds(page: Page, band: Band) -> bool:
+    return _height(page._replace(bands=[*page.bands, band])) <= PAGE
 
 
 def _shares(total: int, count: int) -> list[range]:
@@ -119,30 +133,33 @@ def _part(grid: Grid, groups: range, columns: range) -> Grid:
     )
 
 
-def _band(grid: Grid, gap: float, widest_heading: float = WIDEST_GROUP_HEADING) -> Band:
+def _band(grid: Grid, gap: float, is_tight: bool = False) -> Band:
+    def needed(column: Column, entries: Sequence[str], room: float) -> float:
+        heading = _broken(column.heading, TIGHT_HEADING if is_tight else WIDEST_HEADING)
+        return max([heading, *(_broken(entry, room) for entry in entries)])
+
     room = WIDEST_TEXT / max(1, sum(stub.is_text for stub in grid.stubs))
     stubs = [
-        _column_width(stub.heading, [row.stubs[i] for row in grid.rows], room)
-        for i, stub in enumerate(grid.stubs)
+        needed(stub, [row.stubs[i] for row in grid.rows], room) for i, stub in enumerate(grid.stubs)
     ]
     columns, groups = [], []
     for g, heading in enumerate(grid.groups):
         cells = [entries for row in grid.rows if (entries := row.entries[g])]
         widths = [
-            _column_width(column.heading, [c.values[i] for c in cells if not c.failed], WIDEST_TEXT)
+            needed(column, [c.values[i] for c in cells if not c.failed], WIDEST_TEXT)
             for i, column in enumerate(grid.columns)
         ]
         widths[0] += MARK * any(cell.note for cell in cells)
         below = max(sum(widths) + gap * (len(widths) - 1), MARK + width(FAILED))
         columns.append(widths)
-        groups.append(max(below, narrowest(heading), min(width(heading), widest_heading)))
+        above = _broken(heading, TIGHT_GROUP_HEADING if is_tight else WIDEST_HEADING)
+        groups.append(max(above, below))
     return Band(grid, Widths(stubs, columns, groups))
 
 
-def _column_width(heading: str, entries: Sequence[str], room: float) -> float:
-    """Entries wider than `room` are broken."""
-    needs = [max(narrowest(entry), min(width(entry), room)) for entry in entries]
-    return max([*needs, narrowest(heading), min(width(heading), WIDEST_HEADING)])
+def _broken(text: str, room: float) -> float:
+    """Its width, once it is broken into lines as far as it can be to fit the room."""
+    return max(narrowest(text), min(width(text), room))
 
 
 def _width(band: Band, gap: float) -> float:
@@ -150,20 +167,16 @@ def _width(band: Band, gap: float) -> float:
     return sum(parts) + gap * (len(parts) - 1)
 
 
-def _pages(bands: list[Band], caption: str, is_small: bool) -> list[Page]:
+def _pages(bands: list[Band], empty: Page) -> list[Page]:
     """A band is cut only if it is too long for a page of its own."""
-    pages = [Page(caption, [], is_small)]
-
-    def fits(band: Band) -> bool:
-        return _height(pages[-1]._replace(bands=[*pages[-1].bands, band])) <= PAGE
-
+    pages = [empty._replace(bands=[])]
     for band in bands:
         rows = band.grid.rows
         while rows:
-            if pages[-1].bands and not fits(_with_rows(band, rows)):
-                pages.append(Page(caption + CONTINUED, [], is_small))
+            if pages[-1].bands and not _holds(pages[-1], _with_rows(band, rows)):
+                pages.append(Page(empty.caption + CONTINUED, [], empty.is_small))
             count = 1
-            while count < len(rows) and fits(_with_rows(band, rows[: count + 1])):
+            while count < len(rows) and _holds(pages[-1], _with_rows(band, rows[: count + 1])):
                 count += 1
             pages[-1].bands.append(_with_rows(band, rows[:count]))
             rows = rows[count:]
@@ -175,7 +188,7 @@ def _with_rows(band: Band, rows: list[Row]) -> Band:
 
 
 def _height(page: Page) -> float:
-    caption = count_lines(f"Table 100: {page.caption}", LINE)
+    caption = count_lines(f"Table 100: {page.caption.removesuffix(CONTINUED)}{CONTINUED}", LINE)
     notes = sum(count_lines(f"m {note}", SMALL_LINE) for note in page.notes)
     bands = sum(map(_band_height, page.bands))
     return caption + SKIPS + SMALL * notes + (SMALL if page.is_small else 1) * bands

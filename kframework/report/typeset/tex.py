@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from itertools import pairwise
 
 from .atoms import (
     TIMES,
@@ -119,17 +120,22 @@ def _character(c: str) -> str:
 
 
 def math(atoms: Math) -> str:
-    """TeX breaks a line after operators and relations. A long formula gets more places."""
-    pieces, since = [], 0
-    for atom, source in zip(atoms, _each(atoms), strict=True):
-        pieces.append(source)
-        since += length((atom,))
-        if isinstance(atom, Symbol) and atom.role in ("operator", "relation"):
-            since = 0
-        elif may_break_after(atom) and since > LONGEST_ATOM // 2:
-            pieces.append(r"\allowbreak")
-            since = 0
-    return f"${_spelt(pieces)}$"
+    """TeX breaks a line after operators and relations. A long product gets further places."""
+    sources = _each(atoms)
+    stops = [i for i, atom in enumerate(atoms, 1) if _is_operator(atom)]
+    for first, stop in pairwise([0, *stops, len(atoms)]):
+        if length(atoms[first:stop]) <= LONGEST_WORD:
+            continue
+        start = first
+        for i in range(first + 1, stop):
+            if may_break_after(atoms[i - 1]) and length(atoms[start:i]) > LONGEST_ATOM // 2:
+                sources[i - 1] += r"\allowbreak"
+                start = i
+    return f"${_spelt(sources)}$"
+
+
+def _is_operator(atom: Atom) -> bool:
+    return isinstance(atom, Symbol) and atom.role in ("operator", "relation")
 
 
 def _line(atoms: Math) -> str:
@@ -173,7 +179,7 @@ def _atom(atom: Atom) -> str:
 
 def _symbol(symbol: Symbol) -> str:
     role, text = symbol.role, symbol.text
-    if role in ("operator", "relation"):
+    if _is_operator(symbol):
         return f" {_SIGNS.get(text, text)} "
     if text in _SIGNS:
         return _SIGNS[text]
