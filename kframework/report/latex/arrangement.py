@@ -73,14 +73,17 @@ def _compared(selection: Selection, taken: list[str]) -> list[str]:
 def _usual_columns(selection: Selection, cells: pd.DataFrame, steps: list[str]) -> list[str]:
     """`steps` are those of "h" and "dt" that change within the table."""
     rated = [step for step in steps if step in selection.refinements]
-    if cells["l2_error"].notna().any():
+    blew_up = cells[selection.blow_up_time].notna()
+    if blew_up.all():
+        names = []
+    elif cells["l2_error"].notna().any():
         adaptive = cells[ADAPTIVE].all()  # they have no rates in dt
         kinds = ["error", *(RATES[step] for step in rated if step == "h" or not adaptive)]
         names = [f"{norm}_{kind}" for norm in selection.norms for kind in kinds]
     else:
-        has_s = "s" in cells and (cells[selection.functional] != "energy").any()
+        has_s = set(cells[selection.functional]) != {"energy"}
         names = ["l2_norm", "energy", *["s"] * has_s, "decay_rate"]
-    names += ["blow_up_time"] * cells[selection.blow_up_time].notna().any().item()
+    names += ["blow_up_time"] * any(blew_up)
     names += ["dofs"] * (cells["space"].nunique() > 1)
     if cells[ADAPTIVE].any():
         names += ["steps", "solves"]
