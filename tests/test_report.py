@@ -58,7 +58,7 @@ def test_the_page_in_a_browser(folder, program):
         assert page.locator("#summary td strong").all_inner_texts() == ["modified-euler"]
         assert f"{NASTY} and modified-euler. To separate them" in page.inner_text("#summary")
         assert page.locator("#equation dt").all_inner_texts() == [
-            *("Equation", "Domain Ω", "Boundary", "Data", "Nonlocal term", "Coefficient")
+            *("Equation", "Boundary", "Data", "Nonlocal term", "Coefficient", "Domain Ω")
         ]
         base, raised = (part.bounding_box() for part in page.locator("msup > *").all()[:2])
         assert raised["y"] + raised["height"] < base["y"] + base["height"]  # set as mathematics

@@ -220,6 +220,18 @@ def test_options_choose_the_errors_and_their_digits():
     assert r"\max_j\|\nabla(u(t_j)-U^j)\|" in source
 
 
+def test_a_schemes_own_counts_are_columns_in_whole_numbers():
+    class Counting(ImplicitEuler):
+        def step(self, system, history, t, dt):
+            system.count("sweeps", 1234567)
+            return super().step(system, history, t, dt)
+
+    results = run(**LINE, initial="sin(pi x)", n=2, dt=0.5, integrator=Counting)
+    assert bands(results.latex(columns="sweeps")) == [
+        [["$n$", "$h$", "Sweeps"], ["$2$", "$1/2$", "$2469134$"]]
+    ]
+
+
 def test_tolerances_make_rows_and_a_study_without_errors_shows_norms():
     results = run(**LINE, initial="sin(pi x)", n=2, end_time=0.1, tolerance=[1e-2, "none", 0.1])
     ((headings, *body),) = bands(results.latex())
@@ -252,6 +264,7 @@ def test_the_worst_tables_fit_the_page(program, tmp_path):
         },
         {"name": "W" * 300, "initial": "x*" * 150 + "x", "forcing": "+".join(["sin(x)"] * 700)},
     ]
+    problems.append({"name": "deep", "initial": "sqrt(" * 25 + "x" + ")" * 25})
     results = run(
         **LINE,
         title="long " * 300,

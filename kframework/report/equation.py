@@ -21,7 +21,7 @@ class Statement(NamedTuple):
     equation: Prose
     boundary: Prose
     initial: Prose
-    data: Prose
+    data: list[Prose]
 
 
 def statement(notation: Notation, cell: pd.Series) -> Statement:
@@ -82,7 +82,7 @@ class _Problem:
             neumann = self.given(f"{FLUX} =", "flux")
         if self.is_all_neumann():
             return [*neumann, " on ", symbols("∂Ω")]
-        places = joined([self.notation.condition(c, self.cell) for c in conditions], " or ")
+        places = joined((self.notation.condition(c, self.cell) for c in conditions), " or where ")
         part: Prose = [" on the part of ", symbols("∂Ω"), " where ", *places]
         return [*neumann, *part, ", and ", *dirichlet, " on the rest"]
 
@@ -91,14 +91,14 @@ class _Problem:
             return []
         return [*self.given("u =", "initial"), " at ", symbols("t = 0")]
 
-    def data(self) -> Prose:
+    def data(self) -> list[Prose]:
         forcing = self.given("f =", "forcing") if self.has("forcing") else []
         reaction = self.given("g =", "reaction") if self.has("reaction") else []
         derived: Prose = []
         if self.is_manufactured:
             derived = [symbols("f"), " and the other data are such that "]
             derived += self.given("u =", "exact")
-        return joined([forcing, reaction, derived], "; ")
+        return [part for part in (forcing, reaction, derived) if part]
 
     def is_all_neumann(self) -> bool:
         return any(text.strip().casefold() == "all" for text in self.table["neumann"])

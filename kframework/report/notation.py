@@ -39,6 +39,7 @@ class Notation:
         provenance = selection.data.provenance
         self.study: dict[str, Any] = provenance["study"]
         self.is_from_python = not provenance["study_text"]
+        self.names_problems = any("name" in table for table in self.study["problem"])
         self.owners: dict[str, str] = provenance["parameters"]
         self.parameters = {
             name: self._column("parameter", name) for name in self.study.get("parameters", {})

@@ -177,24 +177,31 @@ def _page(selection: Selection, sections: dict[str, list[dict[str, Any]]]) -> st
 
 
 def _equations(selection: Selection) -> Iterator[tuple[str, dict[str, list[str]]]]:
-    """For each problem its name, if it has one, and the lines that state it as HTML."""
-    notation = Notation(selection)
-    is_named = any("name" in table for table in notation.study["problem"])
-    for cells in groups(selection.frame, ["problem"]):
-        statement = equation.statement(notation, cell := cells.iloc[0])
-        meshes = [[mesh] for mesh in cells[FAMILY].unique()]
-        lines: dict[str, list[Prose]] = {
-            "Equation": [statement.equation],
-            "Domain Ω": [joined(meshes)],
-            "Boundary": [statement.boundary],
-            "Initial value": [statement.initial],
-            "Data": [statement.data],
-            "Nonlocal term": equation.functionals(notation, cells),
-            "Coefficient": equation.coefficients(notation, cells),
-            "Parameters": [equation.parameter(notation, cells, c) for c in selection.constants],
+    """Headings, each with titled lines of HTML. What several problems share is stated once."""
+    notation, frame = Notation(selection), selection.frame
+    shared: dict[str, list[Prose]] = {
+        "Nonlocal term": equation.functionals(notation, frame),
+        "Coefficient": equation.coefficients(notation, frame),
+        "Parameters": [equation.parameter(notation, frame, c) for c in selection.constants],
+        "Domain Ω": [joined([mesh] for mesh in frame[FAMILY].unique())],
+    }
+
+    def html(lines: dict[str, list[Prose]]) -> dict[str, list[str]]:
+        return {title: list(map(mathml.prose, each)) for title, each in lines.items() if any(each)}
+
+    several = selection.varies("problem")
+    for cells in groups(frame, ["problem"]):
+        posed = equation.statement(notation, cell := cells.iloc[0])
+        own = {
+            "Equation": [posed.equation],
+            "Boundary": [posed.boundary],
+            "Initial value": [posed.initial],
+            "Data": posed.data,
         }
-        shown = {title: list(map(mathml.prose, each)) for title, each in lines.items() if any(each)}
-        yield cell["problem"] if is_named else "", shown
+        name = cell["problem"] if notation.names_problems else ""
+        yield name, html(own if several else own | shared)
+    if several:
+        yield "In each problem", html(shared)
 
 
 def _tables(selection: Selection) -> Iterator[tuple[str, dict[str, Any]]]:

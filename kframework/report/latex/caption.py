@@ -60,11 +60,13 @@ class _Caption:
         sentences = []
         for cells in groups(self.cells, ["problem"]):
             cell = cells.iloc[0]
-            is_named = any("name" in table for table in self.notation.study["problem"])
-            is_named |= ("problem", cell["problem"]) in self.names.values
+            is_named = (
+                self.notation.names_problems or ("problem", cell["problem"]) in self.names.values
+            )
             name = self.label("problem", cell) if is_named else "Problem"
-            statement = equation.statement(self.notation, cell)
-            sentences.append(f"{name}: {tex.prose(joined(statement, '; '))}")
+            posed = equation.statement(self.notation, cell)
+            clauses = [posed.equation, posed.boundary, posed.initial, *posed.data]
+            sentences.append(f"{name}: {tex.prose(joined(clauses, '; '))}")
         return [*sentences, self.definitions()]
 
     def definitions(self) -> str:

@@ -84,16 +84,13 @@ def _bands(grid: Grid, page: Page) -> list[Band]:
         bands = (band(groups, columns) for groups in shares)
         return all(_fits_line(each) and _holds_each_row(page, each) for each in bands)
 
-    for count in range(1, len(grid.groups) + 1):
-        shares = _shares(len(grid.groups), count)
+    for shares in _divisions(len(grid.groups)):
         if all(fits(shares, columns) for columns in quantities):
             break
-    spans = quantities[:1]
-    for columns in quantities[1:]:
-        if fits(shares, wider := range(spans[-1].start, columns.stop)):
-            spans[-1] = wider
-        else:
-            spans.append(columns)
+    for parts in _divisions(len(quantities)):
+        spans = [range(quantities[part[0]].start, quantities[part[-1]].stop) for part in parts]
+        if all(fits(shares, columns) for columns in spans):
+            break
     bands = [band(groups, columns) for columns in spans for groups in shares]
     if len(grid.stubs) > 2 and not all(map(_fits_line, bands)):  # one axis needs n and h at most
         raise InputError("so many axes as rows leave no room on the line for an error: give fewer")
@@ -114,10 +111,11 @@ def _holds(page: Page, band: Band) -> bool:
     return _height(page._replace(bands=[*page.bands, band])) <= PAGE
 
 
-def _shares(total: int, count: int) -> list[range]:
-    """As even as can be, the larger first."""
-    edges = [-(-total * i // count) for i in range(count + 1)]
-    return [range(*ends) for ends in pairwise(edges)]
+def _divisions(total: int) -> Iterator[list[range]]:
+    """Into one part, into two, and so on, each as even as can be."""
+    for count in range(1, total + 1):
+        edges = [total * i // count for i in range(count + 1)]
+        yield [range(*ends) for ends in pairwise(edges)]
 
 
 def _part(grid: Grid, groups: range, columns: range) -> Grid:

@@ -46,6 +46,7 @@ Atom = Symbol | Fraction | Root | Script | Bracketed
 Math = tuple[Atom, ...]
 Prose = list[str | Math]  # text, with mathematics in it
 
+LONGEST_ATOM = 16  # characters: about a third of a line, or one group of a table's columns
 TIMES = Symbol("times", "")
 COMMA = Symbol("comma", ",")
 _ROLES = {
@@ -100,18 +101,17 @@ def is_tall(math: Math) -> bool:
     )
 
 
-def may_break_after(atom: Atom) -> bool:
-    return isinstance(atom, Symbol) and (
-        atom.role in ("operator", "relation", "comma", "times", "open", "close") or atom.text == "/"
-    )
+def ends_at_a_break(run: Math) -> bool:
+    """Whether a line may break after these atoms, which follow the last place where it may."""
+    last = run[-1].base if isinstance(run[-1], Script) else run[-1]
+    if not isinstance(last, Symbol):
+        return False
+    if last.role in ("open", "close"):  # a last resort, for brackets in brackets
+        return length(run) > LONGEST_ATOM
+    is_joint = last.role in ("operator", "relation", "comma", "times") or last.text == "/"
+    return is_joint and length(run) > LONGEST_ATOM // 2
 
 
-def joined(parts: Iterable[Prose], between: str = ", ", last: str | None = None) -> Prose:
-    """With `last` before the final part, as in "a, b and c"."""
-    present = [part for part in parts if part]
-    prose: Prose = []
-    for i, part in enumerate(present):
-        if i:
-            prose.append(last if last and i == len(present) - 1 else between)
-        prose += part
-    return prose
+def joined(parts: Iterable[Prose], between: str = ", ") -> Prose:
+    """Those that are not empty."""
+    return [piece for part in parts if part for piece in (between, *part)][1:]

@@ -17,6 +17,7 @@ from ...formulas.pasted import plain_name
 from ...formulas.written import Written
 from .atoms import (
     COMMA,
+    LONGEST_ATOM,
     TIMES,
     Atom,
     Bracketed,
@@ -29,7 +30,6 @@ from .atoms import (
     symbols,
 )
 
-LONGEST_ATOM = 16  # characters: about a third of a line, or one group of a table's columns
 GREEK = {
     unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA").lower(): letter
     for letter in "αβγδεζηθικλμνξπρστυφχψω"

@@ -13,11 +13,9 @@ from .atoms import (
     Root,
     Script,
     Symbol,
+    ends_at_a_break,
     is_tall,
-    length,
-    may_break_after,
 )
-from .layout import LONGEST_ATOM
 
 INVISIBLE_TIMES = "\u2062"
 THIN_SPACE = '<mspace width="0.17em"></mspace>'
@@ -31,9 +29,8 @@ def math(atoms: Math) -> str:
     """Browsers break no line inside a <math>, so a long formula is several of them."""
     pieces, start = [], 0
     sources = _each(atoms)
-    for stop, atom in enumerate(atoms, 1):
-        is_full = may_break_after(atom) and length(atoms[start:stop]) > LONGEST_ATOM // 2
-        if is_full or stop == len(atoms):
+    for stop in range(1, len(atoms) + 1):
+        if stop == len(atoms) or ends_at_a_break(atoms[start:stop]):
             pieces.append(f"<math>{''.join(sources[start:stop])}</math>")
             start = stop
     return "<wbr>".join(pieces)

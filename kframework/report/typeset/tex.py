@@ -16,11 +16,11 @@ from .atoms import (
     Root,
     Script,
     Symbol,
+    ends_at_a_break,
     is_tall,
     length,
-    may_break_after,
 )
-from .layout import GREEK, LONGEST_ATOM
+from .layout import GREEK
 
 BREAK = r"\allowbreak{}"
 _SIGNS = {
@@ -128,7 +128,7 @@ def math(atoms: Math) -> str:
             continue
         start = first
         for i in range(first + 1, stop):
-            if may_break_after(atoms[i - 1]) and length(atoms[start:i]) > LONGEST_ATOM // 2:
+            if ends_at_a_break(atoms[start:i]):
                 sources[i - 1] += r"\allowbreak"
                 start = i
     return f"${_spelt(sources)}$"
