@@ -1,9 +1,10 @@
 """The plots."""
 
-from .canvas import Plot
+from .coefficients import coefficients
 from .errors import convergence, work
+from .figure import Plot
 from .histories import history
 from .panels import NothingToDraw
-from .states import coefficients, solution
+from .solutions import solution
 
 __all__ = ["NothingToDraw", "Plot", "coefficients", "convergence", "history", "solution", "work"]

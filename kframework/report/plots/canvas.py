@@ -1,4 +1,4 @@
-"""Figures of small panels with the legend beneath them.
+"""A grid of panels with a note and the legend beneath, at the size at which it is printed.
 
 The layout is fixed in inches and labels are plain text: automatic layout and mathtext would take
 most of the report's time.
@@ -6,181 +6,181 @@ most of the report's time.
 
 from __future__ import annotations
 
-import io
 import textwrap
 import warnings
-from collections.abc import Callable, Sequence
-from functools import wraps
-from math import ceil, floor, log10
-from typing import Any, ParamSpec
+from collections.abc import Hashable, Sequence
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
-from matplotlib.text import Text
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.textpath import text_to_path
 
-STYLE: dict[Any, Any] = {
-    "text.usetex": False,
-    "font.size": 9,
-    "axes.titlesize": 9.5,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "xtick.bottom": False,  # the grid shows where the ticks are
-    "ytick.left": False,
-    "grid.color": "#e6e6e6",
-    "lines.linewidth": 1.4,
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
-}
-# Okabe and Ito's colours, which colour-blind readers can tell apart, and then more.
-COLOURS = (
-    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#7f3c8d"),
-    *("#8c6d31", "#a6b800", "#e31a4c", "#11505a", "#8a8aff", "#6b0f1a", "#00c2b8", "#777777"),
-)
-MARKERS = "os^Dv<>pPXh*d"
-GUIDE = "#666666"
-Arguments = ParamSpec("Arguments")
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+from .figure import FONT_SIZE, Plot, as_typed
+
+Legend = dict[str, dict[str, Any]]  # from labels to the styles of lines
+
+# Lengths are in inches.
+FULL_WIDTH = 7.0  # of the text in a journal with two columns
+# By the number of columns: the figure's width, and the height of a panel.
+SIZES = {1: (5.4, 2.9), 2: (FULL_WIDTH, 2.3), 3: (FULL_WIDTH, 2.0)}
+LEFT, RIGHT = 0.95, 0.2  # for the y axis's numbers and label; for half of the last number of x
+NARROW_GAP, WIDE_GAP = 0.25, 0.9  # between panels, without and with a y axis for each
+COLOUR_BAR, MAP_GAP = 0.9, 0.65  # the bar with its numbers; the y axis of the map after it
+ABOVE, BELOW = 0.16, 0.48  # a panel: clear of its title; for the x axis's numbers and label
+X_LABEL = 0.24  # its distance from the panel
+LINE = 0.16  # of text
+CHARACTER = 0.072  # the mean width of one, on the generous side
+# A legend's line is long enough to show its dashes on both sides of the marker. In font sizes.
+HANDLE, HANDLE_PAD, COLUMN_PAD = 3.2, 0.5, 1.2
+# With more curves than these a figure is of full width, and grows up to half as tall again.
+FEW_CURVES, GROWTH_PER_CURVE, MOST_GROWTH = 8, 0.05, 1.5
 
 
-def styled(draw: Callable[Arguments, Plot]) -> Callable[Arguments, Plot]:
-    @wraps(draw)
-    def inside(*args: Arguments.args, **keywords: Arguments.kwargs) -> Plot:
-        with rc_context(STYLE), np.errstate(all="ignore"):
-            return draw(*args, **keywords)
+class Grid(NamedTuple):
+    columns: int
+    width: float  # of the figure
+    panel_width: float
+    panel_height: float
+    gap: float
 
-    return inside
-
-
-class Plot(Figure):
-    """A figure that shows itself in a notebook without pyplot."""
-
-    def render(self, kind: str) -> bytes:
-        buffer = io.BytesIO()
-        extra: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if kind == "png" else {}
-        with warnings.catch_warnings(action="ignore"):  # a glyph that the font lacks becomes a box
-            self.savefig(buffer, format=kind, dpi=140, **extra)
-        return buffer.getvalue()
-
-    def _repr_png_(self) -> bytes:
-        return self.render("png")
-
-
-class _Typed(Text):
-    """Prints its $ signs, until whoever holds the figure gives it another text."""
-
-    def set_text(self, s: Any) -> None:
-        if s != self.get_text():
-            self.set_parse_math(rcParams["text.parse_math"])
-        super().set_text(s)
-
-
-def as_typed(text: Text) -> None:
-    """Keep words from the study from being read as mathtext."""
-    if "$" in text.get_text():
-        text.set_parse_math(False)
-        text.__class__ = _Typed  # Matplotlib makes titles and labels itself, and reuses them
-
-
-def wrap(text: str, width: int, lines: int) -> str:
-    return "\n".join(
-        textwrap.wrap(text, width, max_lines=lines, placeholder=" …", break_on_hyphens=False)
-    )
+    @property
+    def title_width(self) -> float:
+        return self.panel_width + min(self.gap / 2, RIGHT)
 
 
 def canvas(
-    titles: Sequence[str], legend: dict[str, dict[str, Any]], gap: float = 0.75, note: str = ""
+    titles: Sequence[str],
+    legend: Legend,
+    note: str = "",
+    scales: Sequence[Hashable] | None = None,
+    colour_bars: bool = False,
 ) -> tuple[Plot, list[Axes]]:
-    """A panel for each title; `legend` maps labels to line styles, and `note` goes above it."""
-    columns = 2 if len(titles) == 4 else min(len(titles), 3)
-    rows = ceil(len(titles) / columns)
-    panel_width, panel_height = {1: (4.9, 3.1), 2: (3.3, 2.5), 3: (2.45, 2.15)}[columns]
-    titles = [wrap(title, int(13 * panel_width), 4) for title in titles]
-    above = 0.2 + 0.17 * max(title.count("\n") + bool(title) for title in titles)
-    width = columns * (panel_width + gap) + 0.25
-    labels = [wrap(label, 60, 2) for label in legend]
-    longest = max((len(line) for label in labels for line in label.split("\n")), default=0)
-    across = max(1, min(len(labels), int(width / (0.075 * longest + 0.7))))
-    lines = 1 + max((label.count("\n") for label in labels), default=0)
-    below = (0.06 + 0.15 * lines) * ceil(len(labels) / across) + 0.15 * bool(labels)
-    row_height = above + panel_height + 0.52
-    note = wrap(note, int(14 * width), 6)
-    height = rows * row_height + below + (0.16 * (note.count("\n") + 1) + 0.05) * bool(note)
-    figure, panels = Plot(figsize=(width, height)), []
-    for i, title in enumerate(titles):
-        row, column = divmod(i, columns)
-        left = 0.95 + column * (panel_width + gap)
-        bottom = height - row * row_height - above - panel_height
-        box = left / width, bottom / height, panel_width / width, panel_height / height
-        panels.append(figure.add_axes(box))
-        as_typed(panels[-1].set_title(title, y=1.0))  # a fixed y saves measuring every label
+    """A panel for each title. Panels with equal entries in `scales` share their axes."""
+    scales = range(len(titles)) if scales is None else scales
+    all_shared = len(set(scales)) == 1
+    grid = _grid(titles, all_shared, colour_bars, curves=len(legend))
+    titles = [_wrap(title, grid.title_width, 6) for title in titles]
+    labels = [_wrap(label, grid.width - 1, 3) for label in legend]
+    note = _wrap(note, grid.width, 8)
+
+    across, legend_height = _legend_shape(labels, grid.width)
+    above = ABOVE + LINE * max(map(_lines, titles))
+    row_height = above + grid.panel_height + BELOW
+    height = ceil(len(titles) / grid.columns) * row_height + LINE * _lines(note) + legend_height
+
+    figure = Plot(figsize=(grid.width, height))
+    first: dict[Hashable, Axes] = {}
+    for i, (title, scale) in enumerate(zip(titles, scales, strict=True)):
+        row, column = divmod(i, grid.columns)
+        left = (LEFT + column * (grid.panel_width + grid.gap)) / grid.width
+        bottom = 1 - (row * row_height + above + grid.panel_height) / height
+        box = left, bottom, grid.panel_width / grid.width, grid.panel_height / height
+        panel = figure.add_axes(box, sharex=first.get(scale), sharey=first.get(scale))
+        first.setdefault(scale, panel)
+        as_typed(panel.set_title(title, y=1.0))  # a fixed y saves measuring every label
+        if column and all_shared:
+            panel.tick_params(labelleft=False)
+            panel.yaxis.label.set_visible(False)
     if note:
-        as_typed(figure.text(0.5, (below + 0.05) / height, note, ha="center", va="bottom"))
+        as_typed(figure.text(0.5, (legend_height + 0.03) / height, note, ha="center", va="bottom"))
     if labels:
-        handles = [Line2D([], [], **style) for style in legend.values()]
-        made = figure.legend(
-            handles, ["x"] * len(labels), loc="lower center", ncols=across, frameon=False
-        )
-        for text, label in zip(made.get_texts(), labels, strict=True):
-            text.set_text(label)  # afterwards, since a leading _ would hide the entry
-            as_typed(text)
-    return figure, panels
+        _add_legend(figure, labels, list(legend.values()), across)
+    return figure, list(figure.axes)
 
 
 def label(panel: Axes, x: str, y: str) -> None:
-    box, (width, height) = panel.get_position(), panel.figure.bbox_inches.size  # type: ignore[union-attr]
     as_typed(panel.set_xlabel(x))
-    panel.set_ylabel(y if box.x0 * width < 2 else "")  # in the first column
-    panel.xaxis.set_label_coords(0.5, -0.27 / (box.height * height))
-    panel.yaxis.set_label_coords(-0.7 / (box.width * width), 0.5)
+    as_typed(panel.set_ylabel(y))
+    panel.xaxis.set_label_coords(0.5, -X_LABEL / inches(panel)[1])
 
 
-def linear(axis: Axis) -> None:
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _short(value).replace("-", "−")))
+def inches(panel: Axes) -> tuple[float, float]:
+    """The panel's width and height."""
+    box = panel.get_position().transformed(panel.figure.transFigure)
+    return box.width / panel.figure.dpi, box.height / panel.figure.dpi
 
 
-def logarithmic(axis: Axis, low: float, high: float) -> None:
-    """Ticks for an axis that is already logarithmic."""
-    first, last = floor(log10(low)), ceil(log10(high))
-    stride = max(1, ceil((last - first) / 7))
-    for factors in ((1,), (1, 3), (1, 2, 5), range(1, 10)):
-        ticks = [
-            f * 10.0**e for e in range(first - first % stride, last + 1, stride) for f in factors
+def text_width(text: str) -> float:
+    """In inches."""
+    font = FontProperties(size=FONT_SIZE)
+    with warnings.catch_warnings(action="ignore"):  # of missing glyphs, which saving reports
+        sizes = [
+            text_to_path.get_text_width_height_descent(line, font, ismath=False)
+            for line in text.split("\n")
         ]
-        if len(ticks := [tick for tick in ticks if low <= tick <= high]) >= 3 or stride > 1:
+    return max(width for width, _, _ in sizes) / 72
+
+
+def _grid(titles: Sequence[str], all_shared: bool, colour_bars: bool, curves: int) -> Grid:
+    """Three columns, unless they leave no room for separate y axes or for a title's words."""
+    gap = NARROW_GAP if all_shared else WIDE_GAP
+    gap = COLOUR_BAR + MAP_GAP if colour_bars else gap
+    right = COLOUR_BAR if colour_bars else RIGHT
+    growth = min(1 + GROWTH_PER_CURVE * max(0, curves - FEW_CURVES), MOST_GROWTH)
+
+    def with_columns(columns: int) -> Grid:
+        width, height = SIZES[columns]
+        width = FULL_WIDTH if curves > FEW_CURVES else width
+        panel_width = (width - LEFT - right - (columns - 1) * gap) / columns
+        height = min(height, panel_width) if colour_bars else growth * height
+        return Grid(columns, width, panel_width, height, gap)
+
+    longest_word = CHARACTER * max(map(len, " ".join(titles).split()), default=0)
+    if not all_shared or len(titles) == 4 or longest_word > with_columns(3).title_width:
+        return with_columns(min(len(titles), 2))
+    return with_columns(min(len(titles), 3))
+
+
+def _legend_shape(labels: Sequence[str], width: float) -> tuple[int, float]:
+    """The number of columns that gives the fewest rows within this width, and the height."""
+    if not labels:
+        return 0, 0.0
+    beside = (HANDLE + HANDLE_PAD + COLUMN_PAD) * FONT_SIZE / 72
+    widths = [text_width(label) + beside for label in labels]
+    for rows in range(1, len(labels) + 1):
+        across = ceil(len(labels) / rows)
+        columns = np.array_split(np.arange(len(labels)), across)  # as Matplotlib fills them
+        if sum(max(widths[i] for i in column) for column in columns) <= width - NARROW_GAP:
             break
-    plain = low >= 1e-3 and high <= 1e5
-    axis.set_major_locator(
-        FixedLocator(
-            ticks if len(ticks) > 1 else [float(f"{x:.3g}") for x in np.linspace(low, high, 4)[1:3]]
-        )
+    spacing = 0.04  # between entries
+    heights = [sum(LINE * _lines(labels[i]) + spacing for i in column) for column in columns]
+    return across, max(heights) + 0.1
+
+
+def _add_legend(
+    figure: Plot, labels: Sequence[str], styles: Sequence[dict[str, Any]], across: int
+) -> None:
+    legend = figure.legend(
+        [Line2D([], [], **style) for style in styles],
+        ["x"] * len(labels),
+        loc="lower center",
+        ncols=across,
+        frameon=False,
+        borderaxespad=0.1,
+        handlelength=HANDLE,
+        handletextpad=HANDLE_PAD,
+        columnspacing=COLUMN_PAD,
     )
-    axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(
-        FuncFormatter(lambda value, _: f"{value:g}" if plain else _power(value))
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)  # afterwards, since a leading _ would hide the entry
+        as_typed(text)
+
+
+def _wrap(text: str, width: float, most_lines: int) -> str:
+    characters = int(width / CHARACTER)
+    # An equation such as "n = 64" stays on one line.
+    lines = textwrap.wrap(
+        text.replace(" = ", "\0=\0"),
+        characters,
+        max_lines=most_lines,
+        placeholder=" …",
+        break_on_hyphens=False,
     )
+    return "\n".join(lines).replace("\0", " ")
 
 
-def _short(value: float) -> str:
-    return _power(value) if value and not 1e-4 <= abs(value) < 1e5 else f"{value:.6g}"
-
-
-def _power(value: float) -> str:
-    digits, exponent = f"{value:.4e}".split("e")
-    return f"{float(digits):g}·".removeprefix("1·") + f"10{str(int(exponent)).translate(_RAISED)}"
-
-
-def log_limits(values: Any, margin: float = 0.06) -> tuple[float, float]:
-    values = np.asarray(values, dtype=float)
-    values = values[(values > 1e-300) & (values < 1e300)]
-    low, high = (float(values.min()), float(values.max())) if len(values) else (1.0, 1.0)
-    pad = min(10 ** (margin * (log10(high) - log10(low))), 1e5) * (1.3 if high < 2 * low else 1)
-    return low / pad, high * pad
+def _lines(text: str) -> int:
+    return text.count("\n") + bool(text)

@@ -1,4 +1,4 @@
-"""Final errors against h, dt, unknowns or work."""
+"""Final errors against h, Δt, unknowns or work."""
 
 from __future__ import annotations
 
@@ -6,107 +6,88 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from ...analysis.error_parts import ADAPTIVE
-from ...analysis.rates import RATES
 from .. import references
 from ..selection import LEVEL, Selection, groups, uncounted
-from .canvas import GUIDE, Plot, label, log_limits, logarithmic, styled
-from .panels import Palette, facets, known
+from . import ticks
+from .canvas import label
+from .figure import Plot, styled
+from .guides import add_slope_guides
+from .panels import STEP, Palette, Panel, facets, known
 
 BY_STEPS = "by steps"  # a column of the cells drawn
 DOTTED: dict[str, Any] = {"linestyle": ":"}
-
-
-def _error_curves(
-    selection: Selection, error: str, x: str, fixed: str
-) -> tuple[Plot, list[tuple[Axes, pd.DataFrame]]]:
-    name, error = known(error, list(references.ERRORS)), selection.column(error)
-    along = selection.tolerance if x == "solves" else ""
-    palette, cells = Palette(selection, along), selection.ok[selection.ok[error] > 0]
-    # Where solves do not measure the work, the steps stand in, and the line is dotted.
-    by_steps = uncounted(cells) & (x == "solves")
-    cells = cells.assign(**{x: cells[x].mask(by_steps, cells["steps"]), BY_STEPS: by_steps})
-    legend = palette.legend(cells, marked=True)
-    if by_steps.any():
-        legend["dotted: steps, for a scheme that works outside solve"] = DOTTED | {"color": GUIDE}
-    if mixed := cells[ADAPTIVE].nunique() > 1:
-        legend["filled: adaptive steps"] = {"color": GUIDE, "marker": "o", "linestyle": ""}
-    keys = [
-        axis
-        for axis in [*selection.varying, fixed]
-        if axis not in (palette.axis, along) and selection.varies(axis)
-    ]
-    note = references.plot_note(cells, final=not name.startswith("max"))
-    figure, panels = facets(selection, cells, keys, legend, note)
-    for panel, part in panels:
-        panel.set(
-            xscale="log", yscale="log", xlim=log_limits(part[x]), ylim=log_limits(part[error], 0.1)
-        )
-        for series in groups(part.sort_values(x), [palette.axis, BY_STEPS, ADAPTIVE]):
-            style = palette.style(series[palette.axis].iloc[0], marked=True)
-            style |= {"markerfacecolor": style["color"]} if mixed and series[ADAPTIVE].any() else {}
-            panel.plot(
-                series[x], series[error], **style | (DOTTED if series[BY_STEPS].any() else {})
-            )
-        logarithmic(panel.xaxis, *panel.get_xlim())
-        logarithmic(panel.yaxis, *panel.get_ylim())
-        work = "linear solves, or steps" if part[BY_STEPS].any() else "linear solves"
-        x_label = {"solves": work, "dofs": "unknowns"}.get(x, x)
-        label(panel, x_label, references.axis_label(name, cells))
-    return figure, panels
+X_LABELS = {"h": "h", "dt": STEP, "dofs": "unknowns", "solves": "linear solves"}
+# Shares of the errors' range left free: at both ends, and at the bottom for a slope guide.
+MARGIN, MARGIN_FOR_GUIDE = 0.07, 0.17
 
 
 @styled
 def convergence(selection: Selection, error: str, against: str) -> Plot:
     step = known(against or (selection.refinements or ["h"])[0], ["h", "dt", "dofs"])
-    figure, panels = _error_curves(selection, error, step, LEVEL if step == "dt" else "dt_entry")
-    if step == "dofs":
-        return figure
-    error, rate = map(selection.column, (error, error.replace("error", RATES[step])))
-    for panel, part in panels:
-        sizes = np.unique(part[step])
-        ticks = sizes[:: (len(sizes) - 1) // 5 + 1].tolist()
-        if len(ticks) < 3 or np.diff(np.log(ticks)).min() > 0.14 * np.ptp(np.log(ticks)):
-            panel.xaxis.set_major_locator(FixedLocator(ticks))
-            panel.xaxis.set_major_formatter(FixedFormatter([_fraction(size) for size in ticks]))
-        if len(sizes) > 1:
-            _slope_guides(panel, part, step, error, rate)
-    return figure
-
-
-def _fraction(size: float) -> str:
-    return (
-        f"1/{1 / size:.0f}"
-        if size < 1 and abs(round(1 / size) * size - 1) < 1e-9
-        else f"{size:.3g}"
-    )
-
-
-def _slope_guides(panel: Axes, cells: pd.DataFrame, step: str, error: str, rate: str) -> None:
-    """Under the finest points of the series with each whole order."""
-    fine, coarse = np.unique(cells[step])[:2]
-    last = cells[cells[step] == fine]
-    orders = last[rate].round().clip(1, 8).fillna(1)
-    for order, group in last.groupby(orders):
-        start = group[error].min() / 1.8
-        ends = start, start * (coarse / fine) ** order
-        panel.plot([fine, coarse], ends, color=GUIDE, linestyle="--", linewidth=0.9)
-        middle = (fine * coarse) ** 0.5, (ends[0] * ends[1]) ** 0.5
-        panel.annotate(
-            f"{order:.0f}", middle, (4, -9), textcoords="offset points", color=GUIDE, fontsize=8
-        )
-        panel.set_ylim(bottom=min(panel.get_ylim()[0], start / 1.3))
-    logarithmic(panel.yaxis, *panel.get_ylim())
+    return _error_curves(selection, error, step, LEVEL if step == "dt" else "dt_entry")
 
 
 @styled
 def work(selection: Selection, error: str) -> Plot:
-    fixed = (
-        LEVEL
-        if "dt" in selection.refinements or selection.varies(selection.tolerance)
-        else "dt_entry"
-    )
-    return _error_curves(selection, error, "solves", fixed)[0]
+    refined_in_time = "dt" in selection.refinements or selection.varies(selection.tolerance)
+    return _error_curves(selection, error, "solves", LEVEL if refined_in_time else "dt_entry")
+
+
+def _error_curves(selection: Selection, error: str, x: str, fixed: str) -> Plot:
+    """`fixed` is the size, of the mesh or of the step, that does not change along a curve."""
+    name, error = known(error, list(references.ERRORS)), selection.column(error)
+    along = selection.tolerance if x == "solves" else ""
+    palette = Palette(selection, along)
+    cells = selection.ok[selection.ok[error].between(0, np.inf, inclusive="neither")]
+    # Where solves do not measure the work, the steps stand in, and the line is dotted.
+    by_steps = uncounted(cells) & (x == "solves")
+    cells = cells.assign(**{x: cells[x].mask(by_steps, cells["steps"]), BY_STEPS: by_steps})
+
+    legend = palette.legend(cells)
+    if mixed := cells[ADAPTIVE].nunique() > 1:
+        legend = {text: _filled(style, False) for text, style in legend.items()}
+    keys = [
+        axis
+        for axis in [*selection.varying, fixed]
+        if axis not in (palette.axis, along) and selection.varies(axis)
+    ]
+    notes = [references.plot_note(cells, final=not name.startswith("max"))]
+    notes += ["Filled markers: adaptive steps."] * mixed
+    notes += ["Dotted: steps, for a scheme that works outside solve."] * bool(by_steps.any())
+    figure, compared = facets(selection, cells, keys, legend, notes)
+
+    for panels in compared:
+        for axes, part in panels:
+            for series in groups(part, [palette.axis, BY_STEPS, ADAPTIVE]):
+                style = palette.style(series[palette.axis].iloc[0])
+                style = _filled(style, series[ADAPTIVE].any()) if mixed else style
+                style |= DOTTED if series[BY_STEPS].any() else {}
+                # A finer run may need fewer solves, so work is joined in the order of refinement.
+                order = [along, "h", "dt"] if along else [x]
+                points = series.sort_values(order, ascending=not along)
+                axes.plot(points[x], points[error], **style)
+            x_label = X_LABELS[x] + (", or steps" if part[BY_STEPS].any() else "")
+            label(axes, x_label, references.axis_label(name, cells))
+        _scale(panels, x, error)
+    return figure
+
+
+def _filled(style: dict[str, Any], filled: bool) -> dict[str, Any]:
+    return style | {"markerfacecolor": style["color"] if filled else "none"}
+
+
+def _scale(panels: list[Panel], x: str, error: str) -> None:
+    """The axes that the panels share; against h or Δt, with slope guides."""
+    shared, cells = panels[0].axes, pd.concat([panel.cells for panel in panels])
+    guided = x in ("h", "dt")
+    bottom, _ = ticks.log_limits(cells[error], MARGIN_FOR_GUIDE if guided else MARGIN)
+    _, top = ticks.log_limits(cells[error], MARGIN)
+    shared.set(xscale="log", yscale="log")
+    shared.set(xlim=ticks.log_limits(cells[x], MARGIN), ylim=(bottom, top))
+    ticks.logarithmic(shared.xaxis)
+    if guided:
+        ticks.at_sizes(shared.xaxis, np.unique(cells[x]).tolist())
+        add_slope_guides([panel.axes for panel in panels])
+    ticks.logarithmic(shared.yaxis)

@@ -1,33 +1,43 @@
-"""A series has one colour in all plots; every other axis makes panels."""
+"""One axis of the study makes the series, with one style each in all plots; others make panels."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ...analysis.error_parts import END_TIME
+from ...analysis.error_parts import ADAPTIVE, END_TIME
 from ...common.errors import InputError, suggest
-from ..selection import Selection, groups
-from .canvas import COLOURS, MARKERS, Plot, canvas
+from ..selection import Selection, functional_formula, groups
+from .canvas import Legend, canvas
+from .figure import Plot
+from .styles import series_style
 
 MOST_PANELS = 24
+STEP = "Δt"
 
 
 class NothingToDraw(InputError):
     pass
 
 
+class Panel(NamedTuple):
+    axes: Axes
+    cells: pd.DataFrame
+
+
 class Palette:
-    """Colours go to schemes; in a study of one scheme, to whatever else it compares."""
+    """Styles go to schemes; in a study of one scheme, to whatever else it compares."""
 
     def __init__(self, selection: Selection, along: str = "") -> None:
-        """`along` is an axis that curves run along, and so gets no colours."""
+        """`along` is an axis that curves run along, and so gets no styles."""
         whole = Selection(selection.data, {})
-        order = ["integrator", "space", "coefficient", "problem", whole.time_grid, *whole.varying]
-        if whole.varies("problem") and whole.frame[END_TIME].round(12).nunique() > 1:
+        order = ["integrator", "space", "coefficient", whole.functional, "problem", whole.time_grid]
+        order += whole.varying
+        finished = whole.ok[whole.ok[whole.blow_up_time].isna()]
+        if finished[END_TIME].round(12).nunique() > 1:
             order = [axis for axis in order if axis != "problem"]  # they share no time axis
         self.axis = next(
             (
@@ -39,43 +49,53 @@ class Palette:
         )
         self._selection, self._values = selection, whole.frame[self.axis].unique().tolist()
 
-    def style(self, value: Any, marked: bool) -> dict[str, Any]:
-        i = self._values.index(value)
-        # Hollow markers and thinning lines keep series visible where they coincide.
-        if marked:
-            mark = {
-                "marker": MARKERS[i % len(MARKERS)],
-                "markersize": 5.5,
-                "markerfacecolor": "none",
-            }
-            return {"color": COLOURS[i % len(COLOURS)], **mark}
-        width = 2.4 - 1.4 * i / (len(self._values) - 1) if 1 < len(self._values) < 6 else 1.4
-        return {"color": COLOURS[i % len(COLOURS)], "linewidth": width}
+    def __len__(self) -> int:
+        return len(self._values)
 
-    def legend(self, cells: pd.DataFrame, marked: bool) -> dict[str, dict[str, Any]]:
+    def style(self, value: Any) -> dict[str, Any]:
+        return series_style(self._values.index(value))
+
+    def legend(self, cells: pd.DataFrame) -> Legend:
         shown = [value for value in self._values if value in set(cells[self.axis])]
-        return {
-            self._selection.name(self.axis, value): self.style(value, marked) for value in shown
-        }
+        return {name(self._selection, self.axis, value): self.style(value) for value in shown}
+
+
+def name(selection: Selection, axis: str, value: Any) -> str:
+    """One value of an axis, in the symbols of the figures."""
+    if axis == "dt_entry":
+        largest = selection.frame[ADAPTIVE].all()  # adaptive steps only start at it
+        return f"{STEP} {'≤' if largest else '='} {value}"
+    if axis == selection.functional:
+        return f"s = {functional_formula(value, 'U')}"
+    return selection.name(axis, value)
+
+
+def name_row(selection: Selection, row: pd.Series, axes: Sequence[str]) -> str:
+    return ", ".join(name(selection, axis, row[axis]) for axis in axes)
 
 
 def facets(
     selection: Selection,
     cells: pd.DataFrame,
     keys: Sequence[str],
-    legend: dict[str, dict[str, Any]],
-    note: str = "",
-) -> tuple[Plot, list[tuple[Axes, pd.DataFrame]]]:
+    legend: Legend,
+    notes: Sequence[str] = (),
+) -> tuple[Plot, list[list[Panel]]]:
+    """A panel for each value of the keys, in sets that share their axes: those of one problem."""
     if not len(cells):
         raise NothingToDraw("no selected cell has finished with values for this plot")
     parts = list(groups(cells, keys))
-    titles = [selection.name_row(part.iloc[0], keys) for part in parts[:MOST_PANELS]]
-    figure, panels = canvas(titles, legend, note=note)
     if len(parts) > MOST_PANELS:
-        figure.text(
-            0.99, 0.999, f"The first {MOST_PANELS} of {len(parts)} panels", ha="right", va="top"
-        )
-    return figure, list(zip(panels, parts, strict=False))
+        notes = [*notes, f"The first {MOST_PANELS} of {len(parts)} panels."]
+        parts = parts[:MOST_PANELS]
+    titles = [name_row(selection, part.iloc[0], keys) for part in parts]
+    problems = [part["problem"].iloc[0] if "problem" in keys else "" for part in parts]
+    note = " ".join(filter(None, notes))
+    figure, all_axes = canvas(titles, legend, note, scales=problems)
+    compared: dict[str, list[Panel]] = {}
+    for problem, axes, part in zip(problems, all_axes, parts, strict=True):
+        compared.setdefault(problem, []).append(Panel(axes, part))
+    return figure, list(compared.values())
 
 
 def known(column: str, choices: Sequence[str]) -> str:

@@ -1,0 +1,64 @@
+"""TrueType fonts in PDF and PostScript, since publishers reject Matplotlib's default, Type 3."""
+
+from __future__ import annotations
+
+import io
+import string
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from fontTools import subset
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont
+from matplotlib.text import Text
+
+FAMILY = "DejaVu Sans"  # it comes with Matplotlib, and has all our symbols
+TRUETYPE: dict[Any, Any] = {
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+    "pdf.use14corefonts": False,  # those are not embedded, and have no ∇
+    "ps.useafm": False,
+}
+USUAL = frozenset(string.printable + "‖∇∫Δ≤−·…⁻⁰¹²³⁴⁵⁶⁷⁸⁹₀ₕᵢₙ")
+
+
+@contextmanager
+def small_font(figure: Figure) -> Iterator[None]:
+    """Set the figure's texts from a copy of our font that has only the usual characters.
+
+    To embed a font, Matplotlib reads all of it for every file. With the 6,000 glyphs of the whole
+    font that takes longer than to draw the figure.
+    """
+    whole = findfont(FontProperties(family=[FAMILY]))
+    texts = [
+        text
+        for text in figure.findobj(Text)
+        if USUAL.issuperset(text.get_text()) and findfont(text.get_fontproperties()) == whole
+    ]
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        small = Path(folder, "font.ttf")
+        small.write_bytes(_usual_glyphs(whole))
+        for text in texts:
+            text.get_fontproperties().set_file(small)
+        try:
+            yield
+        finally:
+            for text in figure.findobj(Text):  # drawing may have copied the font to new ticks
+                if text.get_fontproperties().get_file() == str(small):
+                    text.get_fontproperties().set_file(None)
+
+
+@cache
+def _usual_glyphs(path: str) -> bytes:
+    options = subset.Options(glyph_names=True, notdef_outline=True, legacy_kern=True)
+    options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]  # for other scripts, and slow
+    subsetter, buffer = subset.Subsetter(options), io.BytesIO()
+    subsetter.populate(text="".join(USUAL))
+    with subset.load_font(path, options) as font:
+        subsetter.subset(font)
+        font.save(buffer)
+    return buffer.getvalue()
