@@ -331,6 +331,24 @@ def test_the_coefficient_is_true_between_its_points_despite_a_blow_up(sign):
     assert np.ptp(a[drawn]) > 1.3
 
 
+def test_a_linear_coefficient_looks_straight_up_to_a_blow_up():
+    results = blowing_up(0.3, 1e12, 1)
+    history = results._data.history
+    linear = altered(results, history=history.assign(a=history["s"]))
+    (panel,) = linear.plot_coefficients().axes
+    x, y = shares(panel, panel.lines[0]).T
+    assert y[np.isfinite(y)] == approx(x[np.isfinite(y)], abs=0.06)
+
+
+def test_a_curve_for_which_the_bounds_do_not_hold_is_named():
+    history = amplitudes()._data.history
+    history = history.assign(l2_bound=history["l2_bound"].mask(history["cell"] == 1))
+    frame = amplitudes().frame.assign(l2_radius=[0, np.nan, 0], dt_entry="2e-05")
+    text = words(altered(amplitudes(), frame=frame, history=history).plot_history())
+    assert "Δt = 2·10⁻⁵. The bounds do not apply to A = 2." in text
+    assert "do not apply" not in words(amplitudes().plot_history())
+
+
 def test_an_empty_lyapunov_energy_is_not_drawn():
     with pytest.raises(NothingToDraw):
         blowing_up(0.3, 1e7, 1).plot_history("lyapunov")

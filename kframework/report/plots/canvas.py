@@ -48,7 +48,7 @@ class Grid(NamedTuple):
 
     @property
     def title_width(self) -> float:
-        return self.panel_width + min(self.gap / 2, RIGHT)
+        return self.panel_width + self.gap / 2
 
 
 def canvas(

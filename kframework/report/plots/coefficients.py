@@ -52,7 +52,7 @@ def coefficients(selection: Selection) -> Plot:
 
     curves = {cell: _within_limits(shared, some) for cell, some in points.items()}
     if shown := [curve for curve in curves.values() if len(curve.x)]:
-        ranges.fit(shared.yaxis, shown)
+        _fit_a(shared, shown)
     for axes, part in panels:
         lines = [
             _draw(axes, curves[cell], styles[title])
@@ -100,6 +100,15 @@ def _within_limits(axes: Axes, points: Array) -> Curve:
     s, a = points[np.argsort(points[:, 0])].T
     kept = (low <= s) & (s <= high) & np.isfinite(a)
     return Curve(s[kept], a[kept])
+
+
+def _fit_a(shared: Axes, curves: list[Curve]) -> None:
+    """Against a logarithmic s, a linear axis would make 1 + s look exponential."""
+    a = np.concatenate([curve.y for curve in curves])
+    if shared.get_xscale() != "linear" and a.max() > ranges.WIDE * a.min() > 0:
+        ranges.logarithmic(shared.yaxis, a.min(), a.max())
+    else:
+        ranges.fit(shared.yaxis, curves)
 
 
 def _draw(axes: Axes, curve: Curve, style: dict[str, Any]) -> Line2D:

@@ -60,7 +60,8 @@ def history(selection: Selection, quantity: str, bounds: bool) -> Plot:
 
     y_label, meaning = _y_label(selection, quantity, cells)
     in_titles, sizes = _sizes(selection, cells, keys)
-    figure, compared = facets(selection, cells, [*keys, *in_titles], legend, [sizes, meaning])
+    notes = [sizes, meaning, _unbounded(selection, cells, keys, palette, radius) if bounds else ""]
+    figure, compared = facets(selection, cells, [*keys, *in_titles], legend, notes)
 
     for panels in compared:
         curves = []
@@ -127,6 +128,19 @@ def _sizes(selection: Selection, cells: pd.DataFrame, keys: list[str]) -> tuple[
     return [size for size in sizes if size not in (*common, *mixed)], " ".join(sentences)
 
 
+def _unbounded(
+    selection: Selection, cells: pd.DataFrame, keys: list[str], palette: Palette, radius: str
+) -> str:
+    """A sentence on the curves that share a panel with bounds which do not hold for them."""
+    names = [
+        name_row(selection, row, [*keys, palette.axis])
+        for part in groups(cells, keys)
+        if part[radius].notna().any()
+        for _, row in part[part[radius].isna()].iterrows()
+    ]
+    return f"The bounds do not apply to {'; '.join(names)}." if names else ""
+
+
 def _draw_curves(
     selection: Selection,
     panel: Panel,
@@ -151,13 +165,13 @@ def _draw_curves(
 def _draw_bounds(
     panel: Panel, records: dict[int, pd.DataFrame], styles: list[dict[str, Any]], ball: float
 ) -> list[Curve]:
-    """A bound that all curves have is drawn once in grey, and otherwise each in its colour."""
+    """Bounds that are all the same are drawn once in grey, and otherwise each in its colour."""
     bounds, colours = [], []
     for cell, style in zip(panel.cells["cell"], styles, strict=True):
         if np.isfinite(records[cell]["bound"]).all():
             bounds.append(Curve(*records[cell][["t", "bound"]].to_numpy(dtype=float).T))
             colours.append(style["color"])
-    if len(bounds) == len(styles) and all(_same(bound, bounds[0]) for bound in bounds):
+    if bounds and all(_same(bound, bounds[0]) for bound in bounds):
         bounds, colours = bounds[:1], [GREY]
     for bound, colour in zip(bounds, colours, strict=True):
         panel.axes.plot(bound.x, bound.y, **BOUND | {"color": colour})

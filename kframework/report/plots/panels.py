@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from ..selection import Selection, functional_formula, groups
 from .canvas import Legend, canvas
 from .figure import Plot
 from .styles import series_style
+from .ticks import power
 
 MOST_PANELS = 24
 STEP = "Δt"
@@ -62,12 +64,15 @@ class Palette:
 
 def name(selection: Selection, axis: str, value: Any) -> str:
     """One value of an axis, in the symbols of the figures."""
-    if axis == "dt_entry":
-        largest = selection.frame[ADAPTIVE].all()  # adaptive steps only start at it
-        return f"{STEP} {'≤' if largest else '='} {value}"
     if axis == selection.functional:
         return f"s = {functional_formula(value, 'U')}"
-    return selection.name(axis, value)
+    text = selection.name(axis, value)
+    if axis == "dt_entry" and selection.frame[ADAPTIVE].all():  # it is then the largest step
+        text = text.replace("=", "≤", 1)
+    if axis in ("dt_entry", selection.tolerance, *selection.constants):
+        # A number as Python writes it, such as 2e-05. Formulas stay as they were typed.
+        text = re.sub(r"(?<=[=≤] )\d(\.\d+)?e[-+]\d\d+$", lambda n: power(float(n[0])), text)
+    return text
 
 
 def name_row(selection: Selection, row: pd.Series, axes: Sequence[str]) -> str:

@@ -14,6 +14,7 @@ from .canvas import inches, text_width
 
 ROUND_STEPS = [1, 2, 5, 10]
 ROOM = {"x": 0.45, "y": 0.28}  # inches for each number along an axis
+DIGIT = 0.08  # its width in inches
 MOST_TICKS = 8
 SMALLEST, LARGEST = 1e-280, 1e280  # margins and ticks beyond these would overflow
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -33,11 +34,20 @@ class Numbers(Formatter):
         if powers is None:  # evenly spaced, where −0.6 + 3·0.2 must be written as 0
             powers = not 1e-3 <= largest < 1e5
             values = [x if abs(x) > 1e-12 * largest else 0 for x in values]
-        return [(_power(x) if powers and x else f"{x + 0:.9g}").replace("-", "−") for x in values]
+        return [(power(x) if powers and x else f"{x + 0:.9g}").replace("-", "−") for x in values]
 
 
 def linear(axis: Axis) -> None:
-    axis.set_major_locator(MaxNLocator(_most_ticks(axis), steps=ROUND_STEPS))
+    """Ticks for an axis that has its limits. Along x, long numbers make them fewer."""
+    low, high = axis.get_view_interval()
+    for intervals in range(MOST_TICKS if letter(axis) == "x" else _most_ticks(axis), 0, -1):
+        locator = MaxNLocator(intervals, steps=ROUND_STEPS)
+        ticks = locator.tick_values(low, high)
+        apart = (ticks[1] - ticks[0]) / (high - low) * _length(axis)
+        longest = max(map(len, Numbers().format_ticks(ticks)))
+        if letter(axis) == "y" or apart >= DIGIT * (longest + 2):
+            break
+    axis.set_major_locator(locator)
     axis.set_major_formatter(Numbers())
 
 
@@ -111,7 +121,7 @@ def _fix(axis: Axis, ticks: Sequence[float], powers: bool) -> None:
     axis.set_major_formatter(Numbers(powers))
 
 
-def _power(value: float) -> str:
+def power(value: float) -> str:
     digits, exponent = f"{abs(value):.7e}".split("e")
     factor = f"{float(digits):.8g}·".removeprefix("1·")
     return f"{'-' * int(value < 0)}{factor}10{str(int(exponent)).translate(_RAISED)}"
