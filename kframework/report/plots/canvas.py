@@ -30,7 +30,7 @@ LEFT, RIGHT = 0.95, 0.2  # for the y axis's numbers and label; for half of the l
 NARROW_GAP, WIDE_GAP = 0.25, 0.9  # between panels, without and with a y axis for each
 COLOUR_BAR, MAP_GAP = 0.9, 0.65  # the bar with its numbers; the y axis of the map after it
 ABOVE, BELOW = 0.16, 0.48  # a panel: clear of its title; for the x axis's numbers and label
-X_LABEL = 0.24  # its distance from the panel
+X_LABEL = 0.26  # its distance from the panel
 LINE = 0.16  # of text
 CHARACTER = 0.072  # the mean width of one, on the generous side
 # A legend's line is long enough to show its dashes on both sides of the marker. In font sizes.

@@ -31,7 +31,7 @@ STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "xtick.bottom": False,  # the grid shows where the ticks are
     "ytick.left": False,
-    "xtick.major.pad": 1,
+    "xtick.major.pad": 2.5,  # or the two first numbers meet in the corner
     "ytick.major.pad": 1,
     "grid.color": "#e6e6e6",
     "lines.linewidth": 1.2,
