@@ -184,14 +184,14 @@ def test_warned_and_failed_cells_have_notes():
     frame = study().frame.query("alpha == 1 and dt == 0.5").assign(message="")
     warned, failed = frame.index[[1, 5]]  # the first scheme at n = 8, and the second at n = 16
     frame.loc[warned, "message"] = "dt is 100% too large"
-    frame.loc[failed, ["status", "message"]] = "failed", "no dt_max"
+    frame.loc[failed, ["status", "message"]] = "failed", "it's no 'dt_max'"
     source = altered(study(), frame).latex(columns=["l2_error", "l2_rate"])
     assert rf"$1/8$ & \textsuperscript{{a}}{error(frame.l2_error[warned])} &" in source
     assert re.search(
         r"1/16.* & \\multicolumn\{2\}\{c\}\{\\textsuperscript\{b\}failed\} \\\\", source
     )
     assert r"\textsuperscript{a}\,$\Delta t$ is 100\% too large" in source
-    assert r"\textsuperscript{b}\,no dt\_max" in source
+    assert r"\textsuperscript{b}\,it's no `dt\_max'" in source
     assert source.count("textsuperscript") == 4
 
 

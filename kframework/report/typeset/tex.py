@@ -85,7 +85,7 @@ def prose(parts: Prose) -> str:
 
 def escape(text: str) -> str:
     """Text that pdfLaTeX prints as it is; a character it has no glyph for, by its code."""
-    text = re.sub(r"\s+", " ", text)
+    text = re.sub(r"(?<![^ (])'(?=\w)", "‘", re.sub(r"\s+", " ", text))  # an opening quote
     # Two hyphens would join into a dash, and [ or * after \\ would be its argument.
     source = re.sub(r"[^ -]+|-(?=-)", lambda m: "-{}" if m[0] == "-" else _word(m[0]), text)
     return re.sub(r"^[\[*]", r"{\g<0>}", source)
