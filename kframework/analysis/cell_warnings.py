@@ -2,32 +2,82 @@
 
 from __future__ import annotations
 
+from itertools import starmap
+
 import numpy as np
 
 from ..common.arrays import Array
 from ..discrete.adaptive_quadrature import quadrature_warning
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
+from ..plugin.guarded import is_infinite_at_rest
 from ..stepping.energy_watch import EnergyWatch
 from .long_time import Behaviour
 
 UNSTABLE = 4  # times the energy that the equation allows: beyond any stable scheme's overshoot
+DEAD = 1e-30  # of ‖U⁰‖
 NOISE = 1e-12  # of what the slowest mode would leave
 
 
 def cell_warnings(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> list[str]:
+    monotone = ivp.functional.name == "energy" or (ivp.functional.name == "l2" and not ivp.lift)
     return [
+        _blow_up(trajectory),
+        _extinction(ivp, trajectory),
         _oscillation(trajectory.watch),
-        _several_solutions(behaviour.s, behaviour.a),
+        _several_solutions(behaviour.s, behaviour.a) if monotone else "",
         _instability(trajectory, behaviour),
-        _noise(trajectory, behaviour),
-        quadrature_warning("the projection of u₀", ivp.discrete.projection_error(ivp.projection)),
-        quadrature_warning("M and K", ivp.discrete.space.resolution.error),
-        quadrature_warning("the load", ivp.load.quadrature_error()),
-        quadrature_warning("the errors", np.max(trajectory.columns.get("error_doubt", 0))),
+        _unresolved_growth(trajectory, behaviour) if ivp.discrete.reaction else "",
+        _noise(trajectory, behaviour) if ivp.discrete.problem.homogeneous else "",
+        *starmap(quadrature_warning, quadrature_errors(ivp, trajectory).items()),
     ]
+
+
+def quadrature_errors(ivp: InitialValueProblem, trajectory: Trajectory) -> dict[str, float]:
+    """The relative error left in each thing that is integrated."""
+    discrete, columns = ivp.discrete, trajectory.columns
+    errors = {
+        "the projection of u₀": discrete.projection_error(ivp.projection),
+        "M and K": discrete.space.resolution.error,
+        "the load": ivp.load.quadrature_error(),
+        "the errors": np.max(columns.get("error_doubt", 0)),
+    }
+    if weight := ivp.functional.weight:
+        moments = discrete.weight_moments(weight)
+        errors["the weight"] = moments.errors[0] / (moments.sizes[0] + 1e-300)
+    if discrete.reaction:
+        size = columns["reaction_size"].max() + 1e-300
+        errors["the reaction"] = columns["reaction_doubt"].max() / size
+    return errors
+
+
+def _blow_up(trajectory: Trajectory) -> str:
+    if (t := trajectory.blow_up_time) is None:
+        return ""
+    return f"the solution blows up at t = {t:.6g}, where its history ends"
+
+
+def _extinction(ivp: InitialValueProblem, trajectory: Trajectory) -> str:
+    t, norm = trajectory.columns["t"], trajectory.columns["l2_norm"]
+    dead = norm < DEAD * norm[0]
+    if not (dead[-1] and is_infinite_at_rest(ivp.a)):
+        return ""
+    return f"a(0) is infinite, and the solution has died out by t = {t[dead.argmax()]:.4g}"
+
+
+def _unresolved_growth(trajectory: Trajectory, behaviour: Behaviour) -> str:
+    """M + dt·(aK − ∂G/∂U) is definite while dt·(∂g/∂u − aλ₁) < 1."""
+    columns = trajectory.columns
+    rates = columns["growth_rate"] - behaviour.history["a"] * behaviour.values["lambda_1"]
+    steps = np.append(columns["step_size"][1], columns["step_size"][1:])
+    if not (most := np.nan_to_num(steps * rates).max()) > 1:
+        return ""
+    return (
+        f"dt·(∂g/∂u − aλ₁) reaches {most:.3g}: above 1, the step may not resolve the reaction's "
+        "growth, and an implicit one may have several solutions"
+    )
 
 
 def _oscillation(watch: EnergyWatch) -> str:
@@ -58,7 +108,9 @@ def _several_solutions(s: Array, a: Array) -> str:
 
 
 def _instability(trajectory: Trajectory, behaviour: Behaviour) -> str:
-    """For a ≥ m, s′ + mλ₁s ≤ ‖f‖²/m."""
+    """For a ≥ m and E = ‖∇U‖², E′ + mλ₁E ≤ ‖f‖²/m."""
+    if np.isnan(behaviour.least_a):
+        return ""
     load, lambda_1 = behaviour.values["load_norm"], behaviour.values["lambda_1"]
     allowed = max(trajectory.columns["energy"][0], np.square(load / behaviour.least_a) / lambda_1)
     _, reached = trajectory.watch.visited()

@@ -1,4 +1,8 @@
-"""Equilibria under a constant load. With Kφ = F they are φ/a(s), where s·a(s)² = φᵀKφ."""
+"""Equilibria under steady data.
+
+With Kφ = F they are L + φ/a(s), and σ = s − ‖∇L‖² solves σ·a(s)² = φᵀKφ. That needs s = ‖∇U‖², no
+reaction, and some Dirichlet boundary on each piece of the domain.
+"""
 
 from collections.abc import Callable
 from math import log
@@ -17,18 +21,31 @@ NEAR_ZERO = 3  # of ln(s·a²/φᵀKφ): an oscillating a(s) may reach zero from
 
 
 def equilibria_of(ivp: InitialValueProblem) -> list[dict[str, float]]:
-    """Of a problem whose load is constant; none if φ cannot be computed."""
-    space = ivp.discrete.space
+    """Of a problem whose data are steady; none if they cannot be derived or computed."""
+    discrete, pencil = ivp.discrete, ivp.pencil
+    if ivp.functional.name != "energy" or discrete.reaction or pencil.constants:
+        return []
     try:
-        phi = ivp.pencil.solve_like(space.stiffness, ivp.load.vectors()(0.0), stiff=True)
+        load = ivp.load.vectors(discrete.load_vectors)(0.0)
+        phi = pencil.solve_like(pencil.stiffness, load, stiff=True)
     except CellFailure:
         return []
-    norm, slope = (float(norms(gram, phi[None])[0]) for gram in (space.gram(0), space.stiffness))
-    return equilibria(lenient(ivp.a), slope * slope, norm)
+    a, offset = lenient(ivp.a), ivp.lift.square(1, 0.0) if ivp.lift else 0.0
+
+    def norm(alpha: float) -> float:
+        state = ivp.whole(phi / alpha if phi.any() else phi, 0.0)
+        return float(norms(discrete.space.gram(0), state[None])[0])
+
+    energy = float(norms(pencil.stiffness, phi[None])[0]) ** 2
+    found = equilibria(lambda sigma: a(offset + sigma), energy, norm)
+    ranges = "energy", "searched_from", "searched_to"
+    return [row | {name: offset + row[name] for name in ranges} for row in found]
 
 
-def equilibria(a: Callable[[float], float], energy: float, norm: float) -> list[dict[str, float]]:
-    """One row each, given ‖∇φ‖² and ‖φ‖. `a` gives nan where it is negative."""
+def equilibria(
+    a: Callable[[float], float], energy: float, norm: Callable[[float], float]
+) -> list[dict[str, float]]:
+    """One row each, given ‖∇φ‖², and ‖U‖ for a value of a. `a` gives nan where it is negative."""
     if not energy and not all(a(s) for s in np.geomspace(1e-9, 1e2, 100).tolist()):
         return []  # with no load, every state at which a vanishes is at rest
     low, high = min(1, energy or 1) / 10**DECADES, max(1, energy) * 10**DECADES
@@ -41,7 +58,7 @@ def equilibria(a: Callable[[float], float], energy: float, norm: float) -> list[
         {
             "energy": s,
             "a": a(s),
-            "l2_norm": norm / a(s) if norm else 0.0,
+            "l2_norm": norm(a(s)),
             "stable": rising,  # (s·a²)′ = a·(a + 2s·a′)
             "searched_from": low if energy else 0.0,
             "searched_to": high,

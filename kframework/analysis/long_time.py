@@ -16,26 +16,44 @@ from ..plugin.guarded import lenient
 class Behaviour(NamedTuple):
     history: dict[str, Array]  # further columns over the recorded times
     values: dict[str, float]  # columns of the row
-    s: Array  # the energies visited
+    s: Array  # the values visited
     a: Array  # the coefficient there
-    least_a: float  # from s = 0 to the largest visited
+    least_a: float  # from s = 0 to the largest visited; nan if the bounds' other hypotheses fail
 
 
 def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Behaviour:
     a, lambda_1, load = lenient(ivp.a), ivp.pencil.lambda_min, ivp.load.peak()
-    t, l2, energy, work = (trajectory.columns[k] for k in ("t", "l2_norm", "energy", "work"))
-    history = {
-        "a": np.array([a(s) for s in energy.tolist()]),
-        "lyapunov": antiderivative(a, energy) / 2 - work,
-    }
+    t, l2, energy, recorded = (trajectory.columns[k] for k in ("t", "l2_norm", "energy", "s"))
+    history = {"a": np.array([a(s) for s in recorded.tolist()])}
+    if has_lyapunov_energy(ivp):
+        history["lyapunov"] = _lyapunov_energy(a, trajectory.columns)
     values = {"decay_rate": decay_rate(t, l2), "lambda_1": lambda_1, "load_norm": load}
-    low, high = trajectory.watch.visited()
+    name, signed = ivp.functional.name, ivp.functional.name == "integral"
+    low, high = trajectory.watch.visited() if name == "energy" else (recorded.min(), recorded.max())
     s, visited = scan(a, low, high)
-    least_a = min(visited.min(), scan(a, 0, low)[1].min()) if low else visited.min()
-    if least_a >= 1 and at_least_one(a):
+    # The bounds test the equation with U and with −Δ_h U, and ask of a only that it is at least 1.
+    if not (ivp.discrete.problem.homogeneous and lambda_1):
+        return Behaviour(history, values, s, visited, nan)
+    below = scan(a, -max(-low, high), max(-low, high)) if signed else scan(a, 0, low)
+    least_a = min(visited.min(), below[1].min()) if low or signed else visited.min()
+    if least_a >= 1 and at_least_one(a) and (not signed or at_least_one(lambda s: a(-s))):
         history["l2_bound"], history["energy_bound"] = bounds(t, l2[0], energy[0], load, lambda_1)
         values["l2_radius"], values["h1_radius"] = absorbing_radii(load, lambda_1)
     return Behaviour(history, values, s, visited, least_a)
+
+
+def has_lyapunov_energy(ivp: InitialValueProblem) -> bool:
+    """Only with s = ‖∇U‖² is the equation a gradient flow."""
+    problem = ivp.discrete.problem
+    return ivp.functional.name == "energy" and (problem.steady or problem.homogeneous)
+
+
+def _lyapunov_energy(a: Callable[[float], float], columns: dict[str, Array]) -> Array:
+    """½∫₀ˢa − (F, U) − ∫P(U), with P′ = g."""
+    potential, doubt = (columns.get(name, np.zeros(1)) for name in ("potential", "potential_doubt"))
+    if not doubt.max() <= 1e-6 * np.abs(potential).max():
+        potential = potential * nan
+    return antiderivative(a, columns["energy"]) / 2 - columns["work"] - potential
 
 
 def decay_rate(times: Array, norms: Array) -> float:
@@ -79,7 +97,7 @@ def _integral(a: Callable[[float], float], start: float, stop: float) -> float:
 def scan(a: Callable[[float], float], low: float, high: float) -> tuple[Array, Array]:
     """(s, a(s)) across a range, at even steps in s and in ln s."""
     s = np.linspace(low, high, 193)
-    if high > 0:
+    if high > 0 and low >= 0:
         s = np.union1d(s, np.geomspace(max(low, 1e-9 * high), high, 64))
     return s, np.array([a(value) for value in s.tolist()])
 

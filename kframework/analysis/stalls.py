@@ -97,7 +97,8 @@ def _of_stall_in_dt(coarse: Row, fine: Row, norm: str, others: Sequence[Row]) ->
     # A space error varies from cell to cell, and its gradient is the same at any step. So are those
     # of undamped stiff modes, but they make up most of ∇U.
     fixed = _same(coarse, fine, "h1_error") and fine["h1_error"] < _size(fine, "h1") / 2
-    return SPACE if fixed and not _smooth(fine, norm) else ""
+    rough = fine["l2_error"] <= space_ceiling(fine) if norm == "l2" else not _smooth(fine, norm)
+    return SPACE if fixed and rough else ""
 
 
 def _varied(row: Row, others: Sequence[Row], step: str) -> list[Row]:
@@ -134,5 +135,5 @@ def _smooth(row: Row, norm: str) -> bool:
 
 
 def _at_rounding(row: Row, norm: str) -> bool:
-    condition = row["space_degree"] ** 2 / (row["lambda_1"] * row["h"] ** 2)  # of K, roughly
+    condition = row["space_degree"] ** 2 / ((row["lambda_1"] or 1) * row["h"] ** 2)  # of K, roughly
     return bool(row[f"{norm}_error"] < max(1e-11, 2e-15 * condition) * _size(row, norm))

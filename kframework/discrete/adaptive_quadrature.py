@@ -10,13 +10,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..equation.features import DEEPEST, Features, Pieces
 from ..equation.profiles import Profiles
+from ..geometry.quadrature import Rule
 from .discretization import Discretization
 from .patches import Patch, PiecePatch
 
@@ -28,6 +29,15 @@ SAMPLE = 40  # cells
 SMOOTH = 1e-2  # data this close to a polynomial on every cell have no feature that a sample misses
 
 Integrals = Callable[[PiecePatch], Array]  # over each piece, as (fields, pieces, integrals)
+
+
+class Region(Protocol):
+    """A space's cells, or some of their facets."""
+
+    grid: Any
+    dimension: int
+
+    def piece_patches(self, using: Rule, pieces: Pieces) -> Iterator[PiecePatch]: ...
 
 
 class Effort(NamedTuple):
@@ -82,7 +92,7 @@ def _spread(count: int) -> Array:
 
 
 def refine(
-    space: Discretization,
+    space: Region,
     cells: Array,
     degree: int,
     features: Features,
@@ -175,7 +185,7 @@ def quadrature_warning(what: str, error: float) -> str:
 
 
 def _compare(
-    space: Discretization, pieces: Pieces, degree: int, integrals: Integrals
+    space: Region, pieces: Pieces, degree: int, integrals: Integrals
 ) -> tuple[Array, Array]:
     """The integrals by the Gauss rule, and by how much the Lobatto rule differs."""
     values, closed = (

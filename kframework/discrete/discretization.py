@@ -1,4 +1,4 @@
-"""A space on a mesh with its boundary removed, and the integrals over it."""
+"""The space that U lives in, on a mesh, and the integrals over it."""
 
 from __future__ import annotations
 
@@ -11,10 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from ..common.arrays import Array, Sparse
+from ..equation.boundary import neumann_facets
 from ..equation.features import MOST_PIECES, Boxes, Features, Pieces, polynomial_errors
+from ..equation.problem import Boundary
 from ..geometry.grid import Grid, Locator
 from ..geometry.quadrature import Rule
 from ..geometry.shapes import Simplex
+from ..linalg.constants import Constants
 from ..plugin.spaces import Matrix, Space
 from .assembly import Resolution, are_galerkin, assemble, resolution
 from .functions import Located, NodalFunctions, OwnFunctions, PointValues, functions_of
@@ -32,19 +35,27 @@ class Quadrature:
     load: RuleChoice | None = None
     l2_error: RuleChoice | None = None
     h1_error: RuleChoice | None = None
+    reaction: RuleChoice | None = None
 
 
 class Discretization:
-    def __init__(self, grid: Grid, space: Space, quadrature: Quadrature) -> None:
+    def __init__(
+        self, grid: Grid, space: Space, quadrature: Quadrature, boundary: Boundary | None = None
+    ) -> None:
+        conditions, has_values = boundary or Boundary()
+        self.neumann = neumann_facets(grid, conditions)  # as (cells, facets)
+        self.dirichlet = grid.on_boundary & ~self.neumann
+        self.zero_on_boundary = not (conditions or has_values)
         self.grid, self.dimension, self.cell_count = grid, grid.dimension, len(grid.cells)
         self.degree = space.degree or 1  # of approximation, at least
-        self.functions = functions = functions_of(space, grid)
+        self.functions = functions = functions_of(space, grid, self.dirichlet, has_values)
         self.size, self.boundary_nodes = functions.size, functions.boundary_nodes
         nodal = functions if isinstance(functions, NodalFunctions) else None
         self.affine_elements = nodal if grid.is_affine else None  # which have a quick way
         self._named, self._mass_rule = quadrature, space.mass_rule
         self.adapts_load = quadrature.load is None  # a rule that the user names is kept to
         self.error_rules = quadrature.l2_error, quadrature.h1_error
+        self.reaction_rule = quadrature.reaction
         self._grams: dict[tuple[int, RuleChoice], Sparse] = {}
         self._assembling = RLock()
 
@@ -75,6 +86,16 @@ class Discretization:
     @cached_property
     def stiffness(self) -> Sparse:
         return self.gram(1) if self._own[1] is None else self._own[1]
+
+    @cached_property
+    def constants(self) -> Constants | None:
+        if self.zero_on_boundary:
+            return None
+        one = self.functions.interpolate(lambda points: np.ones((len(points), 1)))[:, 0]
+        return Constants.among(one, self.mass, self.stiffness)
+
+    def without_constants(self, states: Array) -> Array:
+        return self.constants.removed(states) if self.constants else states
 
     @cached_property
     def _own(self) -> list[Sparse | None]:

@@ -1,4 +1,7 @@
-"""The functions of a space that vanish on the boundary, from `Elements` or from a `Basis`."""
+"""The functions of a space, from `Elements` or from a `Basis`.
+
+Those that are not zero on Γ_D are left out; or, if there are boundary values, kept as `fixed`.
+"""
 
 from __future__ import annotations
 
@@ -13,9 +16,11 @@ from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure, blaming
 from ..geometry.grid import Grid
 from ..geometry.simplices import reference_slopes
+from ..geometry.surface import Surface
 from ..plugin.spaces import Basis, Elements, Matrix, Space
 
 PointValues = Callable[[Array], Array]  # of some fields: (points, d) → (points, fields)
+ZERO_ON_FACETS = 1e-9  # of the largest basis function
 
 
 class Located(NamedTuple):
@@ -26,31 +31,35 @@ class Located(NamedTuple):
     points: Array  # (points, d)
 
 
-def functions_of(space: Space, grid: Grid) -> NodalFunctions | OwnFunctions:
+def functions_of(
+    space: Space, grid: Grid, dirichlet: Array, keep: bool
+) -> NodalFunctions | OwnFunctions:
+    """`dirichlet` marks Γ_D as (cells, facets), and `keep` says whether its functions stay."""
     with blaming(culprit := f"space '{space.name}'"):
         given = space.elements(grid)
         if isinstance(given, Elements):
-            return NodalFunctions(_checked(given, grid), grid)
+            return NodalFunctions(_checked(given, grid), grid, dirichlet, keep)
         if isinstance(given, Basis):
-            return OwnFunctions(given, grid, culprit)
+            return OwnFunctions(given, grid, dirichlet, keep, culprit)
         raise CellFailure(f"elements() returned {type(given).__name__}, not Elements or a Basis")
 
 
 class NodalFunctions:
-    def __init__(self, elements: Elements, grid: Grid) -> None:
+    def __init__(self, elements: Elements, grid: Grid, dirichlet: Array, keep: bool) -> None:
         self.shape, self._grid = elements.shape, grid
         self.own_matrices = elements.mass, elements.stiffness
         on_facets = grid.shape.on_facets(elements.nodes)
-        self.inside = inside = np.ones(elements.dofs.max() + 1, dtype=bool)
-        for facet, cells in enumerate(grid.on_boundary.T):
-            inside[elements.dofs[cells][:, on_facets[:, facet]]] = False
-        self.size = int(inside.sum())
+        fixed = np.zeros(elements.dofs.max() + 1, dtype=bool)
+        for facet, cells in enumerate(dirichlet.T):
+            fixed[elements.dofs[cells][:, on_facets[:, facet]]] = True
+        self.inside = inside = ~fixed | keep
+        self.size, self.fixed = int(inside.sum()), fixed[inside]
         numbers = np.where(inside, np.cumsum(inside) - 1, self.size)
-        self.dofs = numbers.astype(np.int32)[elements.dofs]  # the boundary's all get `size`
+        self.dofs = numbers.astype(np.int32)[elements.dofs]  # those left out get `size`
         nodes, weights = np.empty((grid.dimension, len(inside))), grid.shape.weights(elements.nodes)
         for axis, coordinate in zip(nodes, grid.points.T, strict=True):
             axis[elements.dofs] = coordinate[grid.cells] @ weights.T
-        self.nodes, self.boundary_nodes = nodes[:, inside].T, nodes[:, ~inside]
+        self.nodes, self.boundary_nodes = nodes[:, inside].T, nodes[:, fixed]
 
     def interpolate(self, u: PointValues) -> Array:
         """(size, fields): the coefficients."""
@@ -73,13 +82,21 @@ class NodalFunctions:
 class OwnFunctions:
     """The same for a `Basis`."""
 
-    def __init__(self, basis: Basis, grid: Grid, culprit: str) -> None:
-        self._basis, self._culprit = basis, culprit
-        self.own_matrices = basis.mass, basis.stiffness
-        self.inside = np.ones(basis.size, dtype=bool)
-        self.inside[np.asarray(basis.boundary, dtype=int)] = False
-        self.size = int(self.inside.sum())
-        self.boundary_nodes = grid.points[np.unique(grid.boundary_facets)].T
+    def __init__(
+        self, basis: Basis, grid: Grid, dirichlet: Array, keep: bool, culprit: str
+    ) -> None:
+        neumann = grid.on_boundary & ~dirichlet
+        self._basis = basis = basis.completed() if keep or neumann.any() else basis
+        self._culprit, self.own_matrices = culprit, (basis.mass, basis.stiffness)
+        fixed = np.zeros(basis.size, dtype=bool)
+        fixed[np.asarray(basis.boundary, dtype=int)] = True
+        if keep and dirichlet.any() and not fixed.any():
+            raise CellFailure("it has no boundary functions, and so cannot take boundary values")
+        if neumann.any():
+            fixed = _fixed_among(fixed, basis, grid, dirichlet, neumann)
+        self.inside = ~fixed | keep
+        self.size, self.fixed = int(self.inside.sum()), fixed[self.inside]
+        self.boundary_nodes = grid.points[np.unique(facet_vertices(grid, dirichlet))].T
         self._extend: Sparse = sparse.eye_array(basis.size, format="csr")[:, self.inside]
         for name, matrix in zip(("mass", "stiffness"), self.own_matrices, strict=True):
             _require_shape(name, matrix, (basis.size,) * 2)
@@ -109,6 +126,37 @@ class OwnFunctions:
             m @ (aslinearoperator(extend) if isinstance(m, LinearOperator) else extend)
             for m in found
         ]
+
+
+def facet_vertices(grid: Grid, chosen: Array) -> Array:
+    """(facets, vertices), for boundary facets that are marked as (cells, facets)."""
+    return grid.boundary_facets[chosen[grid.on_boundary]]
+
+
+def _fixed_among(
+    boundary: Array, basis: Basis, grid: Grid, dirichlet: Array, neumann: Array
+) -> Array:
+    """Those of the boundary functions that are not zero on Γ_D. Others must be left for Γ_N."""
+    random, fixed = np.random.default_rng(0), np.zeros_like(boundary)
+
+    def on(facets: Array) -> tuple[Matrix, int]:
+        surface = Surface(grid, facets)
+        points = surface.shape.rule(8).points(surface.points[surface.cells])
+        cells = surface.parents.repeat(points.shape[2])
+        return basis.values(cells, points.reshape(grid.dimension, -1).T), points.shape[2]
+
+    if dirichlet.any():
+        values, _ = on(dirichlet)
+        traces = np.abs(values.T @ random.standard_normal(values.shape[0]))
+        fixed = boundary & (traces > ZERO_ON_FACETS * traces.max())
+    values, count = on(neumann)
+    free = np.abs(values @ (random.standard_normal(basis.size) * (boundary & ~fixed)))
+    if not (free.reshape(-1, count).max(axis=1) > ZERO_ON_FACETS * free.max()).all():
+        raise CellFailure(
+            "on part of the Neumann boundary, none of its functions is free; for 'sine', that "
+            "boundary must consist of whole sides"
+        )
+    return fixed
 
 
 def _require_shape(name: str, array: Matrix | None, shape: tuple[int, ...]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from math import isfinite
 
@@ -12,60 +12,81 @@ from ..common.arrays import Array
 from ..common.cache import Cached
 from ..common.errors import CellFailure
 from ..equation.expansion import Expansion
-from ..equation.problem import Problem
 from ..equation.profiles import Profiles
-from ..equation.true_energy import TrueEnergy
-from .discretization import Discretization
-from .load_rule import LoadRule, Moments
+from .load_rule import Moments
 
 REMEMBERED = 8192  # times: the stages of one batch of steps, which a control run asks for again
 UNMEASURED = 1000  # weights gathered before their norms are taken, all at once
 
 
-class LoadVectors:
-    """What the loads of all coefficients and schemes on one mesh have in common."""
+class Source:
+    """One term of the load, with what all coefficients and schemes on a mesh have in common.
 
-    def __init__(self, space: Discretization, problem: Problem, energy: TrueEnergy | None) -> None:
-        self.energy = energy
-        self.expansion = Expansion(
-            problem.load_fields,
-            problem.end_time,
-            lambda features: space.sample_points(
-                [space.load_rule], features if space.adapts_load else None
-            ),
-        )
-        using = LoadRule(space, problem.end_time)
-        self.vectors: Cached[Profiles, Moments] = Cached(
-            lambda profiles: using.moments(profiles, 0, "the forcing"),
-            lambda profiles: 8 * space.size * len(profiles.fields),
-        )
+    If it is `diffusive`, its last field is multiplied by a(s) of the exact solution.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        expansion: Expansion,
+        moments: Callable[[Profiles], Moments],
+        size: int,
+        diffusive: bool = False,
+    ) -> None:
+        self.name, self.expansion, self.diffusive = name, expansion, diffusive
+        self.moments = Cached(moments, lambda profiles: 8 * size * len(profiles.fields))
+
+    def vectors(self, profiles: Profiles) -> Array:
+        return self.moments(profiles).vectors
+
+
+Express = Callable[[Source, Profiles], Array]  # the profiles' vectors, in some coordinates
 
 
 class Load:
-    """F(t) for one coefficient, as weights of its profiles' vectors."""
+    """F(t) for one coefficient. `true_a` gives a(s(u(t))), if there is an exact solution."""
 
-    def __init__(self, loads: LoadVectors, a: Callable[[float], float], spacing: float) -> None:
-        self._loads, self._a = loads, a
-        self._terms = loads.expansion.reader(spacing)
-        self._energy = loads.energy.reader(spacing) if loads.energy else None
+    def __init__(
+        self, sources: Sequence[Source], true_a: Callable[[float], float] | None, spacing: float
+    ) -> None:
+        self.terms = [Term(source, true_a, spacing) for source in sources]
+
+    def vectors(self, express: Express) -> Callable[[float], Array]:
+        first, *others = (term.vectors(express) for term in self.terms)
+        return (lambda t: sum((other(t) for other in others), first(t))) if others else first
+
+    def peak(self) -> float:
+        """The largest ‖f(t)‖ at the times asked for so far."""
+        return self.terms[0].peak()
+
+    def quadrature_error(self) -> float:
+        """The largest at those times, relative to the largest load; inf if unknown."""
+        sizes, errors = np.sum([term.size_and_error() for term in self.terms], axis=0)
+        return float(errors and errors / (sizes + 1e-300))
+
+
+class Term:
+    """A source as weights of its profiles' vectors."""
+
+    def __init__(
+        self, source: Source, true_a: Callable[[float], float] | None, spacing: float
+    ) -> None:
+        self._source, self._a = source, true_a if source.diffusive else None
+        self._terms = source.expansion.reader(spacing)
         self._weights = lru_cache(maxsize=REMEMBERED)(self._weigh)
         self._profiles: Profiles | None = None
         self._moments: Moments | None = None
         self._unmeasured: list[Array] = []
         self._peak = self._size = self._error = 0.0
 
-    def vectors(
-        self, express: Callable[[Profiles], Array] | None = None
-    ) -> Callable[[float], Array]:
-        """F as a function. `express` gives the profiles' vectors in other coordinates."""
+    def vectors(self, express: Express) -> Callable[[float], Array]:
         weights, current, rows = self._weights, None, np.empty(0)
 
         def load(t: float) -> Array:
             nonlocal current, rows
             profiles, w = weights(t)
             if profiles is not current:
-                rows = express(profiles) if express else self._loads.vectors(profiles).vectors
-                current = profiles
+                rows, current = express(self._source, profiles), profiles
             return w.dot(rows)
 
         return load
@@ -73,26 +94,25 @@ class Load:
     def _weigh(self, t: float) -> tuple[Profiles, Array]:
         profiles, fields = self._terms(t)
         weights = fields[0]
-        if self._energy:
-            a = self._a(self._energy(t))
-            weights = weights + [a * w for w in fields[1]]
+        if self._a:
+            a = self._a(t)
+            scaled = [a * w for w in fields[-1]]
+            weights = weights + scaled if len(fields) > 1 else scaled
         if not isfinite(sum(weights)):
-            raise CellFailure(f"the forcing is infinite or undefined at t = {t:.6g}")
+            raise CellFailure(f"{self._source.name} is infinite or undefined at t = {t:.6g}")
         if profiles is not self._profiles or len(self._unmeasured) > UNMEASURED:
             self._measure()
-            self._moments, self._profiles = self._loads.vectors(profiles), profiles
+            self._moments, self._profiles = self._source.moments(profiles), profiles
         self._unmeasured.append(w := np.array(weights))
         return profiles, w
 
     def peak(self) -> float:
-        """The largest ‖f(t)‖ at the times asked for so far."""
         self._measure()
         return self._peak**0.5
 
-    def quadrature_error(self) -> float:
-        """The largest at those times, relative to the largest load; inf if unknown."""
+    def size_and_error(self) -> tuple[float, float]:
         self._measure()
-        return self._error and self._error / (self._size + 1e-300)
+        return self._size, self._error
 
     def _measure(self) -> None:
         if self._unmeasured and self._moments:

@@ -65,6 +65,12 @@ class LoadRule:
             raise CellFailure(f"{what} is infinite or undefined in part of the domain")
         return Moments(np.ascontiguousarray(padded[:, :-1]), gram, sizes, errors)
 
+    def refined_for(self, profiles: Profiles) -> CompositeRule | None:
+        """The pieces that integrals of these formulas need, if any."""
+        patches = self._patches(self._space.grid.shape.rule(self._space.load_rule))
+        gram = self._integrate(profiles, 0, patches, None)[1]
+        return self._composite_rule(profiles, 0, gram, None)
+
     def _integrate(
         self,
         profiles: Profiles,

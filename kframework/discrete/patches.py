@@ -9,8 +9,9 @@ from math import factorial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Sparse
 from ..equation.features import Pieces
 from ..formulas.evaluate import Sampler
 from ..geometry.grid import Grid
@@ -42,6 +43,10 @@ class Patch(ABC):
     @abstractmethod
     def add_moments(self, padded: Array, fields: Array, order: int) -> None:
         """Add each field's integral against every basis function."""
+
+    @abstractmethod
+    def weighted_mass(self, density: Array, size: int) -> Sparse:
+        """∫ density·v·w for all pairs of the `size` basis functions."""
 
     def gram(self, fields: Array) -> Array:
         flat = (fields * np.sqrt(self.weights)).reshape(len(fields), -1)
@@ -81,6 +86,12 @@ class AffinePatch(Patch):
         for total, part in zip(padded, local, strict=True):
             np.add.at(total, self._dofs.ravel(), part.ravel())
 
+    def weighted_mass(self, density: Array, size: int) -> Sparse:
+        k, products = len(self._values), self._values[:, None] * self._values
+        local = (density * self.weights) @ products.reshape(k * k, -1).T
+        rows, columns = np.repeat(self._dofs, k, axis=1).ravel(), np.tile(self._dofs, k).ravel()
+        return sparse.csr_array((local.ravel(), (rows, columns)), (size + 1,) * 2)[:-1, :-1]
+
 
 class PiecePatch(Patch):
     """Pieces of cells, or whole ones, in any space. Each meets the basis at points of its own."""
@@ -117,6 +128,12 @@ class PiecePatch(Patch):
         weighted = (fields * self.weights).reshape(*fields.shape[:2], -1)
         for component, matrix in enumerate(self.matrices(order)):
             padded[:, :-1] += (matrix.T @ weighted[:, component].T).T
+
+    def weighted_mass(self, density: Array, size: int) -> Sparse:
+        (values,) = self.matrices(0)
+        values = values if sparse.issparse(values) else values @ np.eye(size)
+        weights = sparse.diags_array((density * self.weights).ravel())
+        return sparse.csr_array(values.T @ (weights @ values))
 
 
 class SampledPatches:

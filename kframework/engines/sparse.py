@@ -11,17 +11,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Sparse
 from ..common.errors import NOT_FINITE, CellFailure
 from ..linalg.matrix_function import MatrixFunctions
 from ..linalg.pencil import Pencil
 from ..linalg.recycling import RecentSolutions
 from ..linalg.solvers import Solver
+from ..stepping.blow_up import BlowUp
 from ..stepping.energy_watch import EnergyWatch
-from ..stepping.system import BaseSystem, Equation
+from ..stepping.equation import Equation
+from ..stepping.system import BaseSystem
 from ..stepping.time_loop import march, records
+from .coordinates import equation_in, nodal
 from .ivp import InitialValueProblem
-from .trajectory import Observer, Trajectory, Work, joined
+from .observer import Observer
+from .trajectory import Trajectory, Work, joined
 
 WORTH_A_FACTORISATION = 30  # wasted iterations
 REAL_KEPT = 3  # solvers: an adaptive step needs its c, half of it, and zero
@@ -44,6 +48,24 @@ class SparseSystem(BaseSystem):
     def stiffness(self, u: Array) -> Array:
         return self._pencil.stiffness @ u
 
+    def energy(self, u: Array) -> float:
+        if constants := self._pencil.constants:
+            u = constants.removed(u)
+        return float(u.dot(self._pencil.stiffness @ u))
+
+    def _matrices(self) -> tuple[Sparse, Sparse]:
+        return self._pencil.mass, self._pencil.stiffness
+
+    def _precondition(self, c: complex, rhs: Array, reach: float) -> Array:
+        if c.imag < 0:
+            return self._precondition(c.conjugate(), rhs.conj(), reach).conj()
+        if c.imag:
+            return self._solver_for(complex(c), self._complex, reach).precondition(rhs + 0j)
+        precondition = self._solver_for(c.real, self._real, reach).precondition
+        if np.iscomplexobj(rhs):
+            return precondition(rhs.real.copy()) + 1j * precondition(rhs.imag.copy())
+        return precondition(rhs)
+
     def _solve(self, c: complex, rhs: Array) -> Array:
         if not np.isfinite(rhs).all():
             raise CellFailure(NOT_FINITE)
@@ -63,11 +85,11 @@ class SparseSystem(BaseSystem):
         self._recent.add(u)
         return u
 
-    def _solver_for(self, c: complex, kept: deque[Solver]) -> Solver:
+    def _solver_for(self, c: complex, kept: deque[Solver], reach: float = 1) -> Solver:
         """The nearest one kept, unless it is out of reach or has cost enough extra iterations."""
         if kept:
             nearest = min(kept, key=lambda solver: solver.ratio(c))
-            in_reach = nearest.ratio(c) <= nearest.reach
+            in_reach = nearest.ratio(c) <= max(reach, nearest.reach)
             worn_out = nearest.wasted > WORTH_A_FACTORISATION and nearest.c != c
             kept.remove(nearest)
             if not (in_reach and worn_out):
@@ -87,11 +109,16 @@ class SparseSystem(BaseSystem):
 
 def run_sparse(ivp: InitialValueProblem) -> Trajectory:
     watch, observe = EnergyWatch(), Observer(ivp)
-    system = SparseSystem(ivp.pencil, ivp.equation(ivp.load.vectors(), ivp.exact), ivp.initial)
+    system = SparseSystem(ivp.pencil, equation_in(nodal(ivp), ivp), ivp.initial)
     batches, states = [], deque[Array](maxlen=None if ivp.keep_states else 1)
-    for record in records(march(system, ivp.scheme, ivp.schedule, watch.add)):
-        batches.append(observe([record], record.state[None]))
-        states.append(record.state)
+    blow_up_time = None
+    try:
+        for record in records(march(system, ivp.scheme, ivp.schedule, watch.add)):
+            batches.append(observe([record], record.state[None]))
+            states.append(record.state)
+    except BlowUp as blow_up:
+        blow_up_time = blow_up.t
     columns, kept = joined(batches, ivp.schedule)
     rows = np.array(states)[kept if ivp.keep_states else slice(None)]
-    return Trajectory("sparse", columns, rows, None, Work.of(system, record.steps), watch)
+    work, lift = Work.of(system, record.steps), ivp.whole if ivp.lift else None
+    return Trajectory("sparse", columns, rows, None, lift, work, watch, blow_up_time=blow_up_time)

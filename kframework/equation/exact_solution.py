@@ -7,7 +7,6 @@ from ..common.errors import CellFailure, InputError
 from ..formulas.calculus import derivative, gradient, laplacian
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import AXES, Node
-from ..geometry.grid import Grid
 from ..geometry.integrals import gram, spread
 from ..geometry.triangulation import Triangulation
 
@@ -42,12 +41,14 @@ def off_zero(exact: Node, end: float, boundary: Array, inside: Array, part: floa
 def require_zero(exact: Node, end: float, nodes: Array, inside: Array) -> None:
     # Mesh files round their coordinates, often to seven digits.
     if where := off_zero(exact, end, nodes, inside, 1e-6):
-        raise InputError(f"the exact solution must be zero at the boundary nodes, but {where}")
+        raise InputError(
+            f"the exact solution must be zero at the boundary nodes, but {where}. "
+            'To take the boundary values from it, add boundary = "exact"'
+        )
 
 
-def between_nodes_warning(exact: Node, end: float, grid: Grid, inside: Array) -> str:
-    """Empty unless u is far from zero on the boundary, though it is zero at the nodes."""
-    corners = grid.points[grid.boundary_facets]
+def between_nodes_warning(exact: Node, end: float, corners: Array, inside: Array) -> str:
+    """Empty unless u is far from zero on the facets with these corners, though not at the nodes."""
     weights = np.array([0.39, 0.61, 0.27, 0.45][: corners.shape[1]])  # at no element's node
     between = weights @ corners / weights.sum()
     where = off_zero(exact, end, between.T, inside, FAR_FROM_ZERO)
@@ -87,11 +88,7 @@ def _is_entire(node: Node) -> bool:
 
 
 def _jump(tree: Node, end: float, domain: Triangulation, points: Array) -> str | None:
-    """A place where the tree jumps, if one is found.
-
-    Along random lines in space and time it homes in on the part whose change the derivative
-    explains least. A change that is still there when that part is 1e-11 of the line is a jump.
-    """
+    """A place where the tree jumps, if one is found on random lines in space and time."""
     random, d = np.random.default_rng(0), domain.dimension
 
     def events() -> Array:
@@ -99,8 +96,21 @@ def _jump(tree: Node, end: float, domain: Triangulation, points: Array) -> str |
         return np.vstack([places, end * random.random(LINES)])
 
     first, second = events(), events()
-    direction = second - first
-    low, width, size = np.zeros(LINES), 1.0, 0.0  # the part of each line that is left
+    jumps, places = jumps_between(tree, first, second)
+    for side in (-1e-6, 1e-6):  # a branch cut may run along the boundary
+        jumps &= domain.locate((places + side * (second - first))[:d].T)[0] >= 0
+    found = places[:, jumps.argmax()]
+    return place(found[:d], found[d]) if jumps.any() else None
+
+
+def jumps_between(tree: Node, first: Array, second: Array) -> tuple[Array, Array]:
+    """On which lines between these (x, …, t) the tree jumps, and where.
+
+    On each it homes in on the part whose change the derivative explains least. A change that is
+    still there when that part is 1e-11 of the line is a jump.
+    """
+    direction, lines = second - first, np.arange(first.shape[1])
+    low, width, size = np.zeros(len(lines)), 1.0, 0.0  # the part of each line that is left
     for parts in ZOOMS:
         width /= parts
         along = low[:, None] + width * np.arange(parts + 1)
@@ -109,16 +119,14 @@ def _jump(tree: Node, end: float, domain: Triangulation, points: Array) -> str |
         by_trapezoid = width * slopes[:, 1:] - width * np.diff(slopes) / 2
         worst = np.nan_to_num(np.abs(changes - by_trapezoid)).argmax(axis=1)
         low, size = low + width * worst, size or float(np.quantile(np.abs(values), 0.99))
-    jumps = np.abs(changes[np.arange(LINES), worst]) > LEAST_JUMP * size
-    for side in (-1e-6, 1e-6):  # a branch cut may run along the boundary
-        jumps &= domain.locate((first + direction * (low + side))[:d].T)[0] >= 0
-    found = (first + direction * low)[:, jumps.argmax()]
-    return place(found[:d], found[d]) if jumps.any() else None
+    return np.abs(changes[lines, worst]) > LEAST_JUMP * size, first + direction * low
 
 
 def _along(tree: Node, events: Array, direction: Array) -> tuple[Array, Array]:
     """Values and directional derivatives at (x, …, t) given as (d + 1, lines, points)."""
     sample, t, names = Sampler(events[:-1]), events[-1], [*AXES[: len(events) - 1], "t"]
     partials = zip(names, direction, strict=True)
-    slopes = sum(sample(derivative(tree, name), t) * step[:, None] for name, step in partials)
+    slopes = sum(
+        sample(derivative(tree, name), t) * step[:, None] for name, step in partials if step.any()
+    )
     return np.nan_to_num(sample(tree, t)), np.asarray(slopes)

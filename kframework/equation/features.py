@@ -19,6 +19,7 @@ from ..formulas.tree import AXES, Node, subtract
 from ..geometry.grid import Grid
 from ..geometry.quadrature import CHUNK, Rule
 from ..geometry.shapes import Shape
+from ..geometry.surface import Surface
 
 Field = tuple[Node, float]  # a formula, frozen at a time
 
@@ -39,7 +40,7 @@ class Pieces(NamedTuple):
     depths: Array  # (pieces,): how often the cell was halved
 
     @classmethod
-    def whole(cls, cells: Array, grid: Grid) -> Pieces:
+    def whole(cls, cells: Array, grid: Grid | Surface) -> Pieces:
         count = grid.cells.shape[1]
         corners = np.broadcast_to(np.eye(count), (len(cells), count, count))
         return cls(cells, corners, np.zeros(len(cells), dtype=int))
@@ -51,12 +52,12 @@ class Pieces(NamedTuple):
     def select(self, which: Array | slice) -> Pieces:
         return Pieces(*(part[which] for part in self))
 
-    def halved(self, grid: Grid) -> Pieces:
+    def halved(self, grid: Grid | Surface) -> Pieces:
         children = 2**grid.dimension
         cells, depths = np.repeat(self.cells, children), np.repeat(self.depths + 1, children)
         return Pieces(cells, grid.shape.split(self.corners), depths)
 
-    def placed(self, grid: Grid) -> Array:
+    def placed(self, grid: Grid | Surface) -> Array:
         """Their corners in space, as (pieces, vertices, d)."""
         return self.corners @ grid.points[grid.cells[self.cells]]
 
@@ -134,7 +135,7 @@ class Features:
         )
         self._sizes: dict[Field, float] = {}  # the largest values seen
 
-    def isolate(self, grid: Grid, cells: Array, most: float, jumps: bool) -> Isolated:
+    def isolate(self, grid: Grid | Surface, cells: Array, most: float, jumps: bool) -> Isolated:
         """Halve cells towards narrow features, and `jumps`, into at most so many more pieces."""
         pieces, clear = Pieces.whole(cells, grid), list[Pieces]()
         while True:

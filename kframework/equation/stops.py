@@ -8,7 +8,7 @@ stops are the jumps, the kinks and the pulses' peaks.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +31,10 @@ class Stops(NamedTuple):
     unseen: float  # the longest pulse that a formula's enclosure could not rule out
 
 
-def find_stops(fields: Sequence[Node], points: Array, end: float) -> Stops:
-    """`points` (d, m) stand for the domain, where the fields do not separate."""
+def find_stops(data: Iterable[tuple[Sequence[Node], Array]], end: float) -> Stops:
+    """The data are fields, with points (d, m) that stand for where they live."""
     times, unseen = [np.empty(0)], 0.0
-    for signal in _signals(fields):
+    for signal, points in ((s, points) for fields, points in data for s in _signals(fields)):
         in_space = bool(signal.variables - {"t"})
         samples, values, singular, width = _scan(signal, points if in_space else points[:, :1], end)
         times += [_peaks(samples, row) for row in values]
@@ -57,7 +57,7 @@ def _signals(fields: Sequence[Node]) -> list[Node]:
 
 
 def _is_python(signal: Node) -> bool:
-    return signal.op == "function"
+    return any(part.op == "function" for part in signal.walk())
 
 
 def _scan(signal: Node, points: Array, end: float) -> tuple[Array, Array, Array, float]:
@@ -91,7 +91,12 @@ def _scan(signal: Node, points: Array, end: float) -> tuple[Array, Array, Array,
 def _enclose(signal: Node, points: Array, centres: Array, width: float) -> tuple[Array, Array]:
     """The values (times, points), and for each time a bound on how far they move around it."""
     if _is_python(signal):
-        values, bounds = at_times(signal, points, centres), np.full(len(centres), np.inf)
+        if signal.op == "function" and all(arg.op == "variable" for arg in signal.args):
+            values = at_times(signal, points, centres)  # the quicker way
+        else:
+            sample = Sampler(points)
+            values = np.array([sample(signal, t) for t in centres.tolist()])
+        bounds = np.full(len(centres), np.inf)
     else:
         sample = Sampler(points[:, None])
         sample.shape, times = (len(centres), points.shape[1]), centres[:, None]

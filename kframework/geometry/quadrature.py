@@ -31,6 +31,8 @@ class Rule(NamedTuple):
 @cache
 def rule(dimension: int, choice: int | str) -> Rule:
     """A named rule, or one exact to the given degree."""
+    if not dimension:  # the end of an interval
+        return Rule(np.ones((1, 1)), np.ones(1))
     if choice in (4, 5) and dimension > 1:
         return _symmetric_fifth(dimension)
     if isinstance(choice, int):

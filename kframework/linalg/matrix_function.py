@@ -21,6 +21,7 @@ from .solvers import singular
 TOLERANCE = 1e-12  # the change from one more vector, twice in a row
 MOST_VECTORS = 250
 INVARIANT = 1e-14  # the part of a new vector that is left if the space is complete
+NEAR_ZERO = 1e-3  # times 1/σ: it stands for the eigenvalue 0
 POLE_BEYOND = 10  # 1/γ over the eigenvalue at which f has made half its change
 
 Function = Callable[[Array], Array]
@@ -83,4 +84,5 @@ class MatrixFunctions:
 
     @cached_property
     def _spectrum(self) -> Array:
-        return np.geomspace(self._pencil.lambda_min, self._top, 200)
+        lowest = self._pencil.lambda_min or NEAR_ZERO / self._pencil.shift
+        return np.geomspace(lowest, self._top, 200)

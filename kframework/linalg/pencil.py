@@ -13,11 +13,13 @@ from scipy.sparse.linalg import ArpackNoConvergence, eigsh, lobpcg
 
 from ..common.arrays import Array, Sparse
 from ..geometry.grid import Grid
+from .constants import Constants
 from .solvers import ConjugateGradients, Factorization, Solver, conjugate_gradients, operator
 
 DENSE = 60  # up to this size eigenvalues come from dense matrices
 LARGEST_FACTORED_3D = 4000  # unknowns; beyond, fill-in makes multigrid the faster
 ABOVE_LOWEST = 5  # 1/σ over λ₁: smooth data lie in the first few modes
+ALL_STIFFNESS = 1e6  # times σ: M + cK then preconditions K to five digits
 SINGULAR = 0.01  # M is nearly so if, scaled to a unit diagonal, it has an eigenvalue below this
 
 
@@ -33,6 +35,9 @@ class Matrices(Protocol):
 
     @property
     def stiffness(self) -> Sparse: ...
+
+    @property
+    def constants(self) -> Constants | None: ...
 
 
 class Pencil:
@@ -53,6 +58,10 @@ class Pencil:
     def stiffness(self) -> Sparse:
         return self._space.stiffness
 
+    @cached_property
+    def constants(self) -> Constants | None:
+        return self._space.constants
+
     def solver(self, c: complex) -> Solver:
         return self._kind(self.mass, self.stiffness, c)
 
@@ -63,13 +72,34 @@ class Pencil:
 
     def solve_like(self, matrix: Sparse, rhs: Array, stiff: bool) -> Array:
         """Solve with a matrix that resembles K (if `stiff`) or a mass matrix."""
+        if stiff:
+            return self._solve_stiff(matrix, rhs, self.shifted_solver)
         diagonal = matrix.diagonal()
-        precondition = self.shifted_solver.precondition if stiff else lambda r: r / diagonal
-        return conjugate_gradients(matrix, rhs, precondition)
+        return conjugate_gradients(matrix, rhs, lambda r: r / diagonal)
+
+    def solve_stiffness(self, rhs: Array) -> Array:
+        """Solve with K, by a solver that pays if this is done often."""
+        return self._solve_stiff(self.stiffness, rhs, self._stiffness_solver)
+
+    @cached_property
+    def _stiffness_solver(self) -> Solver:
+        return self.solver(ALL_STIFFNESS * self.shift)
+
+    def _solve_stiff(self, matrix: Sparse, rhs: Array, solver: Solver) -> Array:
+        """Where constants may be added, the solution with mean zero."""
+        if not (constants := self.constants):
+            return conjugate_gradients(matrix, rhs, solver.precondition)
+        return conjugate_gradients(
+            matrix,
+            constants.balanced(constants.balanced(rhs)),  # the first may leave only rounding
+            lambda r: constants.removed(solver.precondition(constants.balanced(r))),
+        )
 
     @cached_property
     def lambda_min(self) -> float:
         """λ₁, the smallest eigenvalue of (K, M)."""
+        if self.constants:
+            return 0.0
         if self.size <= DENSE:
             return 1 / float(linalg.eigvalsh(self.mass.toarray(), self.stiffness.toarray())[-1])
         # Against M + σK, which unlike M is always definite; the eigenvectors are the same.

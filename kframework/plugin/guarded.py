@@ -18,6 +18,7 @@ from .interfaces import Coefficient, Mesh, TimeGrid
 from .spaces import Space
 
 NEEDS_TENSOR_CELLS = "needs a mesh of convex quadrilaterals or hexahedra alone"
+CAP, AT_REST = 1e100, 1e-10  # the value that stands for an infinite a(s), and up to which |s|
 
 
 def triangulate(mesh: Mesh, n: int, domain: bool = False) -> Triangulation:
@@ -65,7 +66,7 @@ def checked(coefficient: Coefficient) -> Callable[[float], float]:
             raise CellFailure(NOT_FINITE)
         try:
             value = float(function(s))
-        except OverflowError:
+        except (OverflowError, ZeroDivisionError):
             value = inf
         except Exception as error:
             who = f"coefficient '{coefficient.name}'"
@@ -77,6 +78,29 @@ def checked(coefficient: Coefficient) -> Callable[[float], float]:
         raise CellFailure(f"a(s) must be positive or zero, but a({s:.6g}) = {value:.6g}")
 
     return a
+
+
+def finite_at_rest(a: Callable[[float], float]) -> Callable[[float], float]:
+    """A checked coefficient such as s^(−1/3), capped so that a solution that dies out stays 0."""
+    if not is_infinite_at_rest(a):
+        return a
+
+    def capped(s: float) -> float:
+        try:
+            return min(a(s), CAP)
+        except Overflow:
+            if abs(s) > AT_REST:
+                raise
+            return CAP
+
+    return capped
+
+
+def is_infinite_at_rest(a: Callable[[float], float]) -> bool:
+    try:
+        return a(0.0) >= CAP
+    except CellFailure as failure:
+        return isinstance(failure, Overflow)
 
 
 def lenient(a: Callable[[float], float]) -> Callable[[float], float]:

@@ -45,8 +45,11 @@ class System(Protocol):
     def solve(self, c: complex, rhs: Array) -> Array:
         """The u with (M + cK) u = rhs, for Re c ≥ 0."""
 
-    def solve_nonlocal(self, c: float, rhs: Array) -> Array:
-        """The u with (M + c·a(s(u)) K) u = rhs; of several, the one that follows the last."""
+    def solve_nonlocal(self, c: float, rhs: Array, t: float | None = None) -> Array:
+        """The u with (M + c·a(s(u, t)) K) u = rhs; of several, the one that follows the last.
+
+        Without t, it is the latest time at which the load has been asked for since the last call.
+        """
 
     def solve_implicit(self, c: float, rhs: Array, t: float) -> Array:
         """The u with M u − c·slope(u, t) = rhs."""
@@ -98,7 +101,7 @@ class TimeGrid(ABC):
 
 
 class Coefficient(ABC):
-    """The diffusion coefficient as a function of s = ‖∇u‖²."""
+    """The diffusion coefficient as a function of s, which by default is ‖∇u‖²."""
 
     name: str
 

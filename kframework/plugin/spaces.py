@@ -31,7 +31,7 @@ class Basis(ABC):
     """Any functions that are smooth within each cell of the mesh."""
 
     size: int  # their number
-    boundary: Sequence[int] = ()  # those that the zero boundary values remove
+    boundary: Sequence[int] = ()  # those that are not zero on the boundary
     mass: Sparse | None = None  # M and K over all of them; by default the core integrates
     stiffness: Sparse | None = None
 
@@ -46,6 +46,10 @@ class Basis(ABC):
     @abstractmethod
     def interpolate(self, u: Callable[[Array], Array]) -> Array:
         """(size, m): the coefficients for m functions; `u` maps points (q, d) to values (q, m)."""
+
+    def completed(self) -> Basis:
+        """The basis with its `boundary` functions, for one that leaves them out when it can."""
+        return self
 
 
 class Space(ABC):

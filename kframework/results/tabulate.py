@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME
+from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, REACTS
 from ..analysis.mesh_series import find_series
 from ..analysis.rates import add_rates
 from ..simulation.outcome import Outcome
@@ -32,6 +32,7 @@ from ..study.columns import (
     own_column,
 )
 from ..study.plan import Plan
+from ..study.schema import Tables
 from .results import Results
 
 PACKAGES = ("numpy", "scipy", "pandas", "scikit-fem", "pyamg", "meshio")
@@ -44,8 +45,8 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
     ]
     series, notices = find_series(plan.cells)
     constants = [key for key in plan.columns if key.startswith("parameter.")]
-    axes = ["problem", *constants, "space", "coefficient", "projection", "time_grid", "tolerance"]
-    add_rates(rows, axes, series)
+    axes = [label for label in LABELS if label not in ("mesh", "integrator")]
+    add_rates(rows, [*axes, *constants, "tolerance"], series)
     counts = name_counts(
         (k for row in rows for k in row if k.startswith("count.")), plan.parameters
     )
@@ -69,7 +70,7 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
         },
         _typed(frame, plan.columns).rename(columns=names),
         history.rename(columns=names),
-        _equilibria(plan, rows, done),
+        _equilibria(plan, rows, done).rename(columns=names),
         _curves(plan, rows, done),
         _pictures(rows, done),
         solutions,
@@ -83,6 +84,7 @@ def _row(number: int, cell: Cell, outcome: Outcome) -> dict[str, Any]:
         END_TIME: cell.problem.end_time,
         COMPARED_AT: cell.compare_at,
         ADAPTIVE: bool(cell.adaptive),
+        REACTS: bool(cell.problem.reaction),
     }
     return {"cell": number, "engine": "", **cell.columns, **known, **outcome.values}
 
@@ -101,24 +103,25 @@ def _typed(frame: pd.DataFrame, parameters: Container[str]) -> pd.DataFrame:
 def _equilibria(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) -> pd.DataFrame:
     """They do not depend on the scheme or its step, so those cells share their rows."""
     own = [key for key in plan.columns if not key.startswith(("integrator.", "time_grid."))]
-    keys = ["problem", "mesh", "space", "coefficient", *own, "n"]
+    keys = ["problem", "mesh", "space", "coefficient", "functional", *own, "n"]
     found = {tuple(rows[i].get(key) for key in keys): o.equilibria for i, o in done.items()}
     table = [dict(zip(keys, key, strict=True)) | row for key, some in found.items() for row in some]
     frame = _typed(pd.DataFrame(table, columns=[*keys, *EQUILIBRIA]), own)
-    return frame.astype({"stable": bool}).rename(columns=plan.columns)
+    return frame.astype({"stable": bool})
 
 
 def _curves(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) -> pd.DataFrame:
-    """Each coefficient over the energies that its cells visit, under the first cell's number."""
+    """Each coefficient over the s that its cells visit, under the first cell's number."""
     groups = defaultdict(list)
     for i in done:
-        groups[rows[i]["coefficient"], plan.cells[i].coefficient.digest].append(i)
+        key = rows[i]["coefficient"], plan.cells[i].coefficient.digest, rows[i]["functional"]
+        groups[key].append(i)
     tables = [np.empty((0, 3))]
     for cells in groups.values():
         points = np.vstack([done[i].arrays["curve"] for i in cells])
         points = points[np.argsort(points[:, 0], kind="stable")]
-        top = points[-1, 0] or 1.0
-        targets = np.union1d(np.linspace(0, top, 200), np.geomspace(1e-6 * top, top, 100))
+        bottom, top = min(points[0, 0], 0), points[-1, 0] if points[-1, 0] > 0 else 1e-300
+        targets = np.union1d(np.linspace(bottom, top, 200), np.geomspace(1e-6 * top, top, 100))
         kept = np.unique(np.searchsorted(points[:, 0], targets).clip(max=len(points) - 1))
         tables.append(np.column_stack([np.full(len(kept), cells[0]), points[kept]]))
     return pd.DataFrame(np.vstack(tables), columns=["cell", "s", "a"]).astype({"cell": int})
@@ -152,7 +155,7 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
     return {
         "title": plan.study._title,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "study": _plain(plan.study._tables),
+        "study": _study(plan.study._tables),
         "study_text": plan.study._text,
         "engine": plan.cells[0].engine,
         "parameters": plan.parameters,
@@ -166,6 +169,15 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
         "platform": f"{platform.system()} {platform.machine()}",
         "plugins": sorted(plugins.values(), key=lambda plugin: plugin["kind"]),
     }
+
+
+def _study(tables: Tables) -> dict[str, Any]:
+    """Each problem also lists the keys that are Python `functions`, and so no formulas."""
+    study = _plain(tables)
+    for plain, table in zip(study["problem"], tables.problem, strict=True):
+        if functions := [key for key, value in table if callable(value)]:
+            plain["functions"] = functions
+    return study
 
 
 def _plain(value: Any) -> Any:

@@ -15,16 +15,16 @@ from ..analysis.equilibria import equilibria_of
 from ..analysis.long_time import long_time_behaviour
 from ..common.arrays import Array
 from ..common.errors import CellFailure, describe
-from ..discrete.discrete_problem import DiscreteProblem
+from ..discrete.functions import facet_vertices
 from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
 from ..equation.exact_solution import between_nodes_warning
 from ..geometry.integrals import spread
-from ..plugin.guarded import checked, derivative_of, grid_times
+from ..plugin.guarded import checked, derivative_of, finite_at_rest, grid_times
 from ..stepping.schedule import GivenTimes, Schedule
 from ..stepping.step_control import ALMOST, AdaptiveSteps
-from ..stepping.trials import UNEQUAL_STEPS
+from ..stepping.trials import BOUNDARY_VALUES, FUNCTIONALS, REACTIONS, UNEQUAL_STEPS, Feature
 from ..study.cell import Cell
 from ..study.columns import HISTORY, MEASURES
 from ..study.preview import MeshPreview
@@ -64,7 +64,7 @@ def compute(
     try:
         with np.errstate(all="ignore"):
             assembled = workspace.assembled(cell.spec)
-            known["dofs"] = assembled.space.size
+            known["dofs"] = assembled.unknowns.size
             outcome = _simulate(cell, assembled, workspace, tick)
     except _OutOfTime as reason:
         outcome = Outcome.failure(str(reason))
@@ -82,10 +82,8 @@ def _simulate(
     boundary = assembled.derived.get(
         ("boundary", cell.problem_key), lambda: _boundary(cell, assembled)
     )
-    schedule = _schedule(cell, assembled, tick)
-    if type(schedule) is not Schedule:
-        workspace.require_able(cell.integrator, UNEQUAL_STEPS)
-    ivp = _pose(cell, workspace.problem(assembled, cell), schedule)
+    ivp = _pose(cell, assembled, workspace, _schedule(cell, assembled, tick))
+    workspace.require_able(cell.integrator, _features(ivp))
     if cell.spec.simplices > LARGE:
         Thread(target=_prepare, args=(cell, assembled, ivp), daemon=True).start()
     trajectory = integrate(ivp, cell.engine, assembled.modal)
@@ -97,19 +95,18 @@ def _simulate(
         boundary,
         *cell_warnings(ivp, trajectory, behaviour),
     ]
-    if cell.has_reference:
-        comparison = against_reference(cell, ivp, trajectory, workspace)
-        history["l2_error"], history["h1_error"] = comparison.errors
-        values["reference_change"] = comparison.change
-        values["nodal_error"], values["superclose_error"] = comparison.nodal
-        warnings.append(comparison.warning)
-    if cell.reference == "exact":
-        t = cell.problem.end_time if cell.compare_at is None else cell.compare_at
-        nodal = ivp.discrete.nodal_errors(t, trajectory.nodal(-1))
-        values["nodal_error"], values["superclose_error"] = nodal
-    values |= _final_and_largest(history)
-    if cell.compare_at is not None:
-        values["l2_error"], values["h1_error"] = _errors_at(cell.compare_at, ivp, trajectory)
+    if trajectory.blow_up_time is not None:  # there is no end time to speak of
+        values = {"blow_up_time": trajectory.blow_up_time, "lambda_1": values["lambda_1"]}
+    else:
+        if cell.has_reference:
+            comparison = against_reference(cell, ivp, trajectory, workspace)
+            history["l2_error"], history["h1_error"] = comparison.errors
+            values["reference_change"] = comparison.change
+            values["nodal_error"], values["superclose_error"] = comparison.nodal
+            warnings.append(comparison.warning)
+        values |= _final_and_largest(history)
+        if cell.reference == "exact":
+            values |= _against_exact(cell, ivp, trajectory)
 
     row = {name: float(value) for name, value in values.items()} | {
         "solves": trajectory.work.solves,
@@ -126,7 +123,7 @@ def _simulate(
         "curve": np.column_stack([behaviour.s, behaviour.a]),
         **sampled_solution.arrays(cell, assembled, trajectory),
     }
-    key = "equilibria", cell.problem_key, cell.coefficient.digest
+    key = "equilibria", cell.equation_key
     found = assembled.derived.get(key, lambda: equilibria_of(ivp)) if cell.problem.steady else []
     return Outcome(row, found, arrays)
 
@@ -145,15 +142,31 @@ def _schedule(cell: Cell, assembled: AssembledSpace, tick: Callable[[float], Non
     return GivenTimes(end, steps, samples, tick, times.tolist())
 
 
-def _pose(cell: Cell, discrete: DiscreteProblem, schedule: Schedule) -> InitialValueProblem:
+def _features(ivp: InitialValueProblem) -> list[Feature]:
+    """Those that a scheme may not have been written for."""
+    has = {
+        UNEQUAL_STEPS: type(ivp.schedule) is not Schedule,
+        REACTIONS: ivp.discrete.reaction,
+        **{feature: ivp.functional.name == name for name, feature in FUNCTIONALS.items()},
+        BOUNDARY_VALUES: ivp.discrete.lift,
+    }
+    return [feature for feature in has if has[feature]]
+
+
+def _pose(
+    cell: Cell, assembled: AssembledSpace, workspace: Workspace, schedule: Schedule
+) -> InitialValueProblem:
+    a = checked(cell.coefficient.plugin)
     return InitialValueProblem(
-        discrete,
+        workspace.problem(assembled, cell),
         cell.projection,
         cell.integrator.plugin,
-        checked(cell.coefficient.plugin),
+        finite_at_rest(a) if cell.problem.unforced else a,
         derivative_of(cell.coefficient.plugin),
         cell.columns["h"],
         schedule,
+        cell.functional.plugin,
+        workspace.true_functional(assembled, cell),
         exact_errors=cell.reference == "exact",
         keep_states=cell.has_reference or cell.solutions == "all",
         accuracy=ACCURACY_IF_COMPARED if cell.has_reference else ACCURACY,
@@ -167,14 +180,25 @@ def _final_and_largest(history: dict[str, Array]) -> dict[str, float]:
     return {name: value for name, value in (final | largest).items() if name in MEASURES}
 
 
-def _errors_at(t: float, ivp: InitialValueProblem, trajectory: Trajectory) -> Array:
-    """Of the final state, against the exact solution at another time."""
-    norms = ivp.discrete.error_norms
-    assert norms
-    final, spacing = trajectory.states[-1:], ivp.schedule.record_spacing
-    errors = norms.errors(np.array([t]), final, spacing, trajectory.subspace)[:2, 0]
-    if not np.isfinite(errors).all():
-        raise CellFailure(f"the exact solution is infinite or undefined at compare_at = {t:.6g}")
+def _against_exact(
+    cell: Cell, ivp: InitialValueProblem, trajectory: Trajectory
+) -> dict[str, float]:
+    """The errors of the final state that the history lacks."""
+    t, final = (
+        cell.problem.end_time if cell.compare_at is None else cell.compare_at,
+        trajectory.nodal(-1),
+    )
+    nodal, superclose = ivp.discrete.nodal_errors(t, final)
+    errors = {"nodal_error": nodal, "superclose_error": superclose}
+    if cell.compare_at is not None and (norms := ivp.discrete.error_norms):
+        l2, h1, _ = norms.errors(np.array([t]), final[None], ivp.schedule.record_spacing, None)[
+            :, 0
+        ]
+        if not np.isfinite(l2 + h1):
+            raise CellFailure(
+                f"the exact solution is infinite or undefined at compare_at = {t:.6g}"
+            )
+        errors |= {"l2_error": l2, "h1_error": h1}
     return errors
 
 
@@ -187,10 +211,11 @@ def _prepare(cell: Cell, assembled: AssembledSpace, ivp: InitialValueProblem) ->
 
 
 def _boundary(cell: Cell, assembled: AssembledSpace) -> str:
-    """Refuse an exact solution that is not zero at this mesh's nodes; warn if it is only there."""
+    """Refuse an exact solution that is not zero at Γ_D's nodes; warn if it is only there."""
     u, end, space = cell.problem.exact, cell.problem.end_time, assembled.space
-    if u is None:
+    if u is None or cell.problem.boundary_values is u:
         return ""
     inside = spread(assembled.domain)
     MeshPreview(cell.spec.mesh).require_zero(u, end, space, inside)
-    return between_nodes_warning(u, end, space.grid, inside)
+    corners = space.grid.points[facet_vertices(space.grid, space.dirichlet)]
+    return between_nodes_warning(u, end, corners, inside)

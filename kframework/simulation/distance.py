@@ -36,6 +36,8 @@ class Distance:
         space, u, reference = self._own.space, ours.nodal(-1), theirs.nodal(-1)
         if self._other is self._own:
             return space.nodal_errors(lambda points: np.zeros((len(points), 1)), u - reference)
+        if space.grid.slits and not space.zero_on_boundary:  # a node does not tell its side
+            return np.full(2, np.nan)
         their_functions = self._other.space.functions
 
         def values(points: Array) -> Array:

@@ -14,7 +14,7 @@ from ..common.errors import CellFailure
 from ..plugin.interfaces import History, System
 from ..plugin.runge_kutta import DiagonallyImplicit
 from ..stepping.schedule import Schedule
-from ..stepping.step_control import ALMOST, AdaptiveSteps, Attempt, l2_norm
+from ..stepping.step_control import ALMOST, FINEST, LAST_DIGITS, AdaptiveSteps, Attempt, l2_norm
 from ..stepping.stepper import Stepper
 
 LOOSEST, TIGHTEST = 1e-5, 1e-12  # tolerances, relative to ‖∇U‖
@@ -97,8 +97,10 @@ class ReferenceSteps(AdaptiveSteps):
                 raise CellFailure("it would take too long to compute")
             uncontrolled += after.uncontrolled
             if recorded:
-                if uncontrolled > NEGLIGIBLE * max(before, before := l2_norm(system, u)):
-                    when = after.history.times[-1]
+                when = after.history.times[-1]
+                if uncontrolled > NEGLIGIBLE * max(
+                    before, before := system.whole_square(u, when) ** 0.5
+                ):
                     raise CellFailure(
                         f"before t = {when:.6g} the solution changes too abruptly to follow"
                     )
@@ -109,8 +111,17 @@ class ReferenceSteps(AdaptiveSteps):
         return interval / ceil(interval / self.longest * (1 - ALMOST)) / 2**self.halvings
 
     def excess(self, before: Stepper, after: Stepper, errors: list[Array]) -> float:
-        allowed = self.tolerance**2 * max(before.energy, after.energy) + 1e-300
-        return (max(map(after.system.energy, errors)) / allowed) ** 0.5
+        system, weight = after.system, after.system.equation.weight_of_mass
+        size, squares = max(before.energy, after.energy), list(map(system.energy, errors))
+        if weight:
+            size += weight * system.whole_square(after.history[-1], after.history.times[-1])
+            squares = [
+                s + weight * e.dot(system.mass(e)) for s, e in zip(squares, errors, strict=True)
+            ]
+        return float(max(squares) / (self.tolerance**2 * size + 1e-300)) ** 0.5
+
+    def shortest(self, t: float, longest: float) -> float:
+        return max(LAST_DIGITS * t, FINEST * longest)
 
     def collapsed(self, before: Stepper, attempt: Attempt, t: float, dt: float) -> Stepper:
         """From rest or at a singular load no step meets a relative tolerance, harmlessly or not."""

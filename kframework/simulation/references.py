@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.cell_warnings import quadrature_errors
 from ..common import machine
 from ..common.arrays import Array
 from ..common.cache import CACHE
@@ -25,6 +26,7 @@ from ..discrete.discretization import Quadrature
 from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
+from ..stepping.blow_up import BlowUp
 from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
 from .distance import Distance
@@ -106,7 +108,7 @@ class _Sequence:
     def extend(self, level: _Level) -> None:
         cell = self._cell
         space = self._workspace.assembled(level.spec) if self._refined else self._own
-        key = cell.reference, cell.problem_key, cell.coefficient.digest, cell.projection
+        key = cell.reference, cell.equation_key, cell.projection
         theirs, self._quadrature_error = space.references.get(
             (*key, level.halvings, cell.steps, self._times, self._stops),
             lambda: self._compute(space, level.halvings),
@@ -132,7 +134,8 @@ class _Sequence:
                 f"better one {obstacle}"
             )
         if self._unresolved:
-            yield "its finest mesh does not resolve f or u₀"
+            data = "f, b or u₀" if self._cell.problem.boundary.has_values else "f or u₀"
+            yield f"its finest mesh does not resolve {data}"
         if self._stops.unseen > UNSEEN * self._cell.problem.end_time:
             yield f"it would miss a pulse in the load shorter than {self._stops.unseen:.0e}"
         if self._refined and self._quadrature_error > HARMLESS_QUADRATURE:
@@ -152,8 +155,9 @@ class _Sequence:
             accuracy=max(schedule.tolerance, ivp.accuracy) if self._refined else ivp.accuracy,
         )
         trajectory = integrate(reference, "auto", space.modal)
-        errors = reference.load.quadrature_error(), reference.discrete.projection_error("l2")
-        return trajectory, max(errors)
+        if trajectory.blow_up_time is not None:
+            raise BlowUp(trajectory.blow_up_time)
+        return trajectory, max(quadrature_errors(reference, trajectory).values())
 
 
 def _levels(cell: Cell) -> list[_Level]:
@@ -173,8 +177,13 @@ def _levels(cell: Cell) -> list[_Level]:
     room, levels = machine.bytes_available() + CACHE.held(), []
     for i in range(REFINED_LEVELS):
         scale = 2**i if richer else 2 ** (i + 1)
-        finer = SpaceSpec(
-            spec.mesh, spec.n * scale, space, Quadrature(), d, spec.simplices * scale**d, crowding
+        finer = replace(
+            spec,
+            n=spec.n * scale,
+            space=space,
+            quadrature=Quadrature(),
+            simplices=spec.simplices * scale**d,
+            crowding=crowding,
         )
         if finer.unknowns <= most[d] and finer.bytes < room:
             levels.append(_Level(finer, i + (degree or 3) // 3))  # cubics need more in time

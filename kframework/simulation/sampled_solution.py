@@ -14,7 +14,7 @@ from .workspace import AssembledSpace
 
 def arrays(cell: Cell, assembled: AssembledSpace, trajectory: Trajectory) -> dict[str, Array]:
     """Those that the cell asks for."""
-    found = _picture(assembled, trajectory) if cell.picture else {}
+    found = _picture(assembled, trajectory) if cell.picture and not trajectory.blow_up_time else {}
     if cell.solutions != "none":
         found |= _solution(assembled, trajectory, every=cell.solutions == "all")
     return found
@@ -30,20 +30,22 @@ def _solution(assembled: AssembledSpace, trajectory: Trajectory, every: bool) ->
     points, cells, probe, zeros = assembled.derived.get("vertices", lambda: _vertices(assembled))
     rows = slice(None) if every else slice(-1, None)
     values, times = (probe @ trajectory.nodal(rows).T).T, trajectory.columns["t"][rows]
-    values[:, zeros] = 0  # rather than 1e-17
+    if not assembled.spec.boundary.has_values:
+        values[:, zeros] = 0  # rather than 1e-17
     return {"points": points, "cells": cells, "times": times, "values": values}
 
 
 def _vertices(assembled: AssembledSpace) -> tuple[Array, Array, Matrix, Array]:
-    """The mesh, split for higher degrees; the matrix for the values at its vertices; the boundary.
+    """The mesh, split for higher degrees; the matrix for the values at its vertices; its zeros.
 
-    If the space's functions jump, each cell has vertices of its own.
+    If the space's functions jump, also across a slit, each cell has vertices of its own.
     """
     space = assembled.space
     halvings = ((assembled.spec.space.plugin.degree or 2) - 1).bit_length()
-    if _is_continuous(space):
+    if _is_continuous(space) and (space.zero_on_boundary or not space.grid.slits):
         grid = space.grid.refined(1 << halvings)
-        return grid.points, grid.cells, space.probe(grid.points)[0], grid.boundary_facets
+        zeros = grid.cells[:0] if space.neumann.any() else grid.boundary_facets
+        return grid.points, grid.cells, space.probe(grid.points)[0], zeros
     pieces = Pieces.whole(np.arange(space.cell_count), space.grid)
     for _ in range(halvings):
         pieces = pieces.halved(space.grid)

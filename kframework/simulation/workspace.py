@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,10 +14,16 @@ from ..common.digests import digest
 from ..common.errors import CellFailure
 from ..discrete.discrete_problem import DiscreteProblem
 from ..discrete.discretization import Discretization
+from ..discrete.functions import facet_vertices
+from ..discrete.unknowns import Unknowns
 from ..engines.modal.engine import ModalEngine
 from ..engines.modal.guard import is_built_in
+from ..equation.problem import Problem
 from ..equation.stops import Stops, find_stops
-from ..equation.true_energy import TrueEnergy
+from ..equation.true_functional import TrueFunctional
+from ..formulas.calculus import derivative, gradient
+from ..formulas.substitution import substitute
+from ..formulas.tree import number
 from ..geometry.integrals import spread
 from ..geometry.triangulation import Triangulation
 from ..linalg.pencil import Pencil
@@ -27,6 +33,7 @@ from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
 
 PLACES = 256  # at which a load that does not separate is searched for pulses
+SOME_U = 0.37  # at which a reaction is searched for them: unlikely to be one of its zeros
 PIXELS = 96
 # Beyond what grows with the mesh, or has a section of the cache to itself:
 SPACE_BYTES = 2e7  # the pixels' probe, and small dense matrices
@@ -39,10 +46,11 @@ class AssembledSpace:
     def __init__(self, spec: SpaceSpec) -> None:
         self.spec = spec
         grid = grid_for(spec.space.plugin, spec.mesh.plugin, spec.n)
-        self.space = Discretization(grid, spec.space.plugin, spec.quadrature)
-        if not self.space.size:
-            raise CellFailure("the mesh has no interior node, so the solution is zero; raise n")
-        self.pencil, self.modal = Pencil(self.space), ModalEngine()
+        self.space = Discretization(grid, spec.space.plugin, spec.quadrature, spec.boundary)
+        self.unknowns = Unknowns(self.space)
+        if not self.unknowns.size:
+            raise CellFailure("the mesh has no interior node, so there is no unknown; raise n")
+        self.pencil, self.modal = Pencil(self.unknowns), ModalEngine()
         self.problems, self.references, self.derived = Section(), Section(), Section()
 
     @cached_property
@@ -50,14 +58,23 @@ class AssembledSpace:
         return triangulate(self.spec.mesh.plugin, self.spec.n, domain=True)
 
     def stops(self, cell: Cell) -> Stops:
-        """Where the cell's load jumps or peaks in time."""
+        """Where the cell's data jump or peak in time."""
+        return self.derived.get(("stops", cell.problem_key), lambda: self._stops(cell.problem))
 
-        def find() -> Stops:
-            points = spread(self.domain)
-            some = np.random.default_rng(0).permutation(points.shape[1])[:PLACES]
-            return find_stops(cell.problem.load_fields, points[:, some], cell.problem.end_time)
-
-        return self.derived.get(("stops", cell.problem_key), find)
+    def _stops(self, problem: Problem) -> Stops:
+        space, u, b = self.space, problem.exact, problem.boundary_values
+        inside = [*problem.load_fields]
+        if problem.reaction:
+            inside.append(substitute(problem.reaction, "u", number(SOME_U)))
+        data = [(inside, spread(self.domain))]
+        if problem.has_flux:
+            on_neumann = space.grid.points[facet_vertices(space.grid, space.neumann)].mean(axis=1)
+            data.append((gradient(u, space.dimension) if u else [problem.flux], on_neumann.T))
+        if self.unknowns.size < space.size:
+            data.append(([b, derivative(b, "t")], space.boundary_nodes))
+        random = np.random.default_rng(0)
+        some = ((fields, x[:, random.permutation(x.shape[1])[:PLACES]]) for fields, x in data)
+        return find_stops(some, problem.end_time)
 
     @cached_property
     def raster(self) -> tuple[Sparse, Array, Array]:
@@ -76,7 +93,7 @@ class Workspace:
 
     def __init__(self, free_bytes: Callable[[], float] = machine.bytes_available) -> None:
         self.free_bytes = free_bytes
-        self._spaces, self._energies, self._trials = Section(), Section(), Section()
+        self._spaces, self._functionals, self._trials = Section(), Section(), Section()
 
     def assembled(self, spec: SpaceSpec) -> AssembledSpace:
         if spec.key not in self._spaces:
@@ -87,27 +104,29 @@ class Workspace:
         return assembled.problems.get(
             cell.problem_key,
             lambda: DiscreteProblem(
-                assembled.space, assembled.pencil, cell.problem, self._energy(assembled, cell)
+                assembled.space, assembled.unknowns, assembled.pencil, cell.problem
             ),
             PROBLEM_BYTES + 3 * 8 * assembled.space.size,  # an initial value for each projection
         )
 
-    def require_able(self, integrator: Choice, feature: Feature) -> None:
-        """Fail the cell of a scheme that was not written for this feature."""
-        if not is_built_in(scheme := integrator.plugin):
-            found = self._trials.get(
-                (integrator.digest, feature), lambda: obstacle(scheme, feature)
-            )
-            if found:
+    def require_able(self, integrator: Choice, features: Sequence[Feature]) -> None:
+        """Fail the cell of a scheme that was not written for these features."""
+        if features and not is_built_in(scheme := integrator.plugin):
+            key = integrator.digest, *features
+            if found := self._trials.get(key, lambda: obstacle(scheme, *features)):
                 raise CellFailure(found)
 
-    def _energy(self, assembled: AssembledSpace, cell: Cell) -> TrueEnergy | None:
+    def true_functional(self, assembled: AssembledSpace, cell: Cell) -> TrueFunctional | None:
         if (exact := cell.problem.exact) is None:
             return None
-        domain = assembled.domain
-        key = cell.problem_key, digest(domain.points.tobytes(), domain.cells.tobytes())
-        return self._energies.get(
+        domain, functional = assembled.domain, cell.functional
+        key = (
+            cell.problem_key,
+            functional.digest,
+            digest(domain.points.tobytes(), domain.cells.tobytes()),
+        )
+        return self._functionals.get(
             key,
-            lambda: TrueEnergy(exact, cell.problem.end_time, domain),
+            lambda: TrueFunctional(functional.plugin, exact, cell.problem.end_time, domain),
             PROBLEM_BYTES + 8 * domain.cells.size * domain.dimension,  # its cells' corners
         )

@@ -1,6 +1,6 @@
 """The nonlocal solve as a scalar root problem.
 
-Let E(α) be the energy of the solution of (M + cαK) u = rhs. We seek s = E(a(s)), as a zero of
+Let E(α) be ‖∇u‖², or ‖u‖², for the solution of (M + cαK) u = rhs. We seek s = E(a(s)), a zero of
 
     g(x) = ln E(a(eˣ)) − x,    x = ln s.
 
@@ -105,7 +105,7 @@ class RootFollower:
                 self._slope = slope = (g - last_g) / (x - last_x)
 
             # Where a hardly depends on s, α is right long before s is.
-            mismatch = _relative(self._lenient(s), alpha)
+            mismatch = relative(self._lenient(s), alpha)
             error = mismatch if mismatch < abs(g) else abs(g)
             stalled = abs(g) > abs(last_g) / 2
             if error <= TOLERANCE or (error <= NOISE and stalled):
@@ -130,7 +130,7 @@ class RootFollower:
         raise CellFailure(f"the nonlocal solve did not converge; it had reached s = {exp(x):.6g}")
 
 
-def _relative(value: float, alpha: float) -> float:
+def relative(value: float, alpha: float) -> float:
     """|value/α − 1|, where α may be zero."""
     return abs(value / alpha - 1) if alpha else inf if value else 0.0
 

@@ -38,7 +38,7 @@ def safe_step(
         return 2 * (log(a(exp(x + sign * distance)) + SMALLEST) - log(alpha + SMALLEST))
 
     covered, monotone, rootless = 0.0, True, True
-    for distance, change, trend in _samples(psi, length):
+    for distance, change, trend in samples(psi, length):
         monotone = monotone and 1 + sign * trend > 0
         rootless = rootless and distance + abs(change) < abs(g)
         if not (monotone or rootless):
@@ -47,7 +47,7 @@ def safe_step(
     return sign * covered if covered > SHORT else _where_defined(a, x, sign * min(length, SHORT))
 
 
-def _samples(psi: Callable[[float], float], length: float) -> Iterator[tuple[float, float, float]]:
+def samples(psi: Callable[[float], float], length: float) -> Iterator[tuple[float, float, float]]:
     """(distance, ψ, its slope since the last sample) along a length, from ψ(0) = 0."""
     distance, value, slope, pace = 0.0, 0.0, 0.0, FIRST_PACE
     for _ in range(MOST_PACES):

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
-from .system import BaseSystem, Equation
+from .equation import Equation
+from .system import BaseSystem
 
 MOST_SOLVES = 200_000  # in a trial, which then has an endless loop
 
@@ -41,7 +42,7 @@ class DiagonalSystem(BaseSystem):
     def energy(self, u: Array) -> float:
         return float((self._weights * u).dot(u))
 
-    def _gradient_of_s(self, u: Array, t: float) -> Array:
+    def _gradient_of_energy(self, u: Array) -> Array:
         return 2 * self._weights * u
 
     def _solve(self, c: complex, rhs: Array) -> Array:
@@ -65,6 +66,9 @@ class DenseSystem(BaseSystem):
 
     def stiffness(self, u: Array) -> Array:
         return self._stiffness @ u
+
+    def _matrices(self) -> tuple[Sparse, Sparse]:
+        return sparse.csr_array(self._mass), sparse.csr_array(self._stiffness)
 
     def _solve(self, c: complex, rhs: Array) -> Array:
         if self.solves > MOST_SOLVES:

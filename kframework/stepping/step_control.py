@@ -19,6 +19,7 @@ from ..common.arrays import EPSILON, Array
 from ..common.errors import NOT_FINITE, CellFailure
 from ..plugin.interfaces import Integrator
 from ..plugin.runge_kutta import has_embedded_pair
+from .blow_up import BlowUp, Growth
 from .schedule import Schedule
 from .stepper import SchemeError, Stepper
 from .system import BaseSystem
@@ -28,8 +29,12 @@ SHRINK, GROW = 0.2, 2.0  # the most that a step changes
 GROW_MULTISTEP = 1.5  # BDF3 is zero-stable up to about this ratio
 AFTER_FAILURE = 0.25  # for a step whose equations could not be solved
 LAST_DIGITS = 32 * EPSILON  # of t: no step is shorter
-FINEST = 2.0**-40  # of the longest step: nor shorter than that
+FINEST = 2.0**-40  # of the longest step, or of t if that is less: nor shorter than that
 ALMOST = 1e-9  # a step this close to a stop lands on it
+
+
+class Collapse(CellFailure):
+    """The shortest step does not stand."""
 
 
 class Attempt(NamedTuple):
@@ -50,11 +55,17 @@ class AdaptiveSteps(Schedule):
     rungs: ClassVar[int] = 4
 
     def advance(self, stepper: Stepper) -> Iterator[tuple[Stepper, bool]]:
-        t, wanted, n = 0.0, inf, 0
+        t, wanted, n, growth = 0.0, inf, 0, Growth()
         for stop in (*self.stops, self.end):
             longest = self.longest_within(stop - t)
             while t < stop:
-                stepper, wanted = self._one_step(stepper, t, stop, longest, wanted)
+                try:
+                    stepper, wanted = self._one_step(stepper, t, stop, longest, wanted)
+                except Collapse:
+                    if growth.is_unbounded():
+                        raise BlowUp(t) from None
+                    raise
+                growth.add(stepper.dt, stepper.history[-1])
                 t, n = stepper.history.times[-1], n + 1
                 yield stepper, self.records(n, t)
 
@@ -63,7 +74,7 @@ class AdaptiveSteps(Schedule):
     ) -> tuple[Stepper, float]:
         """The stepper after the next step that stands, and the step wanted after that."""
         system, scheme = stepper.system, stepper.scheme
-        bookmark, shortest = system.bookmark(), max(LAST_DIGITS * t, FINEST * longest)
+        bookmark, shortest = system.bookmark(), self.shortest(t, longest)
         growth = GROW if scheme.memory == 1 else GROW_MULTISTEP
         while True:
             rung = max(self._on_ladder(min(wanted, longest), longest), shortest)
@@ -104,19 +115,22 @@ class AdaptiveSteps(Schedule):
     def _on_ladder(self, dt: float, longest: float) -> float:
         return longest * 2 ** (floor(self.rungs * log2(dt / longest) + ALMOST) / self.rungs)
 
+    def shortest(self, t: float, longest: float) -> float:
+        return max(LAST_DIGITS * t, FINEST * min(longest, t or longest))
+
     def longest_within(self, interval: float) -> float:
         """The longest step between two stops that are so far apart."""
         return self.longest
 
     def excess(self, before: Stepper, after: Stepper, errors: list[Array]) -> float:
         system = after.system
-        size = max(1.0, l2_norm(system, after.history[-1]))
+        size = max(1.0, system.whole_square(after.history[-1], after.history.times[-1]) ** 0.5)
         return max(l2_norm(system, error) for error in errors) / (self.tolerance * size)
 
     def collapsed(self, before: Stepper, attempt: Attempt, t: float, dt: float) -> Stepper:
         """What to do when the shortest step does not stand."""
         reason = attempt.failure or f"its error is still {attempt.excess:.2g} times the tolerance"
-        raise CellFailure(f"at t = {t:.6g}: the step size has collapsed to {dt:.1e}, and {reason}")
+        raise Collapse(f"at t = {t:.6g}: the step size has collapsed to {dt:.1e}, and {reason}")
 
     def records(self, n: int, t: float) -> bool:
         """Every step at first, then every second, and so on: how many there are is not known."""

@@ -14,6 +14,7 @@ from ..plugin.interfaces import History, Integrator
 from ..plugin.runge_kutta import RungeKutta
 from .system import BaseSystem, shallow_copy
 
+FLOOR = 1e-16  # a gradient below 1e-8 of U has few digits
 _UNCHANGING = (int, float, str, bool, type(None))
 
 
@@ -25,7 +26,7 @@ class Stepper:
     def __init__(self, system: BaseSystem, scheme: Integrator) -> None:
         self.system, self.scheme = system, deepcopy(scheme)  # its notes last one run
         self.history = history_of((system.initial.copy(),), (0.0,), ())
-        self.energy, self.dt = system.energy(system.initial), nan  # of the last state, and its step
+        self.energy, self.dt = self._energy(system.initial, 0.0), nan  # of the last state; its step
         self.uncontrolled = 0.0  # the change in that step, if it stood though beyond a tolerance
 
     def step(self, t: float, dt: float, arrival: float) -> None:
@@ -70,7 +71,7 @@ class Stepper:
         history = self.history
         if not isinstance(u, np.ndarray) or u.shape != history[-1].shape or u.dtype.kind != "f":
             raise SchemeError(_wrong_state(self.scheme, u))
-        self.energy, self.dt = self.system.energy(u), dt
+        self.energy, self.dt = self._energy(u, arrival), dt
         if not isfinite(self.energy):
             raise CellFailure(NOT_FINITE)
         if not u.flags.writeable:
@@ -80,6 +81,13 @@ class Stepper:
         else:
             states, times = (*history[-kept:], u), (*history.times[-kept:], arrival)
             self.history = history_of(states, times, (*history.steps, dt)[-kept:])
+
+    def _energy(self, u: Array, t: float) -> float:
+        """‖∇U‖², but never so small beside U that it is mere rounding."""
+        system = self.system
+        if weight := system.equation.weight_of_mass:
+            return system.whole_energy(u, t) + FLOOR * weight * system.whole_square(u, t)
+        return system.energy(u)
 
     def _blamed(self, error: BaseException) -> CellFailure:
         if isinstance(error, CellFailure):

@@ -8,40 +8,26 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from math import inf
 from typing import TypeVar
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
 from ..plugin.differences import differentiate
 from ..plugin.guarded import lenient
+from .equation import Equation
+from .jacobian import Jacobian
+from .modelled_root import ModelledRootFollower
+from .newton import solve_reacting
 from .nonlocal_root import RootFollower
 from .stages import StageSolver, decoupled
 
 Thing = TypeVar("Thing")
 APPLIED = "matrix_functions"  # the count of `apply`, whose solves depend on the engine
-
-
-def _no_exact_solution(t: float) -> Array:
-    raise CellFailure("system.exact needs a problem with an exact solution")
-
-
-@dataclass(frozen=True)
-class Equation:
-    """All of it but M and K, in the engine's coordinates."""
-
-    a: Callable[[float], float]
-    load: Callable[[float], Array]
-    da: Callable[[float], float] | None = None  # else by differences
-    exact: Callable[[float], Array] = _no_exact_solution
-    # Of the real mesh and space. A trial problem has none, and stands for a fine one.
-    h: float = 1e-4
-    dofs: int | None = None
-    dimension: int = 1
+Bookmark = tuple[RootFollower, StageSolver, Array]
 
 
 class BaseSystem(ABC):
@@ -52,10 +38,24 @@ class BaseSystem(ABC):
         self.da = equation.da or partial(differentiate, lenient(self.a))
         self.h, self.dimension = equation.h, equation.dimension
         self.dofs = equation.dofs or len(initial)
+        self.equation, self._functional, self._lifted = (
+            equation,
+            equation.functional,
+            equation.lifted,
+        )
+        self._reaction = equation.reaction
         self.initial, self.counts = initial, dict[str, float]()
         self.solves = self.rejected = 0  # linear systems, and steps
-        self._root, self._stages = RootFollower(self.a, self.s(initial, 0.0)), StageSolver()
+        follower = RootFollower if equation.monotone else ModelledRootFollower
+        self._root, self._stages = follower(self.a, self.s(initial, 0.0)), StageSolver()
+        self._last_solution = initial  # of an implicit equation with a reaction
         self._rank_one: tuple[complex, Array, Array] | None = None  # the last one's c·a, Ku and z
+        self._load_times, self._time = (
+            list[float](),
+            0.0,
+        )  # since the last `solve_nonlocal`; its own
+        if equation.lifted:
+            self.load = self._noting_times
 
     def __deepcopy__(self, memo: object) -> BaseSystem:
         return self  # a scheme that has kept its system is copied at each adaptive step
@@ -76,38 +76,79 @@ class BaseSystem(ABC):
         """A solver for M Yᵢ + Σⱼ weightsᵢⱼ K Yⱼ = Rᵢ, with the Y and R in rows."""
         return decoupled(weights, self._solve, self.stiffness)
 
+    def _precondition(self, c: complex, rhs: Array, reach: float) -> Array:
+        """The solution for any c within this factor."""
+        return self._solve(c, rhs)
+
+    def _matrices(self) -> tuple[Sparse, Sparse]:
+        """M and K, in a system that can have a reaction."""
+        raise NotImplementedError
+
     def energy(self, u: Array) -> float:
         return float(u.dot(self.stiffness(u)))
 
+    def whole_energy(self, u: Array, t: float) -> float:
+        """‖∇U‖², boundary values included."""
+        return self.energy(u) + self._lifted.energy(t) if self._lifted else self.energy(u)
+
+    def whole_square(self, u: Array, t: float) -> float:
+        """‖U‖², the same."""
+        return self._lifted.square(u, t) if self._lifted else float(u.dot(self.mass(u)))
+
     def s(self, u: Array, t: float) -> float:
-        return self.energy(u)
+        return self._functional(u, t) if self._functional else self.whole_energy(u, t)
 
     def _gradient_of_s(self, u: Array, t: float) -> Array:
+        return self._functional.gradient(u, t) if self._functional else self._gradient_of_energy(u)
+
+    def _gradient_of_energy(self, u: Array) -> Array:
         return 2 * self.stiffness(u)
 
     def reaction(self, u: Array, t: float) -> Array:
-        return np.zeros(len(u))
+        return self._reaction.vector(u, t) if self._reaction else np.zeros(len(u))
 
     def slope(self, u: Array, t: float) -> Array:
-        return self.load(t) - self.a(self.s(u, t)) * self.stiffness(u)
+        slope = self.load(t) - self.a(self.s(u, t)) * self.stiffness(u)
+        return slope + self._reaction.vector(u, t) if self._reaction else slope
 
     def solve(self, c: complex, rhs: Array) -> Array:
         self._admit(c, rhs)
         self.solves += 1
         return self._solve(c, rhs)
 
-    def solve_nonlocal(self, c: float, rhs: Array) -> Array:
+    def solve_nonlocal(self, c: float, rhs: Array, t: float | None = None) -> Array:
         self._admit(c, rhs, real=True)
-        u, solves = self._root.follow(lambda a: self._solve(c * a, rhs), self.energy)
+        self._time = time = max(self._load_times, default=self._time) if t is None else t
+        self._load_times.clear()
+        u, solves = self._root.follow(lambda a: self._solve(c * a, rhs), lambda u: self.s(u, time))
         self.solves += solves
         return u
 
+    def _noting_times(self, t: float) -> Array:
+        """With boundary values s needs a time. If a scheme gives none, its load's is meant."""
+        self._load_times[:] = [max([t, *self._load_times])]
+        return self.equation.load(t)
+
     def solve_implicit(self, c: float, rhs: Array, t: float) -> Array:
         self._admit(c, rhs, real=True)
-        return self.solve_nonlocal(c, rhs + c * self.load(t))
+        if self._reaction:
+            return self._solve_reacting(np.array([[c]]), rhs, [t], self._last_solution[None])[0]
+        return self.solve_nonlocal(c, rhs + c * self.load(t), t)
+
+    def _solve_reacting(
+        self, weights: Array, rhs: Array, times: Sequence[float], start: Array
+    ) -> Array:
+        stages, solves = solve_reacting(self, weights, rhs, times, start)
+        self._last_solution, self.solves = stages[-1].copy(), self.solves + solves
+        return stages
 
     def solve_jacobian(self, c: complex, u: Array, t: float, rhs: Array) -> Array:
         """M − cJ = M + c·a K + c·a′ (Ku)(∇s)ᵀ, so Sherman and Morrison's formula applies."""
+        if self._reaction:
+            self._admit(c, rhs)
+            jacobian = Jacobian(self, np.array([[c]]), u[None], [t], exact=True)
+            self.solves += jacobian.cost
+            return jacobian.solve(rhs[None])[0]
         s, pull = self.s(u, t), self.stiffness(u)
         ca, gradient = c * self.a(s), self._gradient_of_s(u, t)
         v = self.solve(ca, rhs)
@@ -122,6 +163,14 @@ class BaseSystem(ABC):
         return v - c * da * gradient.dot(v) / (1 + c * da * gradient.dot(z)) * z
 
     def _solve_stages(self, weights: Array, u: Array, times: Sequence[float]) -> list[Array]:
+        if self._reaction:  # from implicit Euler's states at those times, which are stable ones
+            rhs, self._last_solution = self.mass(u), u
+            steps = zip(weights.sum(axis=1).clip(min=0), times, strict=True)
+            stiff = (
+                np.abs(weights).sum(axis=1).max() * self._reaction.derivative(u, times[0]).largest
+            )
+            start = [self.solve_implicit(c, rhs, t) if stiff > 1 / 2 else u for c, t in steps]
+            return list(self._solve_reacting(weights, rhs, times, np.array(start)))
         stages, solves = self._stages.solve(self, weights, u, times)
         self.solves += solves
         return list(stages)
@@ -138,12 +187,14 @@ class BaseSystem(ABC):
             self.counts[name] = 0
         self.counts[name] += float(amount)
 
-    def bookmark(self) -> tuple[RootFollower, StageSolver]:
+    def bookmark(self) -> Bookmark:
         """Where the nonlinear solvers are, for `return_to`: a rejected step must not move them."""
-        return shallow_copy(self._root), shallow_copy(self._stages)
+        return shallow_copy(self._root), shallow_copy(self._stages), self._last_solution
 
-    def return_to(self, bookmark: tuple[RootFollower, StageSolver]) -> None:
-        self._root, self._stages = shallow_copy(bookmark[0]), shallow_copy(bookmark[1])
+    def return_to(self, bookmark: Bookmark) -> None:
+        root, stages, self._last_solution = bookmark
+        self._root, self._stages = shallow_copy(root), shallow_copy(stages)
+        self._load_times.clear()
 
     def _admit(self, c: complex, rhs: Array, real: bool = False) -> None:
         if not (c.real >= 0 and abs(c) < inf) or (real and isinstance(c, complex)):

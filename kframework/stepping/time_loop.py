@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..common.arrays import Array
 from ..plugin.interfaces import History, Integrator
+from .blow_up import BlowUp
 from .schedule import Schedule
 from .stepper import Stepper
 from .system import BaseSystem
@@ -36,13 +37,18 @@ def march(
     start, last_checkpoint = Stepper(system, scheme), 0
     watch(0.0, start.energy)
     yield Checkpoint(True, 0, nan, start.history, start.scheme)
-    for n, (stepper, recorded) in enumerate(schedule.advance(start), 1):
-        t = stepper.history.times[-1]
-        watch(t, stepper.energy)
-        if recorded or n - last_checkpoint == CHECKPOINT_STEPS:
-            last_checkpoint = n
-            schedule.tick(t / schedule.end)
-            yield Checkpoint(recorded, n, stepper.dt, stepper.history, stepper.scheme)
+    try:
+        for n, (stepper, recorded) in enumerate(schedule.advance(start), 1):
+            t = stepper.history.times[-1]
+            watch(t, stepper.energy)
+            if recorded or n - last_checkpoint == CHECKPOINT_STEPS:
+                last_checkpoint = n
+                schedule.tick(t / schedule.end)
+                yield Checkpoint(recorded, n, stepper.dt, stepper.history, stepper.scheme)
+    except BlowUp:  # its last state ends the history
+        if not recorded:
+            yield Checkpoint(True, n, stepper.dt, stepper.history, stepper.scheme)
+        raise
 
 
 class Record(NamedTuple):

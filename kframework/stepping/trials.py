@@ -1,12 +1,14 @@
-"""Whether a scheme can take a feature that it may not have been written for.
+"""Whether a scheme can take features that it may not have been written for.
 
-A scheme with the weights of equal steps still runs on unequal ones, and gives plausible numbers. So
-before it meets such a feature it solves a five-unknown problem with a known solution, with and
-without it. It passes if the feature costs it no order.
+One that forgets the reaction, or has the weights of equal steps, still runs, and gives plausible
+numbers. So before it meets such features it solves a five-unknown problem that has them, and a
+known solution. On a wider equation it must converge, though perhaps with a lower order, as a scheme
+that takes G explicitly may. Unequal steps must cost it no order.
 """
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from itertools import cycle, islice
 from math import log2
 from typing import NamedTuple
@@ -25,6 +27,8 @@ UNEQUAL, MILDLY_UNEQUAL = (1, 2, 1.5, 0.75), (1, 1.25, 0.8)
 HARMLESS = 3  # times the error without the feature
 ROUNDING = 1e-9
 ORDER_LOST = 0.4
+CONVERGING = 0.7  # the least order
+WAIVER = "To run it as it is, set skip_trial = True on its class"
 
 
 class Feature(NamedTuple):
@@ -32,51 +36,76 @@ class Feature(NamedTuple):
     remedy: str
 
 
+_BY_S = "take a of system.s(u, t), and not of system.energy(u)"
 UNEQUAL_STEPS = Feature("unequal steps", "take its weights from history.times")
-FEATURES = (UNEQUAL_STEPS,)
+REACTIONS = Feature("reactions", "add system.reaction(u, t), or use slope or solve_implicit")
+FUNCTIONALS = {name: Feature(f"the functional {name}", _BY_S) for name in ("l2", "integral")}
+BOUNDARY_VALUES = Feature(
+    "boundary values", f"{_BY_S}, and leave the entries of u alone, which are those of U − L"
+)
+FEATURES = (UNEQUAL_STEPS, REACTIONS, *FUNCTIONALS.values(), BOUNDARY_VALUES)
 
 
-def obstacle(scheme: Integrator, feature: Feature) -> str:
-    """Why the scheme cannot take the feature, or ""."""
+def obstacle(scheme: Integrator, *features: Feature) -> str:
+    """Why the scheme cannot take these features, or ""."""
     if scheme.skip_trial is True:
         return ""
-    waiver = "To run it as it is, set skip_trial = True on its class"
+    wider = [feature for feature in features if feature != UNEQUAL_STEPS]
     try:
         with np.errstate(all="ignore"):
-            loss = _loss_of_order(scheme, feature)
+            found = _inconsistency(scheme, wider) if wider else ""
+            found = found or (_loss_of_order(scheme) if UNEQUAL_STEPS in features else "")
     except CellFailure as failure:
-        return (
-            f"'{scheme.name}' could not be tried on {feature.name}, since on a small test problem "
-            f"it fails {failure}. {waiver}"
-        )
-    if not loss:
+        found = f"could not be tried on {_names(features)}, since on a small test problem it fails "
+        found += str(failure)
+    return found and f"'{scheme.name}' {found}. {WAIVER}"
+
+
+def _inconsistency(scheme: Integrator, features: list[Feature]) -> str:
+    if _converges(scheme, features):
+        return ""
+    if not _converges(scheme, []):
+        return f"could not be tried on {_names(features)}: it does not converge without them either"
+    lacking = [f for f in features if len(features) == 1 or not _converges(scheme, [f])] or features
+    remedies = "; and it must ".join(dict.fromkeys(feature.remedy for feature in lacking))
+    return (
+        f"is not written for {_names(lacking)}: on a small test problem it converges to something "
+        f"else. It must {remedies}"
+    )
+
+
+def _converges(scheme: Integrator, features: list[Feature]) -> bool:
+    coarse, fine = (_error(scheme, features, steps) for steps in (STEPS // 4, STEPS // 2))
+    return fine <= 2**-CONVERGING * coarse + ROUNDING
+
+
+def _loss_of_order(scheme: Integrator) -> str:
+    equal, unequal = _error(scheme, [], STEPS), _error(scheme, [UNEQUAL_STEPS], STEPS)
+    if unequal <= HARMLESS * equal + ROUNDING:
+        return ""
+    before = log2((_error(scheme, [], STEPS // 2) + 1e-16) / (equal + 1e-16))
+    after = max(0.0, log2(_error(scheme, [UNEQUAL_STEPS], STEPS // 2) / unequal))
+    if after >= before - ORDER_LOST:
         return ""
     return (
-        f"'{scheme.name}' is not written for {feature.name}: on a small test problem its order "
-        f"falls from {loss[0]:.1f} to {loss[1]:.1f}. It must {feature.remedy}. {waiver}"
+        f"is not written for {UNEQUAL_STEPS.name}: on a small test problem its order falls from "
+        f"{before:.1f} to {after:.1f}. It must {UNEQUAL_STEPS.remedy}"
     )
 
 
-def _loss_of_order(scheme: Integrator, feature: Feature) -> tuple[float, float] | None:
-    """The orders without and with the feature, if it lowers them."""
-    plain, featured = _error(scheme, None, STEPS), _error(scheme, feature, STEPS)
-    if featured <= HARMLESS * plain + ROUNDING:
-        return None
-    orders = (
-        log2((_error(scheme, None, STEPS // 2) + 1e-16) / (plain + 1e-16)),
-        max(0.0, log2(_error(scheme, feature, STEPS // 2) / featured)),
-    )
-    return orders if orders[1] < orders[0] - ORDER_LOST else None
-
-
-def _error(scheme: Integrator, feature: Feature | None, steps: int) -> float:
+def _error(scheme: Integrator, features: Collection[Feature], steps: int) -> float:
     """The largest at any step."""
     schedule = Schedule(1, steps, steps + 1)
-    if feature is UNEQUAL_STEPS:
+    if UNEQUAL_STEPS in features:
         times = np.cumsum(
             [0, *islice(cycle(UNEQUAL if scheme.memory <= 3 else MILDLY_UNEQUAL), steps)]
         )
         schedule = GivenTimes(1, steps, steps + 1, times=(times / times[-1]).tolist())
-    system = manufactured_system()
+    functional = next((name for name, f in FUNCTIONALS.items() if f in features), "energy")
+    system = manufactured_system(functional, REACTIONS in features, BOUNDARY_VALUES in features)
     states = records(march(system, scheme, schedule))
     return max(float(np.abs(state - system.exact(t)).max()) for t, _, _, state in states)
+
+
+def _names(features: Collection[Feature]) -> str:
+    return " or ".join(feature.name for feature in features)

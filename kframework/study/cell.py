@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ..common.digests import digest
 from ..discrete.discretization import Quadrature
-from ..equation.problem import Problem
+from ..equation.problem import Boundary, Problem
 from ..plugin import identity
 from ..plugin.registry import KINDS
 from . import limits
@@ -23,13 +23,18 @@ class SpaceSpec:
     n: int
     space: Choice
     quadrature: Quadrature
+    boundary: Boundary
     dimension: int
     simplices: float  # an estimate, made without building the mesh
     crowding: float = 1.0  # its unknowns over those of a Lagrange space of its degree
 
     @cached_property
     def key(self) -> str:
-        return digest(self.mesh.digest, self.n, self.space.digest, self.quadrature)
+        neumann, has_values = self.boundary
+        conditions = [[(identity.of_tree(f), sign) for f, sign in c.comparisons] for c in neumann]
+        return digest(
+            self.mesh.digest, self.n, self.space.digest, self.quadrature, conditions, has_values
+        )
 
     @property
     def unknowns(self) -> float:
@@ -57,6 +62,7 @@ class Cell:
     spec: SpaceSpec
     integrator: Choice
     coefficient: Choice
+    functional: Choice
     projection: str
     time_grid: Choice
     steps: int  # if adaptive, of the longest
@@ -82,12 +88,16 @@ class Cell:
     def has_equal_steps(self) -> bool:
         return self.time_grid.label == "uniform" and not self.adaptive
 
+    @property
+    def equation_key(self) -> tuple[str, ...]:
+        return self.problem_key, self.coefficient.digest, self.functional.digest
+
     @cached_property
     def key(self) -> str:
         """Equal keys give equal numbers."""
-        plugins = self.integrator.digest, self.coefficient.digest, self.time_grid.digest
+        plugins = self.integrator.digest, self.time_grid.digest
         in_time = self.steps, self.adaptive, self.samples, self.compare_at
         options = self.projection, self.reference, self.engine, self.solutions
         return digest(
-            identity.of_framework(), self.problem_key, self.spec.key, plugins, in_time, options
+            identity.of_framework(), self.equation_key, self.spec.key, plugins, in_time, options
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 from itertools import product
@@ -60,6 +60,17 @@ def name_of(function: object) -> str:
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
 
 
+def distinct(given: Iterable[Choice]) -> list[Choice]:
+    """The choices without repeats, and no two under one label."""
+    choices: dict[str, Choice] = {}
+    for choice in {(choice.label, choice.digest): choice for choice in given}.values():
+        label, copies = choice.label, 1
+        while label in choices:
+            label = f"{choice.label} #{(copies := copies + 1)}"
+        choices[label] = Choice(**{**vars(choice), "label": label})
+    return list(choices.values())
+
+
 class Chooser:
     """Builds each distinct plugin object once. Paths are relative to `folder`."""
 
@@ -68,18 +79,7 @@ class Chooser:
         self._built: dict[object, Choice] = {}
 
     def axis(self, kind: str, entries: list[Any], constants: Mapping[str, float]) -> list[Choice]:
-        """The choices without repeats, and no two under one label."""
-        choices: dict[str, Choice] = {}
-        seen = set()
-        for entry in entries:
-            for choice in self._expand(kind, entry, constants):
-                if (choice.label, choice.digest) not in seen:
-                    seen.add((choice.label, choice.digest))
-                    label, copies = choice.label, 1
-                    while label in choices:
-                        label = f"{choice.label} #{(copies := copies + 1)}"
-                    choices[label] = Choice(**{**vars(choice), "label": label})
-        return list(choices.values())
+        return distinct(c for entry in entries for c in self._expand(kind, entry, constants))
 
     def _expand(self, kind: str, entry: Any, constants: Mapping[str, float]) -> Iterator[Choice]:
         if isinstance(entry, Mapping):

@@ -3,7 +3,10 @@
 from collections import Counter
 from collections.abc import Container, Iterable
 
-LABELS = ("problem", "mesh", "space", "integrator", "coefficient", "projection", "time_grid")
+LABELS = (
+    *("problem", "mesh", "space", "integrator", "coefficient", "functional"),
+    *("projection", "time_grid"),
+)
 SIZES = ("dt_entry", "tolerance", "n", "h", "dt", "steps", "rejected_steps", "dofs")
 # Errors, each with rates in h and dt: "l2_error" has "l2_rate" and "l2_time_rate".
 NORMS = ("l2", "h1", "max_l2", "max_h1", "nodal", "superclose")
@@ -13,17 +16,18 @@ MEASURES = (
     *("l2_error", "h1_error", "max_l2_error", "max_h1_error"),
     *("l2_rate", "h1_rate", "l2_time_rate", "h1_time_rate"),
     *("nodal_error", "superclose_error", *FURTHER_RATES),
-    *("l2_norm", "energy", "decay_rate", "lambda_1", "load_norm", "l2_radius", "h1_radius"),
+    *("l2_norm", "energy", "s", "blow_up_time"),
+    *("decay_rate", "lambda_1", "load_norm", "l2_radius", "h1_radius"),
     *("time_order", "space_degree", "reference", "reference_change", "compared_at"),
     *("solves", "seconds", "engine", "engine_reason", "status", "message"),
 )
 TEXT = (*LABELS, "dt_entry", "reference", "engine", "engine_reason", "status", "message")
 HISTORY = (
     *("t", "l2_norm", "energy", "a", "l2_error", "h1_error"),
-    *("lyapunov", "l2_bound", "energy_bound", "step_size"),
+    *("lyapunov", "l2_bound", "energy_bound", "step_size", "s"),
 )
 EQUILIBRIA = ("energy", "a", "l2_norm", "stable", "searched_from", "searched_to")
-ALL = {"cell", "s", *LABELS, *SIZES, *MEASURES, *HISTORY, *EQUILIBRIA}
+ALL = {"cell", *LABELS, *SIZES, *MEASURES, *HISTORY, *EQUILIBRIA}
 # Columns that give their name up to a parameter. Every new one belongs here, since studies may
 # have a parameter of that name.
 YIELDING = {"time_grid", "tolerance", "rejected_steps", "compared_at", "engine_reason", "step_size"}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from ..equation.stops import MOST_PARTS
 from ..formulas.functions import hiding_notices
@@ -20,6 +20,7 @@ def notices(
         *registry.notices,
         *(notice for mesh in meshes for notice in mesh.notices),
         *hiding_notices(parameters),
+        *(_hidden_solution_notice(cell, parameters) for cell in cells),
         *map(_sampling_notice, cells),
         *(_idle_notice(name, values, cells) for name, values in parameters.items()),
     ]
@@ -41,10 +42,17 @@ def _idle_notice(name: str, values: list[float], cells: list[Cell]) -> str:
     return f"the parameter '{name}' changes nothing, so its rows repeat" if idle else ""
 
 
+def _hidden_solution_notice(cell: Cell, parameters: Container[str]) -> str:
+    if not (cell.problem.reaction and "u" in parameters):
+        return ""
+    return "in the reaction, u is the parameter of that name; write U for the solution"
+
+
 def _sampling_notice(cell: Cell) -> str:
     """What cannot be verified of data given as Python functions."""
     forcing, initial = cell.problem.forcing, cell.problem.initial
     integrated = [forcing, *[initial] * (cell.projection == "l2" or cell.reference == "refined")]
+    integrated += [cell.problem.flux, cell.functional.plugin.weight]
     if not any(field and field.op == "function" for field in integrated):
         return ""
     pulse = f", or a pulse shorter than 1/{MOST_PARTS:,} of the run,"

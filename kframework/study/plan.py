@@ -3,33 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sized
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from math import ceil, inf, nan, prod
 from pathlib import Path
 from typing import Any
 
-from ..common.digests import digest
-from ..common.errors import CellFailure, InputError
+from ..common.errors import InputError
 from ..discrete.discretization import Quadrature
-from ..equation.exact_solution import require_smooth
 from ..equation.problem import Problem
 from ..formulas.evaluate import scalar_function
 from ..formulas.functions import is_reserved
 from ..formulas.parser import parse
-from ..formulas.tree import AXES
-from ..geometry.integrals import spread
-from ..plugin import identity
-from ..plugin.guarded import triangulate
 from ..plugin.registry import KINDS, Registry
 from . import limits
 from .cell import Adaptive, Cell, SpaceSpec
 from .choices import Choice, Chooser
 from .columns import name_parameters
+from .fitting import Fitting
+from .functionals import functionals
 from .notices import notices, yielding_notices
 from .preview import MeshPreview
-from .problems import build_problem, problem_label
+from .problems import build_problem, problem_key, problem_label
 from .schema import Options, constant
 from .study import Study
 
@@ -83,6 +78,7 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
             )
     names = name_parameters(key for cell in cells for key in cell.columns if "." in key)
     remarks = notices(cells, registry, parameters) + yielding_notices(names.values())
+    remarks += planner.fitting.notices.values()
     return Plan(study, cells, names, remarks)
 
 
@@ -93,7 +89,7 @@ class _Planner:
         self.chooser = Chooser(registry, study._path.parent if study._path else Path())
         self.quadrature = Quadrature(**dict(study._tables.quadrature))
         self.previews: dict[str, MeshPreview] = {}
-        self._checked: set[object] = set()
+        self.fitting = Fitting(study, registry)
 
     def cells(self, constants: Mapping[str, float]) -> Iterator[Cell]:
         study, matrix, options = self.study, self.matrix, self.options
@@ -102,6 +98,8 @@ class _Planner:
         for kind in KINDS:
             with study._at("matrix", kind):
                 axes[kind] = self.chooser.axis(kind, getattr(matrix, kind), constants)
+        with study._at("matrix", "functional"):
+            axes["functional"] = functionals(matrix.functional, constants)
         self._count(prod(map(len, axes.values())))
         with study._at("matrix", "dt"):
             entries = [str(entry).strip() for entry in matrix.dt]
@@ -112,20 +110,18 @@ class _Planner:
             problem = build_problem(study, index, constants)
             reference = self._reference(problem, index)
             compare_at = self._compare_at(index, reference, constants)
-            fields = problem.initial, problem.forcing, problem.exact
-            key = digest(problem.end_time, *map(identity.of_tree, fields))
+            key = problem_key(problem)
             for mesh, space in product(axes["mesh"], axes["space"]):
-                in_time = product(axes["time_grid"], tolerances, dts)
-                for integrator, coefficient, projection, (grid, tolerance, entry), (
-                    h,
-                    spec,
-                ) in product(
+                specs = self._specs(index, problem, mesh, space, axes["functional"])
+                for integrator, coefficient, functional, projection, in_time, (h, spec) in product(
                     axes["integrator"],
                     axes["coefficient"],
+                    axes["functional"],
                     matrix.projection,
-                    in_time,
-                    self._specs(index, problem, mesh, space),
+                    product(axes["time_grid"], tolerances, dts),
+                    specs,
                 ):
+                    grid, tolerance, entry = in_time
                     end, dt = problem.end_time, dts[entry](h)
                     steps = self._steps(end, dt, entry, spec.n)
                     adaptive = Adaptive(tolerance, min(dt, end)) if tolerance else None
@@ -135,6 +131,7 @@ class _Planner:
                     columns: dict[str, Any] = {
                         "problem": problem_label(table),
                         **{kind: choice.label for kind, choice in chosen.items()},
+                        "functional": functional.label,
                         "projection": projection,
                         **_parameter_columns(constants, chosen),
                         "dt_entry": entry,
@@ -155,6 +152,7 @@ class _Planner:
                         spec,
                         integrator,
                         coefficient,
+                        functional,
                         projection,
                         grid,
                         steps,
@@ -220,72 +218,20 @@ class _Planner:
         return float(time)
 
     def _specs(
-        self, index: int, problem: Problem, mesh: Choice, space: Choice
+        self, index: int, problem: Problem, mesh: Choice, space: Choice, functionals: list[Choice]
     ) -> list[tuple[float, SpaceSpec]]:
         preview = self.previews.setdefault(mesh.digest, MeshPreview(mesh))
-        if self._first(mesh.digest, space.digest):
-            self._check_fit(preview, space)
+        self.fitting.check_space(preview, space)
         with self.study._at("matrix", "n"):
-            sizes = sorted(self.matrix.n)
-            specs = [preview.spec(n, space, self.quadrature, self.room) for n in sizes]
-        if preview.coarsest and self._first(index, problem, mesh.digest, space.digest):
-            self._check_dimension(index, problem, specs[0])
-            for spec in specs:
-                self._check_nodes(index, problem, spec, preview)
+            specs = [
+                preview.spec(n, space, self.quadrature, problem.boundary, self.room)
+                for n in sorted(self.matrix.n)
+            ]
+        if preview.coarsest:
+            self.fitting.check_functionals(functionals, specs[0])
+            self.fitting.check_problem(index, problem, specs, preview)
         with self.study._at("matrix", "mesh"):
             return [(preview.h(spec.n), spec) for spec in specs]
-
-    def _first(self, *key: object) -> bool:
-        new = key not in self._checked
-        self._checked.add(key)
-        return new
-
-    def _check_fit(self, preview: MeshPreview, space: Choice) -> None:
-        if not (preview.coarsest and (misfit := preview.misfit(space.plugin))):
-            return
-        fitting = []
-        for entry in self.registry.entries:
-            with suppress(Exception):  # it may need parameters
-                fitting += [entry.name] * (
-                    entry.kind == "space" and not preview.misfit(entry.cls())
-                )
-        mesh = f"the {preview.coarsest[1].dimension}D mesh '{preview.mesh.label}'"
-        with self.study._at("matrix", "space"):
-            raise InputError(f"'{space.label}' {misfit}. These fit {mesh}: {', '.join(fitting)}")
-
-    def _check_dimension(self, index: int, problem: Problem, spec: SpaceSpec) -> None:
-        d = spec.dimension
-        has = f"the mesh '{spec.mesh.label}' is {d}D"
-        for key, choice in vars(self.quadrature).items():
-            if choice == "seven-point" and (d != 2 or spec.space.plugin.tensor_cells):
-                cause = has if d != 2 else f"'{spec.space.label}' lives on quadrilaterals"
-                with self.study._at("quadrature", key):
-                    raise InputError(f"'seven-point' is a rule on triangles, and {cause}")
-        for key in ("exact", "initial", "forcing"):
-            tree = getattr(problem, key)
-            if tree and (absent := sorted(tree.variables & set(AXES[d:]))):
-                with self.study._at("problem", index, key):
-                    raise InputError(f"it uses {absent[0]}, but {has}")
-
-    def _check_nodes(
-        self, index: int, problem: Problem, spec: SpaceSpec, preview: MeshPreview
-    ) -> None:
-        n, space = preview.small_space(spec)
-        if space is None:
-            return
-        if n == spec.n and not space.size:
-            with self.study._at("matrix", "n"):
-                raise InputError(
-                    f"with n = {n} the mesh '{spec.mesh.label}' has no interior node for "
-                    f"'{spec.space.label}', so the solution would be zero; raise n"
-                )
-        if problem.exact:
-            with self.study._at("problem", index, "exact"), suppress(CellFailure):
-                domain = triangulate(spec.mesh.plugin, n, domain=True)
-                if self._first(problem, spec.mesh.digest):
-                    require_smooth(problem.exact, problem.end_time, domain)
-                inside = spread(domain)
-                preview.require_zero(problem.exact, problem.end_time, space, inside)
 
 
 def _parameter_columns(constants: Mapping[str, float], chosen: dict[str, Choice]) -> dict[str, Any]:

@@ -10,7 +10,10 @@ from math import inf, isclose
 from ..common.arrays import Array
 from ..common.errors import CellFailure, InputError, blaming
 from ..discrete.discretization import Discretization, Quadrature
+from ..discrete.functions import facet_vertices
+from ..equation.boundary import neumann_facets
 from ..equation.exact_solution import require_zero
+from ..equation.problem import Boundary
 from ..formulas.tree import Node
 from ..geometry.triangulation import Triangulation
 from ..plugin.guarded import NEEDS_TENSOR_CELLS, grid_for, quadrangulate, triangulate
@@ -26,7 +29,7 @@ class MeshPreview:
 
     def __init__(self, mesh: Choice) -> None:
         self.mesh = mesh
-        self._spaces: dict[tuple[int, str], Discretization | None] = {}
+        self._spaces: dict[tuple[int, str, Boundary], Discretization | None] = {}
 
     @cached_property
     def coarsest(self) -> tuple[int, Triangulation] | None:
@@ -44,16 +47,18 @@ class MeshPreview:
             raise InputError(str(failure)) from None
         return h
 
-    def spec(self, n: int, space: Choice, quadrature: Quadrature, room: float) -> SpaceSpec:
+    def spec(
+        self, n: int, space: Choice, quadrature: Quadrature, boundary: Boundary, room: float
+    ) -> SpaceSpec:
         if self.mesh.plugin.powers_of_two and n & (n - 1):
             raise InputError(f"n must be a power of two for the mesh '{self.mesh.label}', not {n}")
         dimension, simplices = 2, 2.0 * n * n
         if self.coarsest:
             first, grid = self.coarsest
             dimension, simplices = grid.dimension, len(grid.cells) * (n / first) ** grid.dimension
-        spec = SpaceSpec(self.mesh, n, space, quadrature, dimension, simplices)
+        spec = SpaceSpec(self.mesh, n, space, quadrature, boundary, dimension, simplices)
         if self.coarsest and len(self.coarsest[1].cells) <= SMALL and spec.bytes <= room:
-            small_n, small = self.small_space(spec)
+            small_n, small = self.small_space(replace(spec, boundary=Boundary()))
             lagrange = spec.unknowns * (small_n / n) ** dimension
             spec = replace(spec, crowding=max(1, small.size / lagrange if small else 1))
         if spec.bytes > room:
@@ -84,8 +89,13 @@ class MeshPreview:
         except InputError:
             if not self._follows_a_curve:
                 raise
-            grid = space.grid
-            require_zero(exact, end, grid.points[grid.boundary_facets.ravel()].T, inside)
+            require_zero(exact, end, self.true_boundary(space), inside)
+
+    def true_boundary(self, space: Discretization) -> Array:
+        """The nodes of Γ_D that lie on the domain's boundary."""
+        if not self._follows_a_curve:
+            return space.boundary_nodes
+        return space.grid.points[facet_vertices(space.grid, space.dirichlet).ravel()].T
 
     @cached_property
     def _follows_a_curve(self) -> bool:
@@ -101,9 +111,21 @@ class MeshPreview:
         n, simplices = spec.n, spec.simplices
         while simplices > SMALL and n > 1:
             n, simplices = n // 2, simplices / 2**spec.dimension
-        if (key := (n, spec.space.digest)) not in self._spaces:
+        if (key := (n, spec.space.digest, spec.boundary)) not in self._spaces:
             self._spaces[key] = None
-            with suppress(CellFailure):
+            with suppress(CellFailure, InputError):
                 grid = grid_for(spec.space.plugin, self.mesh.plugin, n)
-                self._spaces[key] = Discretization(grid, spec.space.plugin, spec.quadrature)
+                self._spaces[key] = Discretization(
+                    grid, spec.space.plugin, spec.quadrature, spec.boundary
+                )
         return n, self._spaces[key]
+
+    def require_facets(self, spec: SpaceSpec) -> None:
+        """That each Neumann condition selects one. A coarser mesh may be too coarse to tell."""
+        if spec.boundary.neumann and self.small_space(spec)[1] is None:
+            with suppress(CellFailure):
+                grid = grid_for(spec.space.plugin, self.mesh.plugin, spec.n)
+                try:
+                    neumann_facets(grid, spec.boundary.neumann)
+                except InputError as error:
+                    raise InputError(f"on '{self.mesh.label}' with n = {spec.n}, {error}") from None

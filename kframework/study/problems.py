@@ -1,18 +1,22 @@
 """From a [problem] table to a `Problem`."""
 
 import pickle
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import wraps
 from typing import Any
 
 import numpy as np
 
+from ..common.digests import digest
 from ..common.errors import InputError
-from ..equation.problem import Problem
+from ..equation.problem import EVERYWHERE, Problem
+from ..formulas.conditions import Condition, parse_condition
 from ..formulas.parser import parse
 from ..formulas.pointwise import is_pointwise
-from ..formulas.tree import AXES, ZERO, Node, python_function
+from ..formulas.substitution import substitute
+from ..formulas.tree import AXES, ZERO, Node, python_function, variable
 from ..plugin import identity
 from ..plugin.signatures import signature
 from .choices import name_of
@@ -20,17 +24,26 @@ from .schema import ProblemTable, constant
 from .study import Study
 
 VARIABLES = (*AXES, "t")
+DATA = {"initial": "u0", "forcing": "f", "reaction": "g", "boundary": "b", "flux": "q"}
+_OF_SOLUTION = re.compile(r"\b[uU](?:_?[xyzt]+\b|\s*\(\s*[xyzt]\s*[,)])")  # ux, u_x, u(x)
+
+
+def text_of(value: Any) -> str:
+    return name_of(value) if callable(value) else str(value).strip()
 
 
 def problem_label(table: ProblemTable) -> str:
-    def text(value: Any) -> str:
-        return name_of(value) if callable(value) else str(value).strip()
-
     if table.name is not None or table.exact is not None:
-        return table.name if table.name is not None else text(table.exact)
-    if table.forcing is None or text(table.forcing) == "0":
-        return text(table.initial)
-    return f"u0 = {text(table.initial)}, f = {text(table.forcing)}"
+        return table.name if table.name is not None else text_of(table.exact)
+    data = {symbol: text_of(getattr(table, key) or 0) for key, symbol in DATA.items()}
+    given = [f"{symbol} = {text}" for symbol, text in data.items() if symbol == "u0" or text != "0"]
+    return ", ".join(given) if len(given) > 1 else text_of(table.initial)
+
+
+def problem_key(problem: Problem) -> str:
+    """Equal keys pose equal problems on one space, which knows Γ_N."""
+    data = problem.forcing, problem.exact, problem.reaction, problem.boundary_values, problem.flux
+    return digest(problem.end_time, *map(identity.of_tree, (problem.initial, *data)))
 
 
 def build_problem(study: Study, index: int, constants: Mapping[str, float]) -> Problem:
@@ -47,20 +60,75 @@ def build_problem(study: Study, index: int, constants: Mapping[str, float]) -> P
     with study._at("problem", index, "end_time"):
         if not (end := constant(table.end_time, constants)) > 0:
             raise InputError(f"it must be positive, not {end}")
-    trees = {}
-    for key in ("exact", "initial", "forcing"):
+    with study._at("problem", index, "neumann"):
+        neumann = tuple(_condition(text, constants) for text in table.neumann or ())
+    trees: dict[str, Node] = {}
+    for key in ("exact", *DATA):
         if (value := getattr(table, key)) is not None:
             with study._at("problem", index, key):
-                if key == "exact" and callable(value):
-                    raise InputError("it must be a formula, since f is derived from it")
-                if callable(value):
-                    on_cells = key == "forcing" or _projects(study)
-                    trees[key] = _function(value, float(end), on_cells)
-                else:
-                    trees[key] = parse(str(value), VARIABLES, constants)
-    if "exact" in trees:
-        return Problem(float(end), trees["exact"], exact=trees["exact"])
-    return Problem(float(end), trees["initial"], trees.get("forcing", ZERO))
+                if key in ("boundary", "flux") and str(value).strip().casefold() == "exact":
+                    if "exact" not in trees:
+                        raise InputError('"exact" needs an exact solution; give a formula')
+                    trees[key] = trees["exact"] if key == "boundary" else ZERO
+                    continue
+                on_cells = key != "boundary" and (key != "initial" or _projects(study))
+                trees[key] = _tree(key, value, constants, float(end), on_cells)
+                _require_use(key, trees, neumann)
+    return Problem(
+        float(end),
+        trees.get("exact") or trees["initial"],
+        None if "exact" in trees else trees.get("forcing", ZERO),
+        trees.get("exact"),
+        None if trees.get("reaction") is ZERO else trees.get("reaction"),
+        trees.get("boundary", ZERO),
+        neumann,
+        trees.get("flux", ZERO),
+    )
+
+
+def _condition(text: str, constants: Mapping[str, float]) -> Condition:
+    return EVERYWHERE if text.strip().casefold() == "all" else parse_condition(text, constants)
+
+
+def _tree(key: str, value: Any, constants: Mapping[str, float], end: float, on_cells: bool) -> Node:
+    if not callable(value):
+        return (
+            _reaction(str(value), constants)
+            if key == "reaction"
+            else parse(str(value), VARIABLES, constants)
+        )
+    if key == "exact":
+        raise InputError("it must be a formula, since f is derived from it")
+    tree = as_tree(value, ("u", *VARIABLES) if key == "reaction" else VARIABLES, end, on_cells)
+    if key == "boundary" and "t" in tree.variables:
+        raise InputError("values that change in time must be a formula, since their rate is needed")
+    return tree
+
+
+def _reaction(text: str, constants: Mapping[str, float]) -> Node:
+    """U stands for the solution too, since a parameter may have taken the name u."""
+    found = _OF_SOLUTION.search(text.rpartition("=")[2])
+    if found and found[0][0] not in constants and found[0] not in constants:
+        raise InputError(
+            f"'{found[0]}' reads two ways. A reaction holds u alone, with no arguments and no "
+            "derivatives; for a product, write *"
+        )
+    names = [name for name in ("u", "U") if name not in constants]
+    return substitute(parse(text, (*names, *VARIABLES), constants), "U", variable("u"))
+
+
+def _require_use(key: str, trees: dict[str, Node], neumann: Sequence[Condition]) -> None:
+    """Refuse boundary data that would be ignored."""
+    if key == "flux" and "exact" in trees:
+        raise InputError("it is derived from exact, so leave it out")
+    if trees[key] is ZERO:
+        return
+    if key == "flux" and not neumann:
+        raise InputError('it needs a Neumann boundary, such as neumann = "x = 1" or "all"')
+    if key == "boundary" and EVERYWHERE in neumann:
+        raise InputError('with neumann = "all" no boundary is left for it; did you mean flux?')
+    if key == "boundary" and trees.get("exact", trees[key]) is not trees[key]:
+        raise InputError('with an exact solution it must be "exact", or be left out')
 
 
 def _projects(study: Study) -> bool:
@@ -69,11 +137,14 @@ def _projects(study: Study) -> bool:
     return refined or study._tables.matrix.projection != ["interpolate"]
 
 
-def _function(function: Callable[..., Any], end: float, on_cells: bool) -> Node:
+def as_tree(
+    function: Callable[..., Any], variables: Sequence[str], end: float, on_cells: bool
+) -> Node:
     parameters = signature(getattr(function, "pyfunc", function)).parameters.values()  # vectorized
-    names = [p.name for p in parameters if p.default is p.empty or p.name in VARIABLES]
-    if not set(names) <= set(VARIABLES):
-        raise InputError(f"a function's arguments must be named x, y, z or t, not {names}")
+    names = [p.name for p in parameters if p.default is p.empty or p.name in variables]
+    if not set(names) <= set(variables):
+        allowed = f"{', '.join(variables[:-1])} or {variables[-1]}"
+        raise InputError(f"a function's arguments must be named {allowed}, not {names}")
     if isinstance(function, np.vectorize) and function.otypes is None:
         function = copy(function)
         function.otypes = "d"  # or a 0 at the first point makes every value a whole number

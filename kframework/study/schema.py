@@ -89,6 +89,12 @@ def _single(value: Any) -> Any:
     return value
 
 
+def _conditions(value: Any) -> list[Any]:
+    if callable(value):
+        raise InputError('expected conditions in quotes, such as "x = 1", and not a function')
+    return [] if value in ([], ()) else listed(value)
+
+
 def _each(convert: Callable[[Any], Any]) -> BeforeValidator:
     return BeforeValidator(lambda value: list(dict.fromkeys(map(convert, listed(value)))))
 
@@ -126,6 +132,10 @@ class ProblemTable(Table):
     exact: Single = None
     initial: Single = None
     forcing: Single = None
+    reaction: Single = None
+    boundary: Single = None
+    neumann: Annotated[list[Text] | None, BeforeValidator(_conditions)] = None
+    flux: Single = None
     end_time: Single
     compare_at: Single = None
 
@@ -136,6 +146,7 @@ class Matrix(Table):
     space: Axis = ["p1"]
     integrator: Axis
     coefficient: Axis = ["1 + s"]
+    functional: Axis = ["energy"]
     projection: Annotated[
         list[str], _each(lambda value: one_of(value, ("interpolate", "l2", "ritz")))
     ] = ["interpolate"]
@@ -160,6 +171,7 @@ class QuadratureTable(Table):
     load: Rule = None
     l2_error: Rule = None
     h1_error: Rule = None
+    reaction: Rule = None
 
 
 class Tables(Table):

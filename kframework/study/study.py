@@ -15,7 +15,7 @@ from .schema import TABLES, Tables
 from .text import line_of, parse_toml, read_text
 
 Place = tuple[str | int, ...]
-_TABLE_OF = {key: name for name, table in TABLES.items() for key in table.model_fields}
+_TABLE_OF = {key: name for name, table in reversed(TABLES.items()) for key in table.model_fields}
 
 
 class Study:

@@ -22,9 +22,9 @@ from ..common.arrays import Array
 from ..common.errors import CellFailure
 from ..plugin.interfaces import History, Integrator, System
 from ..running.runner import run
+from ..stepping.equation import Equation
 from ..stepping.schedule import Schedule
 from ..stepping.small_systems import DenseSystem
-from ..stepping.system import Equation
 from ..stepping.time_loop import march, records
 from ..stepping.trial_problem import INITIAL, MASS, STIFFNESS
 from ..stepping.trials import FEATURES, Feature, obstacle
@@ -55,7 +55,7 @@ def _load(t: float) -> Array:
 
 def _takes(scheme: Integrator, feature: Feature) -> Verdict:
     if scheme.skip_trial is True:
-        return None, "it will run on them untried, since skip_trial is set"
+        return None, "it will run untried, since skip_trial is set"
     found = obstacle(scheme, feature)
     return None, f"such cells will fail: {found}" if found else "it can take them"
 

@@ -49,7 +49,7 @@ def require_coordinate_free(ivp: InitialValueProblem, amplitude: float) -> None:
         return initial + amplitude * t / end * LOAD
 
     equation = replace(
-        ivp.equation(load, exact),
+        ivp.basic_equation(load, exact),
         a=lambda s: 1 + s / (s + typical),
         da=lambda s: typical / (s + typical) / (s + typical),
     )
@@ -88,7 +88,9 @@ def times_of_load(ivp: InitialValueProblem, asked: Callable[[float], None]) -> N
         asked(t)
         return np.zeros(1)
 
-    equation = replace(ivp.equation(load, lambda _: np.ones(1)), a=lambda _: 1.0, da=lambda _: 0.0)
+    equation = replace(
+        ivp.basic_equation(load, lambda _: np.ones(1)), a=lambda _: 1.0, da=lambda _: 0.0
+    )
     system = DiagonalSystem(np.array([1 / ivp.schedule.end]), equation, np.ones(1))
     with _declining_on_failure(ivp.scheme):
         for _ in march(system, ivp.scheme, replace(ivp.schedule, tick=lambda _: None)):

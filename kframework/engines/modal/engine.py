@@ -11,11 +11,10 @@ import numpy as np
 
 from ...common.cache import Section
 from ...common.errors import CellFailure
-from ...equation.profiles import Profiles
 from ..ivp import InitialValueProblem
 from ..trajectory import Trajectory
 from .admission import require_coordinate_free
-from .basis import Basis, profiles_needed
+from .basis import Basis, Loads, profiles_needed
 from .declined import ExactMissing, ModalDeclined
 from .evidence import verified_run
 from .guard import is_built_in
@@ -37,11 +36,13 @@ class ModalEngine:
 
     def run(self, ivp: InitialValueProblem, only_if_faster: bool) -> Trajectory:
         """Raises `ModalDeclined` without evidence; if asked, also where sparse is the faster."""
+        if ivp.discrete.reaction:
+            raise ModalDeclined("a reaction leads out of any small basis")
         if ivp.pencil.lambda_bound == np.inf:
             raise ModalDeclined("the mass matrix is singular, or nearly")
         _admit(ivp, amplitude=1.0)
         profile_sets = profiles_needed(ivp)
-        snapshots = sum(profiles.snapshot for profiles in profile_sets)
+        snapshots = sum(profiles.snapshot for _, profiles in profile_sets)
         if only_if_faster and snapshots > ivp.schedule.steps / 2:
             raise ModalDeclined("assembling the load at every step costs more than the solves")
         exact_times: tuple[float, ...] = ()
@@ -63,7 +64,7 @@ class ModalEngine:
     def _run(
         self,
         ivp: InitialValueProblem,
-        profile_sets: tuple[Profiles, ...],
+        profile_sets: tuple[Loads, ...],
         exact_times: tuple[float, ...],
         most: int,
     ) -> Trajectory:

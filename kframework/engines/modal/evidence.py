@@ -11,15 +11,19 @@ U stands if the doubt is always a negligible part both of ‖U‖ and of the err
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from math import isclose
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import CellFailure
+from ...stepping.blow_up import BlowUp
 from ...stepping.schedule import Schedule
+from ...stepping.time_loop import Record
 from ..ivp import InitialValueProblem
-from ..trajectory import Observer, Trajectory, Work, joined, norms
+from ..observer import Observer
+from ..trajectory import Trajectory, Work, joined, norms
 from .basis import Basis
 from .declined import ModalDeclined
 from .krylov import Modes
@@ -29,6 +33,7 @@ from .sentinels import Sentinels
 PART_OF_ERROR = 1e-7  # so that the error has six digits
 NOISE_IN_ERROR = 1e-11  # of ‖U‖: an error this small is rounding on any engine
 MOST_ROUNDING = 1e-6  # of ‖U‖: more than this is not excused as rounding
+FLAT = 1e-3  # a gradient below this part of U needs no more digits than one of this size
 UNDERFLOW = 1e-280  # below this, doubles lose digits
 COUNTS = 0.02  # rounding tips an iteration over its tolerance now and then
 AMPLE_BASIS = 60  # vectors: if two runs of this size both fail, the basis is not the cause
@@ -48,7 +53,7 @@ def verified_run(
     sentinels = Sentinels(larger.spectrum[0], top)
     main = Run(ivp, ivp.scheme, basis, larger, size, sentinels=sentinels)
     control = Run.control(ivp, basis, smaller, size)
-    observe = Observer(ivp, larger, lambda profiles: basis.load_vectors(profiles, larger))
+    observe = Observer(ivp, larger, partial(basis.load_vectors, modes=larger))
     states, batches, done = [], [], 0
     for count in _batch_sizes(ivp.schedule):
         (ours, u), (theirs, v) = main.take(count), control.take(count)
@@ -59,7 +64,7 @@ def verified_run(
             return None  # adaptive steps have parted ways
         if not ours:
             break
-        sizes = _norms(larger, u)
+        sizes = _sizes(ivp, main, ours, _norms(larger, u))
         hidden, rounding = sentinels.doubts(slice(done, done := done + len(ours)))
         doubt = _norms(larger, u - v) + (0 if whole_space else hidden)
         doubt -= np.minimum(rounding, MOST_ROUNDING * sizes) + UNDERFLOW
@@ -76,7 +81,15 @@ def verified_run(
         raise ModalDeclined("the scheme's own counts change with the coordinates or with rounding")
     columns, kept = joined(batches, ivp.schedule)
     work = Work.of(main.system, int(columns["steps"][-1]))
-    return Trajectory("modal", columns, np.vstack(states)[kept], larger, work, main.watch)
+    lift = ivp.whole if ivp.lift else None
+    return Trajectory("modal", columns, np.vstack(states)[kept], larger, lift, work, main.watch)
+
+
+def _sizes(ivp: InitialValueProblem, run: Run, records: list[Record], of_w: Array) -> Array:
+    """(2, records): about those of U. Where U may be constant, its gradient may be rounding."""
+    if lift := ivp.lift:
+        of_w = of_w + np.sqrt([[lift.square(order, r.t) for r in records] for order in (0, 1)])
+    return np.maximum(of_w, [[0], [FLAT * run.system.equation.weight_of_mass**0.5]] * of_w[0])
 
 
 def _batch_sizes(schedule: Schedule) -> Iterator[int]:
@@ -101,6 +114,8 @@ def _raise_if_final(
     main: CellFailure | None, control: CellFailure | None, whole_space: bool, size: int
 ) -> None:
     """The same failure in both runs is the cell's own. Any other may be the basis's."""
+    if isinstance(main, BlowUp):
+        raise ModalDeclined(str(main))
     if str(main) == str(control):
         raise CellFailure(str(main))
     if whole_space or (main and control and size > AMPLE_BASIS):

@@ -46,9 +46,13 @@ class Modes:
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:
         """Eigenvalues, ascending, and eigenvectors in columns."""
-        # Posed this way round, rounding spares the low modes, which carry the solution.
-        _, vectors = linalg.eigh(self.mass, self.mass + self._pencil.shift * self.stiffness)
-        vectors = vectors[:, ::-1] / np.sqrt(((self.mass @ vectors) * vectors).sum(axis=0))[::-1]
+        flat, vectors = len(_constants(self._pencil)), np.eye(len(self.mass))
+        mass, stiffness = self.mass[flat:, flat:], self.stiffness[flat:, flat:]
+        if len(mass):  # posed this way round, rounding spares the low modes, which carry U
+            vectors[flat:, flat:] = linalg.eigh(mass, mass + self._pencil.shift * stiffness)[1][
+                :, ::-1
+            ]
+        vectors /= np.sqrt(((self.mass @ vectors) * vectors).sum(axis=0))
         return ((self.stiffness @ vectors) * vectors).sum(axis=0), vectors
 
     def coordinates(self, functions: Array) -> Array:
@@ -59,6 +63,11 @@ class Modes:
             columns = [self.vectors @ (matrix @ vector) for vector in self.vectors]
             self._restricted[id(matrix)] = np.array(columns)
         return self._restricted[id(matrix)]
+
+
+def _constants(pencil: Pencil) -> Array:
+    """The kernel of K, in rows. A basis starts with it, so that its eigenvalue is exactly 0."""
+    return pencil.constants.vectors.toarray() if pencil.constants else np.empty((0, pencil.size))
 
 
 def _weighted(pencil: Pencil, u: Array) -> Array:
@@ -78,7 +87,7 @@ class Krylov:
         self._poles, self._solvers = self._pole_sequence(), {pencil.shift: pencil.shifted_solver}
         self._modes: dict[int, Modes] = {}
         responses = (pencil.shifted_solver.solve(pencil.shift, load) for load in loads)
-        for seed in chain(states, responses):
+        for seed in chain(_constants(pencil), states, responses):
             self._add(seed)
         if not self._size:
             self._add(np.ones(pencil.size))
@@ -117,6 +126,8 @@ class Krylov:
             self._ends.append(self._size)
         if (n := self._ends[depth]) not in self._modes:
             mass, stiffness = self._grams[:, :n, :n].copy()
+            flat = len(_constants(self._pencil))
+            stiffness[:flat] = stiffness[:, :flat] = 0  # rather than rounding
             self._modes[n] = Modes(self._pencil, self._vectors[:n], mass, stiffness)
         return self._modes[n]
 

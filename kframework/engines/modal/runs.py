@@ -6,19 +6,21 @@ the larger basis and the sentinels. The control run has the smaller basis and ot
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Sparse
 from ...common.errors import CellFailure
+from ...discrete.load import Source
 from ...equation.profiles import Profiles
 from ...plugin.interfaces import Integrator
 from ...stepping.energy_watch import EnergyWatch
 from ...stepping.schedule import Schedule
 from ...stepping.small_systems import DiagonalSystem
 from ...stepping.time_loop import Checkpoint, Record, march, records
+from ..coordinates import Coordinates, equation_in
 from ..ivp import InitialValueProblem
 from .basis import Basis
 from .declined import ExactMissing, ModalDeclined
@@ -51,12 +53,14 @@ class Run:
             initial = np.append(initial, sentinels.initial)
         self._to_basis = np.pad(vectors.T, ((0, len(initial) - count), (0, size - count)))
 
-        def in_modes(profiles: Profiles) -> Array:
-            if not basis.spans(profiles):
+        to_modes = self._to_basis[:, :count].T
+
+        def load(source: Source, profiles: Profiles) -> Array:
+            if not basis.spans(source, profiles):
                 raise ModalDeclined(
                     "the times at which the scheme needs the load depend on the state"
                 )
-            return basis.load_vectors(profiles, modes) @ self._to_basis[:, :count].T
+            return basis.load_vectors(source, profiles, modes) @ to_modes
 
         def exact(t: float) -> Array:
             nodal = ivp.exact(t)
@@ -65,7 +69,13 @@ class Run:
                 raise ExactMissing(t)
             return np.pad(inside @ modes.mass @ vectors / masses, (0, len(initial) - count))
 
-        equation = ivp.equation(ivp.load.vectors(in_modes), exact)
+        def moments(rows: Array) -> Array:
+            return rows @ modes.vectors.T @ to_modes
+
+        def matrix(gram: Sparse) -> Callable[[Array], Array]:
+            return (to_modes.T @ modes.restrict(gram) @ to_modes).dot
+
+        equation = equation_in(Coordinates(load, exact, moments, matrix), ivp)
         self.system = DiagonalSystem(eigenvalues, equation, initial, masses, count)
         self.watch = EnergyWatch()
         self.failure: CellFailure | None = None

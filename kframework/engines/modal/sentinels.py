@@ -41,11 +41,13 @@ class Sentinels:
 
     def __init__(self, eigenvalues: Array, top_of_space: float) -> None:
         self._modes = len(eigenvalues)
-        top_of_basis = min(eigenvalues[-1], top_of_space)
+        positive = eigenvalues[eigenvalues > 0] if eigenvalues[-1] > 0 else [top_of_space]
+        top_of_basis = min(positive[-1], top_of_space)
         self.eigenvalues = np.append(
-            np.geomspace(eigenvalues[0], top_of_basis, WITHIN)[:-1],
+            np.geomspace(positive[0], top_of_basis, WITHIN)[:-1],
             np.geomspace(top_of_basis, top_of_space, ABOVE + 1),
         )
+        self.eigenvalues[0] = eigenvalues[0]  # which is 0 for a constant
         self.initial = np.full(len(self.eigenvalues), AMPLITUDE)
         self._sources = np.ones((3, 1))  # 1, the solution's size, the top mode's content
         self._images = np.zeros((3, len(self.eigenvalues)))  # of each source, in each sentinel

@@ -17,7 +17,8 @@ class Sine(Space):
     """Products of sin(jπx/length), 0 < j < n: the first eigenfunctions of the Laplacian.
 
     Errors fall faster than any power of h if the odd extension of u is smooth. If only u vanishes
-    on the boundary, and not Δu, the orders are 2.5 in L² and 1.5 in H¹.
+    on the boundary, and not Δu, the orders are 2.5 in L² and 1.5 in H¹. So they are
+    with other boundary conditions, for which 1 − x and x join the sines along each axis.
     """
 
     name = "sine"
@@ -44,15 +45,26 @@ def _cells_a_side(points: Array) -> list[int]:
 
 class Sines(Basis):
     def __init__(self, origin: Array, lengths: Array, cells: list[int]) -> None:
-        self._origin, self._lengths = origin, lengths
+        self._origin, self._lengths, self._cells = origin, lengths, cells
         self._modes = [np.arange(1, n) for n in cells]
-        self.size = prod(map(len, self._modes))
-        squares = [
-            (np.pi * j / length) ** 2 for j, length in zip(self._modes, lengths, strict=True)
-        ]
-        eigenvalues, norm = reduce(np.add.outer, squares).ravel(), (lengths / 2).prod()
-        self.mass = sparse.diags_array(np.full(self.size, norm))
-        self.stiffness = sparse.diags_array(norm * eigenvalues)
+        masses, stiffnesses = zip(*map(self._matrices, range(len(cells))), strict=True)
+        self.mass = reduce(_kron, masses)
+        self.stiffness = sum(
+            reduce(_kron, [*masses[:axis], along, *masses[axis + 1 :]])
+            for axis, along in enumerate(stiffnesses)
+        )
+        self.size = self.mass.shape[0]
+
+    def _matrices(self, axis: int) -> tuple[sparse.sparray, sparse.sparray]:
+        """M and K along one axis."""
+        length, j = self._lengths[axis], self._modes[axis]
+        return (
+            sparse.diags_array(np.full(len(j), length / 2)),
+            sparse.diags_array((np.pi * j) ** 2 / (2 * length)),
+        )
+
+    def completed(self) -> Basis:
+        return SinesAndLines(self._origin, self._lengths, self._cells)
 
     def values(self, cells: Array, points: Array) -> LinearOperator:
         return self._operator(points, derived=None)
@@ -97,8 +109,57 @@ class Sines(Basis):
 
     def _factors(self, axis: int, x: Array, derived: bool) -> tuple[Array, Array]:
         """The sines or their derivatives at each distinct x, and each point's row among those."""
-        length, frequencies = self._lengths[axis], np.pi * self._modes[axis]
-        unit = (x - self._origin[axis]) / length
+        unit = (x - self._origin[axis]) / self._lengths[axis]
         _, chosen, rows = np.unique(unit.round(DIGITS), return_index=True, return_inverse=True)
-        angles = np.outer(unit[chosen], frequencies)
-        return (np.cos(angles) * frequencies / length if derived else np.sin(angles)), rows
+        table = self._table(axis, unit[chosen], derived)
+        return (table / self._lengths[axis] if derived else table), rows
+
+    def _table(self, axis: int, unit: Array, derived: bool) -> Array:
+        """(points, functions) on the unit interval."""
+        frequencies = np.pi * self._modes[axis]
+        angles = np.outer(unit, frequencies)
+        return np.cos(angles) * frequencies if derived else np.sin(angles)
+
+
+class SinesAndLines(Sines):
+    """Along each axis also 1 − x and x, less their sine series, which keeps M well conditioned."""
+
+    def __init__(self, origin: Array, lengths: Array, cells: list[int]) -> None:
+        super().__init__(origin, lengths, cells)
+        places = np.indices([n + 1 for n in cells]).reshape(len(cells), -1)
+        self.boundary = np.flatnonzero((places < 2).any(axis=0)).tolist()
+
+    def _series(self, axis: int) -> Array:
+        """(2, modes): the sine coefficients of the lines."""
+        j = self._modes[axis]
+        return np.array([1 + 0 * j, -((-1.0) ** j)]) * 2 / (np.pi * j)
+
+    def _matrices(self, axis: int) -> tuple[sparse.sparray, sparse.sparray]:
+        (mass, stiffness), length = super()._matrices(axis), self._lengths[axis]
+        series = sparse.csr_array(self._series(axis))
+        of_lines = length * np.array([[2, 1], [1, 2]]) / 6 - series @ mass @ series.T
+        slopes = np.array([[1, -1], [-1, 1]]) / length + series @ stiffness @ series.T
+        cross = -series @ stiffness
+        return (
+            sparse.block_diag([sparse.csr_array(of_lines), mass]),
+            sparse.block_array([[sparse.csr_array(slopes), cross], [cross.T, stiffness]]),
+        )
+
+    def _table(self, axis: int, unit: Array, derived: bool) -> Array:
+        sines = super()._table(axis, unit, derived)
+        lines = np.array([-1, 1]) if derived else np.column_stack([1 - unit, unit])
+        return np.hstack([lines - sines @ self._series(axis).T, sines])
+
+    def interpolate(self, u: Callable[[Array], Array]) -> Array:
+        """At all points of the even lattice."""
+        counts = [n + 1 for n in self._cells]
+        lattice = np.indices(counts).reshape(len(counts), -1).T / self._cells
+        values = u(self._origin + self._lengths * lattice).reshape(*counts, -1)
+        for axis, count in enumerate(counts):
+            inverse = np.linalg.inv(self._table(axis, np.linspace(0, 1, count), derived=False))
+            values = np.moveaxis(np.tensordot(inverse, values, (1, axis)), 0, axis)
+        return values.reshape(self.size, -1)
+
+
+def _kron(first: sparse.sparray, second: sparse.sparray) -> sparse.sparray:
+    return sparse.kron(first, second, format="csr")

@@ -1,4 +1,4 @@
-"""‖∇u(t)‖² of an exact solution, over the domain itself rather than on a cell's mesh."""
+"""s(u(t)) of an exact solution, over the domain itself rather than on a cell's mesh."""
 
 from collections.abc import Callable, Iterator
 
@@ -14,58 +14,70 @@ from ..geometry.integrals import covering, gram
 from ..geometry.quadrature import rule
 from ..geometry.triangulation import Triangulation
 from .expansion import Expansion
-from .features import MOST_PIECES, Features
+from .features import MOST_PIECES, Features, Pieces
+from .problem import Functional
 from .profiles import Profiles, SmoothSpans
 
+NAMES = {"energy": "‖∇u‖²", "l2": "‖u‖²", "integral": "∫ weight·u"}
 
-class TrueEnergy:
-    def __init__(self, exact: Node, end: float, domain: Triangulation) -> None:
-        self._domain = domain
+
+class TrueFunctional:
+    """From the inner products of u's profiles or their gradients, and of the weight."""
+
+    def __init__(
+        self, functional: Functional, exact: Node, end: float, domain: Triangulation
+    ) -> None:
+        self._domain, self._name = domain, NAMES[functional.name]
+        self._order = int(functional.name == "energy")
+        self._weight = ((functional.weight, 0.0),) if functional.weight else ()
         self._corners = corners = covering(domain)
         self._spans = SmoothSpans(end, self._is_smooth)
         points = corners.reshape(-1, domain.dimension)
         self._covering = Triangulation(points, np.arange(len(points)).reshape(len(corners), -1))
-        self._expansion = Expansion(
-            [exact], end, self._points, also=gradient(exact, domain.dimension)
-        )
+        slopes = gradient(exact, domain.dimension) if self._order else []
+        self._expansion = Expansion([exact], end, self._points, also=slopes)
         self._gram = Cached(self._integrate, lambda profiles: 8 * len(profiles.fields) ** 2)
 
     def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
-        features = Features(profiles.components(self._domain.dimension, 1), dt)
+        features = Features(profiles.components(self._domain.dimension, self._order), dt)
         return not features.narrow(self._corners).any()
 
-    def _simplices(self, features: Features) -> Array:
+    def _simplices(self, features: Features, jumps: bool = False) -> Array:
         """The domain, in pieces small enough to show these features."""
         grid, cells = self._covering, np.arange(len(self._covering.cells))
-        return features.isolate(grid, cells, MOST_PIECES, jumps=False).clear.placed(grid)
+        clear, cut, _ = features.isolate(grid, cells, MOST_PIECES, jumps)
+        return Pieces.join([clear, cut]).placed(grid)
 
     def _points(self, features: Features) -> Iterator[Array]:
         corners, using = self._simplices(features), rule(self._domain.dimension, 9)
         return (using.points(corners[chunk]) for chunk in using.chunks(len(corners)))
 
     def _integrate(self, profiles: Profiles) -> Array:
-        corners = self._corners
-        if not self._spans.cover(profiles):
-            corners = self._simplices(Features(profiles.components(self._domain.dimension, 1)))
-        with blaming("‖∇u‖² of the exact solution"):
+        corners, fields = self._corners, Profiles(profiles.fields + self._weight)
+        if self._weight or not self._spans.cover(profiles):
+            features = Features(fields.components(self._domain.dimension, self._order))
+            corners = self._simplices(features, jumps=bool(self._weight))
+        with blaming(f"{self._name} of the exact solution"):
             return gram(
-                lambda points: profiles.sample(Sampler(points), 1),
+                lambda points: fields.sample(Sampler(points), self._order),
                 self._domain,
                 5e-10,
                 corners=corners,
             )
 
     def reader(self, spacing: float) -> Callable[[float], float]:
-        terms = self._expansion.reader(spacing)
+        terms, linear = self._expansion.reader(spacing), bool(self._weight)
         current, matrix = None, np.empty(0)
 
-        def energy(t: float) -> float:
+        def s(t: float) -> float:
             nonlocal current, matrix
             profiles, (w,) = terms(t)
             if profiles is not current:
                 current, matrix = profiles, self._gram(profiles)
+            if linear:
+                return float(matrix[-1, :-1].dot(w))
             if len(w) == 1:
                 return w[0] * w[0] * matrix.item()
             return max(0.0, float(matrix.dot(w).dot(w)))
 
-        return energy
+        return s

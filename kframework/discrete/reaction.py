@@ -1,0 +1,163 @@
+"""The reaction G(U, t) = ∫ g(U, x, t) v, its derivative and its potential, by quadrature.
+
+A polynomial g is integrated exactly. Any other gets the load's rule, refined where its parts in x
+need that, and `quadrature_error` compares it with a finer one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from ..common.arrays import Array, Sparse
+from ..common.errors import NOT_FINITE, CellFailure
+from ..equation.profiles import Profiles
+from ..formulas.calculus import derivative
+from ..formulas.evaluate import Sampler
+from ..formulas.substitution import parts_without, polynomial_degree, with_solution
+from ..formulas.tree import AXES, Node
+from .adaptive_quadrature import CompositeRule
+from .discretization import Discretization
+from .load_rule import LoadRule
+from .patches import Patch
+from .unknowns import Unknowns
+
+FINER = 6  # degrees more, in the rule that checks the default one
+ALONG_U = 10  # Gauss points for ∫₀ᵁ g
+DIFFERENCE = 1e-3  # of u's size: with a formula of order four, twelve digits are left
+
+Sampled = list[tuple[Patch, Sampler]]
+
+
+class Reaction:
+    def __init__(self, space: Discretization, g: Node) -> None:
+        self._space, self._g, p = space, g, space.resolution.degree
+        self._slope = None if g.op == "function" else derivative(g, "u")
+        exact = p + polynomial_degree(g, {"u": p, **dict.fromkeys(AXES, 1)})
+        self._ample = space.degree + p + 5
+        affordable = space.affine_elements and exact <= self._ample + 2 * p
+        self.is_exact = bool(affordable) or space.reaction_rule is not None  # or else as named
+        self._rule = int(exact) if affordable else self._ample
+        self._pieces = None if self.is_exact else self._refined()
+
+    def _refined(self) -> CompositeRule | None:
+        parts = [part for part in parts_without(self._g, "u") if part.args and part.variables]
+        steady = [(part, 0.0) for part in parts if "t" not in part.variables]
+        if not (steady and self._space.adapts_load):
+            return None
+        return LoadRule(self._space).refined_for(Profiles(tuple(steady), snapshot=True))
+
+    def _patches(self, more: int = 0) -> Iterable[Patch]:
+        space, pieces = self._space, self._pieces
+        if space.reaction_rule is not None:
+            return space.patches(space.reaction_rule)
+        if pieces:
+            return replace(pieces, degree=pieces.degree + more).patches(space, self._rule + more)
+        return space.patches(self._rule + more)
+
+    @cached_property
+    def _sampled(self) -> Sampled:
+        return [(patch, Sampler(patch.points)) for patch in self._patches()]
+
+    def vector(self, state: Array, t: float) -> Array:
+        return self._vector(state, t, self._sampled)
+
+    def _vector(self, state: Array, t: float, sampled: Iterable[tuple[Patch, Sampler]]) -> Array:
+        padded, total = np.append(state, 0)[None], np.zeros((1, len(state) + 1))
+        for patch, sample in sampled:
+            u = patch.expand(padded, 0)[0, 0]
+            patch.add_moments(total, with_solution(self._g, sample, t, u)[None, None], 0)
+        if not np.isfinite(total[0, :-1]).all():
+            raise CellFailure(self._where_undefined(padded, t))
+        return total[0, :-1]
+
+    def _where_undefined(self, padded: Array, t: float) -> str:
+        for patch, sample in self._sampled:
+            u = patch.expand(padded, 0)[0, 0]
+            g = with_solution(self._g, sample, t, u)
+            if (bad := np.isnan(g) & (np.abs(u) < 1e30)).any():
+                return f"the reaction is undefined at u = {u[bad][0]:.6g}"
+            if (bad := np.isinf(g) & (np.abs(u) < 1e30)).any():
+                return f"overflow: the reaction is infinite at u = {u[bad][0]:.6g}"
+        return NOT_FINITE
+
+    def derivative(self, state: Array, t: float, unknowns: Unknowns) -> Derivative:
+        padded, slopes = np.append(state, 0)[None], []
+        for patch, sample in self._sampled:
+            u = patch.expand(padded, 0)[0, 0]
+            if self._slope:
+                slopes.append(with_solution(self._slope, sample, t, u))
+            else:
+                slopes.append(self._by_differences(sample, t, u))
+        return Derivative(self._space, unknowns, [patch for patch, _ in self._sampled], slopes)
+
+    def _by_differences(self, sample: Sampler, t: float, u: Array) -> Array:
+        """With steps that stay on u's side of zero, where a root or a kink may lie."""
+        h = DIFFERENCE * np.where(np.abs(u) > 1e-4, np.abs(u), 1e-4)
+        near, far = (
+            with_solution(self._g, sample, t, u + k * h)
+            - with_solution(self._g, sample, t, u - k * h)
+            for k in (1, 2)
+        )
+        return (8 * near - far) / (12 * h)
+
+    def quadrature_error(self, state: Array, t: float) -> tuple[float, float]:
+        """The sums of the magnitudes of G's errors, and of its entries."""
+        if self.is_exact:
+            return 0.0, 0.0
+        finer = self._vector(state, t, ((p, Sampler(p.points)) for p in self._patches(FINER)))
+        error, size = np.abs(finer - self.vector(state, t)).sum(), np.abs(finer).sum()
+        if self._pieces:
+            error += size * (self._pieces.errors / (self._pieces.sizes + 1e-300)).max()
+        return float(error), float(size)
+
+    def potential(self, state: Array, t: float, finer: bool = False) -> float:
+        """∫ P(U) with P(u) = ∫₀ᵘ g, which is ∫₀¹ G(θU)·U dθ. It is nan where g is undefined."""
+        if (degree := polynomial_degree(self._g, {"u": 1})) < 2 * ALONG_U:
+            points, weights = leggauss(int(degree) // 2 + 1)
+            thetas, weights = (1 + points) / 2, weights / 2
+        else:  # in √θ, since powers of u are not smooth at zero
+            points, weights = leggauss(ALONG_U + FINER * finer)
+            thetas, weights = (1 + points) ** 2 / 4, weights * (1 + points) / 2
+        padded, total = np.append(state, 0)[None], 0.0
+        for patch, sample in self._sampled:
+            u = patch.expand(padded, 0)[0, 0]
+            pairs = zip(thetas, weights, strict=True)
+            mean = sum(w * with_solution(self._g, sample, t, theta * u) for theta, w in pairs)
+            total += float(np.vdot(patch.weights * u, mean))
+        return total
+
+
+class Derivative:
+    """∂G/∂W: the mass matrix of the unknowns, with the density ∂g/∂u."""
+
+    def __init__(
+        self, space: Discretization, unknowns: Unknowns, patches: list[Patch], slopes: list[Array]
+    ) -> None:
+        self._size, self._unknowns, self.exists = space.size, unknowns, True
+        if not np.isfinite(sum(slope.sum() for slope in slopes)):
+            # That of |u|^½·u is 0·∞ at u = 0. Only that of a root is really infinite.
+            self.exists = not any(np.isinf(slope).any() for slope in slopes)
+            slopes = [np.where(np.isfinite(slope), slope, 0) for slope in slopes]
+        self._parts = list(zip(patches, slopes, strict=True))
+        self.largest = max(float(slope.max()) for slope in slopes)
+        self.mean = (
+            sum(float(np.vdot(p.weights, slope)) for p, slope in self._parts) / space.measure
+        )
+
+    def apply(self, v: Array) -> Array:
+        if np.iscomplexobj(v):
+            return self.apply(v.real) + 1j * self.apply(v.imag)
+        padded, total = np.zeros((2, 1, self._size + 1))
+        padded[0, :-1][self._unknowns.free] = v
+        for patch, slope in self._parts:
+            patch.add_moments(total, slope * patch.expand(padded, 0), 0)
+        return total[0, :-1][self._unknowns.free]
+
+    def matrix(self) -> Sparse:
+        parts = (patch.weighted_mass(slope, self._size) for patch, slope in self._parts)
+        return self._unknowns.restrict(sum(parts))

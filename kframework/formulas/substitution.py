@@ -1,0 +1,80 @@
+"""Trees in the solution u: a tree put in its place, or values."""
+
+from collections.abc import Mapping
+from copy import copy
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import blaming
+from .evaluate import Sampler
+from .tree import OPERATIONS, Node, _node, add, apply, multiply, power, variable
+
+_BUILDERS: dict[str, Any] = {"+": add, "*": multiply, "^": power}
+
+
+def substitute(tree: Node, name: str, replacement: Node) -> Node:
+    done: dict[Node, Node] = {}
+
+    def rebuilt(node: Node) -> Node:
+        if name not in node.variables:
+            return node
+        if node.op == "variable":
+            return replacement
+        if node not in done:
+            args = tuple(map(rebuilt, node.args))
+            if node.op == "function":
+                done[node] = _node("function", args, node.value)
+            elif node.op in _BUILDERS:
+                done[node] = _BUILDERS[node.op](*args)
+            else:
+                done[node] = apply(node.op, *args)
+        return done[node]
+
+    return rebuilt(tree)
+
+
+def with_solution(tree: Node, sample: Sampler, t: float, u: Array) -> Array:
+    """The values at the sampler's points, where the solution has the values u."""
+    values = _value(tree, sample, t, {variable("u"): u})
+    return values if np.shape(values) == u.shape else np.broadcast_to(values, u.shape)
+
+
+def _value(node: Node, sample: Sampler, t: float, known: dict[Node, Any]) -> Any:
+    if node.op == "number":
+        return node.value
+    if "u" not in node.variables:
+        return t if node.value == "t" else sample(node, t)
+    if node not in known:
+        args = [_value(arg, sample, t, known) for arg in node.args]
+        if node.op == "function":
+            with blaming(f"function '{getattr(node.value, '__name__', node.value)}'"):
+                known[node] = np.asarray(node.value(*map(copy, args)), dtype=float)
+        else:
+            known[node] = OPERATIONS[node.op](*args)
+    return known[node]
+
+
+def parts_without(tree: Node, name: str) -> list[Node]:
+    """The largest subtrees in which this variable does not occur."""
+    if name not in tree.variables:
+        return [tree]
+    holders = (node for node in tree.walk() if name in node.variables)
+    return list(dict.fromkeys(a for node in holders for a in node.args if name not in a.variables))
+
+
+def polynomial_degree(tree: Node, degrees: Mapping[str, int]) -> float:
+    """Given those of some variables; inf if it is no polynomial in them."""
+    if tree.variables.isdisjoint(degrees):
+        return 0
+    if tree.op == "variable":
+        return degrees[tree.value]
+    if tree.op in ("+", "*"):
+        parts = [polynomial_degree(arg, degrees) for arg in tree.args]
+        return max(parts) if tree.op == "+" else sum(parts)
+    if tree.op == "^" and (exponent := tree.args[1]).op == "number":
+        whole = exponent.value > 0 and exponent.value.is_integer()
+        return exponent.value * polynomial_degree(tree.args[0], degrees) if whole else inf
+    return inf

@@ -1,0 +1,38 @@
+"""The kernel of K: a constant on each piece of the domain that has no Dirichlet boundary."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ..common.arrays import Array, Sparse
+
+ROUNDING = 1e-9  # of an entry of Kz, relative to the same with magnitudes
+
+
+class Constants:
+    def __init__(self, vectors: Sparse, mass: Sparse) -> None:
+        self.vectors, self.count = vectors, vectors.shape[0]  # in rows, orthonormal in M
+        self._moments = vectors @ mass
+
+    @classmethod
+    def among(cls, one: Array, mass: Sparse, stiffness: Sparse) -> Constants | None:
+        """`one` is the interpolant of 1."""
+        from scipy.sparse.csgraph import connected_components
+
+        count, pieces = connected_components(stiffness, directed=False)
+        parts = sparse.csr_array((one, (pieces, np.arange(len(one)))), (count, len(one)))
+        bent = np.abs(stiffness @ one) > ROUNDING * (abs(stiffness) @ np.abs(one))
+        squares = (parts @ mass * parts).sum(axis=1)
+        flat = (np.bincount(pieces, bent) == 0) & (squares > ROUNDING**2 * squares.max())
+        if not flat.any():
+            return None
+        return cls(sparse.diags_array(squares[flat] ** -0.5) @ parts[np.flatnonzero(flat)], mass)
+
+    def removed(self, states: Array) -> Array:
+        """A state, or states in rows, less their means. Their energy then does not cancel."""
+        return states - (self._moments @ states.T).T @ self.vectors
+
+    def balanced(self, rhs: Array) -> Array:
+        """The part of a right-hand side that K can match."""
+        return rhs - (self.vectors @ rhs) @ self._moments

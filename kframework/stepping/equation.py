@@ -1,0 +1,78 @@
+"""M W′ = F(t) + G(W, t) − a(s(W, t)) K W: all of it but M and K, in an engine's coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..common.arrays import Array, Sparse
+from ..common.errors import CellFailure
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """u·Au + b(t)·u + c(t), where any term may be absent. With A, it is a square."""
+
+    matrix: Callable[[Array], Array] | None = None
+    linear: Callable[[float], Array] | None = None
+    constant: Callable[[float], float] | None = None
+
+    def __call__(self, u: Array, t: float) -> float:
+        value = self.constant(t) if self.constant else 0.0
+        if self.linear:
+            value += float(self.linear(t).dot(u))
+        return max(value + float(self.matrix(u).dot(u)), 0.0) if self.matrix else value
+
+    def gradient(self, u: Array, t: float) -> Array:
+        square = 2 * self.matrix(u) if self.matrix else np.zeros(len(u))
+        return square + self.linear(t) if self.linear else square
+
+
+class Lifted(NamedTuple):
+    """What boundary values change, where U = W + L."""
+
+    energy: Callable[[float], float]  # ‖∇L‖²
+    square: Quadratic  # ‖U‖²
+
+
+class Derivative(Protocol):
+    """∂G/∂U at some state."""
+
+    exists: bool  # else it is zero wherever ∂g/∂u is infinite
+    largest: float  # of ∂g/∂u
+    mean: float
+
+    def apply(self, v: Array) -> Array: ...
+
+    def matrix(self) -> Sparse: ...
+
+
+class Reaction(NamedTuple):
+    vector: Callable[[Array, float], Array]  # G
+    derivative: Callable[[Array, float], Derivative]
+    size: Callable[[Array, float], float]  # the largest entry of U
+
+
+def _no_exact_solution(t: float) -> Array:
+    raise CellFailure("system.exact needs a problem with an exact solution")
+
+
+@dataclass(frozen=True)
+class Equation:
+    a: Callable[[float], float]
+    load: Callable[[float], Array]
+    da: Callable[[float], float] | None = None  # else by differences
+    exact: Callable[[float], Array] = _no_exact_solution
+    # Of the real mesh and space. A trial problem has none, and stands for a fine one.
+    h: float = 1e-4
+    dofs: int | None = None
+    dimension: int = 1
+    functional: Quadratic | None = None  # s, unless it is ‖∇U‖²
+    monotone: bool = True  # whether d ln s / d ln a lies in [−2, 0] in an implicit step
+    lifted: Lifted | None = None
+    reaction: Reaction | None = None
+    # Where U may be constant, ‖∇U‖² says little of its size, and ‖U‖² counts with this weight.
+    weight_of_mass: float = 0.0

@@ -1,0 +1,124 @@
+"""Implicit equations with a reaction: R(Y) = M Yᵢ − Σⱼ Wᵢⱼ slope(Yⱼ, tⱼ) − rhs = 0.
+
+Once c·∂g/∂u > 1 there may be several solutions, and Newton's method alone tends to find an unstable
+one: for Allen–Cahn, a small state of the wrong sign. The one wanted is where the flow M Y′ = −R
+leads from the last state. So wherever the Jacobian is not positive it is shifted by μM, which makes
+Newton's step an implicit step of that flow, and a step is cut to where its linearisation holds.
+Near a stable solution μ = 0, and convergence is quadratic.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from math import inf
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import NOT_FINITE, CellFailure
+from ..linalg.descent import Indefinite
+from .jacobian import Jacobian
+
+if TYPE_CHECKING:
+    from .system import BaseSystem
+
+# Sizes of a correction, relative to U:
+TOLERANCE = 1e-12
+ROUNDING = 1e-9  # if they stop falling below this, that is why
+COUNTED = 1e-8  # solves are counted up to here
+LINEAR = 1e-6  # so short a step needs no check
+INNER = 1e-5  # the tolerance of each linear solve
+MOST_ITERATIONS, MOST_HALVINGS = 400, 40
+REMAINDER = 0.7  # of the change in R that a step intends: the most that may be nonlinear
+LEAST_SHIFT = 0.05
+RUNAWAY = 1e3  # times the first c·∂g/∂u: a flow that gets so far has no end
+
+NO_SOLUTION = (
+    "the implicit step has no stable solution, as happens near a blow-up; take a smaller dt, or "
+    "give a tolerance for adaptive steps"
+)
+
+
+def solve_reacting(
+    system: BaseSystem, weights: Array, rhs: Array, times: Sequence[float], stages: Array
+) -> tuple[Array, int]:
+    """The stages in rows, from a first guess; and the solves that they took."""
+    reaction = system.equation.reaction
+    assert reaction
+
+    def residual(y: Array) -> Array:
+        slopes = np.array(list(map(system.slope, y, times)))
+        if not np.isfinite(r := np.array(list(map(system.mass, y))) - weights @ slopes - rhs).all():
+            raise CellFailure(NOT_FINITE)
+        return r
+
+    r, shift, last, solves, most_growth = residual(stages), 0.0, inf, 0, 0.0
+    for _ in range(MOST_ITERATIONS):
+        jacobian = Jacobian(system, weights, stages, times)
+        most_growth = most_growth or RUNAWAY * max(1, jacobian.growth)
+        if shift and jacobian.growth > most_growth:
+            raise CellFailure(NO_SOLUTION)
+        step, shift = _newton_step(system, jacobian, r, shift)
+        length = np.abs(step).max() / (max(map(reaction.size, stages + step, times)) + 1e-300)
+        solves += jacobian.cost if last > COUNTED else 0
+        if _has_converged(length, last):
+            return stages + step, solves
+        shifted = shift * np.array(list(map(system.mass, step))) if shift else 0
+        part, r = _part_that_holds(residual, stages, step, r, shifted, check=length > LINEAR)
+        stages, last = stages + part * step, length if part == 1 else inf
+        if part < 1 and (shift or part < 1 / 8):
+            shift = 2 * shift + LEAST_SHIFT
+        else:
+            shift = shift / 4 if shift > 4 * LEAST_SHIFT else 0
+    raise CellFailure(
+        f"Newton's method did not converge in {MOST_ITERATIONS} steps; a smaller dt would help"
+    )
+
+
+def _newton_step(
+    system: BaseSystem, jacobian: Jacobian, r: Array, shift: float
+) -> tuple[Array, float]:
+    """And the shift, raised as far as was needed."""
+    if len(r) > 1:  # coupled stages have no flow of their own, but start near a stable solution
+        return jacobian.solve(-r, shift, INNER), shift
+    for _ in range(MOST_HALVINGS):
+        try:
+            return jacobian.solve_stable(-r, shift, INNER), shift
+        except Indefinite as found:
+            lacking = -found.curvature / (found.direction @ system.mass(found.direction))
+            shift = 1.5 * (shift + lacking) + LEAST_SHIFT
+            if not shift < inf:
+                break
+    raise CellFailure(NO_SOLUTION)
+
+
+def _has_converged(length: float, last: float) -> bool:
+    """What is left after a correction follows from how fast they shrink."""
+    if length <= TOLERANCE or ROUNDING >= length > last / 2:
+        return True
+    rate = max(length / last, INNER)
+    return last < inf and rate < 1 and length * rate / (1 - rate) <= TOLERANCE
+
+
+def _part_that_holds(
+    residual: Callable[[Array], Array],
+    y: Array,
+    step: Array,
+    r: Array,
+    shifted: Array | float,
+    check: bool,
+) -> tuple[float, Array]:
+    """The part of the step along which R is about linear, and R there. `shifted` is μM·step."""
+    scale, failure = np.abs(r).max(), None
+    for halvings in range(MOST_HALVINGS):
+        part = 0.5**halvings
+        try:
+            new = residual(y + part * step)
+        except CellFailure as undefined:
+            failure = undefined
+            continue
+        remainder = np.linalg.norm((new - r + part * (r + shifted)) / scale)
+        if not check or remainder <= REMAINDER * part * np.linalg.norm(r / scale):
+            return part, new
+    raise failure or CellFailure("Newton's method is stuck: does g or a(s) jump at this state?")

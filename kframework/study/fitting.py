@@ -1,0 +1,128 @@
+"""Whether a problem, a space and a mesh fit one another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from ..common.errors import CellFailure, InputError
+from ..discrete.discretization import Discretization
+from ..equation.boundary import disagreement, require_continuous
+from ..equation.exact_solution import require_smooth
+from ..equation.problem import Problem
+from ..formulas.tree import AXES, Node
+from ..geometry.integrals import spread
+from ..plugin.guarded import triangulate
+from ..plugin.registry import Registry
+from .cell import SpaceSpec
+from .choices import Choice
+from .preview import MeshPreview
+from .study import Study
+
+
+class Fitting:
+    """Makes each check once, and gathers `notices`."""
+
+    def __init__(self, study: Study, registry: Registry) -> None:
+        self._study, self._registry = study, registry
+        self._checked: set[object] = set()
+        self.notices: dict[int, str] = {}  # one for each problem
+
+    def _first(self, *key: object) -> bool:
+        new = key not in self._checked
+        self._checked.add(key)
+        return new
+
+    def check_space(self, preview: MeshPreview, space: Choice) -> None:
+        if not (self._first(preview.mesh.digest, space.digest) and preview.coarsest):
+            return
+        if not (misfit := preview.misfit(space.plugin)):
+            return
+        fitting = []
+        for entry in self._registry.entries:
+            with suppress(Exception):  # it may need parameters
+                fitting += [entry.name] * (
+                    entry.kind == "space" and not preview.misfit(entry.cls())
+                )
+        mesh = f"the {preview.coarsest[1].dimension}D mesh '{preview.mesh.label}'"
+        with self._study._at("matrix", "space"):
+            raise InputError(f"'{space.label}' {misfit}. These fit {mesh}: {', '.join(fitting)}")
+
+    def check_functionals(self, functionals: Sequence[Choice], spec: SpaceSpec) -> None:
+        with self._study._at("matrix", "functional"):
+            for functional in functionals:
+                _require_axes(functional.plugin.weight, spec)
+
+    def check_problem(
+        self, index: int, problem: Problem, specs: Sequence[SpaceSpec], preview: MeshPreview
+    ) -> None:
+        if self._first(index, problem, preview.mesh.digest, specs[0].space.digest):
+            self._check_dimension(index, problem, specs[0])
+            for spec in specs:
+                with self._study._at("problem", index, "neumann"):
+                    preview.require_facets(spec)
+                self._check_nodes(index, problem, spec, preview)
+
+    def _check_dimension(self, index: int, problem: Problem, spec: SpaceSpec) -> None:
+        d = spec.dimension
+        for key, choice in vars(spec.quadrature).items():
+            if choice == "seven-point" and (d != 2 or spec.space.plugin.tensor_cells):
+                has = f"the mesh '{spec.mesh.label}' is {d}D"
+                cause = has if d != 2 else f"'{spec.space.label}' lives on quadrilaterals"
+                with self._study._at("quadrature", key):
+                    raise InputError(f"'seven-point' is a rule on triangles, and {cause}")
+        trees = [
+            *((key, getattr(problem, key)) for key in ("exact", "initial", "forcing", "reaction")),
+            *(("boundary", problem.boundary_values), ("flux", problem.flux)),
+            *(("neumann", c.difference) for part in problem.neumann for c in part.comparisons),
+        ]
+        for key, tree in trees:
+            with self._study._at("problem", index, key):
+                _require_axes(tree, spec)
+
+    def _check_nodes(
+        self, index: int, problem: Problem, spec: SpaceSpec, preview: MeshPreview
+    ) -> None:
+        n, space = preview.small_space(spec)
+        if space is None:
+            return
+        if n == spec.n and space.functions.fixed.all():
+            with self._study._at("matrix", "n"):
+                raise InputError(
+                    f"with n = {n} the mesh '{spec.mesh.label}' has no interior node for "
+                    f"'{spec.space.label}', so there is no unknown; raise n"
+                )
+        with suppress(CellFailure):
+            self._check_boundary_values(index, problem, spec, n, space, preview)
+
+    def _check_boundary_values(
+        self,
+        index: int,
+        problem: Problem,
+        spec: SpaceSpec,
+        n: int,
+        space: Discretization,
+        preview: MeshPreview,
+    ) -> None:
+        domain, end = triangulate(spec.mesh.plugin, n, domain=True), problem.end_time
+        u, b = problem.exact, problem.boundary_values
+        if u:
+            with self._study._at("problem", index, "exact"):
+                if self._first(problem, spec.mesh.digest):
+                    require_smooth(u, end, domain)
+                if b is not u:
+                    preview.require_zero(u, end, space, spread(domain))
+            return
+        with self._study._at("problem", index, "boundary"):
+            require_continuous(b, end, space.boundary_nodes)
+        if index not in self.notices and (
+            notice := disagreement(problem.initial, b, preview.true_boundary(space), spread(domain))
+        ):
+            name = self._study._tables.problem[index].name
+            self.notices[index] = f"in '{name}', {notice}" if name else notice
+
+
+def _require_axes(tree: Node | None, spec: SpaceSpec) -> None:
+    if tree and (absent := sorted(tree.variables & set(AXES[spec.dimension :]))):
+        mesh = f"the mesh '{spec.mesh.label}' is {spec.dimension}D"
+        raise InputError(f"it uses {absent[0]}, but {mesh}")
