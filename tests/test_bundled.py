@@ -5,6 +5,7 @@ from math import log
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.integrate import solve_bvp
 
 import kframework
 from kframework.study.bundled import bundled
@@ -91,13 +92,44 @@ def cube(frame, results):
     )
 
 
+def compare_functionals(frame, results):
+    by_functional = results.history.groupby("functional")
+    assert list(by_functional["s"].min() < 0) == [False, True, False]  # energy, integral, l2
+    assert list(by_functional["a"].min() < 0.8) == [False, True, False]
+    assert by_functional["l2_norm"].max().idxmin() == "energy"
+
+
+def chafee_infante(frame, results):
+    def equilibrium(rate, humps):
+        """‖u′‖² of the solution of −a u″ = λ(u − u³), by collocation on one hump."""
+
+        def slopes(x, y, s):
+            return [y[1], -rate * (y[0] - y[0] ** 3) / (1 + s[0] / 20), humps * y[1] ** 2]
+
+        x = np.linspace(0, 1 / humps, 50)
+        guess = [0.7 * np.sin(humps * np.pi * x), 2 * humps * np.cos(humps * np.pi * x), 5 * x]
+        ends = lambda left, right, s: [left[0], right[0], left[2], right[2] - s[0]]  # noqa: E731
+        return solve_bvp(slopes, ends, x, guess, p=[5.0], tol=1e-8, max_nodes=10_000).p[0]
+
+    assert frame["l2_norm"][0] < 1e-8
+    assert list(frame["energy"][1:]) == approx([equilibrium(25, 1), equilibrium(100, 1)], rel=1e-4)
+    lingering = results.history.query("cell == 2 and 0.1 < t < 0.15")["energy"]
+    assert list(lingering) == approx([equilibrium(100, 2)] * len(lingering), rel=2e-3)
+    assert (results.history.groupby("cell")["lyapunov"].diff().dropna() < 1e-12).all()
+
+
+def blow_up(frame, results):
+    assert list(frame["blow_up_time"].notna()) == [False, False, True, True]
+    assert frame["blow_up_time"][3] < frame["blow_up_time"][2]
+    assert (results.history.query("cell < 2").groupby("cell")["l2_norm"].diff().dropna() < 0).all()
+
+
 @pytest.mark.parametrize("name", [name for name in bundled() if "table" not in name])
 def test_study(name):
     results = kframework.run(name, jobs=1)
     assert set(results.frame["status"]) == {"ok"}
-    assert results.frame["message"].any() == (
-        name in ("bistable", "step-limit", "rough-data", "one-solve-schemes", "graded-steps")
-    )
+    warned = "bistable", "step-limit", "rough-data", "one-solve-schemes", "graded-steps", "blow-up"
+    assert results.frame["message"].any() == (name in warned)
     globals()[name.replace("-", "_")](results.frame, results)
 
 

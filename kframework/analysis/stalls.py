@@ -136,4 +136,5 @@ def _smooth(row: Row, norm: str) -> bool:
 
 def _at_rounding(row: Row, norm: str) -> bool:
     condition = row["space_degree"] ** 2 / ((row["lambda_1"] or 1) * row["h"] ** 2)  # of K, roughly
-    return bool(row[f"{norm}_error"] < max(1e-11, 2e-15 * condition) * _size(row, norm))
+    size = max(_size(row, norm), row["l2_norm"])  # the gradient of a constant is all rounding
+    return bool(row[f"{norm}_error"] < max(1e-11, 2e-15 * condition) * size)

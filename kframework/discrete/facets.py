@@ -19,6 +19,8 @@ from .discretization import Discretization
 from .load_rule import Moments
 from .patches import PiecePatch
 
+SHARE = 0.1  # of the points that a domain may take: a surface needs fewer, and each costs more
+
 
 class FacetPatch(PiecePatch):
     """Pieces of a surface, where the basis functions are those of the cells behind it."""
@@ -103,7 +105,8 @@ class Facets:
             return np.einsum("fpq,pqv->fpv", values(patch)[:, 0] * patch.weights, powers)
 
         features = Features(profiles.components(self._space.dimension, order))
-        rounding, effort = 1e-14 * self._sizes(profiles, order), Effort.worth(profiles, features)
+        rounding = 1e-14 * self._sizes(profiles, order)
+        effort = Effort(*(SHARE * points for points in Effort.worth(profiles, features)))
         return refine(self, self._all, self._degree, features, integrals, zeros, rounding, effort)
 
     def _sizes(self, profiles: Profiles, order: int) -> Array:

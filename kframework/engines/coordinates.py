@@ -39,6 +39,7 @@ def equation_in(coordinates: Coordinates, ivp: InitialValueProblem) -> Equation:
         monotone=name == "energy" or (true_mass and not lift),
         lifted=Lifted(partial(lift.square, 1), square) if lift and square else None,
         reaction=_reaction(ivp) if discrete.reaction else None,
+        tolerance=ivp.newton_tolerance,
         weight_of_mass=1 / (ABOVE_LOWEST * ivp.pencil.shift) if may_be_constant else 0.0,
     )
 

@@ -35,6 +35,7 @@ class InitialValueProblem:
     exact_errors: bool = False  # measure against the exact solution
     keep_states: bool = False  # all of them, rather than the last
     accuracy: float = 1e-8  # of the states, relative, for an engine that approximates
+    newton_tolerance: float = Equation.tolerance
     guard: bool = True  # let the modal engine stop a scheme that reads coordinates
 
     @property

@@ -21,15 +21,21 @@ def solve_definite(
     precondition: Callable[[Array], Array],
     rhs: Array,
     tolerance: float,
+    negligible: float = 0,
 ) -> Array:
-    """To this part of the residual, in the preconditioner's norm. SciPy's hides the curvature."""
+    """To this part of the residual, or until what is lacking is negligible in every entry.
+
+    SciPy's version hides the curvature.
+    """
     u = np.zeros_like(rhs)
     if not (scale := np.abs(rhs).max()):  # inner products of a decayed state would underflow
         return u
     residual = rhs / scale
-    direction = precondition(residual)
+    direction = smoothed = precondition(residual)
     first = square = residual @ direction
     for _ in range(MOST_ITERATIONS):
+        if scale * np.abs(smoothed).max() <= negligible:
+            return scale * (u + smoothed)
         image = apply(direction)
         if not (curvature := direction @ image) > 0:
             raise Indefinite(direction, float(curvature))

@@ -46,6 +46,8 @@ DOUBTFUL = 0.05  # a change that could bend a rate by 0.03
 PROGRESS = 0.75  # of the squared part of the data that a mesh misses; at a jump it halves
 HARMLESS = 0.01  # data missed, as a part of the cell's relative error
 HARMLESS_QUADRATURE = 1e-4  # in a refined reference, whose errors have two or three digits
+NEWTON = 1e-3  # of a step's tolerance: the error estimate multiplies that of the stages by 100
+ROUNDING = 1e-11  # of U: errors below this have no digits to settle
 UNSEEN = 1e-6  # the longest pulse that may go unmentioned, as a part of the end time
 
 
@@ -118,7 +120,10 @@ class _Sequence:
         # These two may be far smaller than the errors, and so need not have settled with them.
         self.nodal = np.where(np.abs(nodal - self._last_nodal) <= DOUBTFUL * nodal, nodal, nan)
         self._last_nodal = nodal
-        self.change = float((np.abs(errors - self.errors) / (errors + 1e-300))[:, -1].max())
+        changes = np.abs(errors - self.errors)[:, -1] / (errors[:, -1] + 1e-300)
+        rounding = ROUNDING * theirs.columns["l2_norm"][-1] * np.array([1, 1 / self._ivp.h])
+        exact = np.maximum(errors, self.errors)[:, -1] <= rounding  # as for a constant U
+        self.change = float(np.where(exact, 0, changes).max())
         self.errors, self._solves = errors, theirs.work.solves
         if self._refined:
             missed = self._workspace.problem(space, cell).missed
@@ -153,6 +158,7 @@ class _Sequence:
             schedule=schedule,
             # On one mesh the references share a basis, and would share its error.
             accuracy=max(schedule.tolerance, ivp.accuracy) if self._refined else ivp.accuracy,
+            newton_tolerance=max(NEWTON * schedule.tolerance, ivp.newton_tolerance),
         )
         trajectory = integrate(reference, "auto", space.modal)
         if trajectory.blow_up_time is not None:

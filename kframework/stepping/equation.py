@@ -74,5 +74,6 @@ class Equation:
     monotone: bool = True  # whether d ln s / d ln a lies in [−2, 0] in an implicit step
     lifted: Lifted | None = None
     reaction: Reaction | None = None
+    tolerance: float = 1e-12  # of Newton's method for it, relative
     # Where U may be constant, ‖∇U‖² says little of its size, and ‖U‖² counts with this weight.
     weight_of_mass: float = 0.0

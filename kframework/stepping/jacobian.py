@@ -84,27 +84,39 @@ class Jacobian:
         in_pencil = decoupled(inverse @ weights * self._a, solve, system.stiffness)
         return lambda rhs: in_pencil(inverse @ rhs)
 
-    def solve(self, rhs: Array, shift: float = 0, tolerance: float = EXACT) -> Array:
+    def solve(
+        self, rhs: Array, shift: float = 0, tolerance: float = EXACT, negligible: float = 0
+    ) -> Array:
         """By GMRES; where that is slow, with a factorisation of all but the rank-one parts."""
         if not (scale := np.abs(rhs).max()):
             return 0 * rhs * self._weights[0, 0]
         rhs = (rhs / scale).astype(np.result_type(rhs, self._weights))
         for preconditioner in (self._preconditioner, self._factorised):
-            if (found := self._gmres(preconditioner(shift), rhs, shift, tolerance)) is not None:
-                return scale * found
+            found = self._gmres(preconditioner(shift), rhs, shift, tolerance, negligible / scale)
+            if found is not None:
+                return scale * found.reshape(rhs.shape)
         raise CellFailure("the Jacobian is singular")
 
     def _gmres(
-        self, precondition: Callable[[Array], Array], rhs: Array, shift: float, tolerance: float
+        self,
+        precondition: Callable[[Array], Array],
+        rhs: Array,
+        shift: float,
+        tolerance: float,
+        negligible: float,
     ) -> Array | None:
         def apply(flat: Array) -> Array:
             return precondition(self.apply(flat.reshape(rhs.shape), shift)).ravel()
 
         matrix, wanted = operator(rhs.size, apply, rhs.dtype), precondition(rhs).ravel()
-        found, failed = gmres(matrix, wanted, rtol=tolerance, restart=RESTART, maxiter=RESTARTS)
+        if np.abs(wanted).max() <= negligible:
+            return wanted
+        found, failed = gmres(
+            matrix, wanted, rtol=tolerance, atol=negligible, restart=RESTART, maxiter=RESTARTS
+        )
         if failed and not np.linalg.norm(apply(found) - wanted) < ROUNDING * np.linalg.norm(wanted):
             return None
-        return np.reshape(found, rhs.shape)
+        return np.asarray(found)
 
     def _factorised(self, shift: float) -> Callable[[Array], Array]:
         mass, stiffness = self._system._matrices()
@@ -124,17 +136,17 @@ class Jacobian:
 
         return solve
 
-    def solve_stable(self, rhs: Array, shift: float, tolerance: float) -> Array:
+    def solve_stable(self, rhs: Array, shift: float, tolerance: float, negligible: float) -> Array:
         """For one stage. Raises `Indefinite` if an eigenvalue that matters is not positive."""
         precondition, symmetric = self._preconditioner(shift), not self._system.equation.functional
         apply = self.apply if symmetric else self._without_rank_one
-
-        def solve(b: Array) -> Array:
-            return solve_definite(
-                lambda v: apply(v[None], shift)[0], lambda r: precondition(r[None])[0], b, tolerance
-            )
-
-        v = solve(rhs[0])
+        solve = partial(
+            solve_definite,
+            lambda v: apply(v[None], shift)[0],
+            lambda r: precondition(r[None])[0],
+            tolerance=tolerance,
+        )
+        v = solve(rhs[0], negligible=negligible)
         if symmetric or not self._pulls.any():
             return v[None]
         z, gradient = solve(self._weights[0, 0] * self._pulls[0]), self._gradients[0]

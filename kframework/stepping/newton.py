@@ -10,6 +10,7 @@ Near a stable solution μ = 0, and convergence is quadratic.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -23,15 +24,16 @@ from .jacobian import Jacobian
 if TYPE_CHECKING:
     from .system import BaseSystem
 
-# Sizes of a correction, relative to U:
-TOLERANCE = 1e-12
+# Sizes of a correction, relative to U; the last is below the equation's `tolerance`.
 ROUNDING = 1e-9  # if they stop falling below this, that is why
 COUNTED = 1e-8  # solves are counted up to here
-LINEAR = 1e-6  # so short a step needs no check
+LINEAR = 1e-5  # so short a step needs no check, and leaves the Jacobian as it is
 INNER = 1e-5  # the tolerance of each linear solve
 MOST_ITERATIONS, MOST_HALVINGS = 400, 40
 REMAINDER = 0.7  # of the change in R that a step intends: the most that may be nonlinear
 LEAST_SHIFT = 0.05
+MILD = 0.5  # c·∂g/∂u, up to which there is one solution, whatever the start
+FORESIGHT = 4  # how far solutions are extrapolated, in units of the time between them
 RUNAWAY = 1e3  # times the first c·∂g/∂u: a flow that gets so far has no end
 
 NO_SOLUTION = (
@@ -40,10 +42,54 @@ NO_SOLUTION = (
 )
 
 
-def solve_reacting(
+class NewtonSolver:
+    """Starts each equation from the solutions before it."""
+
+    def __init__(self, initial: Array) -> None:
+        self._last = self._before = 0.0, initial  # times and states
+        self._mild = False  # whether the last equation was
+
+    def implicit(self, system: BaseSystem, c: float, rhs: Array, t: float) -> Array:
+        weights, start = np.array([[c]]), self._guess(t)[None]
+        try:
+            return self._solve(system, weights, rhs, [t], start)[0]
+        except CellFailure:
+            if np.array_equal(start[0], self._last[1]):
+                raise
+        return self._solve(system, weights, rhs, [t], self._last[1][None])[0]
+
+    def stages(self, system: BaseSystem, weights: Array, u: Array, times: Sequence[float]) -> Array:
+        """In doubt they start from implicit Euler's states at those times, which are stable."""
+        rhs = system.mass(u)
+        if self._mild:
+            with suppress(CellFailure):
+                return self._solve(
+                    system, weights, rhs, times, np.array([*map(self._guess, times)])
+                )
+        self._last, self._mild = (times[0], u), False
+        steps = zip(weights.sum(axis=1).clip(min=0), times, strict=True)
+        start = np.array([self.implicit(system, c, rhs, t) for c, t in steps])
+        return self._solve(system, weights, rhs, times, start)
+
+    def _guess(self, t: float) -> Array:
+        (earlier, before), (later, last) = self._before, self._last
+        if not (self._mild and abs(t - later) < FORESIGHT * abs(later - earlier)):
+            return last
+        return last + (t - later) / (later - earlier) * (last - before)
+
+    def _solve(
+        self, system: BaseSystem, weights: Array, rhs: Array, times: Sequence[float], start: Array
+    ) -> Array:
+        stages, growth = _newton(system, weights, rhs, times, start)
+        self._before, self._last = self._last, (times[-1], stages[-1].copy())
+        self._mild = growth < MILD
+        return stages
+
+
+def _newton(
     system: BaseSystem, weights: Array, rhs: Array, times: Sequence[float], stages: Array
-) -> tuple[Array, int]:
-    """The stages in rows, from a first guess; and the solves that they took."""
+) -> tuple[Array, float]:
+    """The stages in rows, from a first guess; and c·∂g/∂u there."""
     reaction = system.equation.reaction
     assert reaction
 
@@ -53,17 +99,18 @@ def solve_reacting(
             raise CellFailure(NOT_FINITE)
         return r
 
-    r, shift, last, solves, most_growth = residual(stages), 0.0, inf, 0, 0.0
+    r, shift, last, tolerance = residual(stages), 0.0, inf, system.equation.tolerance
+    jacobian = Jacobian(system, weights, stages, times)
+    most_growth = RUNAWAY * max(1, jacobian.growth)
     for _ in range(MOST_ITERATIONS):
-        jacobian = Jacobian(system, weights, stages, times)
-        most_growth = most_growth or RUNAWAY * max(1, jacobian.growth)
         if shift and jacobian.growth > most_growth:
             raise CellFailure(NO_SOLUTION)
-        step, shift = _newton_step(system, jacobian, r, shift)
-        length = np.abs(step).max() / (max(map(reaction.size, stages + step, times)) + 1e-300)
-        solves += jacobian.cost if last > COUNTED else 0
-        if _has_converged(length, last):
-            return stages + step, solves
+        size = max(map(reaction.size, stages, times))
+        step, shift = _newton_step(system, jacobian, r, shift, negligible=tolerance * size)
+        length = (largest := np.abs(step).max()) / (max(size, largest) + 1e-300)
+        system.solves += jacobian.cost if last > COUNTED else 0
+        if _has_converged(length, last, tolerance):
+            return stages + step, jacobian.growth
         shifted = shift * np.array(list(map(system.mass, step))) if shift else 0
         part, r = _part_that_holds(residual, stages, step, r, shifted, check=length > LINEAR)
         stages, last = stages + part * step, length if part == 1 else inf
@@ -71,20 +118,22 @@ def solve_reacting(
             shift = 2 * shift + LEAST_SHIFT
         else:
             shift = shift / 4 if shift > 4 * LEAST_SHIFT else 0
+        if length > LINEAR:
+            jacobian = Jacobian(system, weights, stages, times)
     raise CellFailure(
         f"Newton's method did not converge in {MOST_ITERATIONS} steps; a smaller dt would help"
     )
 
 
 def _newton_step(
-    system: BaseSystem, jacobian: Jacobian, r: Array, shift: float
+    system: BaseSystem, jacobian: Jacobian, r: Array, shift: float, negligible: float
 ) -> tuple[Array, float]:
     """And the shift, raised as far as was needed."""
     if len(r) > 1:  # coupled stages have no flow of their own, but start near a stable solution
-        return jacobian.solve(-r, shift, INNER), shift
+        return jacobian.solve(-r, shift, INNER, negligible), shift
     for _ in range(MOST_HALVINGS):
         try:
-            return jacobian.solve_stable(-r, shift, INNER), shift
+            return jacobian.solve_stable(-r, shift, INNER, negligible), shift
         except Indefinite as found:
             lacking = -found.curvature / (found.direction @ system.mass(found.direction))
             shift = 1.5 * (shift + lacking) + LEAST_SHIFT
@@ -93,12 +142,12 @@ def _newton_step(
     raise CellFailure(NO_SOLUTION)
 
 
-def _has_converged(length: float, last: float) -> bool:
+def _has_converged(length: float, last: float, tolerance: float) -> bool:
     """What is left after a correction follows from how fast they shrink."""
-    if length <= TOLERANCE or ROUNDING >= length > last / 2:
+    if length <= tolerance or ROUNDING >= length > last / 2:
         return True
     rate = max(length / last, INNER)
-    return last < inf and rate < 1 and length * rate / (1 - rate) <= TOLERANCE
+    return last < inf and rate < 1 and length * rate / (1 - rate) <= tolerance
 
 
 def _part_that_holds(

@@ -21,13 +21,13 @@ from ..plugin.guarded import lenient
 from .equation import Equation
 from .jacobian import Jacobian
 from .modelled_root import ModelledRootFollower
-from .newton import solve_reacting
+from .newton import NewtonSolver
 from .nonlocal_root import RootFollower
 from .stages import StageSolver, decoupled
 
 Thing = TypeVar("Thing")
 APPLIED = "matrix_functions"  # the count of `apply`, whose solves depend on the engine
-Bookmark = tuple[RootFollower, StageSolver, Array]
+Bookmark = tuple[RootFollower, StageSolver, NewtonSolver]
 
 
 class BaseSystem(ABC):
@@ -48,7 +48,7 @@ class BaseSystem(ABC):
         self.solves = self.rejected = 0  # linear systems, and steps
         follower = RootFollower if equation.monotone else ModelledRootFollower
         self._root, self._stages = follower(self.a, self.s(initial, 0.0)), StageSolver()
-        self._last_solution = initial  # of an implicit equation with a reaction
+        self._newton = NewtonSolver(initial)
         self._rank_one: tuple[complex, Array, Array] | None = None  # the last one's c·a, Ku and z
         self._load_times, self._time = (
             list[float](),
@@ -132,15 +132,8 @@ class BaseSystem(ABC):
     def solve_implicit(self, c: float, rhs: Array, t: float) -> Array:
         self._admit(c, rhs, real=True)
         if self._reaction:
-            return self._solve_reacting(np.array([[c]]), rhs, [t], self._last_solution[None])[0]
+            return self._newton.implicit(self, c, rhs, t)
         return self.solve_nonlocal(c, rhs + c * self.load(t), t)
-
-    def _solve_reacting(
-        self, weights: Array, rhs: Array, times: Sequence[float], start: Array
-    ) -> Array:
-        stages, solves = solve_reacting(self, weights, rhs, times, start)
-        self._last_solution, self.solves = stages[-1].copy(), self.solves + solves
-        return stages
 
     def solve_jacobian(self, c: complex, u: Array, t: float, rhs: Array) -> Array:
         """M − cJ = M + c·a K + c·a′ (Ku)(∇s)ᵀ, so Sherman and Morrison's formula applies."""
@@ -163,14 +156,8 @@ class BaseSystem(ABC):
         return v - c * da * gradient.dot(v) / (1 + c * da * gradient.dot(z)) * z
 
     def _solve_stages(self, weights: Array, u: Array, times: Sequence[float]) -> list[Array]:
-        if self._reaction:  # from implicit Euler's states at those times, which are stable ones
-            rhs, self._last_solution = self.mass(u), u
-            steps = zip(weights.sum(axis=1).clip(min=0), times, strict=True)
-            stiff = (
-                np.abs(weights).sum(axis=1).max() * self._reaction.derivative(u, times[0]).largest
-            )
-            start = [self.solve_implicit(c, rhs, t) if stiff > 1 / 2 else u for c, t in steps]
-            return list(self._solve_reacting(weights, rhs, times, np.array(start)))
+        if self._reaction:
+            return list(self._newton.stages(self, weights, u, times))
         stages, solves = self._stages.solve(self, weights, u, times)
         self.solves += solves
         return list(stages)
@@ -189,11 +176,12 @@ class BaseSystem(ABC):
 
     def bookmark(self) -> Bookmark:
         """Where the nonlinear solvers are, for `return_to`: a rejected step must not move them."""
-        return shallow_copy(self._root), shallow_copy(self._stages), self._last_solution
+        return shallow_copy(self._root), shallow_copy(self._stages), shallow_copy(self._newton)
 
     def return_to(self, bookmark: Bookmark) -> None:
-        root, stages, self._last_solution = bookmark
+        root, stages, newton = bookmark
         self._root, self._stages = shallow_copy(root), shallow_copy(stages)
+        self._newton = shallow_copy(newton)
         self._load_times.clear()
 
     def _admit(self, c: complex, rhs: Array, real: bool = False) -> None:
