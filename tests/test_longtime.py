@@ -134,7 +134,7 @@ def test_a_run_ends_at_an_equilibrium_and_a_varying_load_has_none():
 def test_equilibria_that_are_many_or_close():
     s = np.linspace(100, 1100, 2_000_000)
     expected = np.count_nonzero(np.diff(s * (2 + np.sin(s)) ** 2 > 1000))
-    assert len(equilibria(lambda s: 2 + np.sin(s), 1000, 1)) == expected
+    assert len(equilibria(lambda s: 2 + np.sin(s), 1000, abs)) == expected
     # s/(1 + s)² peaks at 1/4, and takes the value 1/4 − ε at 1 ± 4√ε.
-    pair = equilibria(lambda s: 1 / (1 + s), 0.25 - 1e-12, 1)
+    pair = equilibria(lambda s: 1 / (1 + s), 0.25 - 1e-12, abs)
     assert [root["energy"] - 1 for root in pair] == approx([-4e-6, 4e-6], rel=1e-3)

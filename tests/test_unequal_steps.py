@@ -182,8 +182,10 @@ def test_adaptive_steps_do_not_step_over_a_pulse_and_keep_few_records():
 
 
 def test_a_step_size_that_collapses():
-    row = run(initial="0", forcing="1/abs(t - 0.37)", integrator="sdirk3", tolerance=1e-4).frame
-    assert "at t = 0.37: the step size has collapsed" in row["message"][0]
+    keys = {"initial": "0", "integrator": "sdirk3", "tolerance": 1e-4, "coefficient": 1, "n": 4}
+    frame = run(**keys, parameters={"p": [0.7, 1]}, forcing="abs(t - 0.37)^(-p)").frame
+    assert "at t = 0.37: the step size has collapsed" in frame["message"][0]  # U stays bounded
+    assert frame["blow_up_time"][1] == approx(0.37, rel=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
         history.rename(columns=names),
         _equilibria(plan, rows, done).rename(columns=names),
         _curves(plan, rows, done),
-        _pictures(rows, done),
+        _pictures(plan, rows, done),
         solutions,
     )
     return Results(data)
@@ -127,16 +127,19 @@ def _curves(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) ->
     return pd.DataFrame(np.vstack(tables), columns=["cell", "s", "a"]).astype({"cell": int})
 
 
-def _pictures(rows: list[dict[str, Any]], done: dict[int, Outcome]) -> dict[int, Picture]:
-    """For each problem and mesh, that of the finest cell with the least cause for doubt."""
+def _pictures(
+    plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]
+) -> dict[int, Picture]:
+    """For each problem, with its parameters, and mesh: that of the finest cell with the least cause for doubt."""
 
     def doubt(i: int) -> tuple[Any, ...]:
         error = np.nan_to_num(rows[i].get("l2_error", np.inf), nan=np.inf)
-        return -rows[i]["n"], "oscillates" in rows[i]["message"], error, rows[i]["dt"]
+        flawed = any(word in rows[i]["message"] for word in ("oscillates", "unstable"))
+        return -rows[i]["n"], flawed, error, rows[i]["dt"]
 
-    best: dict[tuple[str, str], int] = {}
+    best: dict[tuple[str, ...], int] = {}
     for i in sorted((i for i in done if "picture" in done[i].arrays), key=doubt):
-        best.setdefault((rows[i]["problem"], rows[i]["mesh"]), i)
+        best.setdefault((rows[i]["problem"], rows[i]["mesh"], plan.cells[i].problem_key), i)
     chosen = sorted(best.values())[:12]
     return {i: Picture(done[i].arrays["picture"], done[i].arrays["extent"]) for i in chosen}
 

@@ -17,6 +17,7 @@ from ..plugin.registry import Registry
 from .cell import SpaceSpec
 from .choices import Choice
 from .preview import MeshPreview
+from .problems import to_try
 from .study import Study
 
 
@@ -115,9 +116,10 @@ class Fitting:
             return
         with self._study._at("problem", index, "boundary"):
             require_continuous(b, end, space.boundary_nodes)
-        if index not in self.notices and (
-            notice := disagreement(problem.initial, b, preview.true_boundary(space), spread(domain))
-        ):
+        if index in self.notices:
+            return
+        data = to_try(problem.initial), to_try(b)
+        if notice := disagreement(*data, preview.true_boundary(space), spread(domain)):
             name = self._study._tables.problem[index].name
             self.notices[index] = f"in '{name}', {notice}" if name else notice
 

@@ -160,6 +160,13 @@ def as_tree(
     return python_function(function, names)
 
 
+def to_try(tree: Node) -> Node:
+    """The tree, or if it is a Python function a copy of it."""
+    if tree.op != "function":
+        return tree
+    return python_function(_spare(tree.value), [arg.value for arg in tree.args])
+
+
 def _spare(function: Callable[..., Any]) -> Callable[..., Any]:
     """A copy to try. Calls may change a function: np.vectorize can then no longer be pickled."""
     try:
