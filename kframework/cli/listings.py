@@ -53,7 +53,10 @@ def _takes(entry: Entry) -> str:
         taken = [feature.name for feature in FEATURES if not obstacle(scheme, feature)]
     except (Exception, SystemExit):
         return "?"
-    return "all" if len(taken) == len(FEATURES) else ", ".join(taken) or "the basics only"
+    lacking = [feature.name for feature in FEATURES if feature.name not in taken]
+    if len(lacking) < len(taken):
+        return f"all but {', '.join(lacking)}" if lacking else "all"
+    return ", ".join(taken) or "the basics only"
 
 
 def show_studies() -> None:

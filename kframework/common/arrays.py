@@ -1,4 +1,4 @@
-"""Names for array types, and their precision."""
+"""Names for array types, their precision, and a random one."""
 
 from typing import Any, TypeAlias
 
@@ -8,3 +8,8 @@ Array: TypeAlias = np.ndarray[Any, Any]
 Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no types
 
 EPSILON = float(np.finfo(float).eps)
+
+
+def noise(size: int) -> Array:
+    """Always the same random vector: a function with something of everything in it."""
+    return np.random.default_rng(0).standard_normal(size)

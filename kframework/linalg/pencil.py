@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigsh, lobpcg
 
-from ..common.arrays import Array, Sparse
+from ..common.arrays import Array, Sparse, noise
 from ..geometry.grid import Grid
 from .constants import Constants
 from .solvers import ConjugateGradients, Factorization, Solver, conjugate_gradients, operator
@@ -134,7 +134,7 @@ class Pencil:
         else:
             try:
                 # Ten percent is accuracy enough, with twice that taken off.
-                rough = eigsh(scaled, 1, which="SA", v0=self._noise(), tol=0.1, maxiter=8)[0][0]
+                rough = eigsh(scaled, 1, which="SA", v0=noise(self.size), tol=0.1, maxiter=8)[0][0]
                 floor = 0.8 * rough
             except ArpackNoConvergence:
                 return inf
@@ -148,9 +148,6 @@ class Pencil:
             return float(linalg.eigvalsh(self.stiffness.toarray(), self.mass.toarray())[-1])
         inverse = operator(self.size, lambda r: self.solve_like(self.mass, r, stiff=False))
         values, _ = eigsh(
-            self.stiffness, 1, self.mass, Minv=inverse, which="LA", v0=self._noise(), tol=1e-3
+            self.stiffness, 1, self.mass, Minv=inverse, which="LA", v0=noise(self.size), tol=1e-3
         )
         return 1.005 * float(values[0])
-
-    def _noise(self) -> Array:
-        return np.random.default_rng(0).standard_normal(self.size)

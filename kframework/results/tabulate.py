@@ -130,7 +130,7 @@ def _curves(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) ->
 def _pictures(
     plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]
 ) -> dict[int, Picture]:
-    """For each problem, with its parameters, and mesh: that of the finest cell with the least cause for doubt."""
+    """For each problem, its parameters and each mesh: the finest and least doubtful cell's."""
 
     def doubt(i: int) -> tuple[Any, ...]:
         error = np.nan_to_num(rows[i].get("l2_error", np.inf), nan=np.inf)

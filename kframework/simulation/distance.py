@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, noise
 from ..common.digests import digest
 from ..discrete.discretization import Discretization
 from ..discrete.functions import Located
@@ -56,7 +56,7 @@ class Distance:
         own, other = self._own.space, self._other.space
         if not np.isclose(own.measure, other.measure, rtol=SAME, atol=0):
             return False
-        u = np.random.default_rng(0).standard_normal((1, own.size))
+        u = noise(own.size)[None]
         return bool(np.allclose(_norms(own, u), _norms(other, self._embed(u)), rtol=SAME, atol=0))
 
     def _embed(self, states: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, noise
 from ..discrete.discretization import Discretization
 from ..discrete.patches import PiecePatch
 from ..engines.trajectory import Trajectory
@@ -56,7 +56,7 @@ def _vertices(assembled: AssembledSpace) -> tuple[Array, Array, Matrix, Array]:
 
 def _is_continuous(space: Discretization) -> bool:
     """Whether all cells at a vertex give a random function one value there."""
-    u = np.append(np.random.default_rng(0).standard_normal(space.size), 0)[None]
+    u = np.append(noise(space.size), 0)[None]
     values = np.vstack([patch.expand(u, 0)[0, 0] for patch in space.patches("vertex")])
     one = np.zeros(len(space.grid.points))
     one[space.grid.cells] = values
