@@ -10,12 +10,13 @@ from scipy.integrate import quad
 from skfem.models import laplace, mass
 from support import SINES, cell, run
 
+from kframework.discrete.discrete_problem import _forcing
 from kframework.discrete.discretization import Discretization, Quadrature
-from kframework.discrete.load import Load, LoadVectors
+from kframework.discrete.load import Load, Source
 from kframework.discrete.load_rule import LoadRule
-from kframework.equation.problem import Problem
+from kframework.equation.problem import ENERGY, Problem
 from kframework.equation.profiles import Profiles
-from kframework.equation.true_energy import TrueEnergy
+from kframework.equation.true_functional import TrueFunctional
 from kframework.formulas.parser import parse
 from kframework.geometry.quadrature import rule
 from kframework.linalg.pencil import Pencil
@@ -104,7 +105,7 @@ def test_lambda_1_of_the_lumped_lattice_has_its_closed_form(mesh, d, n):
 
 def test_the_true_energy_does_not_depend_on_the_mesh():
     def energy(text, mesh, t):
-        return TrueEnergy(parse(text, "xyzt"), 1, mesh.domain(2)).reader(1e-3)(t)
+        return TrueFunctional(ENERGY, parse(text, "xyzt"), 1, mesh.domain(2)).reader(1e-3)(t)
 
     assert energy("t sin(9 pi x) sin(pi y)", UnitSquare(), 0.5) == approx(
         82 * pi**2 / 16, rel=1e-10
@@ -138,7 +139,7 @@ def test_a_load_is_right_at_every_time_relative_to_its_size_then(forcing):
         Discretization(UnitSquare().build(3), P1(), Quadrature(load=7)),
         parse(forcing, "xyt"),
     )
-    load = Load(LoadVectors(space, Problem(1, tree, tree), None), lambda s: 1, 1e-3).vectors()
+    load = Load([_forcing(space, Problem(1, tree, tree))], None, 1e-3).vectors(Source.vectors)
     for t in np.linspace(0.001, 1, 1000).tolist():
         (direct,), gram, *_ = LoadRule(space).moments(Profiles(((tree, t),), snapshot=True), 0, "")
         assert np.abs(load(t) - direct).max() <= 1e-12 * gram.item() ** 0.5

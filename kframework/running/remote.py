@@ -48,7 +48,9 @@ def parcel(cell: Cell) -> bytes:
     owners = [
         getattr(c.plugin, "function", c.plugin) for c in choices if c.origin == "Python object"
     ]
-    fields = cell.problem.initial, cell.problem.forcing
+    problem = cell.problem
+    fields = [problem.initial, problem.forcing, problem.reaction, problem.boundary_values]
+    fields += [problem.flux, cell.functional.plugin.weight]
     owners += [field.value for field in fields if field and field.op == "function"]
     try:
         return identity.pack(cell, cell, *owners)
