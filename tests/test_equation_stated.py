@@ -1,7 +1,9 @@
 """The report and the captions state the equation that was solved."""
 
 import re
+from functools import cache
 from html import unescape
+from math import nan
 
 from pytest import approx
 from support import ROOT, run
@@ -74,3 +76,71 @@ def test_built_in_coefficients_are_given_by_the_formulas_that_they_compute():
         first = results.history[results.history["cell"] == cell["cell"]].iloc[0]
         assert a(first["energy"]) == approx(first["a"], rel=1e-12)
     assert "a(s)=21−s,calledaffine(alpha=21,beta=-1)" in stated(results)[""]["Coefficient"]
+
+
+@cache
+def wider():
+    problems = [
+        {
+            "name": "mixed",
+            "initial": "x",
+            "forcing": 2,
+            "reaction": "u*U*(1 - U^2)",
+            "boundary": "x/2",
+            "neumann": ["0.9 < x <= 1 and x > 1/2"],
+            "flux": lambda x: x,
+        },
+        {"name": "known", "exact": "2 + t cos(pi x)", "neumann": "all"},
+        {"name": "lifted", "exact": "x + t", "boundary": "exact"},
+    ]
+    return run(
+        **TINY,
+        problem=[problem | {"end_time": 1} for problem in problems],
+        parameters={"u": 0.5},
+        functional=["l2", {"name": "integral", "weight": "1 + x"}],
+        reference="none",
+    )
+
+
+def test_the_wider_equation_is_stated_for_each_problem():
+    found = stated(wider())
+    assert found["mixed"] == {
+        "Equation": "ut−a(s)Δu=f+gfor0<t≤1",
+        "Boundary": "a(s)∂u/∂n=lambda(aPythonfunction)onthepartof∂Ωwhere0.9<x≤1andx>1/2,"
+        "andu=x/2ontherest",
+        "Initial value": "u=xatt=0",
+        "Data": "f=2|g=u·u(1−u2)",
+    }
+    assert found["known"]["Boundary"] == "a(s)∂u/∂nisprescribedon∂Ω"
+    assert found["lifted"]["Boundary"] == "uisprescribedon∂Ω"
+    assert found["In each problem"]["Nonlocal term"] == "s=‖u‖2|s=∫Ω(1+x)·u"
+    source = wider().latex(problem="mixed")
+    assert r"$g = \mathrm{u} \cdot u(1 - u^{2})$" in source  # the parameter, then the solution
+    for label, s in zip(
+        [r"\|u\|^{2}", r"\int_{\Omega}(1 + x) \cdot u"], wider().frame["s"][:2], strict=True
+    ):
+        assert re.search(rf"^\${re.escape(label)}\$ & .*\${s:#.6g}\$", source, re.M)
+
+
+def test_captions_of_figures_hold_for_the_functional_and_the_reaction():
+    def figures(**where):
+        return {wanted.file: wanted.caption for wanted in page._figures(wider()._select(where))}
+
+    shown = figures(problem="mixed", functional="l2")
+    assert "s = ‖U‖²" in shown["history-s"]
+    assert not any("s = ‖∇U‖²" in caption for caption in shown.values())
+    assert "history-lyapunov" not in figures(problem="known")
+    steady = run(**TINY, initial="x(1 - x)", reaction="u - u^3")._select({})
+    files = [wanted.file for wanted in page._figures(steady)]
+    assert ("history-lyapunov" in files, "history-s" in files) == (True, False)
+
+
+def test_a_cell_that_blew_up_shows_its_time_and_wins_nothing():
+    results = run(**TINY, exact="t^2 sin(pi x)", integrator=["implicit-euler", "sdirk3"])
+    assert results.summary()["cheapest"][0] == "implicit-euler"
+    assert "Blow-up" not in results.latex()
+    results.frame.loc[0, ["blow_up_time", "l2_error", "h1_error"]] = 0.25, nan, nan
+    assert results.summary()["cheapest"][0] == "sdirk3"
+    assert "Blow-up time" in results.latex() and "$0.250000$" in results.latex()
+    assert "blow-up time" in results._repr_html_()
+    assert results.table()["blow_up_time"][0] == 0.25
