@@ -73,14 +73,14 @@ class CompositeRule:
 
 
 def on_a_sample(
-    space: Discretization, cells: Array, degree: int, integrals: Integrals
+    space: Discretization, cells: Array, using: Rule, degree: int, integrals: Integrals
 ) -> tuple[Array, Array]:
     """For each field, the integrals' magnitudes and the rule's errors, per unit of volume.
 
-    A sample speaks for smooth data only.
+    The errors are against Lobatto's rule of this degree. A sample speaks for smooth data only.
     """
     sample = Pieces.whole(cells[_spread(len(cells))], space.grid)
-    values, differences = _compare(space, sample, degree, integrals)
+    values, differences = _compare(space, sample, degree, integrals, using)
     volume = space.grid.volumes[sample.cells].sum()
     return np.abs(values).sum(axis=(1, 2)) / volume, np.abs(differences).sum(axis=(1, 2)) / volume
 
@@ -185,12 +185,12 @@ def quadrature_warning(what: str, error: float) -> str:
 
 
 def _compare(
-    space: Region, pieces: Pieces, degree: int, integrals: Integrals
+    space: Region, pieces: Pieces, degree: int, integrals: Integrals, plain: Rule | None = None
 ) -> tuple[Array, Array]:
-    """The integrals by the Gauss rule, and by how much the Lobatto rule differs."""
+    """The integrals by the Gauss rule, or by `plain`, and how much the Lobatto rule differs."""
     values, closed = (
         np.concatenate([integrals(patch) for patch in space.piece_patches(using, pieces)], axis=1)
-        for using in (space.grid.shape.rule(degree), space.grid.shape.lobatto(degree))
+        for using in (plain or space.grid.shape.rule(degree), space.grid.shape.lobatto(degree))
     )
     differences = np.nan_to_num(closed - values, nan=1e300, posinf=1e300, neginf=-1e300)
     # At a singular point the Lobatto rule overstates the error, however small the piece.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..common.arrays import Array, Sparse
+from ..common.arrays import Array, Sparse, noise
 from ..geometry.quadrature import Rule
 from ..geometry.simplices import reference_slopes
 from .functions import NodalFunctions
@@ -37,7 +37,7 @@ def resolution(space: Discretization) -> Resolution:
 
         def on_reference_cell(using: Rule, cells: Array) -> Array:
             values = table.shape(shape.local(using.barycentric))[0]
-            return np.array([[(_noise(len(values)) @ values) ** 2 @ using.weights]])
+            return np.array([[(noise(len(values)) @ values) ** 2 @ using.weights]])
 
         return _raise(space, degree, on_reference_cell, np.zeros(1, dtype=int))
 
@@ -69,7 +69,7 @@ def _raise(
 
 def _squares(space: Discretization, using: Rule, cells: Array) -> Array:
     """(2, cells): ∫u² and ∫|∇u|² of the random function."""
-    u, parts = np.append(_noise(space.size), 0)[None], []
+    u, parts = np.append(noise(space.size), 0)[None], []
     for patch in space.patches(using, cells):
         squares = [(patch.expand(u, order) ** 2).sum(axis=(0, 1)) for order in (0, 1)]
         parts.append((np.array(squares) * patch.weights).sum(axis=2))
@@ -78,16 +78,12 @@ def _squares(space: Discretization, using: Rule, cells: Array) -> Array:
 
 def are_galerkin(space: Discretization, matrices: list[Sparse | None]) -> list[bool]:
     """Whether a space's own M and K are its Gram matrices, which then need no assembly."""
-    using, u = space.grid.shape.rule(2 * space.resolution.degree), _noise(space.size)
+    using, u = space.grid.shape.rule(2 * space.resolution.degree), noise(space.size)
     squares = _squares(space, using, np.arange(space.cell_count)).sum(axis=1)
     return [
         matrix is not None and bool(abs(u @ (matrix @ u) - square) <= SAME * square)
         for matrix, square in zip(matrices, squares, strict=True)
     ]
-
-
-def _noise(size: int) -> Array:
-    return np.random.default_rng(0).standard_normal(size)
 
 
 def assemble(space: Discretization, order: int, using: Rule) -> Sparse:
@@ -109,11 +105,29 @@ def _from_table(space: Discretization, table: NodalFunctions, order: int, using:
         local = np.outer(grid.volumes, (values * using.weights) @ values.T)
     else:
         reference = np.einsum("irq,jsq,q->rsij", slopes, slopes, using.weights)
-        metric = np.hstack([_metric(grid._tangents(corners)) for corners in grid._corners()])
-        local = (metric * grid.volumes).T @ reference.reshape(len(metric), -1)
-    k = table.dofs.shape[1]
-    rows, columns = np.repeat(table.dofs, k, axis=1).ravel(), np.tile(table.dofs, k).ravel()
-    return sparse.csr_array((local.ravel(), (rows, columns)), (space.size + 1,) * 2)[:-1, :-1]
+        reference = reference.reshape(grid.dimension**2, -1)
+        local = np.empty((space.cell_count, reference.shape[1]))
+        for cells in grid._chunks():
+            metric = _metric(grid._tangents(grid._corners_of(cells))) * grid.volumes[cells]
+            np.matmul(metric.T, reference, out=local[cells])
+    return summed(local, table.dofs, space.size)
+
+
+def summed(local: Array, dofs: Array, size: int) -> Sparse:
+    """The sum of the cells' matrices (cells, k·k), without the dofs numbered `size`.
+
+    It is a product: of the cells' rows, stacked, and of the matrix that adds each to its dof's.
+    That is much quicker than sorting all entries.
+    """
+    k, index = dofs.shape[1], sparse.get_index_dtype(maxval=local.size)
+    dofs, starts = dofs.astype(index, copy=False), np.arange(dofs.size + 1, dtype=index)
+    shape = dofs.size, size + 1
+    rows = sparse.csr_array((local.ravel(), dofs.repeat(k, axis=0).ravel(), k * starts), shape)
+    owners = sparse.csr_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), starts), shape)
+    matrix = owners.T.tocsr()[:-1] @ rows
+    matrix.resize(size, size)
+    matrix.sort_indices()
+    return matrix
 
 
 def _metric(corners: Array) -> Array:

@@ -14,7 +14,7 @@ from ..equation.expansion import Expansion
 from ..equation.features import Features
 from ..equation.problem import Problem
 from ..equation.profiles import Profiles
-from ..formulas.calculus import gradient
+from ..formulas.calculus import gradient, separate
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
 from ..linalg.pencil import Pencil
@@ -138,11 +138,14 @@ class DiscreteProblem:
 
 
 def _forcing(space: Discretization, problem: Problem) -> Source:
-    def points(features: Features) -> Iterator[Array]:
-        return space.sample_points([space.load_rule], features if space.adapts_load else None)
+    fields, end = problem.load_fields, problem.end_time
+    rule = LoadRule(space, end, moving=() if all(map(separate, fields)) else fields)
 
-    expansion = Expansion(problem.load_fields, problem.end_time, points)
-    moments = partial(LoadRule(space, problem.end_time).moments, order=0, what="the forcing")
+    def points(features: Features) -> Iterator[Array]:
+        return space.sample_points([rule.plain], features if space.adapts_load else None)
+
+    expansion = Expansion(fields, end, points)
+    moments = partial(rule.moments, order=0, what="the forcing")
     return Source("the forcing", expansion, moments, space.size, diffusive=bool(problem.exact))
 
 

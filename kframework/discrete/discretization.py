@@ -15,16 +15,19 @@ from ..equation.boundary import neumann_facets
 from ..equation.features import MOST_PIECES, Boxes, Features, Pieces, polynomial_errors
 from ..equation.problem import Boundary
 from ..geometry.grid import Grid, Locator
+from ..geometry.lattice import locate_on_lattice
+from ..geometry.layers import Layers, layers
 from ..geometry.quadrature import Rule
 from ..geometry.shapes import Simplex
 from ..linalg.constants import Constants
 from ..plugin.spaces import Matrix, Space
 from .assembly import Resolution, are_galerkin, assemble, resolution
 from .functions import Located, NodalFunctions, OwnFunctions, PointValues, functions_of
-from .patches import AffinePatch, Patch, PiecePatch
+from .patches import AffinePatch, Patch, PiecePatch, Tables
 
 RuleChoice = int | str
 FEWER_POINTS = 4  # in a patch of a `Basis`, whose matrices may be dense
+LAYERED = 1000  # cells, below which evaluating a formula is mostly Python's overhead
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,10 @@ class Discretization:
     @cached_property
     def boxes(self) -> Boxes:
         return Boxes(self.grid)
+
+    @cached_property
+    def _layers(self) -> list[Layers] | None:
+        return layers(self.grid) if self.cell_count >= LAYERED else None
 
     @cached_property
     def resolution(self) -> Resolution:
@@ -130,20 +137,23 @@ class Discretization:
         using = choice if isinstance(choice, Rule) else grid.shape.rule(choice)
         if not table:
             return self.piece_patches(using, None if cells is None else Pieces.whole(cells, grid))
-        shape = table.shape(grid.shape.local(using.barycentric))
-        chunks = using.chunks(self.cell_count if cells is None else len(cells))
+        tables = Tables(using, *table.shape(grid.shape.local(using.barycentric)), self._layers)
+        chunks = self.chunks(using, self.cell_count if cells is None else len(cells))
         parts = chunks if cells is None else (cells[chunk] for chunk in chunks)
-        return (AffinePatch(grid, table.dofs, using, part, shape) for part in parts)
+        return (AffinePatch(grid, table.dofs, tables, part) for part in parts)
 
     def piece_patches(self, using: Rule, pieces: Pieces | None = None) -> Iterator[PiecePatch]:
         """Of these pieces, or of all cells."""
         pieces = pieces or Pieces.whole(np.arange(self.cell_count), self.grid)
-        fewer = FEWER_POINTS if isinstance(self.functions, OwnFunctions) else 1
-        chunks = using.chunks(len(pieces.cells), fewer)
+        chunks = self.chunks(using, len(pieces.cells))
         return (PiecePatch(self, using, pieces.select(chunk)) for chunk in chunks)
 
+    def chunks(self, using: Rule, count: int) -> Iterator[slice]:
+        """Which of so many cells each patch has."""
+        return using.chunks(count, FEWER_POINTS if isinstance(self.functions, OwnFunctions) else 1)
+
     def sample_points(
-        self, choices: Iterable[RuleChoice], narrow: Features | None
+        self, choices: Iterable[RuleChoice | Rule], narrow: Features | None
     ) -> Iterator[Array]:
         """The points of these rules, and then more wherever the fields have `narrow` features."""
         for choice in choices:
@@ -161,7 +171,7 @@ class Discretization:
 
         The values at the others have no meaning.
         """
-        cells, local, inside = Locator(self.grid)(points)
+        cells, local, inside = locate_on_lattice(self.grid, points) or Locator(self.grid)(points)
         local[~inside] = 0  # a basis need not be defined out there
         points = np.where(inside[:, None], points, self.grid.points[self.grid.cells[cells, 0]])
         return self.functions.matrices(Located(cells, local, points), 0)[0], inside

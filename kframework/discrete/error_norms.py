@@ -6,7 +6,7 @@ with θ = Σ wᵢWᵢ − U in the space. Both parts are as small as the error, 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
@@ -19,11 +19,11 @@ from ..common.cache import Cached
 from ..equation.expansion import Expansion
 from ..equation.profiles import Profiles
 from ..formulas.calculus import gradient
-from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
 from .discretization import Discretization
 from .error_rule import ErrorRule, Remainders
-from .patches import Patch, SampledPatches
+from .patches import Patch
+from .samples import Sampled, SampledPatches, with_samplers
 
 CANCELLED = 1e-6  # a square this far below its terms has lost too many digits
 
@@ -124,39 +124,40 @@ class ErrorNorms:
             return float(found[0])
         total, padded = 0.0, np.append(state, 0)[None]
         for patch in form.patches():
-            u = np.tensordot(w, profiles.sample(Sampler(patch.points), order), 1)
+            u = np.tensordot(w, profiles.sample(patch.sampler(), order), 1)
             total += patch.gram(u - patch.expand(padded, order)).item()
         return total**0.5
 
     def _assemble(self, profiles: Profiles) -> list[SquaredError]:
         """The forms of the L² and the H¹ error."""
         space, remainders = self._space, Remainders.of(profiles, self._space)
-        degree = self._rule.degree(remainders) if None in space.error_rules else 0
-        choices = [degree if named is None else named for named in space.error_rules]
+        degrees = self._rule.degrees(remainders) if None in space.error_rules else [0, 0]
+        rules = [
+            self._rule.plain[degree] if named is None else space.grid.shape.rule(named)
+            for degree, named in zip(degrees, space.error_rules, strict=True)
+        ]
         integrals: dict[int, tuple[Array, Array]] = {}
-        for choice in set(choices):  # one pass serves both norms if they share their rule
-            orders = [order for order in (0, 1) if choices[order] == choice]
-            integrals |= _integrate(
-                remainders, orders, self._patches(space.grid.shape.rule(choice))
-            )
+        for orders in [[0, 1]] if rules[0] is rules[1] else [[0], [1]]:  # one pass, if possible
+            sampled = self._patches(rules[orders[0]], profiles, orders)
+            integrals |= _integrate(remainders, orders, sampled)
         forms = []
-        for order, choice in enumerate(choices):
-            patches, doubts = partial(space.patches, choice), np.zeros(len(profiles.fields))
+        for order, (degree, named) in enumerate(zip(degrees, space.error_rules, strict=True)):
+            patches, doubts = partial(space.patches, rules[order]), np.zeros(len(profiles.fields))
             squares = np.diag(integrals[order][0])
-            default = space.error_rules[order] is None
+            default = named is None
             if default and (composite := self._rule.composite(remainders, order, degree, squares)):
                 doubts = np.sqrt(composite.errors)
                 if composite.degree != degree or composite.pieces.depths.any():
                     patches = partial(composite.patches, space, degree)
-                    integrals |= _integrate(remainders, [order], ((p, None) for p in patches()))
-            interpolants, gram = remainders.interpolants[:, :-1], space.gram(order, choice)
+                    integrals |= _integrate(remainders, [order], with_samplers(patches()))
+            interpolants, gram = remainders.interpolants[:, :-1], space.gram(order, named)
             products, cross = integrals[order]
             forms.append(SquaredError(patches, doubts, interpolants, products, cross[:, :-1], gram))
         return forms
 
 
 def _integrate(
-    remainders: Remainders, orders: list[int], patches: Iterable[tuple[Patch, Sampler | None]]
+    remainders: Remainders, orders: list[int], patches: Sampled
 ) -> dict[int, tuple[Array, Array]]:
     """For each order, (ρᵢ, ρⱼ) and (ρᵢ, v)."""
     count, length = remainders.interpolants.shape

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..formulas.evaluate import Sampler
 from .adaptive_quadrature import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
 from .discretization import Discretization
 from .patches import Patch, PiecePatch
+from .samples import SampledPatches
 
 BOUND = 1e-6  # a cell is not examined if the terms that its rule neglects are this far below ρ
 ROUNDING = 1e-15  # of ρ, relative to the terms that it is the difference of
@@ -41,8 +43,9 @@ class Remainders:
 
     def on(self, patch: Patch, order: int, sample: Sampler | None = None) -> Array:
         """Their values (order 0) or gradients (order 1)."""
-        fields = self.profiles.sample(sample or Sampler(patch.points), order)
-        return fields - patch.expand(self.interpolants, order)
+        fields = self.profiles.sample(sample or patch.sampler(), order)
+        fields -= patch.expand(self.interpolants, order)
+        return fields
 
     def squares(self, order: int, patch: PiecePatch) -> Array:
         """∫ |ρ|² over each piece, as (profiles, pieces, 1)."""
@@ -56,27 +59,34 @@ class ErrorRule:
         self._degree = max(space.degree + 1, space.resolution.degree)  # of ρ, at leading order
         self.least_degree = 2 * self._degree + 1
         self._ample_degree = self.least_degree + (8 if space.cell_count < COARSE else 4)
+        shape = space.grid.shape
+        self.plain = shape.cheaper_rules(self.least_degree, self._ample_degree)  # by degree
+        self.plain[self._ample_degree] = shape.rule(self._ample_degree)
+        self._some_cells = SampledPatches(space, np.arange(0, space.cell_count, STRIDE))
 
-    def degree(self, remainders: Remainders) -> int:
-        """Of the plain rule. On a fine mesh it is the least that is enough on a sample."""
-        space, least = self._space, self.least_degree
-        if space.cell_count < FINE:
-            return self._ample_degree
-        some = slice(None, None, max(1, len(remainders.interpolants) // 3))
-        few = Remainders(Profiles(remainders.profiles.fields[some]), remainders.interpolants[some])
+    def degrees(self, remainders: Remainders) -> list[int]:
+        """Of each norm's plain rule. On a fine mesh it is the least that is enough on a sample."""
+        if self._space.cell_count < FINE:
+            return [self._ample_degree] * 2
+        profiles, interpolants = remainders.profiles, remainders.interpolants
+        some = slice(None, None, max(1, len(interpolants) // 3))
+        few = Remainders(profiles._replace(fields=profiles.fields[some]), interpolants[some])
 
+        @cache
         def squares(degree: int) -> Array:
             total = np.zeros((2, len(few.interpolants)))
-            for patch in space.patches(degree, np.arange(0, space.cell_count, STRIDE)):
-                sample = Sampler(patch.points)
+            for patch, sample in self._some_cells(self.plain[degree], few.profiles, (0, 1)):
                 total += [np.diag(patch.gram(few.on(patch, order, sample))) for order in (0, 1)]
             return total
 
-        best = squares(self._ample_degree)
-        for degree in (least, least + 2):
-            if np.allclose(squares(degree), best, rtol=FIVE_DIGITS, atol=0):
-                return degree
-        return self._ample_degree
+        def least_for(order: int) -> int:
+            best = squares(self._ample_degree)[order]
+            for degree in self.plain:
+                if np.allclose(squares(degree)[order], best, rtol=FIVE_DIGITS, atol=0):
+                    return degree
+            return self._ample_degree
+
+        return [least_for(0), least_for(1)]
 
     def composite(
         self, remainders: Remainders, order: int, degree: int, squares: Array
@@ -130,7 +140,7 @@ class ErrorRule:
         if not np.isfinite(neglected).all():
             return False
         squares, errors = on_a_sample(
-            self._space, cells, degree, lambda patch: remainders.squares(order, patch)
+            self._space, cells, self.plain[degree], degree | 1, partial(remainders.squares, order)
         )
         rho = np.sqrt(squares)
         smooth = neglected.max(axis=1) <= SMOOTH * rho + noise
@@ -154,9 +164,7 @@ class ErrorRule:
         space, total = self._space, np.zeros(len(remainders.interpolants))
         if len(cells) == space.cell_count:
             return total + np.inf  # all of it
-        for patch in space.piece_patches(
-            space.grid.shape.rule(degree), Pieces.whole(cells, space.grid)
-        ):
+        for patch in space.piece_patches(self.plain[degree], Pieces.whole(cells, space.grid)):
             total += remainders.squares(order, patch).sum(axis=(1, 2))
         return total
 

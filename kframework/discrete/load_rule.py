@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import cache, partial
+from collections.abc import Sequence
+from functools import cache, cached_property, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -15,18 +15,22 @@ from ..common.errors import CellFailure
 from ..equation.features import Features, has_python, polynomial_errors
 from ..equation.profiles import Profiles, SmoothSpans
 from ..formulas.evaluate import Sampler
+from ..formulas.tree import Node
 from ..geometry.grid import Grid
 from ..geometry.quadrature import Rule
 from ..geometry.shapes import Shape
-from .adaptive_quadrature import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
+from .adaptive_quadrature import AIM, ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
 from .discretization import Discretization
-from .patches import Patch, PiecePatch, SampledPatches
+from .patches import PiecePatch
+from .samples import Sampled, SampledPatches, with_samplers
 
 # A cell is not examined if its data are this close to a polynomial, relative to their size. The
 # bound on a formula is about a hundred times the true error of the rule; the misfit of samples, of
 # a polynomial of lower degree, is some thousand times.
 BOUND = 1e-6
 MISFIT = 1e-5
+FINE = 10_000  # cells, from which cheaper rules are tried for data that do not separate
+LOWER = 2  # degrees, at most
 
 
 class Moments(NamedTuple):
@@ -37,37 +41,59 @@ class Moments(NamedTuple):
 
 
 class LoadRule:
-    """The rule named in the study; or else the default one, refined wherever the data need it."""
+    """The rule named in the study; or else the default one, refined wherever the data need it.
 
-    def __init__(self, space: Discretization, end: float = 0) -> None:
-        self._space = space
+    `moving` are the fields, if they do not separate and so are integrated at many times.
+    """
+
+    def __init__(self, space: Discretization, end: float = 0, moving: Sequence[Node] = ()) -> None:
+        self._space, self._end, self._moving = space, end, moving
         self._patches = SampledPatches(space)
         self._spans = SmoothSpans(end, self._is_smooth)
+
+    @property
+    def plain(self) -> Rule:
+        return self._cheaper or self._space.grid.shape.rule(self._space.load_rule)
+
+    @cached_property
+    def _cheaper(self) -> Rule | None:
+        """A rule that gives eight digits throughout the run. With one rule for all times, the load
+        stays smooth in time, and is the same whatever the steps."""
+        space = self._space
+        if not (space.adapts_load and space.cell_count >= FINE):
+            return None
+        ample = int(space.load_rule)
+        for using in space.grid.shape.cheaper_rules(ample - LOWER, ample).values():
+            spans = SmoothSpans(self._end, partial(self._is_smooth, cheaper=using))
+            if spans.cover_the_run(self._moving):
+                return using
+        return None
 
     def moments(self, profiles: Profiles, order: int, what: str) -> Moments:
         """Of the profiles, or if `order` is 1 of their gradients. `what` names them."""
         space = self._space
         sampled_only = space.adapts_load and any(has_python(tree) for tree, _ in profiles.fields)
         misfits: list[Array] | None = [] if sampled_only else None
-        using = space.grid.shape.rule(space.load_rule)
+        using = self.plain
         if sampled_only:
             using = _with_vertices(space.grid.shape, int(space.load_rule))[0]
-        padded, gram = self._integrate(profiles, order, self._patches(using), misfits)
+        sampled = self._patches(using, profiles, [order])
+        padded, gram = self._integrate(profiles, order, sampled, misfits)
         sizes, errors = np.abs(padded).sum(axis=1), np.zeros(len(gram))
-        doubtful = space.adapts_load and (sampled_only or not self._spans.cover(profiles))
+        examined = not space.adapts_load or self._cheaper
+        doubtful = not examined and (sampled_only or not self._spans.cover(profiles))
         if doubtful and (composite := self._composite_rule(profiles, order, gram, misfits)):
             sizes, errors = composite.sizes, composite.errors
             if composite.pieces.depths.any():
-                patches = composite.patches(space, space.load_rule)
-                pairs = ((patch, Sampler(patch.points)) for patch in patches)
-                padded, gram = self._integrate(profiles, order, pairs, None)
+                sampled = with_samplers(composite.patches(space, space.load_rule))
+                padded, gram = self._integrate(profiles, order, sampled, None)
         if not np.isfinite(padded[:, :-1]).all():
             raise CellFailure(f"{what} is infinite or undefined in part of the domain")
         return Moments(np.ascontiguousarray(padded[:, :-1]), gram, sizes, errors)
 
     def refined_for(self, profiles: Profiles) -> CompositeRule | None:
         """The pieces that integrals of these formulas need, if any."""
-        patches = self._patches(self._space.grid.shape.rule(self._space.load_rule))
+        patches = with_samplers(self._space.patches(self._space.load_rule))
         gram = self._integrate(profiles, 0, patches, None)[1]
         return self._composite_rule(profiles, 0, gram, None)
 
@@ -75,7 +101,7 @@ class LoadRule:
         self,
         profiles: Profiles,
         order: int,
-        patches: Iterable[tuple[Patch, Sampler]],
+        patches: Sampled,
         misfits: list[Array] | None,
     ) -> tuple[Array, Array]:
         """Also appends to `misfits` how far each cell's samples are from a polynomial."""
@@ -120,17 +146,20 @@ class LoadRule:
         )
         return refine(space, cells, degree, features, integrals, elsewhere, rounding, effort)
 
-    def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
+    def _is_smooth(self, profiles: Profiles, dt: float, cheaper: Rule | None = None) -> bool:
         space = self._space
-        degree = int(space.load_rule) - space.resolution.degree
+        degree = int(space.load_rule) - space.resolution.degree - (LOWER if cheaper else 0)
         errors, sizes = polynomial_errors(profiles.fields, space.boxes, degree, dt)
         smooth = bool((errors <= SMOOTH * sizes[:, None]).all())
-        return smooth and self._sample_agrees(profiles, 0, np.arange(space.cell_count))
+        return smooth and self._sample_agrees(profiles, 0, np.arange(space.cell_count), cheaper)
 
-    def _sample_agrees(self, profiles: Profiles, order: int, cells: Array) -> bool:
+    def _sample_agrees(
+        self, profiles: Profiles, order: int, cells: Array, cheaper: Rule | None = None
+    ) -> bool:
         space, integrals = self._space, partial(self._on_pieces, profiles, order)
-        sizes, errors = on_a_sample(space, cells, int(space.load_rule), integrals)
-        return bool((errors <= ENOUGH * sizes).all())
+        using = cheaper or space.grid.shape.rule(space.load_rule)
+        sizes, errors = on_a_sample(space, cells, using, int(space.load_rule), integrals)
+        return bool((errors <= (AIM if cheaper else ENOUGH) * sizes).all())
 
     def _on_pieces(self, profiles: Profiles, order: int, patch: PiecePatch) -> Array:
         """Moments against powers of the barycentric coordinates, which stand in for the basis."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from functools import cached_property
 from math import factorial
 from typing import TYPE_CHECKING
@@ -13,18 +12,17 @@ from scipy import sparse
 
 from ..common.arrays import Array, Sparse
 from ..equation.features import Pieces
-from ..formulas.evaluate import Sampler
+from ..formulas.evaluate import RowSampler, Sampler
 from ..geometry.grid import Grid
+from ..geometry.layers import Layers
 from ..geometry.quadrature import Rule
 from ..geometry.simplices import reference_slopes, volumes
 from ..plugin.spaces import Matrix
+from .assembly import summed
 from .functions import Located
 
 if TYPE_CHECKING:
     from .discretization import Discretization
-
-FEW_POINTS = 2**17  # a megabyte for each part of a formula
-FEW_CELLS = 10_000  # no second thread samples so small a mesh
 
 
 class Patch(ABC):
@@ -33,8 +31,18 @@ class Patch(ABC):
     With `order` 0 basis functions stand for their values, and with 1 for their gradients.
     """
 
-    points: Array  # (d, cells, q)
-    weights: Array  # (cells, q)
+    @property
+    @abstractmethod
+    def points(self) -> Array:
+        """(d, cells, q)."""
+
+    @property
+    @abstractmethod
+    def weights(self) -> Array:
+        """(cells, q)."""
+
+    def sampler(self) -> Sampler:
+        return Sampler(self.points)
 
     @abstractmethod
     def expand(self, padded: Array, order: int) -> Array:
@@ -53,44 +61,80 @@ class Patch(ABC):
         return flat @ flat.T
 
 
-class AffinePatch(Patch):
-    """The quick case: affine cells with nodal elements, which share one table of `shape`."""
+class Tables:
+    """A rule, and k shape functions at its q points; also the grid's layers, if it has any."""
 
     def __init__(
-        self, grid: Grid, dofs: Array, using: Rule, cells: slice | Array, shape: tuple[Array, Array]
+        self, using: Rule, values: Array, slopes: Array, layers: list[Layers] | None
     ) -> None:
-        self._grid, self._corners = grid, grid.points.take(grid.cells[cells], axis=0)
-        self._dofs, (self._values, slopes) = dofs[cells], shape
-        self._slopes = slopes.reshape(len(slopes), -1)
-        self.points = using.points(self._corners)
-        self.weights = grid.volumes[cells, None] * using.weights
+        self.layers = layers or []
+        self.using, self.values = using, values  # (k, q)
+        self.slopes = slopes.reshape(-1, values.shape[1])  # (k·d, q)
+        self.weighted_values = values * using.weights
+        self.weighted_slopes = self.slopes * using.weights
+        points = (along.coordinates @ using.barycentric.T for along in self.layers)
+        self.in_layers = [Sampler(np.broadcast_to(x, (len(self.layers), *x.shape))) for x in points]
+
+
+class AffinePatch(Patch):
+    """The quick case: affine cells with nodal elements, which share their tables.
+
+    It holds nothing for each point. What it has for each cell has the cells last.
+    """
+
+    def __init__(self, grid: Grid, dofs: Array, tables: Tables, cells: slice | Array) -> None:
+        self._grid, self._cells, self._tables = grid, cells, tables
+        self._dofs = dofs[cells].T.astype(np.intp, order="C")  # or NumPy converts at every use
+        self._volumes = grid.volumes[cells]
+
+    @property
+    def points(self) -> Array:
+        return self._tables.using.points(self._grid._corners_of(self._cells))
+
+    @property
+    def weights(self) -> Array:
+        return np.outer(self._volumes, self._tables.using.weights)
+
+    def sampler(self) -> Sampler:
+        if not (layers := self._tables.layers):
+            return super().sampler()
+        return RowSampler(self._tables.in_layers, [along.of_cell[self._cells] for along in layers])
 
     @cached_property
     def _to_physical(self) -> Array:
-        return np.ascontiguousarray(reference_slopes(self._grid._tangents(self._corners)))
+        """∂ξ_r/∂x as (x, r, cells)."""
+        tangents = self._grid._tangents(self._grid._corners_of(self._cells))
+        return np.ascontiguousarray(reference_slopes(tangents).T)
 
     def expand(self, padded: Array, order: int) -> Array:
-        local = padded.take(self._dofs, axis=1)
+        local = padded.take(self._dofs, axis=1)[:, None]
         if order == 0:
-            return (local @ self._values)[:, None]
-        along = (local @ self._slopes).reshape(*local.shape[:2], len(self.points), -1)
-        return (self._to_physical.swapaxes(1, 2) @ along).swapaxes(1, 2)
+            return local.swapaxes(2, 3) @ self._tables.values
+        along = local[:, :, :, None] * self._to_physical[:, None]  # (fields, x, k, r, cells)
+        along = along.reshape(*along.shape[:2], -1, len(self._volumes))
+        return along.swapaxes(2, 3) @ self._tables.slopes
 
     def add_moments(self, padded: Array, fields: Array, order: int) -> None:
-        fields = fields * self.weights
         if order == 0:
-            local = fields[:, 0] @ self._values.T
+            local = self._tables.weighted_values @ fields[:, 0].swapaxes(1, 2)
         else:
-            along = self._to_physical @ fields.swapaxes(1, 2)
-            local = along.reshape(*along.shape[:2], -1) @ self._slopes.T
+            along = self._tables.weighted_slopes @ fields.swapaxes(2, 3)
+            along = along.reshape(*along.shape[:2], len(self._dofs), -1, len(self._volumes))
+            local = np.einsum("fxkrc,xrc->fkc", along, self._to_physical)
+        local *= self._volumes
         for total, part in zip(padded, local, strict=True):
             np.add.at(total, self._dofs.ravel(), part.ravel())
 
+    def gram(self, fields: Array) -> Array:
+        if len(fields) > 1:
+            return super().gram(fields)
+        squares = np.square(fields) @ self._tables.using.weights
+        return (squares @ self._volumes).sum(axis=1, keepdims=True)
+
     def weighted_mass(self, density: Array, size: int) -> Sparse:
-        k, products = len(self._values), self._values[:, None] * self._values
-        local = (density * self.weights) @ products.reshape(k * k, -1).T
-        rows, columns = np.repeat(self._dofs, k, axis=1).ravel(), np.tile(self._dofs, k).ravel()
-        return sparse.csr_array((local.ravel(), (rows, columns)), (size + 1,) * 2)[:-1, :-1]
+        k, values = len(self._dofs), self._tables.values
+        local = (density * self.weights) @ (values[:, None] * values).reshape(k * k, -1).T
+        return summed(local, self._dofs.T, size)
 
 
 class PiecePatch(Patch):
@@ -101,12 +145,20 @@ class PiecePatch(Patch):
         self._matrices: dict[int, list[Matrix]] = {}
         corners, d = grid.points[grid.cells[pieces.cells]], grid.dimension
         self.barycentric = using.barycentric @ pieces.corners  # (pieces, q, vertices)
-        self.points = using.points(pieces.corners @ corners)
+        self._points = using.points(pieces.corners @ corners)
         sizes = grid.volumes[pieces.cells, None]
         if not grid.is_affine:
             tangents = grid._tangents(corners.repeat(len(using.weights), axis=0), self.at.local)
             sizes = volumes(tangents).reshape(len(corners), -1) * factorial(d)
-        self.weights = sizes * 0.5 ** (d * pieces.depths[:, None]) * using.weights
+        self._weights = sizes * 0.5 ** (d * pieces.depths[:, None]) * using.weights
+
+    @property
+    def points(self) -> Array:
+        return self._points
+
+    @property
+    def weights(self) -> Array:
+        return self._weights
 
     @cached_property
     def at(self) -> Located:
@@ -134,21 +186,3 @@ class PiecePatch(Patch):
         values = values if sparse.issparse(values) else values @ np.eye(size)
         weights = sparse.diags_array((density * self.weights).ravel())
         return sparse.csr_array(values.T @ (weights @ values))
-
-
-class SampledPatches:
-    """Patches with samplers at their points. Those of a small mesh are kept, and with them all
-    parts of a formula that do not change in time."""
-
-    def __init__(self, space: Discretization) -> None:
-        self._space = space
-        self._kept: dict[int, list[tuple[Patch, Sampler]]] = {}
-
-    def __call__(self, using: Rule) -> Iterable[tuple[Patch, Sampler]]:
-        pairs = ((patch, Sampler(patch.points)) for patch in self._space.patches(using))
-        cells = self._space.cell_count
-        if cells * len(using.weights) > FEW_POINTS or cells > FEW_CELLS:
-            return pairs
-        if id(using) not in self._kept:  # rules are made once
-            self._kept[id(using)] = list(pairs)
-        return self._kept[id(using)]

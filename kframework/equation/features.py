@@ -130,6 +130,7 @@ class Features:
             for p, t in parts
             if p.op in ("abs", "min", "max")
         )
+        self.piecewise = bool(self.jumps or self._kinks)
         self._enclosed = (
             [] if self.sampled_only else _in_space([*self.fields, *self.jumps, *self._kinks])
         )
@@ -153,7 +154,7 @@ class Features:
     def _cut(self, corners: Array, shape: Shape) -> Array:
         """Which pieces a jump may pass through, or a kink that a rule would not see."""
         cut = np.zeros(len(corners), dtype=bool)
-        if self.jumps or self._kinks:
+        if self.piecewise:
             probes = Rule(np.vstack([shape.near_vertices, shape.rule(3).barycentric]), np.empty(0))
             for chunk in _chunks(len(corners)):
                 sample = Sampler(probes.points(corners[chunk]))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from ..common.arrays import Array
 from ..formulas.calculus import gradient
 from ..formulas.evaluate import Sampler
+from ..formulas.regrouping import regrouped
+from ..formulas.substitution import parts_without
 from ..formulas.tree import Node
 from .features import Field
 
@@ -34,8 +37,19 @@ class Profiles(NamedTuple):
         by_time = sorted(enumerate(self.fields), key=lambda item: item[1][1])
         for i, (tree, t) in by_time:  # shapes at one time share their subtrees
             for j, part in enumerate(gradient(tree, sample.dimension) if order else [tree]):
-                fields[i, j] = sample(part, t)
+                fields[i, j] = sample(regrouped(part), t)
         return fields
+
+    def steady_parts(self, dimension: int, order: int) -> tuple[Node, ...]:
+        """The functions of space alone from which `sample` makes its values at any time."""
+        trees = tuple(tree for tree, _ in self.components(dimension, order))
+        return _steady_parts(trees)
+
+
+@lru_cache(maxsize=256)
+def _steady_parts(trees: tuple[Node, ...]) -> tuple[Node, ...]:
+    parts = (part for tree in trees for part in parts_without(regrouped(tree), "t"))
+    return tuple(dict.fromkeys(part for part in parts if part.op != "number"))
 
 
 class SmoothSpans:
@@ -53,6 +67,10 @@ class SmoothSpans:
         if not (self._end and any("t" in tree.variables for tree in trees)):
             return False
         return all(0 <= t <= self._end and self._cover(trees, t) for _, t in profiles.fields)
+
+    def cover_the_run(self, trees: Sequence[Node]) -> bool:
+        times = (np.arange(SPANS[-1]) + 0.5) / SPANS[-1] * self._end
+        return self.cover(Profiles(tuple((tree, t) for tree in trees for t in times.tolist())))
 
     def _cover(self, trees: list[Node], t: float) -> bool:
         for parts in SPANS:

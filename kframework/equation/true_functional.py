@@ -19,6 +19,7 @@ from .problem import Functional
 from .profiles import Profiles, SmoothSpans
 
 NAMES = {"energy": "‖∇u‖²", "l2": "‖u‖²", "integral": "∫ weight·u"}
+FEW = 40  # simplices to start from, if u is analytic and has no feature narrower than they are
 
 
 class TrueFunctional:
@@ -32,6 +33,8 @@ class TrueFunctional:
         self._weight = ((functional.weight, 0.0),) if functional.weight else ()
         self._corners = corners = covering(domain)
         self._spans = SmoothSpans(end, self._is_smooth)
+        self._few_corners = covering(domain, FEW) if len(domain.cells) < len(corners) else corners
+        self._broad_spans = SmoothSpans(end, self._is_broad)
         points = corners.reshape(-1, domain.dimension)
         self._covering = Triangulation(points, np.arange(len(points)).reshape(len(corners), -1))
         slopes = gradient(exact, domain.dimension) if self._order else []
@@ -41,6 +44,10 @@ class TrueFunctional:
     def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
         features = Features(profiles.components(self._domain.dimension, self._order), dt)
         return not features.narrow(self._corners).any()
+
+    def _is_broad(self, profiles: Profiles, dt: float) -> bool:
+        features = Features(profiles.components(self._domain.dimension, self._order), dt)
+        return not (features.piecewise or features.narrow(self._few_corners).any())
 
     def _simplices(self, features: Features, jumps: bool = False) -> Array:
         """The domain, in pieces small enough to show these features."""
@@ -57,6 +64,8 @@ class TrueFunctional:
         if self._weight or not self._spans.cover(profiles):
             features = Features(fields.components(self._domain.dimension, self._order))
             corners = self._simplices(features, jumps=bool(self._weight))
+        elif self._broad_spans.cover(profiles):
+            corners = self._few_corners
         with blaming(f"{self._name} of the exact solution"):
             return gram(
                 lambda points: fields.sample(Sampler(points), self._order),

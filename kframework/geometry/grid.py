@@ -14,6 +14,7 @@ from ..common.arrays import Array
 from .shapes import Shape
 
 ON_THE_CELL = -1e-10  # a margin that is rounding
+AT_ONCE = 8192  # cells
 
 
 class Grid(ABC):
@@ -66,10 +67,20 @@ class Grid(ABC):
     def refined(self, n: int) -> Grid:
         """Each edge split into n, a power of two."""
 
+    @cached_property
+    def _coordinates(self) -> Array:
+        return np.ascontiguousarray(self.points.T)
+
+    def _corners_of(self, cells: slice | Array) -> Array:
+        """(cells, vertices, d). In memory the cells come last, as arithmetic on them prefers."""
+        return self._coordinates.take(self.cells[cells].T, axis=1).T
+
+    def _chunks(self) -> Iterator[slice]:
+        """The cells, in parts that fit the cache."""
+        return (slice(start, start + AT_ONCE) for start in range(0, len(self.cells), AT_ONCE))
+
     def _corners(self) -> Iterator[Array]:
-        """(cells, vertices, d), in parts that fit the cache."""
-        for start in range(0, len(self.cells), 8192):
-            yield self.points.take(self.cells[start : start + 8192], axis=0)
+        return map(self._corners_of, self._chunks())
 
     @cached_property
     def diameter(self) -> float:

@@ -13,10 +13,10 @@ from .simplices import split, volumes
 from .triangulation import Triangulation
 
 
-def covering(domain: Triangulation) -> Array:
+def covering(domain: Triangulation, least: int = 300) -> Array:
     """The domain as enough simplices for quadrature to notice narrow features."""
     corners = domain.points[domain.cells]
-    while len(corners) < 300:
+    while len(corners) < least:
         corners = split(corners)
     return corners
 

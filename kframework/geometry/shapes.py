@@ -47,6 +47,18 @@ class Shape(ABC):
     def lobatto(self, degree: int) -> Rule:
         """A rule of this degree with points at the vertices and on all facets."""
 
+    def cheaper_rules(self, least: int, ample: int) -> dict[int, Rule]:
+        """By rising degree from `least`: those worth trying in place of the `ample` one, since
+        they have fewer points than it and than any between."""
+        found, points = dict[int, Rule](), len(self.rule(ample).weights)
+        for degree in range(ample - 1, least - 1, -1):
+            if len((using := self._leanest(degree)).weights) < points:
+                found, points = {degree: using} | found, len(using.weights)
+        return found
+
+    def _leanest(self, degree: int) -> Rule:
+        return self.rule(degree)
+
     def local(self, weights: Array) -> Array:
         """The inverse of `weights`."""
         return weights @ self.vertices
@@ -85,6 +97,10 @@ class Simplex(Shape):
 
     def lobatto(self, degree: int) -> Rule:
         return quadrature.lobatto(self.dimension, degree)
+
+    def _leanest(self, degree: int) -> Rule:
+        is_tabulated = self.dimension == 3 and degree in quadrature.TETRAHEDRAL
+        return quadrature.tetrahedral(degree) if is_tabulated else self.rule(degree)
 
 
 class Cube(Shape):

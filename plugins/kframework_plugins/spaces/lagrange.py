@@ -3,15 +3,20 @@
 from kframework import Elements, Quadrangulation, Space, Triangulation
 
 from .scikit_fem import elements, lagrange, lagrange_element
+from .simplicial import linear, quadratic
 
 
 class Lagrange(Space):
     degree: int
 
     def elements(self, grid: Triangulation | Quadrangulation) -> Elements:
+        if isinstance(grid, Triangulation) and self.degree <= 2:
+            return linear(grid) if self.degree == 1 else quadratic(grid)
         return elements(grid, *lagrange_element(self.degree, grid.dimension, self.tensor_cells))
 
     def richer(self, dimension: int) -> Space | None:
+        if self.degree == 1 and not self.tensor_cells:
+            return P2()
         return lagrange(self.degree + 1, dimension, self.tensor_cells)
 
 
