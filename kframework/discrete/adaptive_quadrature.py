@@ -19,16 +19,16 @@ from ..equation.features import DEEPEST, Features, Pieces
 from ..equation.profiles import Profiles
 from ..geometry.quadrature import Rule
 from .discretization import Discretization
-from .patches import Patch, PiecePatch
+from .patches import Patch
 
 AIM = 1e-8  # relative, for as long as it is cheap
 ENOUGH = 1e-6  # relative, afterwards
 DOUBTFUL = 1e-5  # a result that may be off by more gets a warning
-LAYER_DEGREES = 4  # more across a layer, where that is cheaper than more pieces
+MORE_DEGREES = 4  # across a layer or on a coarse mesh, where they are cheaper than more pieces
 SAMPLE = 40  # cells
 SMOOTH = 1e-2  # data this close to a polynomial on every cell have no feature that a sample misses
 
-Integrals = Callable[[PiecePatch], Array]  # over each piece, as (fields, pieces, integrals)
+Integrals = Callable[[Patch], Array]  # over each piece, as (fields, pieces, integrals)
 
 
 class Region(Protocol):
@@ -37,7 +37,7 @@ class Region(Protocol):
     grid: Any
     dimension: int
 
-    def piece_patches(self, using: Rule, pieces: Pieces) -> Iterator[PiecePatch]: ...
+    def patches_on(self, using: Rule, pieces: Pieces) -> Iterator[Patch]: ...
 
 
 class Effort(NamedTuple):
@@ -65,11 +65,15 @@ class CompositeRule:
     errors: Array  # for each field, how far the integrals may still be off; inf if unknown
     sizes: Array  # for each field, the sum of their magnitudes over all cells
 
+    def differs_from(self, degree: int | str) -> bool:
+        """Whether it is anything but the plain rule of this degree."""
+        return self.degree != degree or bool(self.pieces.depths.any())
+
     def patches(self, space: Discretization, plain: int | str) -> Iterator[Patch]:
         """Of the whole mesh, with the `plain` rule on the other cells."""
         kept = np.bincount(self.pieces.cells, minlength=space.cell_count) == 0
         yield from space.patches(plain, np.flatnonzero(kept))
-        yield from space.piece_patches(space.grid.shape.rule(self.degree), self.pieces)
+        yield from space.patches_on(space.grid.shape.rule(self.degree), self.pieces)
 
 
 def on_a_sample(
@@ -111,7 +115,7 @@ def refine(
     most_pieces = effort.most / points / (1 if features.jumps else 4)
     pieces, cut, complete = features.isolate(space.grid, cells, most_pieces, jumps=True)
     if pieces.depths.any() and not features.jumps:
-        degree += LAYER_DEGREES
+        degree += MORE_DEGREES
     points = 2 * len(space.grid.shape.rule(degree).weights)  # of both rules
 
     values, differences = _compare(space, Pieces.join([cut, pieces]), degree, integrals)
@@ -123,6 +127,7 @@ def refine(
 
     # Whole cells are kept if that is enough: smooth data should not pay for the last digits.
     aim = AIM if pieces.depths.any() else ENOUGH
+    may_be_analytic = not (features.piecewise or features.sampled_only or pieces.depths.any())
     spent, work = np.zeros(len(values)), 0  # errors of the pieces settled; points
     while True:
         sizes = elsewhere + sums.magnitude(pieces, values, with_settled=True)
@@ -131,6 +136,11 @@ def refine(
         worst &= pieces.depths < DEEPEST
         if features.sampled_only and worst.any():
             worst = _with_neighbours(pieces.placed(space.grid), worst)
+        if not work and 2 * worst.sum() > len(worst) and may_be_analytic:
+            # Halving most cells costs more than a higher degree, which is all that may be lacking.
+            affordable = worst.sum() * 2**space.dimension * points <= effort.most
+            if affordable and (rule := _raised(space, pieces, degree, integrals, sizes)):
+                return rule
         work += worst.sum() * 2**space.dimension * points
         if not worst.any() or work > effort.most or not np.isfinite(sizes).all():
             break
@@ -145,6 +155,16 @@ def refine(
     left = np.maximum(at_jumps + spent + sums.magnitude(pieces, differences) - rounding, 0)
     all_pieces = Pieces.join([*sums.settled, pieces])
     return CompositeRule(all_pieces, degree, left if complete else left + np.inf, sizes)
+
+
+def _raised(
+    space: Region, cells: Pieces, degree: int, integrals: Integrals, sizes: Array
+) -> CompositeRule | None:
+    """A rule of higher degree on whole cells, if that meets the aim."""
+    differences = _compare(space, cells, degree + MORE_DEGREES, integrals)[1]
+    errors = np.abs(differences).sum(axis=(1, 2))
+    enough = np.isfinite(sizes).all() and (errors <= AIM * sizes).all()
+    return CompositeRule(cells, degree + MORE_DEGREES, errors, sizes) if enough else None
 
 
 class _Sums:
@@ -189,7 +209,7 @@ def _compare(
 ) -> tuple[Array, Array]:
     """The integrals by the Gauss rule, or by `plain`, and how much the Lobatto rule differs."""
     values, closed = (
-        np.concatenate([integrals(patch) for patch in space.piece_patches(using, pieces)], axis=1)
+        np.concatenate([integrals(patch) for patch in space.patches_on(using, pieces)], axis=1)
         for using in (plain or space.grid.shape.rule(degree), space.grid.shape.lobatto(degree))
     )
     differences = np.nan_to_num(closed - values, nan=1e300, posinf=1e300, neginf=-1e300)

@@ -102,9 +102,9 @@ def _from_table(space: Discretization, table: NodalFunctions, order: int, using:
     grid = space.grid
     values, slopes = table.shape(grid.shape.local(using.barycentric))
     if order == 0:
-        local = np.outer(grid.volumes, (values * using.weights) @ values.T)
+        local = np.outer(grid.volumes, _upper((values * using.weights) @ values.T))
     else:
-        reference = np.einsum("irq,jsq,q->rsij", slopes, slopes, using.weights)
+        reference = _upper(np.einsum("irq,jsq,q->rsij", slopes, slopes, using.weights))
         reference = reference.reshape(grid.dimension**2, -1)
         local = np.empty((space.cell_count, reference.shape[1]))
         for cells in grid._chunks():
@@ -113,21 +113,30 @@ def _from_table(space: Discretization, table: NodalFunctions, order: int, using:
     return summed(local, table.dofs, space.size)
 
 
+def _upper(matrices: Array) -> Array:
+    """For matrices (…, k, k): their upper triangles row by row, with half the diagonal."""
+    rows, columns = np.triu_indices(matrices.shape[-1])
+    return matrices[..., rows, columns] * np.where(rows == columns, 0.5, 1)
+
+
 def summed(local: Array, dofs: Array, size: int) -> Sparse:
-    """The sum of the cells' matrices (cells, k·k), without the dofs numbered `size`.
+    """The sum of the cells' symmetric matrices, as from `_upper`, without the dof `size`.
 
     It is a product: of the cells' rows, stacked, and of the matrix that adds each to its dof's.
     That is much quicker than sorting all entries.
     """
-    k, index = dofs.shape[1], sparse.get_index_dtype(maxval=local.size)
-    dofs, starts = dofs.astype(index, copy=False), np.arange(dofs.size + 1, dtype=index)
-    shape = dofs.size, size + 1
-    rows = sparse.csr_array((local.ravel(), dofs.repeat(k, axis=0).ravel(), k * starts), shape)
-    owners = sparse.csr_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), starts), shape)
-    matrix = owners.T.tocsr()[:-1] @ rows
-    matrix.resize(size, size)
-    matrix.sort_indices()
-    return matrix
+    (cells, k), index = dofs.shape, sparse.get_index_dtype(maxval=local.size)
+    dofs, shape = dofs.astype(index, copy=False), (dofs.size, size + 1)
+    starts = np.zeros(dofs.size + 1, dtype=index)
+    np.cumsum(np.tile(np.arange(k, 0, -1, dtype=index), cells), out=starts[1:])
+    columns = dofs.take(np.triu_indices(k)[1], axis=1)
+    rows = sparse.csr_array((local.ravel(), columns.ravel(), starts), shape)
+    one_each = np.arange(dofs.size + 1, dtype=index)
+    owners = sparse.csr_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), one_each), shape)
+    half = owners.T.tocsr()[:-1] @ rows
+    half.resize(size, size)
+    half.sort_indices()
+    return half + half.T
 
 
 def _metric(corners: Array) -> Array:

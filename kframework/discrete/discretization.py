@@ -142,8 +142,14 @@ class Discretization:
         parts = chunks if cells is None else (cells[chunk] for chunk in chunks)
         return (AffinePatch(grid, table.dofs, tables, part) for part in parts)
 
+    def patches_on(self, using: Rule, pieces: Pieces) -> Iterator[Patch]:
+        """These pieces, in the quick way if they are whole cells."""
+        if pieces.depths.any():
+            return self.piece_patches(using, pieces)
+        return self.patches(using, pieces.cells)
+
     def piece_patches(self, using: Rule, pieces: Pieces | None = None) -> Iterator[PiecePatch]:
-        """Of these pieces, or of all cells."""
+        """Of these pieces, or of all cells, without the quick way of affine elements."""
         pieces = pieces or Pieces.whole(np.arange(self.cell_count), self.grid)
         chunks = self.chunks(using, len(pieces.cells))
         return (PiecePatch(self, using, pieces.select(chunk)) for chunk in chunks)

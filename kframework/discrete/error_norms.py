@@ -147,7 +147,7 @@ class ErrorNorms:
             default = named is None
             if default and (composite := self._rule.composite(remainders, order, degree, squares)):
                 doubts = np.sqrt(composite.errors)
-                if composite.degree != degree or composite.pieces.depths.any():
+                if composite.differs_from(degree):
                     patches = partial(composite.patches, space, degree)
                     integrals |= _integrate(remainders, [order], with_samplers(patches()))
             interpolants, gram = remainders.interpolants[:, :-1], space.gram(order, named)

@@ -8,18 +8,19 @@ from functools import cache, partial
 import numpy as np
 
 from ..common.arrays import Array
-from ..equation.features import Features, Pieces, polynomial_errors
+from ..equation.features import Features, polynomial_errors
 from ..equation.profiles import Profiles, SmoothSpans
 from ..formulas.evaluate import Sampler
 from .adaptive_quadrature import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
 from .discretization import Discretization
-from .patches import Patch, PiecePatch
+from .patches import Patch
 from .samples import SampledPatches
 
 BOUND = 1e-6  # a cell is not examined if the terms that its rule neglects are this far below ρ
 ROUNDING = 1e-15  # of ρ, relative to the terms that it is the difference of
 COARSE, FINE = 500, 20_000  # cells. On a coarse mesh high degrees are needed, on a fine one costly
-FIVE_DIGITS = 5e-6
+FIVE_DIGITS = 5e-6  # in the sum of the magnitudes of the cells' errors
+MARGIN = 1 / 2  # in choosing a degree, which must then pass on another sample
 STRIDE = 101  # of the cells sampled on a fine mesh: a prime, so that it cuts across a lattice
 
 
@@ -47,10 +48,9 @@ class Remainders:
         fields -= patch.expand(self.interpolants, order)
         return fields
 
-    def squares(self, order: int, patch: PiecePatch) -> Array:
+    def squares(self, order: int, patch: Patch) -> Array:
         """∫ |ρ|² over each piece, as (profiles, pieces, 1)."""
-        rho = self.on(patch, order)
-        return np.einsum("fxpq,fxpq,pq->fp", rho, rho, patch.weights)[..., None]
+        return patch.squares(self.on(patch, order))[..., None]
 
 
 class ErrorRule:
@@ -74,15 +74,18 @@ class ErrorRule:
 
         @cache
         def squares(degree: int) -> Array:
-            total = np.zeros((2, len(few.interpolants)))
-            for patch, sample in self._some_cells(self.plain[degree], few.profiles, (0, 1)):
-                total += [np.diag(patch.gram(few.on(patch, order, sample))) for order in (0, 1)]
-            return total
+            """(norms, profiles, cells)."""
+            parts = [
+                [patch.squares(few.on(patch, order, sample)) for order in (0, 1)]
+                for patch, sample in self._some_cells(self.plain[degree], few.profiles, (0, 1))
+            ]
+            return np.concatenate(parts, axis=2)
 
         def least_for(order: int) -> int:
             best = squares(self._ample_degree)[order]
             for degree in self.plain:
-                if np.allclose(squares(degree)[order], best, rtol=FIVE_DIGITS, atol=0):
+                errors = np.abs(squares(degree)[order] - best).sum(axis=1)
+                if (errors <= MARGIN * FIVE_DIGITS * best.sum(axis=1)).all():
                     return degree
             return self._ample_degree
 
@@ -144,7 +147,8 @@ class ErrorRule:
         )
         rho = np.sqrt(squares)
         smooth = neglected.max(axis=1) <= SMOOTH * rho + noise
-        return bool((smooth & (errors <= ENOUGH * squares + _rounding(rho, noise))).all())
+        tolerance = ENOUGH if degree == self._ample_degree else FIVE_DIGITS
+        return bool((smooth & (errors <= tolerance * squares + _rounding(rho, noise))).all())
 
     def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
         remainders, cells = Remainders.of(profiles, self._space), np.arange(self._space.cell_count)
@@ -164,7 +168,7 @@ class ErrorRule:
         space, total = self._space, np.zeros(len(remainders.interpolants))
         if len(cells) == space.cell_count:
             return total + np.inf  # all of it
-        for patch in space.piece_patches(self.plain[degree], Pieces.whole(cells, space.grid)):
+        for patch in space.patches(self.plain[degree], cells):
             total += remainders.squares(order, patch).sum(axis=(1, 2))
         return total
 

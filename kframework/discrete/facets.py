@@ -17,7 +17,7 @@ from ..geometry.surface import Surface
 from .adaptive_quadrature import CompositeRule, Effort, refine
 from .discretization import Discretization
 from .load_rule import Moments
-from .patches import PiecePatch
+from .patches import Patch, PiecePatch
 
 SHARE = 0.1  # of the points that a domain may take: a surface needs fewer, and each costs more
 
@@ -52,7 +52,7 @@ class Facets:
         degree = self._space.resolution.degree
         return 2 * degree + 5 + degree * int(self._space.grid.shape.facets[0].sum() == 4)
 
-    def piece_patches(self, using: Rule, pieces: Pieces) -> Iterator[FacetPatch]:
+    def patches_on(self, using: Rule, pieces: Pieces) -> Iterator[FacetPatch]:
         for chunk in using.chunks(len(pieces.cells)):
             yield FacetPatch(self._space, self.grid, using, pieces.select(chunk))
 
@@ -90,7 +90,7 @@ class Facets:
         return squares[0] / (squares[1] + 1e-20 * squares[1].max() + 1e-280)
 
     def _patches(self, rule: CompositeRule) -> Iterator[FacetPatch]:
-        return self.piece_patches(self.grid.shape.rule(rule.degree), rule.pieces)
+        return self.patches_on(self.grid.shape.rule(rule.degree), rule.pieces)
 
     def _rule(
         self, profiles: Profiles, order: int, values: Callable[[FacetPatch], Array]
@@ -99,7 +99,7 @@ class Facets:
         if not self.dimension:
             return CompositeRule(whole, 0, zeros, zeros)
 
-        def integrals(patch: PiecePatch) -> Array:
+        def integrals(patch: Patch) -> Array:
             assert isinstance(patch, FacetPatch)
             powers = patch.barycentric**self._space.resolution.degree  # stand in for the basis
             return np.einsum("fpq,pqv->fpv", values(patch)[:, 0] * patch.weights, powers)

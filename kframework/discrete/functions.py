@@ -56,9 +56,11 @@ class NodalFunctions:
         self.size, self.fixed = int(inside.sum()), fixed[inside]
         numbers = np.where(inside, np.cumsum(inside) - 1, self.size)
         self.dofs = numbers.astype(np.int32)[elements.dofs]  # those left out get `size`
-        nodes, weights = np.empty((grid.dimension, len(inside))), grid.shape.weights(elements.nodes)
-        for axis, coordinate in zip(nodes, grid.points.T, strict=True):
-            axis[elements.dofs] = coordinate[grid.cells] @ weights.T
+        places = np.empty(len(inside), dtype=np.intp)  # for each dof, one of those in `dofs`
+        places[elements.dofs.ravel()] = np.arange(elements.dofs.size)
+        cells, local = np.divmod(places, len(elements.nodes))
+        weights = grid.shape.weights(elements.nodes).T.take(local, axis=1)
+        nodes = np.einsum("xvn,vn->xn", grid._corners_of(cells).T, weights)
         self.nodes, self.boundary_nodes = nodes[:, inside].T, nodes[:, fixed]
 
     def interpolate(self, u: PointValues) -> Array:

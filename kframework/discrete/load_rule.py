@@ -21,7 +21,7 @@ from ..geometry.quadrature import Rule
 from ..geometry.shapes import Shape
 from .adaptive_quadrature import AIM, ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
 from .discretization import Discretization
-from .patches import PiecePatch
+from .patches import Patch
 from .samples import Sampled, SampledPatches, with_samplers
 
 # A cell is not examined if its data are this close to a polynomial, relative to their size. The
@@ -53,6 +53,7 @@ class LoadRule:
 
     @property
     def plain(self) -> Rule:
+        """The rule of the cells that are not refined, at all times of the run."""
         return self._cheaper or self._space.grid.shape.rule(self._space.load_rule)
 
     @cached_property
@@ -74,17 +75,19 @@ class LoadRule:
         space = self._space
         sampled_only = space.adapts_load and any(has_python(tree) for tree, _ in profiles.fields)
         misfits: list[Array] | None = [] if sampled_only else None
-        using = self.plain
+        in_the_run = all(0 <= t <= self._end * (1 + 1e-12) for _, t in profiles.fields)
+        cheaper = self._cheaper if in_the_run else None
+        using = cheaper or space.grid.shape.rule(space.load_rule)
         if sampled_only:
             using = _with_vertices(space.grid.shape, int(space.load_rule))[0]
         sampled = self._patches(using, profiles, [order])
         padded, gram = self._integrate(profiles, order, sampled, misfits)
         sizes, errors = np.abs(padded).sum(axis=1), np.zeros(len(gram))
-        examined = not space.adapts_load or self._cheaper
+        examined = not space.adapts_load or cheaper
         doubtful = not examined and (sampled_only or not self._spans.cover(profiles))
         if doubtful and (composite := self._composite_rule(profiles, order, gram, misfits)):
             sizes, errors = composite.sizes, composite.errors
-            if composite.pieces.depths.any():
+            if composite.differs_from(space.load_rule):
                 sampled = with_samplers(composite.patches(space, space.load_rule))
                 padded, gram = self._integrate(profiles, order, sampled, None)
         if not np.isfinite(padded[:, :-1]).all():
@@ -161,9 +164,9 @@ class LoadRule:
         sizes, errors = on_a_sample(space, cells, using, int(space.load_rule), integrals)
         return bool((errors <= (AIM if cheaper else ENOUGH) * sizes).all())
 
-    def _on_pieces(self, profiles: Profiles, order: int, patch: PiecePatch) -> Array:
+    def _on_pieces(self, profiles: Profiles, order: int, patch: Patch) -> Array:
         """Moments against powers of the barycentric coordinates, which stand in for the basis."""
-        fields = profiles.sample(Sampler(patch.points), order) * patch.weights
+        fields = profiles.sample(patch.sampler(), order) * patch.weights
         powers = patch.barycentric**self._space.resolution.degree
         moments = fields.transpose(2, 0, 1, 3) @ powers[:, None]
         return moments.swapaxes(0, 1).reshape(len(fields), len(patch.weights), -1)

@@ -18,7 +18,6 @@ from ..geometry.layers import Layers
 from ..geometry.quadrature import Rule
 from ..geometry.simplices import reference_slopes, volumes
 from ..plugin.spaces import Matrix
-from .assembly import summed
 from .functions import Located
 
 if TYPE_CHECKING:
@@ -30,6 +29,8 @@ class Patch(ABC):
 
     With `order` 0 basis functions stand for their values, and with 1 for their gradients.
     """
+
+    barycentric: Array  # (cells, q, vertices): the points in their cells; one row if all are alike
 
     @property
     @abstractmethod
@@ -52,11 +53,17 @@ class Patch(ABC):
     def add_moments(self, padded: Array, fields: Array, order: int) -> None:
         """Add each field's integral against every basis function."""
 
-    @abstractmethod
-    def weighted_mass(self, density: Array, size: int) -> Sparse:
-        """∫ density·v·w for all pairs of the `size` basis functions."""
+    def integrals(self, fields: Array) -> Array:
+        """(…, cells): of fields (…, cells, q) over each cell."""
+        return np.einsum("...cq,cq->...c", fields, self.weights)
+
+    def squares(self, fields: Array) -> Array:
+        """(fields, cells): the integral of each field's square over each cell."""
+        return self.integrals(np.square(fields)).sum(axis=1)
 
     def gram(self, fields: Array) -> Array:
+        if len(fields) == 1:
+            return self.squares(fields).sum(axis=1, keepdims=True)
         flat = (fields * np.sqrt(self.weights)).reshape(len(fields), -1)
         return flat @ flat.T
 
@@ -75,6 +82,10 @@ class Tables:
         points = (along.coordinates @ using.barycentric.T for along in self.layers)
         self.in_layers = [Sampler(np.broadcast_to(x, (len(self.layers), *x.shape))) for x in points]
 
+    @cached_property
+    def weighted_products(self) -> Array:
+        return (self.values[:, None] * self.weighted_values).reshape(-1, self.values.shape[1])
+
 
 class AffinePatch(Patch):
     """The quick case: affine cells with nodal elements, which share their tables.
@@ -84,8 +95,8 @@ class AffinePatch(Patch):
 
     def __init__(self, grid: Grid, dofs: Array, tables: Tables, cells: slice | Array) -> None:
         self._grid, self._cells, self._tables = grid, cells, tables
-        self._dofs = dofs[cells].T.astype(np.intp, order="C")  # or NumPy converts at every use
-        self._volumes = grid.volumes[cells]
+        self.dofs = dofs[cells].T.astype(np.intp, order="C")  # or NumPy converts at every use
+        self._volumes, self.barycentric = grid.volumes[cells], tables.using.barycentric[None]
 
     @property
     def points(self) -> Array:
@@ -107,7 +118,7 @@ class AffinePatch(Patch):
         return np.ascontiguousarray(reference_slopes(tangents).T)
 
     def expand(self, padded: Array, order: int) -> Array:
-        local = padded.take(self._dofs, axis=1)[:, None]
+        local = padded.take(self.dofs, axis=1)[:, None]
         if order == 0:
             return local.swapaxes(2, 3) @ self._tables.values
         along = local[:, :, :, None] * self._to_physical[:, None]  # (fields, x, k, r, cells)
@@ -119,22 +130,18 @@ class AffinePatch(Patch):
             local = self._tables.weighted_values @ fields[:, 0].swapaxes(1, 2)
         else:
             along = self._tables.weighted_slopes @ fields.swapaxes(2, 3)
-            along = along.reshape(*along.shape[:2], len(self._dofs), -1, len(self._volumes))
+            along = along.reshape(*along.shape[:2], len(self.dofs), -1, len(self._volumes))
             local = np.einsum("fxkrc,xrc->fkc", along, self._to_physical)
         local *= self._volumes
-        for total, part in zip(padded, local, strict=True):
-            np.add.at(total, self._dofs.ravel(), part.ravel())
+        for i in range(len(padded)):
+            np.add.at(padded[i], self.dofs.ravel(), local[i].ravel())
 
-    def gram(self, fields: Array) -> Array:
-        if len(fields) > 1:
-            return super().gram(fields)
-        squares = np.square(fields) @ self._tables.using.weights
-        return (squares @ self._volumes).sum(axis=1, keepdims=True)
+    def integrals(self, fields: Array) -> Array:
+        return fields @ self._tables.using.weights * self._volumes
 
-    def weighted_mass(self, density: Array, size: int) -> Sparse:
-        k, values = len(self._dofs), self._tables.values
-        local = (density * self.weights) @ (values[:, None] * values).reshape(k * k, -1).T
-        return summed(local, self._dofs.T, size)
+    def local_masses(self, density: Array) -> Array:
+        """(k·k, cells): ∫ density·v·w over each cell, for all pairs of its shape functions."""
+        return self._tables.weighted_products @ density.T * self._volumes
 
 
 class PiecePatch(Patch):
@@ -144,7 +151,7 @@ class PiecePatch(Patch):
         self._space, self._cells, grid = space, pieces.cells, space.grid
         self._matrices: dict[int, list[Matrix]] = {}
         corners, d = grid.points[grid.cells[pieces.cells]], grid.dimension
-        self.barycentric = using.barycentric @ pieces.corners  # (pieces, q, vertices)
+        self.barycentric = using.barycentric @ pieces.corners
         self._points = using.points(pieces.corners @ corners)
         sizes = grid.volumes[pieces.cells, None]
         if not grid.is_affine:
@@ -182,6 +189,7 @@ class PiecePatch(Patch):
             padded[:, :-1] += (matrix.T @ weighted[:, component].T).T
 
     def weighted_mass(self, density: Array, size: int) -> Sparse:
+        """∫ density·v·w for all pairs of the `size` basis functions."""
         (values,) = self.matrices(0)
         values = values if sparse.issparse(values) else values @ np.eye(size)
         weights = sparse.diags_array((density * self.weights).ravel())

@@ -23,8 +23,10 @@ from ..formulas.tree import AXES, Node
 from .adaptive_quadrature import CompositeRule
 from .discretization import Discretization
 from .load_rule import LoadRule
-from .patches import Patch
+from .patches import AffinePatch, Patch, PiecePatch
+from .samples import with_samplers
 from .unknowns import Unknowns
+from .weighted_mass import WeightedMass
 
 FINER = 6  # degrees more, in the rule that checks the default one
 ALONG_U = 10  # Gauss points for ∫₀ᵁ g
@@ -61,13 +63,19 @@ class Reaction:
 
     @cached_property
     def _sampled(self) -> Sampled:
-        return [(patch, Sampler(patch.points)) for patch in self._patches()]
+        return list(with_samplers(self._patches()))
+
+    @cached_property
+    def _weighted_mass(self) -> WeightedMass | None:
+        affine = [patch for patch, _ in self._sampled if isinstance(patch, AffinePatch)]
+        return WeightedMass(affine, self._space.size) if affine else None
 
     def vector(self, state: Array, t: float) -> Array:
         return self._vector(state, t, self._sampled)
 
     def _vector(self, state: Array, t: float, sampled: Iterable[tuple[Patch, Sampler]]) -> Array:
-        padded, total = np.append(state, 0)[None], np.zeros((1, len(state) + 1))
+        padded, total = np.zeros((2, 1, len(state) + 1))
+        padded[0, :-1] = state
         for patch, sample in sampled:
             u = patch.expand(padded, 0)[0, 0]
             patch.add_moments(total, with_solution(self._g, sample, t, u)[None, None], 0)
@@ -93,7 +101,8 @@ class Reaction:
                 slopes.append(with_solution(self._slope, sample, t, u))
             else:
                 slopes.append(self._by_differences(sample, t, u))
-        return Derivative(self._space, unknowns, [patch for patch, _ in self._sampled], slopes)
+        patches = [patch for patch, _ in self._sampled]
+        return Derivative(self._space, unknowns, patches, slopes, self._weighted_mass)
 
     def _by_differences(self, sample: Sampler, t: float, u: Array) -> Array:
         """With steps that stay on u's side of zero, where a root or a kink may lie."""
@@ -109,7 +118,7 @@ class Reaction:
         """The sums of the magnitudes of G's errors, and of its entries."""
         if self.is_exact:
             return 0.0, 0.0
-        finer = self._vector(state, t, ((p, Sampler(p.points)) for p in self._patches(FINER)))
+        finer = self._vector(state, t, with_samplers(self._patches(FINER)))
         error, size = np.abs(finer - self.vector(state, t)).sum(), np.abs(finer).sum()
         if self._pieces:
             error += size * (self._pieces.errors / (self._pieces.sizes + 1e-300)).max()
@@ -128,36 +137,51 @@ class Reaction:
             u = patch.expand(padded, 0)[0, 0]
             pairs = zip(thetas, weights, strict=True)
             mean = sum(w * with_solution(self._g, sample, t, theta * u) for theta, w in pairs)
-            total += float(np.vdot(patch.weights * u, mean))
+            total += float(patch.integrals(u * mean).sum())
         return total
 
 
 class Derivative:
-    """∂G/∂W: the mass matrix of the unknowns, with the density ∂g/∂u."""
+    """∂G/∂W: the mass matrix of the unknowns, with the density ∂g/∂u.
+
+    Its part on affine patches is assembled when first needed. The rest may be dense, and is
+    applied by quadrature.
+    """
 
     def __init__(
-        self, space: Discretization, unknowns: Unknowns, patches: list[Patch], slopes: list[Array]
+        self,
+        space: Discretization,
+        unknowns: Unknowns,
+        patches: list[Patch],
+        slopes: list[Array],
+        weighted_mass: WeightedMass | None,
     ) -> None:
         self._size, self._unknowns, self.exists = space.size, unknowns, True
         if not np.isfinite(sum(slope.sum() for slope in slopes)):
             # That of |u|^½·u is 0·∞ at u = 0. Only that of a root is really infinite.
             self.exists = not any(np.isinf(slope).any() for slope in slopes)
             slopes = [np.where(np.isfinite(slope), slope, 0) for slope in slopes]
-        self._parts = list(zip(patches, slopes, strict=True))
+        parts, self._weighted_mass = list(zip(patches, slopes, strict=True)), weighted_mass
+        self._affine = [slope for patch, slope in parts if isinstance(patch, AffinePatch)]
+        self._rest = [(patch, slope) for patch, slope in parts if isinstance(patch, PiecePatch)]
         self.largest = max(float(slope.max()) for slope in slopes)
-        self.mean = (
-            sum(float(np.vdot(p.weights, slope)) for p, slope in self._parts) / space.measure
-        )
+        self.mean = sum(float(p.integrals(slope).sum()) for p, slope in parts) / space.measure
+
+    @cached_property
+    def _assembled(self) -> list[Sparse]:
+        return [self._weighted_mass(self._affine)] if self._weighted_mass else []
 
     def apply(self, v: Array) -> Array:
         if np.iscomplexobj(v):
             return self.apply(v.real) + 1j * self.apply(v.imag)
         padded, total = np.zeros((2, 1, self._size + 1))
         padded[0, :-1][self._unknowns.free] = v
-        for patch, slope in self._parts:
+        for matrix in self._assembled:
+            total[0, :-1] = matrix @ padded[0, :-1]
+        for patch, slope in self._rest:
             patch.add_moments(total, slope * patch.expand(padded, 0), 0)
         return total[0, :-1][self._unknowns.free]
 
     def matrix(self) -> Sparse:
-        parts = (patch.weighted_mass(slope, self._size) for patch, slope in self._parts)
-        return self._unknowns.restrict(sum(parts))
+        rest = (patch.weighted_mass(slope, self._size) for patch, slope in self._rest)
+        return self._unknowns.restrict(sum([*self._assembled, *rest]))

@@ -97,6 +97,8 @@ def _jump(tree: Node, end: float, domain: Triangulation, points: Array) -> str |
 
     first, second = events(), events()
     jumps, places = jumps_between(tree, first, second)
+    if not jumps.any():
+        return None
     for side in (-1e-6, 1e-6):  # a branch cut may run along the boundary
         jumps &= domain.locate((places + side * (second - first))[:d].T)[0] >= 0
     found = places[:, jumps.argmax()]

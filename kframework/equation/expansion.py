@@ -16,6 +16,7 @@ from ..common.arrays import Array
 from ..formulas.calculus import separate, switches
 from ..formulas.enclosure import enclose
 from ..formulas.evaluate import Sampler, scalar_function
+from ..formulas.regrouping import regrouped
 from ..formulas.tree import Node
 from .features import Features
 from .profiles import Profiles
@@ -36,12 +37,13 @@ class ChebyshevInterpolant:
         angles = np.pi * (np.arange(count) + 0.5) / count
         self.nodes = centre + half * np.cos(angles)
         self._factors = (-1) ** np.arange(count) * np.sin(angles)
-        times = self.nodes.tolist()
+        self._times = times = self.nodes.tolist()
         self.profiles = Profiles(tuple((field, t) for field in fields for t in times))
 
     def weights(self, t: float) -> list[float]:
-        gaps = t - self.nodes
-        weights = self._factors / gaps if gaps.all() else (gaps == 0).astype(float)
+        if t in self._times:
+            return [float(t == node) for node in self._times]
+        weights = self._factors / (t - self.nodes)
         return (weights / weights.sum()).tolist()
 
 
@@ -131,7 +133,7 @@ class Expansion:
         for points in self._points(Features((tree, centre) for tree in self._proven)):
             sample = Sampler(points)
             for size, t in zip(sizes, times, strict=True):
-                size += [np.abs(sample(tree, t)).sum() for tree in self._proven]
+                size += [np.abs(sample(regrouped(tree), t)).sum() for tree in self._proven]
             radii = (enclose(tree, sample, centre, disc) for tree in self._proven)
             bounds += [np.broadcast_to(radius, sample.shape).sum() for radius in radii]
             for switch, extremes in zip(self._moving, ranges, strict=True):

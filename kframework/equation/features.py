@@ -69,13 +69,13 @@ class Boxes:
         count, origin = BOXES_A_SIDE[grid.dimension], grid.points.min(axis=0)
         self.sides = np.ptp(grid.points, axis=0) / count
         self.cell_radii = np.zeros(grid.dimension)  # the largest, along each axis
-        numbers = np.zeros(len(grid.cells), dtype=np.int32)
-        for axis, coordinates in enumerate((grid.points - origin).T):
-            corners = np.ascontiguousarray(coordinates).take(grid.cells.T)
-            low, high = corners.min(axis=0), corners.max(axis=0)
-            self.cell_radii[axis] = (high - low).max() / 2
-            along = ((low + high) / 2 / self.sides[axis]).astype(np.int32)
-            numbers = numbers * count + np.minimum(along, count - 1)
+        numbers = np.empty(len(grid.cells), dtype=np.int32)
+        for cells in grid._chunks():
+            corners = grid._corners_of(cells).T - origin[:, None, None]
+            low, high = corners.min(axis=1), corners.max(axis=1)
+            self.cell_radii = np.maximum(self.cell_radii, (high - low).max(axis=1) / 2)
+            along = np.minimum(((low + high) / 2 / self.sides[:, None]).astype(int), count - 1)
+            numbers[cells] = np.ravel_multi_index(tuple(along), (count,) * grid.dimension)
         occupied = np.bincount(numbers) > 0
         self._of_cell = (np.cumsum(occupied, dtype=np.int32) - 1)[numbers]
         places = np.array(np.unravel_index(np.flatnonzero(occupied), (count,) * grid.dimension))

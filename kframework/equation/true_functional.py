@@ -10,7 +10,7 @@ from ..common.errors import blaming
 from ..formulas.calculus import gradient
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
-from ..geometry.integrals import covering, gram
+from ..geometry.integrals import covering, gram, gram_of_analytic
 from ..geometry.quadrature import rule
 from ..geometry.triangulation import Triangulation
 from .expansion import Expansion
@@ -19,7 +19,8 @@ from .problem import Functional
 from .profiles import Profiles, SmoothSpans
 
 NAMES = {"energy": "‖∇u‖²", "l2": "‖u‖²", "integral": "∫ weight·u"}
-FEW = 40  # simplices to start from, if u is analytic and has no feature narrower than they are
+TOLERANCE = 5e-10
+FEW = 40  # simplices are enough if u is analytic and has no feature narrower than they are
 
 
 class TrueFunctional:
@@ -33,7 +34,8 @@ class TrueFunctional:
         self._weight = ((functional.weight, 0.0),) if functional.weight else ()
         self._corners = corners = covering(domain)
         self._spans = SmoothSpans(end, self._is_smooth)
-        self._few_corners = covering(domain, FEW) if len(domain.cells) < len(corners) else corners
+        self._is_simple = len(domain.cells) < len(corners)  # else it has no fewer simplices
+        self._few_corners = covering(domain, FEW) if self._is_simple else corners
         self._broad_spans = SmoothSpans(end, self._is_broad)
         points = corners.reshape(-1, domain.dimension)
         self._covering = Triangulation(points, np.arange(len(points)).reshape(len(corners), -1))
@@ -61,18 +63,19 @@ class TrueFunctional:
 
     def _integrate(self, profiles: Profiles) -> Array:
         corners, fields = self._corners, Profiles(profiles.fields + self._weight)
+
+        def values(points: Array) -> Array:
+            return fields.sample(Sampler(points), self._order)
+
         if self._weight or not self._spans.cover(profiles):
             features = Features(fields.components(self._domain.dimension, self._order))
             corners = self._simplices(features, jumps=bool(self._weight))
-        elif self._broad_spans.cover(profiles):
-            corners = self._few_corners
+        elif self._is_simple and self._broad_spans.cover(profiles):
+            found = gram_of_analytic(values, self._few_corners, TOLERANCE)
+            if found is not None:
+                return found
         with blaming(f"{self._name} of the exact solution"):
-            return gram(
-                lambda points: fields.sample(Sampler(points), self._order),
-                self._domain,
-                5e-10,
-                corners=corners,
-            )
+            return gram(values, self._domain, TOLERANCE, corners=corners)
 
     def reader(self, spacing: float) -> Callable[[float], float]:
         terms, linear = self._expansion.reader(spacing), bool(self._weight)

@@ -1,7 +1,9 @@
 """Trees in the solution u: a tree put in its place, or values."""
 
+from collections import Counter
 from collections.abc import Mapping
 from copy import copy
+from functools import lru_cache
 from math import inf
 from typing import Any
 
@@ -12,6 +14,7 @@ from ..common.errors import blaming
 from .evaluate import Sampler
 from .tree import OPERATIONS, Node, _node, add, apply, multiply, power, variable
 
+SOLUTION = variable("u")
 _BUILDERS: dict[str, Any] = {"+": add, "*": multiply, "^": power}
 
 
@@ -38,23 +41,35 @@ def substitute(tree: Node, name: str, replacement: Node) -> Node:
 
 def with_solution(tree: Node, sample: Sampler, t: float, u: Array) -> Array:
     """The values at the sampler's points, where the solution has the values u."""
-    values = _value(tree, sample, t, {variable("u"): u})
+    values = _value(tree, sample, t, {SOLUTION: u}, _repeated(tree))
     return values if np.shape(values) == u.shape else np.broadcast_to(values, u.shape)
 
 
-def _value(node: Node, sample: Sampler, t: float, known: dict[Node, Any]) -> Any:
+@lru_cache(maxsize=256)
+def _repeated(tree: Node) -> set[Node]:
+    """The subtrees worth remembering. The memory of the others is reused while it is in cache."""
+    uses = Counter(arg for node in tree.walk() for arg in node.args)
+    return {node for node, count in uses.items() if count > 1}
+
+
+def _value(
+    node: Node, sample: Sampler, t: float, known: dict[Node, Any], repeated: set[Node]
+) -> Any:
     if node.op == "number":
         return node.value
     if "u" not in node.variables:
         return t if node.value == "t" else sample(node, t)
-    if node not in known:
-        args = [_value(arg, sample, t, known) for arg in node.args]
-        if node.op == "function":
-            with blaming(f"function '{getattr(node.value, '__name__', node.value)}'"):
-                known[node] = np.asarray(node.value(*map(copy, args)), dtype=float)
-        else:
-            known[node] = OPERATIONS[node.op](*args)
-    return known[node]
+    if node in known:
+        return known[node]
+    args = [_value(arg, sample, t, known, repeated) for arg in node.args]
+    if node.op == "function":
+        with blaming(f"function '{getattr(node.value, '__name__', node.value)}'"):
+            value = np.asarray(node.value(*map(copy, args)), dtype=float)
+    else:
+        value = OPERATIONS[node.op](*args)
+    if node in repeated:
+        known[node] = value
+    return value
 
 
 def parts_without(tree: Node, name: str) -> list[Node]:

@@ -40,6 +40,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 def _power(base: Any, exponent: Any) -> Any:
     if isinstance(exponent, float) and exponent in (3, 4):  # far quicker than pow
         return base * base * (base if exponent == 3 else base * base)
+    if isinstance(exponent, float) and exponent in (-2, -3, -4) and np.ndim(base):
+        return _power(1 / base, -exponent)  # as in the derivatives of a quotient
     return np.asarray(base) ** exponent
 
 

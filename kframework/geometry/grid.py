@@ -73,7 +73,8 @@ class Grid(ABC):
 
     def _corners_of(self, cells: slice | Array) -> Array:
         """(cells, vertices, d). In memory the cells come last, as arithmetic on them prefers."""
-        return self._coordinates.take(self.cells[cells].T, axis=1).T
+        vertices = self.cells[cells] if isinstance(cells, slice) else self.cells.take(cells, axis=0)
+        return self._coordinates.take(vertices.T, axis=1).T
 
     def _chunks(self) -> Iterator[slice]:
         """The cells, in parts that fit the cache."""
@@ -94,9 +95,15 @@ class Grid(ABC):
     def on_boundary(self) -> Array:
         """(cells, facets): whether a facet belongs to no other cell."""
         keys = self._facet_keys()
-        distinct, counts = np.unique(keys, return_counts=True)
-        lone = np.append(distinct[counts == 1], -1)
-        return lone[np.searchsorted(lone[:-1], keys)] == keys
+        ordered = np.sort(keys, axis=None)
+        first = np.concatenate([[True], ordered[1:] != ordered[:-1], [True]])  # of equal keys
+        lone = ordered[first[:-1] & first[1:]]
+        # Looking up every key is slow, so their remainders first rule out nearly all.
+        possible = np.zeros(modulus := 32 * len(lone) + 1, dtype=bool)
+        possible[lone % modulus] = True
+        found = possible[keys - keys // modulus * modulus]  # NumPy is quicker at // than at %
+        found[found] = np.isin(keys[found], lone)
+        return found
 
     @cached_property
     def boundary_facets(self) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from ..common.errors import CellFailure
 from .quadrature import Rule, rule
 from .simplices import split, volumes
 from .triangulation import Triangulation
+
+RISING = (13, 17, 21, 25)  # degrees
 
 
 def covering(domain: Triangulation, least: int = 300) -> Array:
@@ -44,21 +46,14 @@ def gram(
     degree = 13 if len(domain.cells) < 2000 else 9 if len(domain.cells) < 20_000 else 5
     low, high = rule(domain.dimension, degree), rule(domain.dimension, degree + 4)
 
-    def integrate(corners: Array, using: Rule) -> Iterator[Array]:
-        for chunk in using.chunks(len(corners)):
-            weights = volumes(corners[chunk])[:, None] * using.weights
-            values = (functions(using.points(corners[chunk])) * np.sqrt(weights)).swapaxes(0, 2)
-            values = values.swapaxes(1, 2).reshape(len(weights), values.shape[2], -1)
-            yield values @ values.swapaxes(1, 2)
-
     corners = covering(domain) if corners is None else corners
     settled, spent, work = np.zeros(()), np.zeros(()), 0
     most = len(corners) + most_points / len(high.weights)
     for _ in range(80):
         if (work := work + len(corners)) > most:
             break
-        rough = np.vstack([np.einsum("cii->ci", part) for part in integrate(corners, low)])
-        parts = np.vstack(list(integrate(corners, high)))
+        rough = np.einsum("cii->ci", _on_each(functions, corners, low))
+        parts = _on_each(functions, corners, high)
         total = settled + parts.sum(axis=0)
         if not np.isfinite(total).all():
             break
@@ -70,3 +65,30 @@ def gram(
         settled, spent = settled + parts[done].sum(axis=0), spent + errors[done].sum(axis=0)
         corners = split(corners[~done])
     raise CellFailure(f"its integral over the domain does not converge to {tolerance:g}")
+
+
+def gram_of_analytic(
+    functions: Callable[[Array], Array], corners: Array, tolerance: float
+) -> Array | None:
+    """The same by ever higher degrees on these few simplices; None if that does not converge."""
+    last = None
+    for degree in RISING:
+        parts = _on_each(functions, corners, rule(corners.shape[2], degree))
+        squares = np.einsum("cii->ci", parts)
+        if not np.isfinite(parts).all():
+            break
+        if last is not None and (abs(squares - last).sum(0) <= tolerance * squares.sum(0)).all():
+            return parts.sum(axis=0)
+        last = squares
+    return None
+
+
+def _on_each(functions: Callable[[Array], Array], corners: Array, using: Rule) -> Array:
+    """(simplices, functions, functions)."""
+    parts = []
+    for chunk in using.chunks(len(corners)):
+        weights = volumes(corners[chunk])[:, None] * using.weights
+        values = (functions(using.points(corners[chunk])) * np.sqrt(weights)).swapaxes(0, 2)
+        values = values.swapaxes(1, 2).reshape(len(weights), values.shape[2], -1)
+        parts.append(values @ values.swapaxes(1, 2))
+    return np.vstack(parts)

@@ -72,5 +72,6 @@ def vertex_keys(columns: list[Array]) -> Array:
     for column in columns[1:]:
         if int(keys.max()) * base >= 2**62:
             keys = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
-        keys = keys * base + column
+        keys *= base
+        keys += column
     return keys
