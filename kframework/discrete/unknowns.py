@@ -9,6 +9,7 @@ import numpy as np
 from ..common.arrays import Array, Sparse
 from ..linalg.constants import Constants
 from .discretization import Discretization
+from .functions import NodalFunctions
 
 
 class Unknowns:
@@ -44,3 +45,21 @@ class Unknowns:
         floating = np.flatnonzero(abs(everywhere.vectors) @ self._fixed == 0)
         vectors = everywhere.vectors[floating][:, self.free]
         return Constants(vectors, self.mass) if len(floating) else None
+
+    @property
+    def nodes(self) -> Array | None:
+        functions = self._space.functions
+        return functions.nodes[self.free] if isinstance(functions, NodalFunctions) else None
+
+    @property
+    def mass_floor(self) -> float:
+        """M is a sum of multiples of one cell's matrix, and so shares its bound (Wathen's)."""
+        space = self._space
+        if self.mass.nnz == self.size:
+            return 1.0
+        if not space.affine_elements or self.true_mass is not self.mass:
+            return 0.0
+        using = space.grid.shape.rule(2 * space.resolution.degree)
+        values = space.affine_elements.shape(space.grid.shape.local(using.barycentric))[0]
+        values = values / np.sqrt(values**2 @ using.weights)[:, None]
+        return float(np.linalg.eigvalsh(values * using.weights @ values.T)[0])

@@ -1,7 +1,7 @@
 """The sparse engine: nodal vectors, always valid.
 
-The c of M + cK drifts with a(s) from step to step. A solver that was set up for a nearby c₀ is kept
-and iterated with, from a guess in the span of the latest solutions.
+The c of M + cK drifts with a(s) from step to step. Most solutions lie in the span of those before
+them. For the others, a solver that was set up for a nearby c₀ is kept and iterated with.
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ from .observer import Observer
 from .trajectory import Trajectory, Work, joined
 
 WORTH_A_FACTORISATION = 30  # wasted iterations
+SMALL = 3000  # unknowns, below which a direct solve is quicker than trying to avoid it
 REAL_KEPT = 3  # solvers: an adaptive step needs its c, half of it, and zero
 COMPLEX_KEPT = 4  # the same for four stages
 
@@ -43,15 +44,15 @@ class SparseSystem(BaseSystem):
         super().__init__(equation, initial)
 
     def mass(self, u: Array) -> Array:
-        return self._pencil.mass @ u
+        return self._recent.mass(u)
 
     def stiffness(self, u: Array) -> Array:
-        return self._pencil.stiffness @ u
+        return self._recent.stiffness(u)
 
     def energy(self, u: Array) -> float:
         if constants := self._pencil.constants:
             u = constants.removed(u)
-        return float(u.dot(self._pencil.stiffness @ u))
+        return float(u.dot(self._recent.stiffness.shared(u)))
 
     def _matrices(self) -> tuple[Sparse, Sparse]:
         return self._pencil.mass, self._pencil.stiffness
@@ -72,18 +73,16 @@ class SparseSystem(BaseSystem):
         if c.imag < 0:  # conjugates share a solver
             return self._solve(c.conjugate(), rhs.conj()).conj()
         if c.imag:
-            return self._solve_with(self._solver_for(complex(c), self._complex), c, rhs + 0j)
+            return self._solve_with(self._complex, complex(c), rhs + 0j)
         if np.iscomplexobj(rhs):
             return self._solve(c.real, rhs.real.copy()) + 1j * self._solve(c.real, rhs.imag.copy())
-        u = self._solve_with(self._solver_for(c.real, self._real), c.real, rhs)
+        u = self._solve_with(self._real, c.real, rhs)
         return u + 0j if isinstance(c, complex) else u
 
-    def _solve_with(self, solver: Solver, c: complex, rhs: Array) -> Array:
-        if solver.is_direct_for(c):
-            return solver.solve(c, rhs)
-        u = solver.solve(c, rhs, self._recent.guess(c, rhs))
-        self._recent.add(u)
-        return u
+    def _solve_with(self, kept: deque[Solver], c: complex, rhs: Array) -> Array:
+        if self._pencil.size < SMALL and any(solver.is_direct_for(c) for solver in kept):
+            return self._solver_for(c, kept).solve(c, rhs)
+        return self._recent.solve(c, rhs, lambda: self._solver_for(c, kept))
 
     def _solver_for(self, c: complex, kept: deque[Solver], reach: float = 1) -> Solver:
         """The nearest one kept, unless it is out of reach or has cost enough extra iterations."""

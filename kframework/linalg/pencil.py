@@ -14,12 +14,16 @@ from scipy.sparse.linalg import ArpackNoConvergence, eigsh, lobpcg
 from ..common.arrays import Array, Sparse, noise
 from ..geometry.grid import Grid
 from .constants import Constants
+from .dissection import dissection, suits
+from .lattice import LatticeSolver, Sines, by_diagonals
 from .solvers import ConjugateGradients, Factorization, Solver, conjugate_gradients, operator
 
 DENSE = 60  # up to this size eigenvalues come from dense matrices
 LARGEST_FACTORED_3D = 4000  # unknowns; beyond, fill-in makes multigrid the faster
+SINES_PAY = {1: inf, 2: 30_000, 3: 2000}  # unknowns, by dimension
 ABOVE_LOWEST = 5  # 1/σ over λ₁: smooth data lie in the first few modes
 ALL_STIFFNESS = 1e6  # times σ: M + cK then preconditions K to five digits
+SHARP = 0.1  # a proven floor of M above this is worth using
 SINGULAR = 0.01  # M is nearly so if, scaled to a unit diagonal, it has an eigenvalue below this
 
 
@@ -39,12 +43,18 @@ class Matrices(Protocol):
     @property
     def constants(self) -> Constants | None: ...
 
+    @property
+    def nodes(self) -> Array | None:
+        """Where the unknowns lie, if anywhere."""
+
+    @property
+    def mass_floor(self) -> float:
+        """A proven bound below the eigenvalues of M, scaled to a unit diagonal; it may be 0."""
+
 
 class Pencil:
     def __init__(self, space: Matrices) -> None:
         self._space, self.size = space, space.size
-        iterative = space.dimension == 3 and space.size > LARGEST_FACTORED_3D
-        self._kind = ConjugateGradients if iterative else Factorization
         # The bounding box's first eigenvalue is a little below the domain's.
         self.shift = 1 / float(
             ABOVE_LOWEST * np.sum((np.pi / np.ptp(space.grid.points, axis=0)) ** 2)
@@ -62,8 +72,31 @@ class Pencil:
     def constants(self) -> Constants | None:
         return self._space.constants
 
+    @cached_property
+    def quick(self) -> tuple[Sparse, Sparse]:
+        """M and K, in a form that is only for products."""
+        return by_diagonals(self.mass), by_diagonals(self.stiffness)
+
+    @cached_property
+    def _sines(self) -> Sines | None:
+        space = self._space
+        if self.size < SINES_PAY[space.dimension] or (nodes := space.nodes) is None:
+            return None
+        return Sines.of(self.mass, self.stiffness, nodes) if space.mass_floor > SHARP else None
+
     def solver(self, c: complex) -> Solver:
-        return self._kind(self.mass, self.stiffness, c)
+        if self._sines:
+            return LatticeSolver(*self.quick, c, self._sines)
+        if self._space.dimension == 3 and self.size > LARGEST_FACTORED_3D:
+            return ConjugateGradients(self.mass, self.stiffness, c)
+        return Factorization(self.mass, self.stiffness, c, self._order)
+
+    @cached_property
+    def _order(self) -> Array | None:
+        nodes = self._space.nodes
+        if nodes is None or not suits(nodes):
+            return None
+        return dissection(self.mass + self.shift * self.stiffness, nodes)
 
     @cached_property
     def shifted_solver(self) -> Solver:
@@ -103,23 +136,30 @@ class Pencil:
         if self.size <= DENSE:
             return 1 / float(linalg.eigvalsh(self.mass.toarray(), self.stiffness.toarray())[-1])
         # Against M + σK, which unlike M is always definite; the eigenvectors are the same.
-        weighted, start = self.mass + self.shift * self.stiffness, np.ones(self.size)
-        for _ in range(2):
-            start = self.shifted_solver.precondition(self.mass @ start)
+        (mass, stiffness), start = self.quick, self._first_mode_of_box()
+        weighted = operator(self.size, lambda u: mass @ u + self.shift * (stiffness @ u))
         start /= np.sqrt(start @ (weighted @ start))
         rounding = 1e-14 * np.linalg.norm(self.stiffness.diagonal() * start)
         with warnings.catch_warnings(action="ignore"):
             _, vectors = lobpcg(
-                self.stiffness,
+                stiffness,
                 start[:, None],
                 weighted,
                 operator(self.size, lambda r: self.shifted_solver.precondition(r.ravel())),
-                tol=1e-7 * np.linalg.norm(self.stiffness @ start) + rounding,
+                tol=1e-6 * np.linalg.norm(self.stiffness @ start) + rounding,
                 maxiter=5000,
                 largest=False,
             )
         v = vectors[:, 0]  # its Rayleigh quotient has twice its digits
         return float(v @ (self.stiffness @ v) / (v @ (self.mass @ v)))
+
+    def _first_mode_of_box(self) -> Array:
+        """A start that is positive, and on a box nearly right."""
+        if (nodes := self._space.nodes) is None:
+            return np.ones(self.size)
+        points = self._space.grid.points
+        angles = np.pi * (nodes - points.min(axis=0)) / np.ptp(points, axis=0)
+        return np.asarray(np.sin(angles).prod(axis=1) + 1e-12)
 
     @cached_property
     def lambda_bound(self) -> float:
@@ -127,19 +167,19 @@ class Pencil:
         diagonal = self.mass.diagonal()
         if diagonal.min() <= 1e-14 * diagonal.max():
             return inf
-        scale = sparse.diags_array(diagonal**-0.5)
-        scaled = scale @ self.mass @ scale
-        if self.size <= DENSE:
-            floor = linalg.eigvalsh(scaled.toarray())[0]
-        else:
-            try:
-                # Ten percent is accuracy enough, with twice that taken off.
-                rough = eigsh(scaled, 1, which="SA", v0=noise(self.size), tol=0.1, maxiter=8)[0][0]
-                floor = 0.8 * rough
-            except ArpackNoConvergence:
-                return inf
+        floor = proven if (proven := self._space.mass_floor) > SHARP else self._mass_floor()
         gershgorin = (abs(self.stiffness).sum(axis=1) / diagonal).max()
         return float(gershgorin / floor) if floor > SINGULAR else inf
+
+    def _mass_floor(self) -> float:
+        scale = sparse.diags_array(self.mass.diagonal() ** -0.5)
+        scaled = scale @ self.mass @ scale
+        if self.size <= DENSE:
+            return float(linalg.eigvalsh(scaled.toarray())[0])
+        try:  # ten percent is accuracy enough, with twice that taken off
+            return 0.8 * eigsh(scaled, 1, which="SA", v0=noise(self.size), tol=0.1, maxiter=8)[0][0]
+        except ArpackNoConvergence:
+            return 0.0
 
     @cached_property
     def lambda_max(self) -> float:

@@ -1,30 +1,80 @@
-"""A starting guess for each solve, from the solves before it."""
+"""Solving with M + cK in the span of the latest solutions, for as long as that is enough.
+
+From step to step a solution changes within a few directions. The Galerkin solution in those costs
+a tenth of a sparse solve, and its true residual tells whether it will do.
+"""
 
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import EPSILON, Array, Sparse
 from .pencil import Pencil
+from .solvers import Solver
 
-CAPACITY = 10  # vectors: more cost more than the iterations that they save
-NEGLIGIBLE = 1e-13  # the part of a solution outside the span, if it adds nothing
+CAPACITY = 12  # vectors: more cost more than the solves that they save
+NEGLIGIBLE = 1e-14  # the part of a solution outside the span, if it adds nothing
+TOLERANCE = 1e-12  # of the residual, relative to u. In M's norms, that bounds the error
+ROUNDING = 4 * EPSILON  # of a product, relative to the diagonal's part in it
+MOST_EXCUSED = 1e-11
+UNDERFLOW = 1e-280  # of a square
+
+
+class Product:
+    """A matrix that remembers its last product: a residual and the next step need the same."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self._matrix, self._probe = matrix, matrix.shape[0] // 3
+        self._vector = self._product = np.full(matrix.shape[0], np.nan)
+
+    def __call__(self, u: Array) -> Array:
+        return self.shared(u).copy()
+
+    def shared(self, u: Array) -> Array:
+        """Not to be changed."""
+        last = self._vector
+        if not isinstance(u, np.ndarray) or u.shape != last.shape or u.dtype != last.dtype:
+            return self._matrix @ u
+        if not (u[self._probe] == last[self._probe] and (u == last).all()):
+            self._vector, self._product = u.copy(), self._matrix @ u
+        return self._product
 
 
 class RecentSolutions:
-    """The span of the latest solutions. The Galerkin solution in it is an excellent guess."""
-
     def __init__(self, pencil: Pencil, capacity: int = CAPACITY) -> None:
         self._pencil, self._size = pencil, 0
+        self.mass, self.stiffness = map(Product, pencil.quick)
         self._basis = np.empty((capacity, pencil.size))  # orthonormal rows
         self._grams = np.zeros((2, capacity, capacity))  # of M and K
         self._latest: deque[Array] = deque(maxlen=capacity // 2)
+        diagonals = pencil.mass.diagonal(), pencil.stiffness.diagonal()
+        self._weights = 1 / (diagonals[0] + EPSILON * pencil.shift * diagonals[1])  # for M⁻¹
+        self._stiffest = float((diagonals[1] * self._weights).max())
 
-    def guess(self, c: complex, rhs: Array) -> Array:
+    def solve(self, c: complex, rhs: Array, solver: Callable[[], Solver]) -> Array:
+        """`solver` is asked for only if the span is not enough."""
         basis, (m, k) = self._basis[: self._size], self._grams[:, : self._size, : self._size]
-        return np.linalg.solve(m + c * k, basis @ rhs) @ basis
+        try:
+            u = np.linalg.solve(m + c * k, basis @ rhs) @ basis
+        except np.linalg.LinAlgError:  # so is M + cK, and its solver will say so
+            u = np.zeros_like(rhs)
+        if np.iscomplexobj(u) or not self._solves(u, c.real, rhs):
+            self.add(u := solver().solve(c, rhs, u))
+        return u
+
+    def _solves(self, u: Array, c: float, rhs: Array) -> bool:
+        inertia = self.mass.shared(u)
+        residual = c * self.stiffness.shared(u)
+        residual += inertia
+        residual -= rhs
+        # No solver does better than rounding; but on a graded mesh the stiffest row is not typical.
+        allowed = TOLERANCE + min(ROUNDING * c * self._stiffest, MOST_EXCUSED)
+        return bool(UNDERFLOW < (square := allowed**2 * (u @ inertia)) < np.inf) and bool(
+            np.square(residual, out=residual) @ self._weights <= square
+        )
 
     def add(self, u: Array) -> None:
         if np.iscomplexobj(u):
@@ -41,8 +91,7 @@ class RecentSolutions:
             rest = rest - part @ self._basis[:n]
         if (length := np.linalg.norm(rest)) > NEGLIGIBLE * np.linalg.norm(coordinates):
             self._basis[n], coordinates[n], self._size = rest / length, length, n + 1
-            matrices = self._pencil.mass, self._pencil.stiffness
-            for gram, matrix in zip(self._grams, matrices, strict=True):
+            for gram, matrix in zip(self._grams, self._pencil.quick, strict=True):
                 products = self._basis[: n + 1] @ (matrix @ self._basis[n])
                 gram[n, : n + 1] = gram[: n + 1, n] = products
         self._latest.append(coordinates)

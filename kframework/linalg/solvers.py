@@ -52,12 +52,16 @@ class Solver(ABC):
 class Factorization(Solver):
     reach = 1.2  # each iteration then gains a digit
 
-    def __init__(self, mass: Sparse, stiffness: Sparse, c: complex) -> None:
+    def __init__(
+        self, mass: Sparse, stiffness: Sparse, c: complex, order: Array | None = None
+    ) -> None:
+        """Without an `order` of the unknowns, that of minimum degree is used."""
         super().__init__(mass, stiffness, c)
+        matrix, self._order = mass + c * stiffness, order
         try:
             self._lu = LU(
-                sparse.csc_array(mass + c * stiffness),
-                permc_spec="MMD_AT_PLUS_A",
+                sparse.csc_array(matrix if order is None else matrix[order][:, order]),
+                permc_spec="MMD_AT_PLUS_A" if order is None else "NATURAL",
                 diag_pivot_thresh=0,
                 options={"SymmetricMode": True},
             )
@@ -70,17 +74,22 @@ class Factorization(Solver):
         return c == self.c
 
     def precondition(self, rhs: Array) -> Array:
-        return self._lu.solve(rhs)
+        if self._order is None:
+            return self._lu.solve(rhs)
+        ordered = self._lu.solve(rhs.take(self._order))
+        u = np.empty_like(ordered)
+        u[self._order] = ordered
+        return u
 
     def solve(self, c: complex, rhs: Array, guess: Array | None = None) -> Array:
         if c == self.c:
-            return self._lu.solve(rhs)
+            return self.precondition(rhs)
         # The preconditioned spectrum lies on an arc from 1 to c/c₀, so damped Richardson iteration
         # contracts by a known factor, and one correction bounds the error that remains.
         damping, contraction = 2 * self.c / (c + self.c), abs(c - self.c) / abs(c + self.c)
         u = np.zeros_like(rhs) if guess is None else guess
         for _ in range(ceil(log(TOLERANCE / 1000) / log(contraction))):
-            change = damping * self._lu.solve(rhs - self.mass @ u - c * (self.stiffness @ u))
+            change = damping * self.precondition(rhs - self.mass @ u - c * (self.stiffness @ u))
             u = u + change
             if contraction * np.abs(change).max() <= TOLERANCE * np.abs(u).max():
                 break

@@ -23,13 +23,14 @@ from ...linalg.solvers import Solver
 from .declined import ModalDeclined
 
 NEGLIGIBLE = 1e-13  # the part of a vector that is left after orthogonalising, if it adds nothing
-ORTHOGONAL = 0.9  # a vector that keeps this much of its length needs no second pass
-FEWEST_VECTORS = 8  # smaller bases could agree by accident
+ORTHOGONAL = 1e-13  # the part of a vector that may remain along those before it
+FEWEST_VECTORS = 7  # smaller bases could agree by accident
 GROWTH = 1.5  # of the number of generations, from one basis to the next
 # Smooth data settle within these, on the one factorisation that the mesh has anyway.
-ONE_POLE_GENERATIONS, ONE_POLE_VECTORS = 10, 30
+ONE_POLE_GENERATIONS, ONE_POLE_VECTORS = 10, 12
+TWO_POLE_VECTORS = 36  # and most other data within these
 POLE_RATIO = 30  # one more pole for each such factor in the width of the spectrum
-MOST_POLES = 3  # besides σ
+MOST_POLES = 2  # besides those two
 HUGE = 300_000  # unknowns, from which there is memory for only one more factorisation
 SOLVER_BYTES = 1000  # for each unknown, about
 SVD_BATCH = 64  # rows compressed at once
@@ -71,7 +72,8 @@ def _constants(pencil: Pencil) -> Array:
 
 
 def _weighted(pencil: Pencil, u: Array) -> Array:
-    return pencil.mass @ u + pencil.shift * (pencil.stiffness @ u)
+    mass, stiffness = pencil.quick
+    return mass @ u + pencil.shift * (stiffness @ u)
 
 
 class Krylov:
@@ -122,7 +124,9 @@ class Krylov:
             if parents := range(*self._ends[-2:]):
                 solver = self._solver(next(self._poles))
                 for parent in parents:
-                    self._add(solver.solve(solver.c, self._pencil.mass @ self._vectors[parent]))
+                    rhs = self._pencil.quick[0] @ self._vectors[parent]
+                    is_shifted = solver is self._pencil.shifted_solver
+                    self._add(solver.solve(solver.c, rhs), rhs if is_shifted else None)
             self._ends.append(self._size)
         if (n := self._ends[depth]) not in self._modes:
             mass, stiffness = self._grams[:, :n, :n].copy()
@@ -137,39 +141,46 @@ class Krylov:
         while len(self._ends) < ONE_POLE_GENERATIONS or self._size < ONE_POLE_VECTORS:
             yield shift
         width = max(shift * self._pencil.lambda_bound, 2)
-        more = min(ceil(log(width, POLE_RATIO)), MOST_POLES if self._pencil.size < HUGE else 1)
+        second = shift / min(POLE_RATIO, width**0.5)
+        while self._size < TWO_POLE_VECTORS:
+            yield from (second, second, shift)
+        more = min(ceil(log(width, POLE_RATIO)) - 1, MOST_POLES) if self._pencil.size < HUGE else 0
         # Even in the logarithm. The last stops short of the top, where little of any data lies.
-        yield from cycle([shift / width ** (j / (more + 0.3)) for j in range(more, -1, -1)])
+        ratio = (shift / width / second) ** (1 / (more + 0.3))
+        yield from cycle([*(second * ratio**j for j in range(more, -1, -1)), shift])
 
     def _solver(self, c: float) -> Solver:
         if c not in self._solvers:
             self._solvers[c] = self._pencil.solver(c)
         return self._solvers[c]
 
-    def _add(self, u: Array) -> None:
-        """Orthogonalise, twice or until nothing more cancels, and append what is left."""
-        pencil, n = self._pencil, self._size
+    def _add(self, u: Array, weighted: Array | None = None) -> None:
+        """Orthogonalise, twice or until nothing more cancels, and append what is left.
+
+        `weighted` is (M + σK) u, if that is known.
+        """
+        pencil, n, basis = self._pencil, self._size, self._vectors[: self._size]
         if n == pencil.size or not (scale := np.abs(u).max()):
             return
         u, left = u / scale, 1.0
-        weighted = _weighted(pencil, u)
-        length = np.sqrt(u @ weighted)
+        weighted = _weighted(pencil, u) if weighted is None else weighted / scale
+        parts, length = basis @ weighted, np.sqrt(u @ weighted)
         while True:
-            u = (u - (self._vectors[:n] @ weighted) @ self._vectors[:n]) / length
-            images = pencil.mass @ u, pencil.stiffness @ u
-            weighted = images[0] + pencil.shift * images[1]
-            length = np.sqrt(u @ weighted)
+            u = (u - parts @ basis) / length
+            images = np.array([matrix @ u for matrix in pencil.quick])
+            rows, squares = np.array([basis @ image for image in images]), images @ u
+            parts, length = rows[0] + pencil.shift * rows[1], np.sqrt(squares @ (1, pencil.shift))
             if not (left := left * length) > NEGLIGIBLE:
                 return
-            if length > ORTHOGONAL:
+            if np.linalg.norm(parts) < ORTHOGONAL * length:
                 break
         if n == len(self._vectors):
             self._grow()
         self._vectors[n], self._size = u / length, n + 1
         if n == self._grams.shape[1]:
             self._grams = np.pad(self._grams, ((0, 0), (0, n + 32), (0, n + 32)))
-        rows = np.array(images) @ self._vectors[: n + 1].T / length
-        self._grams[:, n, : n + 1] = self._grams[:, : n + 1, n] = rows
+        new = np.column_stack([rows, squares / length]) / length
+        self._grams[:, n, : n + 1] = self._grams[:, : n + 1, n] = new
 
     def _grow(self) -> None:
         larger = np.empty((min(2 * self._size, self._pencil.size), self._pencil.size))
