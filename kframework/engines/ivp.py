@@ -34,6 +34,7 @@ class InitialValueProblem:
     true_s: TrueFunctional | None = None  # of the exact solution
     exact_errors: bool = False  # measure against the exact solution
     keep_states: bool = False  # all of them, rather than the last
+    histories: bool = True  # measure every recorded state, rather than a few
     accuracy: float = 1e-8  # of the states, relative, for an engine that approximates
     newton_tolerance: float = Equation.tolerance
     guard: bool = True  # let the modal engine stop a scheme that reads coordinates

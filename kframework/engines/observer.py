@@ -40,23 +40,32 @@ class Observer:
 
     def __call__(self, batch: Sequence[Record], states: Array) -> dict[str, Array]:
         """`states` are those of the batch, in rows."""
-        if not (ivp := self._ivp).lift:
-            return self._measure(batch, states)
-        nodal = (state @ self._basis.vectors if self._basis else state for state in states)
-        parts = [
-            self._measure([record], ivp.whole(state, record.t)[None])
-            for record, state in zip(batch, nodal, strict=True)
-        ]
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-    def _measure(self, batch: Sequence[Record], states: Array) -> dict[str, Array]:
-        """`self.nodal` gives the nodal values of these states."""
-        ivp, times = self._ivp, np.array([record.t for record in batch])
-        varying = states if self._subspace else ivp.discrete.space.without_constants(states)
+        ivp, first, self._seen = self._ivp, self._seen, self._seen + len(batch)
         columns = {
-            "t": times,
+            "t": np.array([record.t for record in batch]),
             "steps": np.array([record.steps for record in batch]),
             "step_size": np.array([record.dt for record in batch]),
+        }
+        numbers, times = np.arange(first, self._seen), columns["t"]
+        examined = (numbers < FIRST_EXAMINED) | (numbers % EVERY == 0) | (times == ivp.schedule.end)
+        if not ivp.histories:
+            times, states, examined = times[examined], states[examined], examined[examined]
+        if not len(times):
+            return columns
+        if not ivp.lift:
+            return columns | self._measure(times, states, examined)
+        nodal = (state @ self._basis.vectors if self._basis else state for state in states)
+        parts = [
+            self._measure(times[[i]], ivp.whole(state, float(times[i]))[None], examined[[i]])
+            for i, state in enumerate(nodal)
+        ]
+        return columns | {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
+
+    def _measure(self, times: Array, states: Array, examined: Array) -> dict[str, Array]:
+        """`self.nodal` gives the nodal values of these states."""
+        ivp = self._ivp
+        varying = states if self._subspace else ivp.discrete.space.without_constants(states)
+        columns = {
             "l2_norm": norms(self._grams[0], states),
             "energy": norms(self._grams[1], varying) ** 2,
             "work": np.array(list(map(self._power, times.tolist(), states))),
@@ -72,7 +81,7 @@ class Observer:
             )
             columns["l2_error"], columns["h1_error"], columns["error_doubt"] = errors
         if ivp.discrete.reaction:
-            found = np.array(list(map(self._of_reaction, times.tolist(), states))).T
+            found = np.array(list(map(self._of_reaction, times.tolist(), states, examined))).T
             names = "potential", "potential_doubt", "reaction_doubt", "reaction_size", "growth_rate"
             columns |= dict(zip(names, found, strict=True))
         return columns
@@ -88,13 +97,12 @@ class Observer:
         except CellFailure:
             return nan
 
-    def _of_reaction(self, t: float, u: Array) -> tuple[float, ...]:
+    def _of_reaction(self, t: float, u: Array, examined: bool) -> tuple[float, ...]:
         ivp, reaction = self._ivp, self._ivp.discrete.reaction
         assert reaction
         wanted = ivp.discrete.problem.steady and ivp.functional.name == "energy"
         potential = reaction.potential(u, t) if wanted else nan
-        self._seen += 1
-        if not (self._seen <= FIRST_EXAMINED or self._seen % EVERY == 0 or t == ivp.schedule.end):
+        if not examined:
             return potential, 0, 0, 0, nan
         doubt = abs(reaction.potential(u, t, finer=True) - potential) if wanted else 0
         try:

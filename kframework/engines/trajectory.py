@@ -58,6 +58,6 @@ def norms(gram: Sparse, states: Array) -> Array:
 
 def joined(batches: list[dict[str, Array]], schedule: Schedule) -> tuple[dict[str, Array], Any]:
     """The columns of several batches, at the times that are kept; and which those are."""
-    columns = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+    columns = {name: np.concatenate([b[name] for b in batches if name in b]) for name in batches[0]}
     kept = schedule.kept(columns["steps"])
     return {name: column[kept] for name, column in columns.items()}, kept

@@ -105,7 +105,8 @@ class DiagonallyImplicit(RungeKutta):
 def has_embedded_pair(scheme: Integrator) -> bool:
     """A subclass with a step of its own is no longer what its tableau says."""
     tableau = isinstance(scheme, RungeKutta) and scheme.b_hat is not None
-    return tableau and type(scheme).step is RungeKutta.step
+    stepping = next(vars(c) for c in type(scheme).__mro__ if "step" in vars(c))
+    return tableau and "_embedded_step" in stepping
 
 
 @lru_cache(maxsize=64)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil
 from typing import ClassVar
 
@@ -11,20 +11,26 @@ import numpy as np
 
 from ..common.arrays import EPSILON, Array
 from ..common.errors import CellFailure
+from ..engines.modal.declined import ModalDeclined
 from ..plugin.interfaces import History, System
 from ..plugin.runge_kutta import DiagonallyImplicit
 from ..stepping.schedule import Schedule
 from ..stepping.step_control import ALMOST, FINEST, LAST_DIGITS, AdaptiveSteps, Attempt, l2_norm
 from ..stepping.stepper import Stepper
 
-LOOSEST, TIGHTEST = 1e-5, 1e-12  # tolerances, relative to ‖∇U‖
-FEWEST_STEPS = 50
-CELL_STEPS = 4  # at most in one of ours: no two stages are then further apart than the cell's steps
+LOOSEST, TIGHTEST = 1e-4, 1e-12  # tolerances, relative to ‖∇U‖
+TIGHTER = 4  # from one level to the next
+FEWEST_STEPS = 28  # at level 0
+FEWEST_BETWEEN_STOPS = 3  # the same, so that there is enough to interpolate
 STAGES_APART = 1 / 20  # of a step, at the least
 MOST_WORK = 3e7  # steps times unknowns
 SMALLEST_SYSTEM = 100  # unknowns; a step on fewer costs as much
 ASIDE = 16 * EPSILON  # of t: the load is taken this far inside a step, clear of a jump's instant
 NEGLIGIBLE = 1e-5  # the part of the solution that may come from steps too short to halve
+# Long before the first time that is served, errors are in modes that die out, or in a U that is yet
+# to grow. The tolerance is looser there, by up to this factor.
+MOST_LENIENT = 300
+GRACE = 1 / 256  # of the run, after which such steps are weighed against the solution
 
 
 class ReferenceScheme(DiagonallyImplicit):
@@ -48,6 +54,9 @@ class ReferenceScheme(DiagonallyImplicit):
     # Weights of the slope at the start and of the stages' slopes. Both rows vanish to order 3.
     _DEFECTS = np.array([(0, *np.subtract(b, b_hat)), (8 / 25, -22 / 25, -11 / 25, 1, 0, 0)])
 
+    def step(self, system: System, history: History, t: float, dt: float) -> Array:
+        return self._stages(system, history[-1], t - ASIDE * (t + dt), dt).values[-1]
+
     def _embedded_step(
         self, system: System, history: History, t: float, dt: float
     ) -> tuple[Array, list[Array]]:
@@ -62,53 +71,61 @@ class ReferenceScheme(DiagonallyImplicit):
 
 @dataclass(frozen=True)
 class ReferenceSteps(AdaptiveSteps):
-    """Adaptive steps that land on the times of a cell's records, and record only those."""
+    """Adaptive steps that know nothing of a cell's own, so that many cells can share them.
 
-    times: frozenset[float] = frozenset()
-    halvings: int = 0  # of every step, whether the tolerance or `longest` limits it
+    All from the time `earliest` on are recorded.
+    """
+
+    earliest: float = 0.0
+    finer: float = 1.0  # how much shorter than at level 0 every step is, whatever limits it
+    taken: list[tuple[float, float, float]] = field(default_factory=list)  # by the latest run
     rungs: ClassVar[int] = 1
 
     @classmethod
-    def following(
-        cls, cell: Schedule, times: Sequence[float], stops: Sequence[float], halvings: int
+    def at_level(
+        cls, level: int, cell: Schedule, longest: float, earliest: float, stops: Sequence[float]
     ) -> ReferenceSteps:
-        longest = min(CELL_STEPS * cell.end / cell.steps, cell.end / FEWEST_STEPS)
-        clear = (
-            stop for stop in stops if np.abs(np.subtract(times, stop)).min() > ASIDE / 2 * stop
-        )
+        """Of the `cell`, only the end time counts."""
+        ends, tighter = np.array([0, earliest, cell.end]), float(TIGHTER) ** level
+        clear = (stop for stop in stops if np.abs(ends - stop).min() > ASIDE / 2 * stop)
         return cls(
             cell.end,
-            steps=len(times) - 1,
-            samples=len(times),
+            steps=FEWEST_STEPS,
+            samples=FEWEST_STEPS,
             tick=cell.tick,
-            tolerance=max(LOOSEST / 16**halvings, TIGHTEST),  # the error grows as dt⁴
-            longest=longest,
-            stops=sorted({*times[1:-1], *clear}),
-            times=frozenset(times),
-            halvings=halvings,
+            tolerance=max(LOOSEST / tighter, TIGHTEST),
+            longest=min(longest, cell.end / FEWEST_STEPS),
+            stops=sorted({earliest, *clear}),
+            earliest=earliest,
+            finer=tighter ** (1 / 4),  # the error grows as dt⁴
         )
 
     def advance(self, stepper: Stepper) -> Iterator[tuple[Stepper, bool]]:
         most = MOST_WORK / max(len(stepper.system.initial), SMALLEST_SYSTEM)
-        before, uncontrolled = 0.0, 0.0  # the last record's norm, and what has been added since
+        uncontrolled, size, due = 0.0, 0.0, self.end  # what has come so, to how large a U; and when
+        self.taken.clear()
         for n, (after, recorded) in enumerate(super().advance(stepper)):
-            system, u = after.system, after.history[-1]
+            system, u, t = after.system, after.history[-1], after.history.times[-1]
             if n + system.rejected > most:
                 raise CellFailure("it would take too long to compute")
+            self.taken.append((self.taken[-1][2] if n else 0.0, after.dt, t))
+            if after.uncontrolled and not uncontrolled:
+                size, due = system.whole_square(u, t) ** 0.5, min(t + GRACE * self.end, self.end)
             uncontrolled += after.uncontrolled
-            if recorded:
-                when = after.history.times[-1]
-                if uncontrolled > NEGLIGIBLE * max(
-                    before, before := system.whole_square(u, when) ** 0.5
-                ):
+            if uncontrolled and t >= due:
+                if uncontrolled > NEGLIGIBLE * max(size, system.whole_square(u, t) ** 0.5):
                     raise CellFailure(
-                        f"before t = {when:.6g} the solution changes too abruptly to follow"
+                        f"before t = {t:.6g} the solution changes too abruptly to follow"
                     )
                 uncontrolled = 0.0
             yield after, recorded
 
+    def repeated(self) -> Schedule:
+        return _SameSteps(self.end, self.steps, self.samples, self.tick, first=self)
+
     def longest_within(self, interval: float) -> float:
-        return interval / ceil(interval / self.longest * (1 - ALMOST)) / 2**self.halvings
+        count = max(interval / self.longest, FEWEST_BETWEEN_STOPS) * self.finer
+        return interval / ceil(count * (1 - ALMOST))
 
     def excess(self, before: Stepper, after: Stepper, errors: list[Array]) -> float:
         system, weight = after.system, after.system.equation.weight_of_mass
@@ -118,7 +135,8 @@ class ReferenceSteps(AdaptiveSteps):
             squares = [
                 s + weight * e.dot(system.mass(e)) for s, e in zip(squares, errors, strict=True)
             ]
-        return float(max(squares) / (self.tolerance**2 * size + 1e-300)) ** 0.5
+        early = np.clip((self.earliest / after.history.times[-1]) ** 0.75, 1, MOST_LENIENT)
+        return float(max(squares) / (size + 1e-300)) ** 0.5 / (early * self.tolerance)
 
     def shortest(self, t: float, longest: float) -> float:
         return max(LAST_DIGITS * t, FINEST * longest)
@@ -132,11 +150,26 @@ class ReferenceSteps(AdaptiveSteps):
         return after
 
     def records(self, n: int, t: float) -> bool:
-        return t in self.times
+        return t >= self.earliest
 
     def kept(self, steps: Array) -> slice:
         return slice(None)
 
     @property
     def spacing(self) -> float:
-        return STAGES_APART * self.longest
+        return STAGES_APART * self.longest / self.finer
+
+
+@dataclass(frozen=True)
+class _SameSteps(Schedule):
+    """Those that a run has just taken. In the first instants, which are not recorded, a smaller
+    basis would choose others, and that says nothing against the result."""
+
+    first: ReferenceSteps = field(kw_only=True)
+
+    def advance(self, stepper: Stepper) -> Iterator[tuple[Stepper, bool]]:
+        for n, (t, dt, arrival) in enumerate(self.first.taken, 1):  # the list grows meanwhile
+            stepper.step(t, dt, arrival)
+            yield stepper, self.first.records(n, arrival)
+        if stepper.history.times[-1] < self.end:
+            raise ModalDeclined("its run failed")

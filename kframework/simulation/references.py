@@ -4,13 +4,16 @@ They are measured against ever better references until they stop changing, so th
 the reference is measured too. That is evidence only if two references cannot share an error. So
 each stops wherever the load jumps or peaks, and a finer mesh must show more of the data than the
 last one did.
+
+A reference depends on its space and its level in time, and not on the cell's own n and dt. So cells
+share it, and each takes its own times from it by interpolation.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import isnan, nan
+from math import ceil, floor, isnan, log, log2, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -25,18 +28,29 @@ from ..discrete.adaptive_quadrature import quadrature_warning
 from ..discrete.discretization import Quadrature
 from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
+from ..engines.modal.guard import is_built_in
 from ..engines.trajectory import Trajectory
+from ..equation.problem import Problem
+from ..formulas.calculus import separate
+from ..geometry.grid import Grid
 from ..stepping.blow_up import BlowUp
 from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
+from .corners import CornersRefined, singular_corners
+from .dense_output import interpolate
 from .distance import Distance
-from .reference_scheme import ReferenceScheme, ReferenceSteps
+from .reference_scheme import LOOSEST, TIGHTER, TIGHTEST, ReferenceScheme, ReferenceSteps
 from .workspace import AssembledSpace, Workspace
 
 MOST_UNKNOWNS = {1: 100_000, 2: 300_000, 3: 120_000}
 MOST_SPECTRAL_UNKNOWNS = {1: 2100, 2: 17_000, 3: 5000}  # each meets every quadrature point
-SEMIDISCRETE_LEVELS = 7  # the last has its tolerance at rounding
+SEMIDISCRETE_LEVELS = range(2, 15, 2)  # in time; the last has its tolerance at rounding
 REFINED_LEVELS = 6
+COARSE = 8  # cells a side, for which level 0 in time is as accurate as P2 in space
+PART_OF_ERROR = 3e-3  # the loosest tolerance, as a part of the cell's relative error
+TWO_BASES = 10  # times the tolerance: how far they may differ, since the larger is far better
+CELL_STEPS = 4  # at most in one of ours: no two stages are then further apart than the cell's steps
+EARLIEST, EARLIER = 1 / 256, 16  # of the run, the first time that is served; or so much before it
 # The changes that end the search, and that will do if the next reference is costly. What is left
 # of the reference's own error is a third of the change or less.
 SETTLED = {"semidiscrete": 1e-3, "refined": 1e-2}
@@ -62,7 +76,7 @@ class _Level(NamedTuple):
     """One reference of the sequence."""
 
     spec: SpaceSpec
-    halvings: int  # of its substeps
+    in_time: int
 
 
 def against_reference(
@@ -72,7 +86,7 @@ def against_reference(
     sequence, kind = _Sequence(cell, ivp, ours, workspace), cell.reference
     obstacle = "would be too large to compute" if kind == "refined" else "is beyond rounding"
     try:
-        for level in _levels(cell):
+        for level in _levels(cell, ivp.discrete.space.grid):
             if sequence.has_settled(before=level):
                 break
             sequence.extend(level)
@@ -96,7 +110,8 @@ class _Sequence:
         self._own, self._refined = workspace.assembled(cell.spec), cell.reference == "refined"
         self.errors, self.change = np.full((2, len(ours.states)), nan), nan
         self.nodal = self._last_nodal = np.full(2, nan)
-        self._times, self._stops = tuple(ours.columns["t"].tolist()), self._own.stops(cell)
+        self._times, self._stops = ours.columns["t"], self._own.stops(cell)
+        self._last_level = self._demanded_level = -3  # in time; the one by the cell's own error
         self._solves, self._quadrature_error = 0, 0.0
         self._missed, self._unresolved = np.full(1, np.inf), False  # data outside the space
 
@@ -110,11 +125,19 @@ class _Sequence:
     def extend(self, level: _Level) -> None:
         cell = self._cell
         space = self._workspace.assembled(level.spec) if self._refined else self._own
-        key = cell.reference, cell.equation_key, cell.projection
-        theirs, self._quadrature_error = space.references.get(
-            (*key, level.halvings, cell.steps, self._times, self._stops),
-            lambda: self._compute(space, level.halvings),
+        in_time = self._last_level = max(level.in_time, self._last_level + 1, self._demanded_level)
+        schedule = self._schedule(in_time)
+        accuracy = self._ivp.accuracy  # on one mesh, references share a basis and its error
+        if self._refined:
+            demanded = TWO_BASES * LOOSEST / float(TIGHTER) ** self._demanded_level
+            accuracy = max(accuracy, min(TWO_BASES * LOOSEST / 2.0**level.in_time, demanded))
+        key = cell.reference, cell.equation_key, "l2" if self._refined else cell.projection
+        steps, self._quadrature_error = space.references.get(
+            (*key, in_time, accuracy, schedule.longest, *schedule.stops, schedule.earliest),
+            lambda: self._compute(space, schedule, accuracy),
         )
+        states = interpolate(steps.columns["t"], steps.states, self._times, schedule.stops)
+        theirs = replace(steps, columns=steps.columns | {"t": self._times}, states=states)
         distance = Distance(self._own, space)
         errors, nodal = distance.in_norms(self._ours, theirs), distance.at_nodes(self._ours, theirs)
         # These two may be far smaller than the errors, and so need not have settled with them.
@@ -131,6 +154,18 @@ class _Sequence:
             matters = missed > (HARMLESS * relative_error) ** 2
             self._unresolved = bool((matters & (missed > PROGRESS * self._missed)).any())
             self._missed = missed
+            needed = log(LOOSEST / max(PART_OF_ERROR * relative_error, TIGHTEST), TIGHTER)
+            self._demanded_level = 0 if (errors[:, -1] <= rounding).all() else ceil(needed)
+
+    def _schedule(self, level: int) -> ReferenceSteps:
+        """What it takes from the cell is rounded, so that it is the same for many."""
+        cell, longest = self._ivp.schedule, self._ivp.schedule.end
+        if _may_hide_pulses(self._cell.problem):
+            longest /= 2 ** ceil(log2(cell.steps / CELL_STEPS))
+        earliest = EARLIEST * cell.end
+        earliest *= float(EARLIER) ** min(0, floor(log(self._times[1] / earliest, EARLIER) + 1e-9))
+        earliest = min(earliest, self._times[1])  # it may differ by rounding
+        return ReferenceSteps.at_level(level, cell, longest, earliest, self._stops.times)
 
     def doubts(self, obstacle: str) -> Iterator[str]:
         if self.change > DOUBTFUL:
@@ -146,18 +181,20 @@ class _Sequence:
         if self._refined and self._quadrature_error > HARMLESS_QUADRATURE:
             yield quadrature_warning("its data", self._quadrature_error)
 
-    def _compute(self, space: AssembledSpace, halvings: int) -> tuple[Trajectory, float]:
-        """A reference, and the relative error of its own quadrature."""
+    def _compute(
+        self, space: AssembledSpace, schedule: ReferenceSteps, accuracy: float
+    ) -> tuple[Trajectory, float]:
+        """A reference at its own steps, and the relative error of its quadrature."""
         ivp = self._ivp
-        schedule = ReferenceSteps.following(ivp.schedule, self._times, self._stops.times, halvings)
         reference = replace(
             ivp,
             discrete=self._workspace.problem(space, self._cell),
             projection="l2" if self._refined else ivp.projection,
+            true_s=self._workspace.true_functional(space, self._cell),
+            histories=False,
             scheme=ReferenceScheme(),
             schedule=schedule,
-            # On one mesh the references share a basis, and would share its error.
-            accuracy=max(schedule.tolerance, ivp.accuracy) if self._refined else ivp.accuracy,
+            accuracy=accuracy,
             newton_tolerance=max(NEWTON * schedule.tolerance, ivp.newton_tolerance),
         )
         trajectory = integrate(reference, "auto", space.modal)
@@ -166,11 +203,21 @@ class _Sequence:
         return trajectory, max(quadrature_errors(reference, trajectory).values())
 
 
-def _levels(cell: Cell) -> list[_Level]:
+def _may_hide_pulses(problem: Problem) -> bool:
+    """Whether the search for them could only sample the data, in space or in time."""
+    data = [*problem.load_fields, problem.boundary_values, problem.flux, problem.reaction]
+    return any(
+        separate(field) is None or any(part.op == "function" for part in field.walk())
+        for field in data
+        if field and "t" in field.variables
+    )
+
+
+def _levels(cell: Cell, grid: Grid) -> list[_Level]:
     """Those within the limits; none unless there are two."""
     spec, d = cell.spec, cell.spec.dimension
     if cell.reference == "semidiscrete":
-        return [_Level(spec, halvings) for halvings in range(SEMIDISCRETE_LEVELS)]
+        return [_Level(spec, in_time) for in_time in SEMIDISCRETE_LEVELS]
     with blaming(f"space '{spec.space.label}'"):
         richer = spec.space.plugin.richer(d)
     space = (
@@ -178,6 +225,11 @@ def _levels(cell: Cell) -> list[_Level]:
         if richer
         else spec.space
     )
+    mesh, neumann = spec.mesh, spec.boundary.neumann
+    takes_any_triangles = richer and is_built_in(richer) and grid.cells.shape[1:] == (3,)
+    if takes_any_triangles and len(singular_corners(grid, neumann)):
+        refined = CornersRefined(mesh.plugin, neumann)
+        mesh = replace(mesh, plugin=refined, digest=digest(mesh.digest, "corners"))
     degree, crowding = space.plugin.degree, 1.0 if richer else spec.crowding
     most = MOST_UNKNOWNS if degree else MOST_SPECTRAL_UNKNOWNS
     room, levels = machine.bytes_available() + CACHE.held(), []
@@ -185,6 +237,7 @@ def _levels(cell: Cell) -> list[_Level]:
         scale = 2**i if richer else 2 ** (i + 1)
         finer = replace(
             spec,
+            mesh=mesh,
             n=spec.n * scale,
             space=space,
             quadrature=Quadrature(),
@@ -192,5 +245,7 @@ def _levels(cell: Cell) -> list[_Level]:
             crowding=crowding,
         )
         if finer.unknowns <= most[d] and finer.bytes < room:
-            levels.append(_Level(finer, i + (degree or 3) // 3))  # cubics need more in time
+            a_side = finer.unknowns ** (1 / d) / (degree or 1)
+            in_time = floor(log2(a_side / COARSE) + 0.25) + 2 * ((degree or 4) - 2)
+            levels.append(_Level(finer, in_time))
     return levels if len(levels) > 1 else []

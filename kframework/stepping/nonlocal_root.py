@@ -19,7 +19,7 @@ from typing import NamedTuple
 from ..common.arrays import Array
 from ..common.errors import NOT_FINITE, CellFailure
 from ..plugin.guarded import Overflow, lenient
-from .safe_step import SHORT, SMALLEST, safe_step
+from .safe_step import SHORT, SMALLEST, SafeSteps
 
 TOLERANCE = 1e-12
 NOISE = 100 * TOLERANCE  # a step shorter than this gives no usable slope
@@ -48,6 +48,7 @@ class RootFollower:
 
     def __init__(self, a: Callable[[float], float], s: float) -> None:
         self._a, self._lenient = a, lenient(a)
+        self._safe_step = SafeSteps(self._lenient)
         self._slope = -1.0  # of g, as last seen
         self._alphas = (self._lenient(s),) * 4  # the latest, newest first
         self._smooth = False  # whether extrapolation foresaw the last of them
@@ -118,7 +119,7 @@ class RootFollower:
             secant = -g / slope if slope < 0 else copysign(1, g)
             if above - below == inf:
                 short = abs(secant) < SHORT and mismatch < 1
-                x += secant if short else safe_step(self._lenient, x, alpha, g, secant)
+                x += secant if short else self._safe_step(x, alpha, g, secant)
             elif _has_room(below, above, x):
                 inside = below < x + secant < above
                 x = x + secant if inside and not stalled else (below + above) / 2

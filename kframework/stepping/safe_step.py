@@ -11,11 +11,12 @@ gives two guarantees on an interval from x:
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from math import copysign, exp, log
+from math import copysign, exp, inf, log
 
 SMALLEST = 1e-300  # energy; its reciprocal is the largest
 SHORT = 1e-3  # a step in ln s too short to cross two roots
 REACH = 4  # times |g|: the longest step, since g's slope is about −1
+AHEAD = 0.5  # how much further to look, for the steps to come
 # ψ is sampled as closely as it bends, so that no turn of it falls between two samples.
 FIRST_PACE, LONGEST_PACE = 0.01, 0.5
 FASTER, SLOWER = 1.6, 3
@@ -23,28 +24,38 @@ BEND = 0.04  # the most that ψ may leave its tangent in one pace
 MOST_PACES = 5000
 
 
-def safe_step(
-    a: Callable[[float], float], x: float, alpha: float, g: float, wanted: float
-) -> float:
-    """As much of the `wanted` step from x as one of the guarantees covers, but at least SHORT.
+class SafeSteps:
+    """`a` gives nan where it is negative. Where s·a(s)² has been seen to rise is remembered."""
 
-    Here α = a(eˣ), and `a` gives nan where it is negative.
-    """
-    sign = copysign(1, wanted)
-    room = -log(SMALLEST) - sign * x
-    length = min(abs(wanted), REACH * max(1, abs(g)), room)
+    def __init__(self, a: Callable[[float], float]) -> None:
+        self._a, self._rising = a, (inf, -inf)
 
-    def psi(distance: float) -> float:
-        return 2 * (log(a(exp(x + sign * distance)) + SMALLEST) - log(alpha + SMALLEST))
+    def __call__(self, x: float, alpha: float, g: float, wanted: float) -> float:
+        """As much of the `wanted` step as one of the guarantees covers, but at least SHORT.
 
-    covered, monotone, rootless = 0.0, True, True
-    for distance, change, trend in samples(psi, length):
-        monotone = monotone and 1 + sign * trend > 0
-        rootless = rootless and distance + abs(change) < abs(g)
-        if not (monotone or rootless):
-            break
-        covered = distance
-    return sign * covered if covered > SHORT else _where_defined(a, x, sign * min(length, SHORT))
+        Here α = a(eˣ).
+        """
+        a, sign, (low, high) = self._a, copysign(1, wanted), self._rising
+        room = -log(SMALLEST) - sign * x
+        length = min(abs(wanted), REACH * max(1, abs(g)), room)
+        if low <= x <= high and low <= x + sign * length <= high:
+            return sign * length
+
+        def psi(distance: float) -> float:
+            return 2 * (log(a(exp(x + sign * distance)) + SMALLEST) - log(alpha + SMALLEST))
+
+        covered, rises_to, monotone, rootless = 0.0, 0.0, True, True
+        for distance, change, trend in samples(psi, min(length + AHEAD, room)):
+            monotone = monotone and 1 + sign * trend > 0
+            rootless = rootless and distance + abs(change) < abs(g)
+            if not (monotone or (rootless and covered < length)):
+                break
+            covered, rises_to = distance, distance if monotone else rises_to
+        ends = (x, x + sign * rises_to, *((low, high) if low <= x <= high else ()))
+        self._rising = min(ends), max(ends)
+        if (covered := min(covered, length)) > SHORT:
+            return sign * covered
+        return _where_defined(a, x, sign * min(length, SHORT))
 
 
 def samples(psi: Callable[[float], float], length: float) -> Iterator[tuple[float, float, float]]:

@@ -37,6 +37,10 @@ class Schedule:
         end, steps = self.end, self.steps
         return ((end * n / steps, end / steps, end * (n + 1) / steps) for n in range(steps))
 
+    def repeated(self) -> Schedule:
+        """For a second run that checks the first, and never gets ahead of it."""
+        return self
+
     def kept(self, steps: Array) -> Array | slice:
         """Which of the states recorded after these numbers of steps stay in the results."""
         return slice(None)

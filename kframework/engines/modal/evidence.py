@@ -51,7 +51,7 @@ def verified_run(
     """
     size, whole_space = len(larger.vectors), smaller is larger
     sentinels = Sentinels(larger.spectrum[0], top)
-    main = Run(ivp, ivp.scheme, basis, larger, size, sentinels=sentinels)
+    main = Run(ivp, ivp.scheme, ivp.schedule, basis, larger, size, sentinels=sentinels)
     control = Run.control(ivp, basis, smaller, size)
     observe = Observer(ivp, larger, partial(basis.load_vectors, modes=larger))
     states, batches, done = [], [], 0

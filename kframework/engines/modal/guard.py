@@ -131,6 +131,6 @@ class Guarded(Integrator):
         return self._system, history_of(states, history.times, history.steps)
 
 
-def is_built_in(scheme: Integrator) -> bool:
-    """Whether it is a built-in or the reference, which the tests run guarded once for all."""
-    return type(scheme).__module__.startswith(("kframework_plugins.", "kframework.simulation."))
+def is_built_in(plugin: object) -> bool:
+    """Whether it is a built-in or the reference scheme. The tests run those guarded."""
+    return type(plugin).__module__.startswith(("kframework_plugins.", "kframework.simulation."))

@@ -39,6 +39,7 @@ class Run:
         self,
         ivp: InitialValueProblem,
         scheme: Integrator,
+        schedule: Schedule,
         basis: Basis,
         modes: Modes,
         size: int,
@@ -79,12 +80,13 @@ class Run:
         self.system = DiagonalSystem(eigenvalues, equation, initial, masses, count)
         self.watch = EnergyWatch()
         self.failure: CellFailure | None = None
-        self._records = records(self._checkpoints(scheme, ivp.schedule, sentinels))
+        self._records = records(self._checkpoints(scheme, schedule, sentinels))
 
     @classmethod
     def control(cls, ivp: InitialValueProblem, basis: Basis, modes: Modes, size: int) -> Run:
         scheme = Guarded(ivp.scheme) if ivp.guard and not is_built_in(ivp.scheme) else ivp.scheme
-        return cls(ivp, scheme, basis, modes, size, _control_lengths(ivp, len(modes.vectors)))
+        lengths = _control_lengths(ivp, len(modes.vectors))
+        return cls(ivp, scheme, ivp.schedule.repeated(), basis, modes, size, lengths)
 
     def take(self, count: int) -> tuple[list[Record], Array]:
         """The next records, fewer if the run ends or fails; and their states in the basis."""

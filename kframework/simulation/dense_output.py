@@ -1,0 +1,54 @@
+"""States at any times, from those after the steps of a run.
+
+Each comes from the polynomial through up to six steps. They are chosen one by one, on the side
+where the solution is smoother (the ENO rule), and never across an instant where the data are not.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from ..common.arrays import Array, noise
+
+DEGREE = 5  # one more than the order of the steps
+PROBES = 4  # random combinations of the entries, by which smoothness is judged
+
+
+def interpolate(steps: Array, states: Array, times: Array, breaks: Sequence[float]) -> Array:
+    """`states` (in rows) are those at the times `steps`, which include the `breaks`."""
+    roughness = _roughness(steps, states, breaks)
+    weights = sparse.lil_array((len(times), len(steps)))
+    for row, t in enumerate(times.tolist()):
+        first = min(int(np.searchsorted(steps, t, side="right")), len(steps) - 1) - 1
+        first, last = _stencil(roughness, first)
+        nodes = steps[first : last + 1].tolist()
+        lagrange = [prod((t - y) / (x - y) for y in nodes if y != x) for x in nodes]
+        weights[row, first : last + 1] = lagrange
+    return np.asarray(weights.tocsr() @ states)
+
+
+def _roughness(steps: Array, states: Array, breaks: Sequence[float]) -> list[Array]:
+    """For each degree, the size of the divided difference from each step on; inf over a break."""
+    differences = states @ noise(PROBES * states.shape[1]).reshape(-1, PROBES)
+    piece, sizes = np.searchsorted(breaks, steps[1:]), [np.empty(0)]  # of each interval
+    for degree in range(1, min(DEGREE, len(steps) - 1) + 1):
+        differences = np.diff(differences, axis=0) / (steps[degree:] - steps[:-degree])[:, None]
+        unbroken = piece[degree - 1 :] == piece[: len(differences)]
+        sizes.append(np.where(unbroken, np.abs(differences).max(axis=1), np.inf))
+    return sizes
+
+
+def _stencil(roughness: list[Array], first: int) -> tuple[int, int]:
+    """The first and the last step to use for the interval that starts at this one."""
+    last = first + 1
+    for sizes in roughness[2:]:
+        before = sizes[first - 1] if first else np.inf
+        after = sizes[first] if first < len(sizes) else np.inf
+        if not min(before, after) < np.inf:
+            break
+        first, last = (first - 1, last) if before < after else (first, last + 1)
+    return first, last
