@@ -1,126 +1,97 @@
-"""kframework beside NGSolve and its own sparse engine, each as a whole process.
+"""kframework beside NGSolve and beside its first release, each as a whole process.
 
-    python benchmarks/bench.py [--budget SECONDS] [--race] [JOB... | scaling]
+    python benchmarks/bench.py [--race] [JOB... | million | cliffs | growth]
 
-Run it on an idle machine. It fails if the errors of any two programs disagree.
+Run it on an idle machine. It fails if the results of any two programs disagree.
 """
 
 import argparse
 import json
 import platform
-from collections.abc import Callable
-from dataclasses import replace
+import subprocess
+import time
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from shutil import unpack_archive
+from tempfile import TemporaryDirectory
 
 import psutil
-from jobs import JOBS, METHODS, Job, Method
-from measure import Cost, Errors, kframework, measure
+from growth import cliffs, growth
+from jobs import JOBS, METHODS, MILLION, Method
+from measure import Cost, Values, kframework, measure, median
 
 HERE = Path(__file__).parent
-Program = Callable[[int | None], tuple[Cost, Errors]]  # of so many first steps, or of all
+RELEASE = "8814f9f"
 AGREEMENT = 1e-3  # the programs have different quadrature rules and tolerances
+RACE_STEPS = 64, 512  # two short runs, whose difference leaves out the set-up
 
 
-def ngsolve(name: str, method: Method, steps: int | None) -> tuple[Cost, Errors]:
-    arguments = name, *method, *([steps] if steps else [])
-    cost, output = measure(HERE / "ngsolve_peer.py", *map(str, arguments))
+def ngsolve(name: str, method: Method, *steps: int) -> tuple[Cost, Values]:
+    cost, output = measure(HERE / "ngsolve_peer.py", *map(str, (name, *method, *steps)))
     return cost, {(scheme, a, n): (l2, h1) for scheme, a, n, l2, h1 in json.loads(output)}
 
 
-def time_peer(job: Job, peer: Program, budget: float) -> tuple[Cost, Errors, int | None]:
-    """A whole run; or, where that would exceed the budget, a projection from so many steps."""
-    if len(job.sizes) == 1:
-        few, steps = (4, 16) if job.sizes[0] > 500 else (64, 256)  # past any start-up effects
-        first = peer(few)[0].seconds
-        while 4 * steps < job.all_steps:
-            cost, errors = peer(steps)
-            spent = cost.seconds - first
-            whole = first + spent * (job.all_steps - few) / (steps - few)
-            if spent > max(budget / 30, first / 4) and whole > budget:
-                return Cost(whole, cost.gib), errors, steps
-            if spent > max(2, first / 2) and whole <= budget:
-                break
-            steps *= 4
-    return *peer(None), None
+def show(title: str, ours: tuple[Cost, Values], peer: str, theirs: tuple[Cost, Values]) -> None:
+    (our_cost, our_values), (cost, values) = ours, theirs
+    if our_values.keys() != values.keys():
+        raise SystemExit(f"{title}: the programs ran different cells")
+    pairs = (pair for key in values for pair in zip(our_values[key], values[key], strict=True))
+    apart = max(abs(a / b - 1) for a, b in pairs)
+    print(
+        f"| {title} | {our_cost.seconds:.1f} | {our_cost.gib:.2f} | {peer} | {cost.seconds:.1f} "
+        f"| {cost.seconds / our_cost.seconds:.1f} | {apart:.0e} |",
+        flush=True,
+    )
+    if not apart < AGREEMENT:
+        raise SystemExit(f"{title}: the results of {peer} differ from ours")
 
 
-def difference(ours: Errors, theirs: Errors) -> float:
-    if ours.keys() != theirs.keys():
-        raise SystemExit("the programs ran different cells")
-    return max(abs(a / b - 1) for key in ours for a, b in zip(ours[key], theirs[key], strict=True))
+def compare(name: str) -> None:
+    ours = partial(kframework, JOBS[name].study())
+    first, theirs = median(ours), ngsolve(name, JOBS[name].fastest)
+    show(name, first, "NGSolve", theirs)
+    if name == "fine":
+        show("fine, sparse", median(partial(ours, "--engine", "sparse")), "NGSolve", theirs)
 
 
-def compare(name: str, budget: float) -> None:
-    job = JOBS[name]
-    runs = sorted((kframework(job.study()) for _ in range(3)), key=lambda run: run[0].seconds)
-    ours, our_errors = runs[1]
-    spread = f"median of {runs[0][0].seconds:.1f} to {runs[2][0].seconds:.1f}"
-    print(f"| {name} | kframework | {ours.seconds:.1f} ({spread}) | {ours.gib:.2f} | | |")
-    peers: dict[str, Program] = {
-        "sparse engine": lambda steps: kframework(job.study(steps), "--engine", "sparse"),
-        "NGSolve": lambda steps: ngsolve(name, job.fastest, steps),
-    }
-    for title, peer in peers.items():
-        cost, errors, steps = time_peer(job, peer, budget)
-        apart = difference(kframework(job.study(steps))[1] if steps else our_errors, errors)
-        seconds = f"{cost.seconds:.0f}" + (f" (projected from {steps} steps)" if steps else "")
-        ratio = cost.seconds / ours.seconds
-        print(f"| | {title} | {seconds} | {cost.gib:.2f} | {ratio:.1f} | {apart:.0e} |", flush=True)
-        if not apart < AGREEMENT:
-            raise SystemExit(f"{name}: the errors of {title} differ from ours")
-    if name == "million":
-        cost, parts = measure(HERE / "floor.py", str(job.sizes[0]))
-        ratio = cost.seconds / ours.seconds
-        print(
-            f"| | floor | {cost.seconds:.0f} ({parts.strip()}) | {cost.gib:.2f} | {ratio:.2f} | |"
-        )
+def million() -> None:
+    """NGSolve would need over half an hour."""
+    with TemporaryDirectory() as folder:
+        archive = Path(folder, "release.zip")
+        subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=HERE.parent, check=True)
+        unpack_archive(archive, folder)
+        ours = partial(kframework, MILLION.study())
+        show("million", median(ours), RELEASE, ours(source=Path(folder)))
 
 
-def race(name: str, budget: float) -> None:
-    """Time each of the peer's methods, to find the one that the job is compared with."""
+def race(name: str) -> None:
+    """Each of the peer's methods, to find the one that the job is compared with."""
+    (few, more), job = RACE_STEPS, JOBS[name]
     for method in METHODS:
-        cost, _, steps = time_peer(JOBS[name], partial(ngsolve, name, method), budget)
-        seconds = f"{cost.seconds:.0f}" + (f" (projected from {steps} steps)" if steps else "")
-        title = f"{method.solver}, {method.threads} threads"
-        print(f"| {name} | {title} | {seconds} | {cost.gib:.2f} | | |", flush=True)
-
-
-def scaling() -> None:
-    base = Job((100,), 1000)
-    series = {
-        **{f"{(n - 1) ** 2:,} unknowns": replace(base, sizes=(n,)) for n in (101, 317, 1001)},
-        **{f"{steps:,} steps": replace(base, steps=steps) for steps in (10**4, 10**5, 10**6)},
-        **{
-            f"{cells:,} cells": replace(
-                base, coefficients=tuple(f"1 + {i + 1}*s/{cells}" for i in range(cells))
-            )
-            for cells in (10, 100, 1000)
-        },
-    }
-    print("\n| size | seconds | GiB |\n|---|---|---|")
-    for title, job in series.items():
-        cost, _ = kframework(job.study(), "--jobs", "1")
-        print(f"| {title} | {cost.seconds:.1f} | {cost.gib:.2f} |", flush=True)
+        short, long = (ngsolve(name, method, steps)[0].seconds for steps in RACE_STEPS)
+        whole = short + (long - short) * (job.all_steps - few) / (more - few)
+        print(f"{name}: {method.solver} on {method.threads}, {whole:.0f} s projected", flush=True)
 
 
 def main() -> None:
+    others = {"million": million, "cliffs": cliffs, "growth": growth}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", type=float, default=600, help="project peers that take longer")
     parser.add_argument("--race", action="store_true", help="time every method of the peer")
-    parser.add_argument("names", nargs="*", metavar="JOB", default=[*JOBS, "scaling"])
-    arguments = parser.parse_args()
-    if unknown := set(arguments.names) - {*JOBS, "scaling"}:
+    parser.add_argument("names", nargs="*", metavar="JOB", default=[*JOBS, *others])
+    arguments, started = parser.parse_args(), time.monotonic()
+    if unknown := set(arguments.names) - {*JOBS, *others}:
         parser.error(f"unknown jobs: {', '.join(unknown)}")
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "ngsolve"))
     print(f"{psutil.cpu_count()} cores, Python {platform.python_version()}, {packages}\n")
-    print("| job | program | seconds | GiB | time ÷ ours | errors differ by |\n" + "|---" * 6 + "|")
+    if not arguments.race:
+        print("| job | ours | GiB | peer | its time | ratio | differ by |\n" + "|---" * 7 + "|")
     for name in arguments.names:
         if name in JOBS:
-            (race if arguments.race else compare)(name, arguments.budget)
-    if "scaling" in arguments.names:
-        scaling()
+            (race if arguments.race else compare)(name)
+        elif not arguments.race:
+            others[name]()
+    print(f"\nIn all, {(time.monotonic() - started) / 60:.0f} minutes.")
 
 
 if __name__ == "__main__":

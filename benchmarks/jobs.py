@@ -1,4 +1,4 @@
-"""The benchmark jobs, for kframework and for its peers alike. All use P1 and end time 1."""
+"""The benchmark jobs, for kframework and for its peer alike. All use P1."""
 
 import json
 from dataclasses import dataclass
@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 SINES = "t*sin(pi*x)*sin(pi*y)"
 BUMP = "4*sin(pi*x)*sin(pi*y)*exp(-10*(x - 0.3 - 0.4*t)^2)"
+WAVE = "8*x*(1 - x)*y*(1 - y)*sin(x + 3*y)"
+CUBIC = "40*u*(1 - u^2)"
 
 
 class Method(NamedTuple):
@@ -26,7 +28,9 @@ class Job:
     steps: int | None = None  # None is dt = h²
     schemes: tuple[str, ...] = ("modified-euler",)
     coefficients: tuple[str, ...] = ("1 + s",)
-    exact: str = SINES
+    exact: str = SINES  # without one, u₀ = WAVE and f = 0
+    reaction: str = "0"
+    end: float = 1
     dimension: int = 2
     projection: str = "interpolate"
     load_degree: int = 4  # cheap, since a peer integrates a moving load in every step
@@ -36,15 +40,15 @@ class Job:
     def all_steps(self) -> int:
         return self.steps or self.sizes[-1] ** 2
 
-    def study(self, steps: int | None = None) -> str:
-        """The study file; with `steps`, of only that many first steps of a one-cell job."""
-        end = f"{steps}/{self.all_steps}" if steps else "1"
+    def study(self) -> str:
         mesh = "unit-square" if self.dimension == 2 else "unit-cube"
-        dt = f"1/{self.steps}" if self.steps else "h^2"
+        dt = f"{self.end}/{self.steps}" if self.steps else "h^2"
+        data = f'exact = "{self.exact}"' if self.exact else f'initial = "{WAVE}"'
         return f"""
             [problem]
-            exact = "{self.exact}"
-            end_time = "{end}"
+            {data}
+            {f'reaction = "{self.reaction}"' if self.reaction != "0" else ""}
+            end_time = {self.end}
             [matrix]
             mesh = "{mesh}"
             n = {list(self.sizes)}
@@ -53,7 +57,7 @@ class Job:
             projection = "{self.projection}"
             dt = "{dt}"
             [options]
-            samples = {2 if steps else 200}
+            reference = "{"exact" if self.exact else "none"}"
             [quadrature]
             load = {self.load_degree}
         """
@@ -67,8 +71,10 @@ JOBS = {
         fastest=Method("jacobi", 1),
     ),
     "fine": Job((256,), 4096),
+    "decay": Job((256,), 4096, exact="", end=0.25),
     "long": Job((256,)),
     "moving": Job((128,), 4096, ("crank-nicolson",), ("1 + s/100",), BUMP, projection="ritz"),
     "cube": Job((48,), exact=f"{SINES}*sin(pi*z)", dimension=3),
-    "million": Job((1024,), 10_000),
+    "reaction": Job((128,), 4096, exact="", reaction=CUBIC, end=0.25),
 }
+MILLION = Job((1024,), 10_000)

@@ -1,9 +1,11 @@
 """Wall time and peak memory of a whole process and its children."""
 
 import csv
+import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -12,7 +14,8 @@ from typing import NamedTuple
 
 import psutil
 
-Errors = dict[tuple[str, str, int], tuple[float, float]]  # by scheme, coefficient and n
+# By scheme, coefficient and n: the L² and H¹ errors, or without an exact solution ‖U‖ and ‖∇U‖².
+Values = dict[tuple[str, str, int], tuple[float, float]]
 
 
 class Cost(NamedTuple):
@@ -20,9 +23,11 @@ class Cost(NamedTuple):
     gib: float
 
 
-def measure(*command: str | Path) -> tuple[Cost, str]:
-    """The cost of a Python command, and what it printed."""
-    peak = 0
+def measure(
+    *command: str | Path, source: Path | None = None, one_core: bool = False
+) -> tuple[Cost, str]:
+    """The cost of a Python command, and what it printed. `source` is another kframework."""
+    peak, paths = 0, {"PYTHONPATH": f"{source}{os.pathsep}{source}/plugins"} if source else {}
 
     def watch(process: psutil.Process) -> None:
         nonlocal peak
@@ -30,11 +35,15 @@ def measure(*command: str | Path) -> tuple[Cost, str]:
             while True:
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
-                time.sleep(0.05)
+                time.sleep(0.1)
 
     with TemporaryFile("w+") as output:
         started = time.perf_counter()
-        child = subprocess.Popen([sys.executable, *command], stdout=output)
+        child = subprocess.Popen(
+            [sys.executable, *command], stdout=output, cwd=source, env=os.environ | paths
+        )
+        if one_core:
+            psutil.Process(child.pid).cpu_affinity([0])
         Thread(target=watch, args=(psutil.Process(child.pid),), daemon=True).start()
         if child.wait():
             raise SystemExit(f"failed: {command}")
@@ -43,16 +52,24 @@ def measure(*command: str | Path) -> tuple[Cost, str]:
         return Cost(seconds, peak / 2**30), output.read()
 
 
-def kframework(study: str, *options: str) -> tuple[Cost, Errors]:
+def kframework(
+    study: str, *options: str, source: Path | None = None, one_core: bool = False
+) -> tuple[Cost, Values]:
     with TemporaryDirectory() as folder:
         (file := Path(folder, "study.toml")).write_text(study)
         out = Path(folder, "out")
-        cost, _ = measure("-m", "kframework", "run", file, "--out", out, "--no-report", *options)
+        command = ["-m", "kframework", "run", str(file), "--out", str(out), "--no-report", *options]
+        cost, _ = measure(*command, source=source, one_core=one_core)
         with (out / "results.csv").open(encoding="utf-8-sig") as table:
             return cost, {
                 (row["integrator"], row["coefficient"], int(row["n"])): (
-                    float(row["l2_error"]),
-                    float(row["h1_error"]),
+                    float(row["l2_error"] or row["l2_norm"]),
+                    float(row["h1_error"] or row["energy"]),
                 )
                 for row in csv.DictReader(table)
             }
+
+
+def median(run: Callable[[], tuple[Cost, Values]]) -> tuple[Cost, Values]:
+    """Of three."""
+    return sorted((run() for _ in range(3)), key=lambda result: result[0].seconds)[1]

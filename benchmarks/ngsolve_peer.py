@@ -2,8 +2,8 @@
 
     python ngsolve_peer.py JOB SOLVER THREADS [STEPS]
 
-Prints JSON: each cell's final errors. With STEPS it stops early. It assembles matrices and
-separable loads once, and implicit steps use the secant method from an extrapolated coefficient.
+Prints JSON: the cells' errors or norms. With STEPS it stops early. It assembles matrices and
+separable loads once. Implicit steps use the secant method from an extrapolated coefficient.
 
     jacobi     Jacobi-preconditioned CG from a quadratic extrapolation of the states
     frozen     the same, preconditioned by a `sparsecholesky` factor that is kept while c drifts
@@ -21,7 +21,7 @@ from typing import Any
 import netgen.meshing
 import ngsolve as ng
 import numpy as np
-from jobs import BUMP, JOBS, Job
+from jobs import BUMP, CUBIC, JOBS, Job
 
 COEFFICIENTS: dict[str, Callable[[float], float]] = {
     "1 + s": lambda s: 1 + s,
@@ -79,7 +79,12 @@ class Discretization:
             forcing = bump * ng.sin(math.pi * ng.y) * (8 * c * sine + self.a * diffusion)
             self.form = ng.LinearForm(self.space)
             self.form += forcing.Compile() * v * self.dx
-        else:
+        elif job.reaction == CUBIC:
+            cubic = (40 * u * (1 - u * u) * v).Compile() * self.dx  # exact for P1
+            self.reaction = ng.BilinearForm(self.space, nonlinear_matrix_free_bdb=True)
+            self.reaction += cubic  # over three times as quick as `Apply` or a `LinearForm`
+            self.reaction.Assemble()
+        elif job.exact:
             self.shape_load = ng.LinearForm(sines * v * self.dx).Assemble().vec
 
     def add_load(self, rhs: Any, weight: float, t: float, a: Callable[[float], float]) -> None:
@@ -87,15 +92,23 @@ class Discretization:
             self.t.Set(t)
             self.a.Set(a(bump_energy(t)))
             rhs.data += weight * self.form.Assemble().vec
-        else:
+        elif self.job.exact:
             d = self.job.dimension
             eigenvalue = d * math.pi**2
             rhs.data += (
                 weight * (1 + a(t * t * eigenvalue / 2**d) * eigenvalue * t) * self.shape_load
             )
 
+    def add_reaction(self, rhs: Any, weight: float, u: Any) -> None:
+        if self.job.reaction == CUBIC:
+            self.work.data = self.reaction.mat * u
+            rhs.data += weight * self.work
+
     def initial(self) -> Any:
         u = ng.GridFunction(self.space)
+        if not self.job.exact:
+            x, y = self.mesh.ngmesh.Coordinates().T
+            u.vec.FV().NumPy()[:] = 8 * x * (1 - x) * y * (1 - y) * np.sin(x + 3 * y)
         if self.job.exact == BUMP:
             self.t.Set(0)
             form = ng.LinearForm(self.gradient * ng.grad(self.space.TestFunction()) * self.dx)
@@ -133,6 +146,11 @@ class Discretization:
         return self.factor
 
     def errors(self, u: Any, t: float) -> list[float]:
+        if not self.job.exact:
+            return [
+                math.sqrt(ng.InnerProduct((self.M * u.vec).Evaluate(), u.vec)),
+                self.energy(u.vec),
+            ]
         self.t.Set(t)
         slope = self.gradient - ng.grad(u)
         squares = ng.CF(((self.exact - u) ** 2, slope * slope)).Compile()
@@ -163,6 +181,7 @@ def march(
     for n in range(steps):
         rhs.data = fe.M * u
         fe.add_load(rhs, k, n * dt + k, a)
+        fe.add_reaction(rhs, k, u)
         if fe.solver != "cholesky":
             new.data = 3 * u - 3 * old + older
             older.data, old.data = old, u
@@ -194,8 +213,8 @@ def main(name: str, solver: str, threads: str, most_steps: str = "") -> None:
             fe, whole = Discretization(job, n, solver), job.steps or n * n
             steps = min(whole, int(most_steps or whole))
             for scheme, text in product(job.schemes, job.coefficients):
-                u = march(fe, scheme, COEFFICIENTS[text], 1 / whole, steps)
-                cells.append([scheme, text, n, *fe.errors(u, steps / whole)])
+                u = march(fe, scheme, COEFFICIENTS[text], job.end / whole, steps)
+                cells.append([scheme, text, n, *fe.errors(u, job.end * steps / whole)])
     print(json.dumps(cells))
 
 

@@ -9,8 +9,8 @@ from pytest import approx
 from support import ROOT, run
 
 import kframework
-from kframework.formulas.evaluate import scalar_function
 from kframework.formulas.parser import parse
+from kframework.formulas.scalar import scalar_function
 from kframework.report import page
 from kframework.report.notation import FAMILIES, Notation
 

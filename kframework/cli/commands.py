@@ -103,7 +103,7 @@ def run(
         from ..storage.folder import REPORT, Folder
         from . import terminal
 
-    execution = Execution(jobs, scheduler, None, timeout)
+    execution = Execution(jobs, scheduler, None, timeout, may_fork=True)
     plan = prepare(study, plugin or (), engine, solutions, local=not scheduler)
     if dry_run:
         terminal.show_plan(plan)

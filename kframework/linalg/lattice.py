@@ -15,6 +15,7 @@ import numpy as np
 from ..common.arrays import Array, Sparse, noise
 from .solvers import Solver, conjugate_gradients, operator
 
+SINGLE = np.float32
 DIAGONAL = 1e-4  # the most that sines may miss of K; single precision leaves 1e-6
 LONGEST_DENSE = 400  # points along an axis, up to which a product beats a fast transform
 FILLED = 0.75  # of its diagonals' entries, for a matrix to be stored by them
@@ -27,7 +28,7 @@ class Sines:
         self._shape, self._angles = shape, [np.pi * np.arange(1, n + 1) / (n + 1) for n in shape]
         self.mass, self.stiffness = self._symbol(mass), self._symbol(stiffness)
         self._tables = [
-            np.float32(np.sqrt(2 / (n + 1)) * np.sin(np.outer(np.arange(1, n + 1), angles)))
+            (np.sqrt(2 / (n + 1)) * np.sin(np.outer(np.arange(1, n + 1), angles))).astype(SINGLE)
             for n, angles in zip(shape, self._angles, strict=True)
             if max(shape) <= LONGEST_DENSE
         ]
@@ -40,7 +41,7 @@ class Sines:
             return None
         sines, u = cls(mass, stiffness, shape), noise(len(nodes))
         size = np.abs(stiffness.diagonal()).max()
-        by_sines = sines.multiply(np.float32(sines.stiffness / size), u)
+        by_sines = sines.multiply((sines.stiffness / size).astype(SINGLE), u)
         return sines if np.abs(by_sines - stiffness @ u / size).max() < DIAGONAL else None
 
     def _symbol(self, matrix: Sparse) -> Array:

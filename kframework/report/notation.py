@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..common.errors import InputError
 from ..formulas.conditions import chains
-from ..formulas.evaluate import scalar_function
 from ..formulas.parser import parse, read
 from ..formulas.pasted import plain_name
+from ..formulas.scalar import scalar_function
 from ..formulas.tree import AXES
 from .selection import Selection, weight_of
 from .typeset.atoms import Math, Prose, Symbol, joined, symbols

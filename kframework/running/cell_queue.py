@@ -11,7 +11,7 @@ from threading import Lock
 from ..common import machine
 from ..study.cell import Cell, SpaceSpec
 
-START_UP = 1.0  # seconds to start a worker process; the estimates here are as rough
+START_UP, FORK = 1.0, 0.15  # seconds to start a worker process; the estimates here are as rough
 
 
 def _set_up_seconds(spec: SpaceSpec) -> float:
@@ -100,7 +100,7 @@ class CellQueue:
         if group := self._at.pop(worker, None):
             group.workers -= 1
 
-    def paying_workers(self) -> int:
+    def paying_workers(self, forks: bool = False) -> int:
         """As many processes as there are cores and memory for, if they would save time."""
         if not self._groups:
             return 1
@@ -111,5 +111,6 @@ class CellQueue:
             _set_up_seconds(g.spec) + max(g.seconds / workers, *map(_seconds, g.cells))
             for g in self._groups
         )
-        parallel = START_UP + max(serial / (1 + 0.7 * (workers - 1)), longest)  # cores share caches
+        parallel = max(serial / (1 + 0.7 * (workers - 1)), longest)  # cores share caches
+        parallel += FORK if forks else START_UP
         return workers if parallel < 0.9 * serial else 1

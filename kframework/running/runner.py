@@ -30,6 +30,7 @@ from ..study.schema import ENGINES, SOLUTIONS, one_of
 from ..study.study import Study
 from .cell_queue import CellQueue
 from .finished_cells import FinishedCells
+from .forked import ForkedWorker, can_fork
 from .progress import Progress
 from .remote import RunSettings
 from .workers import ExecutorWorker, ProcessWorker, dispatch, only
@@ -46,6 +47,7 @@ class Execution:
     scheduler: str | None
     executor: Executor | None
     timeout: float | None
+    may_fork: bool = False  # whether the process is ours
 
     def __post_init__(self) -> None:
         if sum(value is not None for value in (self.jobs, self.scheduler, self.executor)) > 1:
@@ -147,11 +149,13 @@ def _outcomes(
 
             recruit = stack.enter_context(connect(execution.scheduler, settings)).recruit
         else:
-            jobs = min(execution.jobs or _default_jobs(queue), len(queue))
+            forks = execution.may_fork and can_fork()
+            jobs = min(execution.jobs or _default_jobs(queue, forks), len(queue))
             if jobs == 1 and (execution.jobs or 1) == 1 and not execution.timeout:
                 yield from _in_this_thread(queue, progress)
                 return
-            recruit = only([ProcessWorker(settings._replace(neighbours=jobs)) for _ in range(jobs)])
+            worker = ForkedWorker if forks else ProcessWorker
+            recruit = only([worker(settings._replace(neighbours=jobs)) for _ in range(jobs)])
         pinned = execution.executor is None
         yield from dispatch(queue, recruit, pinned, lambda: progress.within(0))
 
@@ -167,7 +171,7 @@ def _in_this_thread(queue: CellQueue, progress: Progress) -> Iterator[tuple[Cell
             collect_garbage()
 
 
-def _default_jobs(queue: CellQueue) -> int:
+def _default_jobs(queue: CellQueue, forks: bool) -> int:
     """Objects made in code stay in this process unless asked: they may not survive the trip."""
     choices = (choice for cell in queue.in_order() for choice in cell.plugins.values())
-    return 1 if any(c.origin == "Python object" for c in choices) else queue.paying_workers()
+    return 1 if any(c.origin == "Python object" for c in choices) else queue.paying_workers(forks)

@@ -44,7 +44,7 @@ def singular_corners(grid: Grid, conditions: Sequence[Condition]) -> Array:
     """The vertices of a mesh of triangles, the worst first."""
     neumann = neumann_facets(grid, conditions)
     ends = (facet_vertices(grid, part) for part in (neumann, grid.on_boundary & ~neumann))
-    kinds = sum(np.bincount(part.ravel(), minlength=len(grid.points)) > 0 for part in ends)
+    kinds = np.sum([np.bincount(part.ravel(), minlength=len(grid.points)) > 0 for part in ends], 0)
     cells = grid.cells[(kinds[grid.cells] > 0).any(axis=1)]
     z = grid.points[cells] @ np.array([1, 1j])
     angles = np.abs(np.angle((np.roll(z, 1, axis=1) - z) / (np.roll(z, -1, axis=1) - z)))

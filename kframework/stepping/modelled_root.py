@@ -69,7 +69,7 @@ class ModelledRootFollower(RootFollower):
             error = min(relative(found, s), relative(self._lenient(found), alpha))
             stalled = s in tried or (model.known and model.distance(model.y(alpha)) < TOLERANCE)
             if error <= TOLERANCE or (error <= COUNTED and stalled):
-                return Root(u, found, alpha, counted)
+                return u, found, alpha, counted
             if s in tried:
                 jump = f"a(s) jumps at s = {s:.6g}"
                 raise CellFailure(f"the implicit step has no solution: {jump}")

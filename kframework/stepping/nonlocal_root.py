@@ -14,7 +14,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import copysign, exp, inf, log
-from typing import NamedTuple
 
 from ..common.arrays import Array
 from ..common.errors import NOT_FINITE, CellFailure
@@ -34,13 +33,7 @@ HUGE_COEFFICIENT = 1e100  # no root lies where a(s) is larger
 
 Solve = Callable[[float], Array]  # for a frozen α
 Energy = Callable[[Array], float]
-
-
-class Root(NamedTuple):
-    u: Array
-    s: float
-    alpha: float
-    solves: int  # up to the accuracy COUNTED
+Root = tuple[Array, float, float, int]  # u, s, α, and the solves up to the accuracy COUNTED
 
 
 class RootFollower:
@@ -82,7 +75,7 @@ class RootFollower:
                 self._slope = (mismatch - last) / step
             last, step = mismatch, -mismatch / self._slope
             if abs(mismatch) <= TOLERANCE:
-                return Root(u, s, alpha * (1 + step), counted)
+                return u, s, alpha * (1 + step), counted
             if not abs(step) < LARGEST_CORRECTION:
                 break
             alpha *= 1 + step
@@ -110,7 +103,7 @@ class RootFollower:
             error = mismatch if mismatch < abs(g) else abs(g)
             stalled = abs(g) > abs(last_g) / 2
             if error <= TOLERANCE or (error <= NOISE and stalled):
-                return Root(u, s, alpha, counted)
+                return u, s, alpha, counted
             if error > COUNTED:
                 counted = trial + 1
 
@@ -124,7 +117,7 @@ class RootFollower:
                 inside = below < x + secant < above
                 x = x + secant if inside and not stalled else (below + above) / 2
             elif error <= COUNTED:  # g is too steep for doubles to do better
-                return Root(u, s, alpha, counted)
+                return u, s, alpha, counted
             else:
                 jump = f"a(s) jumps at s = {exp(x):.6g}"
                 raise CellFailure(f"the implicit step has no solution: {jump}")

@@ -20,6 +20,7 @@ AHEAD = 0.5  # how much further to look, for the steps to come
 # ψ is sampled as closely as it bends, so that no turn of it falls between two samples.
 FIRST_PACE, LONGEST_PACE = 0.01, 0.5
 FASTER, SLOWER = 1.6, 3
+AT_REST = -40  # far below this x, where a run from rest starts, paces may be longer
 BEND = 0.04  # the most that ψ may leave its tangent in one pace
 MOST_PACES = 5000
 
@@ -44,8 +45,11 @@ class SafeSteps:
         def psi(distance: float) -> float:
             return 2 * (log(a(exp(x + sign * distance)) + SMALLEST) - log(alpha + SMALLEST))
 
+        def longest(distance: float) -> float:
+            return max(LONGEST_PACE, (AT_REST - x - sign * distance) / 2)
+
         covered, rises_to, monotone, rootless = 0.0, 0.0, True, True
-        for distance, change, trend in samples(psi, min(length + AHEAD, room)):
+        for distance, change, trend in samples(psi, min(length + AHEAD, room), longest):
             monotone = monotone and 1 + sign * trend > 0
             rootless = rootless and distance + abs(change) < abs(g)
             if not (monotone or (rootless and covered < length)):
@@ -58,7 +62,11 @@ class SafeSteps:
         return _where_defined(a, x, sign * min(length, SHORT))
 
 
-def samples(psi: Callable[[float], float], length: float) -> Iterator[tuple[float, float, float]]:
+def samples(
+    psi: Callable[[float], float],
+    length: float,
+    longest: Callable[[float], float] = lambda distance: LONGEST_PACE,
+) -> Iterator[tuple[float, float, float]]:
     """(distance, ψ, its slope since the last sample) along a length, from ψ(0) = 0."""
     distance, value, slope, pace = 0.0, 0.0, 0.0, FIRST_PACE
     for _ in range(MOST_PACES):
@@ -72,7 +80,7 @@ def samples(psi: Callable[[float], float], length: float) -> Iterator[tuple[floa
             continue
         distance, value, slope = distance + pace, ahead, (ahead - value) / pace
         yield distance, value, slope
-        pace = min(FASTER * pace, LONGEST_PACE)
+        pace = min(FASTER * pace, longest(distance))
 
 
 def _where_defined(a: Callable[[float], float], x: float, step: float) -> float:

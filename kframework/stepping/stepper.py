@@ -25,6 +25,10 @@ class SchemeError(CellFailure):
 class Stepper:
     def __init__(self, system: BaseSystem, scheme: Integrator) -> None:
         self.system, self.scheme = system, deepcopy(scheme)  # its notes last one run
+        self._shape, self._may_be_constant = (
+            system.initial.shape,
+            system.equation.weight_of_mass > 0,
+        )
         self.history = history_of((system.initial.copy(),), (0.0,), ())
         self.energy, self.dt = self._energy(system.initial, 0.0), nan  # of the last state; its step
         self.uncontrolled = 0.0  # the change in that step, if it stood though beyond a tolerance
@@ -68,26 +72,27 @@ class Stepper:
         return other
 
     def _arrive(self, u: Array, dt: float, arrival: float) -> None:
-        history = self.history
-        if not isinstance(u, np.ndarray) or u.shape != history[-1].shape or u.dtype.kind != "f":
+        history, system = self.history, self.system
+        if not isinstance(u, np.ndarray) or u.shape != self._shape or u.dtype.kind != "f":
             raise SchemeError(_wrong_state(self.scheme, u))
-        self.energy, self.dt = self._energy(u, arrival), dt
-        if not isfinite(self.energy):
+        energy = self._energy(u, arrival) if self._may_be_constant else system.energy(u)
+        self.energy, self.dt = energy, dt
+        if not isfinite(energy):
             raise CellFailure(NOT_FINITE)
         if not u.flags.writeable:
             u = u.copy()
         if (kept := self.scheme.memory - 1) == 0:
-            self.history = history_of((u,), (arrival,), ())
+            self.history = history = History((u,))  # `history_of`, without the call
+            history.times, history.steps = (arrival,), ()
         else:
             states, times = (*history[-kept:], u), (*history.times[-kept:], arrival)
             self.history = history_of(states, times, (*history.steps, dt)[-kept:])
 
     def _energy(self, u: Array, t: float) -> float:
         """‖∇U‖², but never so small beside U that it is mere rounding."""
-        system = self.system
-        if weight := system.equation.weight_of_mass:
-            return system.whole_energy(u, t) + FLOOR * weight * system.whole_square(u, t)
-        return system.energy(u)
+        system, weight = self.system, self.system.equation.weight_of_mass
+        floor = FLOOR * weight * system.whole_square(u, t) if weight else 0
+        return system.whole_energy(u, t) + floor
 
     def _blamed(self, error: BaseException) -> CellFailure:
         if isinstance(error, CellFailure):

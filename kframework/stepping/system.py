@@ -22,7 +22,7 @@ from .equation import Equation
 from .jacobian import Jacobian
 from .modelled_root import ModelledRootFollower
 from .newton import NewtonSolver
-from .nonlocal_root import RootFollower
+from .nonlocal_root import Energy, RootFollower
 from .stages import StageSolver, decoupled
 
 Thing = TypeVar("Thing")
@@ -45,6 +45,7 @@ class BaseSystem(ABC):
         )
         self._reaction = equation.reaction
         self.initial, self.counts = initial, dict[str, float]()
+        self._shape = initial.shape
         self.solves = self.rejected = 0  # linear systems, and steps
         follower = RootFollower if equation.monotone else ModelledRootFollower
         self._root, self._stages = follower(self.a, self.s(initial, 0.0)), StageSolver()
@@ -96,7 +97,9 @@ class BaseSystem(ABC):
         return self._lifted.square(u, t) if self._lifted else float(u.dot(self.mass(u)))
 
     def s(self, u: Array, t: float) -> float:
-        return self._functional(u, t) if self._functional else self.whole_energy(u, t)
+        if self._functional:
+            return self._functional(u, t)
+        return self.whole_energy(u, t) if self._lifted else self.energy(u)
 
     def _gradient_of_s(self, u: Array, t: float) -> Array:
         return self._functional.gradient(u, t) if self._functional else self._gradient_of_energy(u)
@@ -118,9 +121,17 @@ class BaseSystem(ABC):
 
     def solve_nonlocal(self, c: float, rhs: Array, t: float | None = None) -> Array:
         self._admit(c, rhs, real=True)
-        self._time = time = max(self._load_times, default=self._time) if t is None else t
-        self._load_times.clear()
-        u, solves = self._root.follow(lambda a: self._solve(c * a, rhs), lambda u: self.s(u, time))
+        if t is None:
+            t = self._time = max(self._load_times, default=self._time)
+        return self._solve_nonlocal(c, rhs, t)
+
+    def _solve_nonlocal(self, c: float, rhs: Array, t: float) -> Array:
+        solve = self._solve
+        s: Energy = self.energy
+        if self._functional or self._lifted:
+            s = partial(self.s, t=t)
+            self._load_times.clear()
+        u, solves = self._root.follow(lambda a: solve(c * a, rhs), s)
         self.solves += solves
         return u
 
@@ -133,7 +144,7 @@ class BaseSystem(ABC):
         self._admit(c, rhs, real=True)
         if self._reaction:
             return self._newton.implicit(self, c, rhs, t)
-        return self.solve_nonlocal(c, rhs + c * self.load(t), t)
+        return self._solve_nonlocal(c, rhs + c * self.load(t), t)
 
     def solve_jacobian(self, c: complex, u: Array, t: float, rhs: Array) -> Array:
         """M − cJ = M + c·a K + c·a′ (Ku)(∇s)ᵀ, so Sherman and Morrison's formula applies."""
@@ -185,9 +196,11 @@ class BaseSystem(ABC):
         self._load_times.clear()
 
     def _admit(self, c: complex, rhs: Array, real: bool = False) -> None:
+        if type(c) is float and 0 <= c < inf and getattr(rhs, "shape", None) == self._shape:
+            return  # the usual case, quickly
         if not (c.real >= 0 and abs(c) < inf) or (real and isinstance(c, complex)):
             raise ValueError(f"it needs a finite c with {'c' if real else 'Re c'} ≥ 0, not {c}")
-        if (shape := getattr(rhs, "shape", None)) != self.initial.shape:
+        if (shape := getattr(rhs, "shape", None)) != self._shape:
             raise ValueError(f"it needs a vector of the states' shape, not {shape}")
 
 

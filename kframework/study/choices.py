@@ -16,8 +16,8 @@ from ..common.arrays import Array
 from ..common.digests import digest
 from ..common.errors import InputError, describe, suggest
 from ..formulas.calculus import derivative
-from ..formulas.evaluate import scalar_function
 from ..formulas.parser import parse
+from ..formulas.scalar import scalar_function
 from ..plugin import identity
 from ..plugin.interfaces import Coefficient, History, Integrator, System
 from ..plugin.registry import KINDS, Entry, Registry, canonical, parameters_of

@@ -12,9 +12,9 @@ from typing import Any
 from ..common.errors import InputError
 from ..discrete.discretization import Quadrature
 from ..equation.problem import Problem
-from ..formulas.evaluate import scalar_function
 from ..formulas.functions import is_reserved
 from ..formulas.parser import parse
+from ..formulas.scalar import scalar_function
 from ..plugin.registry import KINDS, Registry
 from . import limits
 from .cell import Adaptive, Cell, SpaceSpec

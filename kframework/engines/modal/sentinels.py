@@ -21,6 +21,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...stepping.system import BaseSystem
 from ...stepping.time_loop import Checkpoint
+from .guard import is_built_in
 
 AMPLITUDE = 1e-150  # too small to affect a scheme, with room to shrink or grow
 VANISHED = 1e-100  # a growth so small that the sentinel starts afresh, before it underflows
@@ -58,7 +59,8 @@ class Sentinels:
         """Account for the growth since the last call, and return the sentinels to their size."""
         n, u = self._modes, checkpoint.history[-1]
         in_history = [state[n:] for state in checkpoint.history]
-        in_scheme = [array[..., n:] for array in _arrays(checkpoint.scheme, len(u), set())]
+        kept = () if is_built_in(checkpoint.scheme) else _arrays(checkpoint.scheme, len(u), set())
+        in_scheme = [array[..., n:] for array in kept]
         sizes = reduce(np.maximum, map(np.abs, in_history))
         growth = (self._envelope(sizes) if in_scheme else sizes) / AMPLITUDE
         _rescale([*in_history, *in_scheme], growth, clip=bool(in_scheme))
