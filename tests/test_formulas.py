@@ -10,8 +10,9 @@ from pytest import approx
 from kframework import InputError
 from kframework.formulas.calculus import derivative, laplacian, separate
 from kframework.formulas.enclosure import enclose
-from kframework.formulas.evaluate import Sampler, scalar_function
+from kframework.formulas.evaluate import Sampler
 from kframework.formulas.parser import parse
+from kframework.formulas.scalar import scalar_function
 
 x, y, t = 0.3, 0.7, 0.4
 pi, sin, exp = math.pi, math.sin, math.exp

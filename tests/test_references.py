@@ -1,10 +1,15 @@
 from math import cos, exp, isnan, pi, sin
 
+import numpy as np
 import pytest
 from pytest import approx
 from support import SINES, cell, run
 
+from kframework.formulas.conditions import parse_condition
+from kframework.plugin.registry import Registry
 from kframework.simulation import references
+from kframework.simulation.corners import CornersRefined, singular_corners
+from kframework.simulation.dense_output import interpolate
 from kframework.simulation.reference_scheme import ReferenceScheme
 from kframework.testing import check_integrator
 from kframework_plugins.spaces import P1
@@ -95,3 +100,62 @@ def test_it_says_where_a_reference_is_doubtful_or_too_large(monkeypatch):
     assert "may bend this rate" in doubtful["message"]
     assert "too large to compute" in too_large["message"]
     assert isnan(too_large["l2_error"])
+
+
+def test_cells_share_references_and_keep_their_bits(monkeypatch):
+    computed, compute = [], references._Sequence._compute
+    monkeypatch.setattr(
+        references._Sequence, "_compute", lambda *a: computed.append(a[1].spec.n) or compute(*a)
+    )
+    keys = {"initial": f"{SINES}", "forcing": "9 cos(3t)", "reference": "refined"}
+    together = run(**keys, n=[4, 8], dt=[0.1, 1 / 16, 0.03], integrator=["bdf2", "sdirk2"])
+    assert computed == [4, 8, 16]
+    alone = run(**keys, n=8, dt=0.03, integrator="sdirk2")
+    assert list(alone.history["h1_error"]) == list(together.history.query("cell == 11")["h1_error"])
+
+
+@pytest.mark.parametrize("grid", ["uniform", {"name": "graded", "r": 3}])
+def test_errors_between_the_steps_of_a_reference(grid):
+    """y′ + λy = 5·heaviside(t − 0.37), at every time of the cell."""
+    eigenvalue = (16 * sin(pi / 16)) ** 2
+    keys = {"mesh": "unit-interval", "space": "p1-lumped", "load": "vertex", "coefficient": "1"}
+    keys |= {"initial": "sin(pi x)", "forcing": "5 heaviside(t - 0.37) sin(pi x)", "dt": 1 / 97}
+    history = run(**keys, integrator="sdirk2", time_grid=grid, reference="semidiscrete").history
+    t, after = history["t"], (history["t"] - 0.37).clip(lower=0)
+    y = np.exp(-eigenvalue * t) + 5 * (1 - np.exp(-eigenvalue * after)) / eigenvalue
+    true = (history["energy"] ** 0.5 - y * (eigenvalue / 2) ** 0.5).abs()
+    assert list(history["h1_error"]) == approx(list(true), rel=1e-3, abs=1e-9)
+
+
+def test_interpolation_keeps_clear_of_a_kink_that_nobody_announced():
+    steps = np.union1d(np.linspace(0, 1, 41), 0.513 + np.outer([-1, 1], 0.4 ** np.arange(5, 20)))
+    times, solution = np.linspace(0, 1, 301), lambda t: np.sin(3 * t) + np.abs(t - 0.513)
+    found = interpolate(steps, solution(steps)[:, None], times, [])
+    assert found[:, 0] == approx(solution(times), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("mesh", "neumann", "corners"),
+    [
+        ("l-shape", [], [[0, 0]]),
+        ("unit-square", ["y = 0 and x <= 0.5"], [[0.5, 0]]),
+        ("disk", [], []),
+    ],
+)
+def test_references_are_refined_at_singular_corners(mesh, neumann, corners):
+    mesh, conditions = (
+        Registry().find("mesh", mesh).cls(),
+        [parse_condition(c, {}) for c in neumann],
+    )
+    plain, refined = mesh.build(4), CornersRefined(mesh, conditions).build(4)
+    assert plain.points[singular_corners(plain, conditions)].tolist() == corners
+    refined.check()
+    assert refined.volumes.sum() == approx(plain.volumes.sum())
+    assert refined.volumes.min() <= plain.volumes.min() / 4000 ** len(corners)
+
+
+def test_refined_errors_at_a_corner_have_their_digits():
+    """At the steady state, ‖∇(u − U)‖² = ‖∇u‖² − ‖∇U‖²; and ‖∇u‖² is a known number."""
+    keys = {"mesh": "l-shape", "initial": "0", "forcing": "1", "coefficient": "1", "end_time": 4}
+    row = cell(**keys, n=8, reference="refined")
+    assert row["h1_error"] == approx((0.2140758036 - row["energy"]) ** 0.5, rel=4e-3)

@@ -15,8 +15,9 @@ import numpy as np
 from ..common.arrays import Array
 from ..formulas.calculus import separate, switches
 from ..formulas.enclosure import enclose
-from ..formulas.evaluate import Sampler, scalar_function
+from ..formulas.evaluate import Sampler
 from ..formulas.regrouping import regrouped
+from ..formulas.scalar import scalar_function
 from ..formulas.tree import Node
 from .features import Features
 from .profiles import Profiles

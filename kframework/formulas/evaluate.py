@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from typing import Any
 
@@ -96,55 +95,3 @@ def at_times(function: Node, points: Array, times: Array) -> Array:
         for row, t in zip(values, times.tolist(), strict=True):
             row[:] = function.value(*[t if axis is None else axis.copy() for axis in axes])
     return values
-
-
-def scalar_function(tree: Node) -> Callable[[float], float]:
-    """A tree in one variable as a Python function. It gives inf or nan where `math` raises."""
-    quick = _closure(tree, careful=False)
-    careful = _closure(tree, careful=True)
-
-    def function(value: float) -> float:
-        try:
-            return quick(value)
-        except (ArithmeticError, ValueError):
-            with np.errstate(all="ignore"):
-                return careful(value)
-
-    return function
-
-
-def _closure(node: Node, careful: bool) -> Callable[[float], float]:
-    # These run several times in every time step, where NumPy's overhead would dominate.
-    if node.op == "number":
-        constant = node.value
-        return lambda _: constant
-    if node.op == "variable":
-        return float
-    if node.op in "+*":
-        return _chain(node.op, node.args, careful)
-    parts = [_closure(arg, careful) for arg in node.args]
-    operation = node.value or OPERATIONS[node.op]
-    if not careful:
-        operation = getattr(math, {"^": "pow", "abs": "fabs"}.get(node.op, node.op), operation)
-    if len(parts) == 1:
-        (part,) = parts
-        return lambda value: float(operation(part(value)))
-    if len(parts) == 2:
-        first, second = parts
-        return lambda value: float(operation(first(value), second(value)))
-    return lambda value: float(operation(*[part(value) for part in parts]))
-
-
-def _chain(op: str, args: tuple[Node, ...], careful: bool) -> Callable[[float], float]:
-    if len(args) == 1:
-        return _closure(args[0], careful)
-    half = (len(args) + 1) // 2
-    left, right = _chain(op, args[:half], careful), _chain(op, args[half:], careful)
-    if half == 1 and args[0].op == "number":
-        constant = args[0].value
-        if op == "+":
-            return lambda value: constant + right(value)
-        return lambda value: constant * right(value)
-    if op == "+":
-        return lambda value: left(value) + right(value)
-    return lambda value: left(value) * right(value)
