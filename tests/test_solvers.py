@@ -35,15 +35,21 @@ def eager(monkeypatch):
     ("keys", "kind"),
     [
         ({"mesh": "rectangle", "space": "p1", "n": 13, "width": 3e-3}, LatticeSolver),
-        ({"mesh": "unit-square", "space": "q1", "n": 12, "boundary": Boundary((), True)}, LatticeSolver),
+        (
+            {"mesh": "unit-square", "space": "q1", "n": 12, "boundary": Boundary((), True)},
+            LatticeSolver,
+        ),
         ({"mesh": "box", "space": "p1-lumped", "n": 6, "depth": 2}, LatticeSolver),
         ({"mesh": "unit-cube", "space": "p1", "n": 7}, LatticeSolver),
         ({"mesh": "unit-square", "space": "p2", "n": 8}, Factorization),
-        ({"mesh": "unit-square", "space": "p1", "n": 9, "boundary": Boundary((EVERYWHERE,))}, Factorization),
+        (
+            {"mesh": "unit-square", "space": "p1", "n": 9, "boundary": Boundary((EVERYWHERE,))},
+            Factorization,
+        ),
         ({"mesh": "l-shape", "space": "p3", "n": 4}, Factorization),
         ({"mesh": "unit-cube", "space": "crouzeix-raviart", "n": 3}, Factorization),
     ],
-)  # fmt: skip
+)
 @pytest.mark.parametrize("longest_dense", [400, 0])
 def test_sines_and_dissection(keys, kind, longest_dense, eager, monkeypatch):
     monkeypatch.setattr(lattice, "LONGEST_DENSE", longest_dense)

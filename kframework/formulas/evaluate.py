@@ -1,4 +1,4 @@
-"""Values of trees: on arrays of points, and quickly at one number."""
+"""Values of trees on arrays of points."""
 
 from __future__ import annotations
 
