@@ -18,6 +18,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(20_000)  # imports leave millions of objects for the collector to scan
 
 
 class Done(NamedTuple):

@@ -41,7 +41,9 @@ def run(**keys):
 
 def cell(**keys):
     """The one row of such a study, which must have finished."""
-    (row,) = run(**keys).frame.to_dict("records")
+    frame = run(**keys).frame
+    (values,) = frame.to_numpy().tolist()
+    row = dict(zip(frame.columns, values, strict=True))
     assert row["status"] == "ok", row["message"]
     return row
 

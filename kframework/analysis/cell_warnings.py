@@ -12,6 +12,7 @@ from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
 from ..plugin.guarded import is_infinite_at_rest
 from ..stepping.energy_watch import EnergyWatch
+from ..stepping.step_control import AdaptiveSteps
 from .long_time import Behaviour
 
 UNSTABLE = 4  # times the energy that the equation allows: beyond any stable scheme's overshoot
@@ -23,13 +24,14 @@ def cell_warnings(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> list[str]:
     monotone = ivp.functional.name == "energy" or (ivp.functional.name == "l2" and not ivp.lift)
+    reacts_unwatched = ivp.discrete.reaction and not isinstance(ivp.schedule, AdaptiveSteps)
     return [
         _blow_up(trajectory),
         _extinction(ivp, trajectory),
         _oscillation(trajectory.watch),
         _several_solutions(behaviour.s, behaviour.a) if monotone else "",
         _instability(trajectory, behaviour),
-        _unresolved_growth(trajectory, behaviour) if ivp.discrete.reaction else "",
+        _unresolved_growth(trajectory, behaviour) if reacts_unwatched else "",
         _noise(trajectory, behaviour) if ivp.discrete.problem.homogeneous else "",
         *starmap(quadrature_warning, quadrature_errors(ivp, trajectory).items()),
     ]

@@ -7,8 +7,9 @@ import re
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib import invalidate_caches
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -72,6 +73,24 @@ class Entry:
         return self.origin.label.startswith(f"{DISTRIBUTION} ")
 
 
+def _state_of(folder: str) -> tuple[str, int]:
+    """It changes when a package is installed there."""
+    try:
+        return str(Path(folder).absolute()), Path(folder).stat().st_mtime_ns
+    except OSError:
+        return folder, 0
+
+
+@lru_cache(maxsize=1)
+def _installed(search_path: object) -> list[tuple[Origin, EntryPoint]]:
+    """Reading all packages' metadata takes longer than a small study, so it is kept."""
+    points = entry_points(group="kframework")
+    labels = {dist: f"{dist.name} {dist.version}" for dist in {p.dist for p in points} if dist}
+    found = [(Origin(labels[p.dist] if p.dist else p.module), p) for p in points]
+    # Ours load first, so that a stray package cannot change what a built-in name means.
+    return sorted(found, key=lambda pair: not pair[0].label.startswith(f"{DISTRIBUTION} "))
+
+
 class Registry:
     """A broken file is an error. A broken installed package is only listed in `problems`."""
 
@@ -81,11 +100,7 @@ class Registry:
         self.notices: list[str] = []
         self._names: dict[tuple[str, str], Entry] = {}
         self._disputed: dict[tuple[str, str], str] = {}
-        points = [(point.dist, point) for point in entry_points(group="kframework")]
-        # Ours load first, so that a stray package cannot change what a built-in name means.
-        points.sort(key=lambda pair: getattr(pair[0], "name", "") != DISTRIBUTION)
-        for dist, point in points:
-            origin = Origin(f"{dist.name} {dist.version}" if dist else point.module)
+        for origin, point in _installed(tuple(map(_state_of, sys.path))):
             for problem in self._register(point.load, origin):
                 self.problems.append(f"plugin '{point.value}' of {origin.label} {problem}")
         for path in dict.fromkeys(Path(file).resolve() for file in files):

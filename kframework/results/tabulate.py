@@ -6,7 +6,9 @@ import platform
 from collections import defaultdict
 from collections.abc import Container
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
+from math import nan
 from typing import Any
 
 import numpy as np
@@ -50,7 +52,7 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
     counts = name_counts(
         (k for row in rows for k in row if k.startswith("count.")), plan.parameters
     )
-    frame = pd.DataFrame(rows, columns=["cell", *LABELS, *plan.columns, *SIZES, *MEASURES, *counts])
+    columns = ["cell", *LABELS, *plan.columns, *SIZES, *MEASURES, *counts]
     names = {name: own_column(name, plan.parameters) for name in YIELDING} | plan.columns | counts
     done = {i: outcome for i, outcome in enumerate(outcomes) if outcome.ok}
     histories = [outcome.arrays["history"] for outcome in done.values()]
@@ -68,7 +70,7 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
             "without_rates": notices,
             "counts": {key.removeprefix("count."): column for key, column in counts.items()},
         },
-        _typed(frame, plan.columns).rename(columns=names),
+        _typed(rows, columns, plan.columns).rename(columns=names),
         history.rename(columns=names),
         _equilibria(plan, rows, done).rename(columns=names),
         _curves(plan, rows, done),
@@ -89,15 +91,19 @@ def _row(number: int, cell: Cell, outcome: Outcome) -> dict[str, Any]:
     return {"cell": number, "engine": "", **cell.columns, **known, **outcome.values}
 
 
-def _typed(frame: pd.DataFrame, parameters: Container[str]) -> pd.DataFrame:
+def _typed(
+    rows: list[dict[str, Any]], columns: list[str], parameters: Container[str]
+) -> pd.DataFrame:
     """Each column all text, numbers or truth values, which a CSV file can restore."""
-    for name in frame:
-        column, present = frame[name], frame[name].dropna()
-        if name in TEXT or (name in parameters and any(isinstance(v, str) for v in present)):
-            frame[name] = column.map(lambda value: "" if pd.isna(value) else str(value)).astype(str)
-        elif column.dtype == object:
-            frame[name] = column.astype(float)
-    return frame
+
+    def typed(name: str) -> Any:
+        values = [nan if (value := row.get(name)) is None else value for row in rows]
+        if name in TEXT or (name in parameters and any(isinstance(v, str) for v in values)):
+            return pd.Series(["" if value != value else str(value) for value in values], dtype=str)
+        column = np.array(values)
+        return column.astype(float) if column.dtype == object else column
+
+    return pd.DataFrame({name: typed(name) for name in columns})
 
 
 def _equilibria(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) -> pd.DataFrame:
@@ -106,8 +112,8 @@ def _equilibria(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]
     keys = ["problem", "mesh", "space", "coefficient", "functional", *own, "n"]
     found = {tuple(rows[i].get(key) for key in keys): o.equilibria for i, o in done.items()}
     table = [dict(zip(keys, key, strict=True)) | row for key, some in found.items() for row in some]
-    frame = _typed(pd.DataFrame(table, columns=[*keys, *EQUILIBRIA]), own)
-    return frame.astype({"stable": bool})
+    frame = _typed(table, [*keys, *EQUILIBRIA], own)
+    return frame.assign(stable=frame["stable"].astype(bool))
 
 
 def _curves(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) -> pd.DataFrame:
@@ -167,11 +173,16 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
         "versions": {
             "kframework": __version__,
             "python": platform.python_version(),
-            **{name: version(name) for name in PACKAGES},
+            **_versions(),
         },
         "platform": f"{platform.system()} {platform.machine()}",
         "plugins": sorted(plugins.values(), key=lambda plugin: plugin["kind"]),
     }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in PACKAGES}
 
 
 def _study(tables: Tables) -> dict[str, Any]:
