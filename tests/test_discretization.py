@@ -14,6 +14,7 @@ from kframework.discrete.discrete_problem import _forcing
 from kframework.discrete.discretization import Discretization, Quadrature
 from kframework.discrete.load import Load, Source
 from kframework.discrete.load_rule import LoadRule
+from kframework.discrete.unknowns import Unknowns
 from kframework.equation.problem import ENERGY, Problem
 from kframework.equation.profiles import Profiles
 from kframework.equation.true_functional import TrueFunctional
@@ -89,7 +90,7 @@ def test_matrices_and_spectrum_match_scikit_fem(mesh, space, element):
     ours = Discretization(grid, space, Quadrature())
     assert ours.mass.toarray() == approx(m, abs=1e-13)
     assert ours.stiffness.toarray() == approx(k, abs=1e-11)
-    pencil, spectrum = Pencil(ours), linalg.eigvalsh(k, m)
+    pencil, spectrum = Pencil(Unknowns(ours)), linalg.eigvalsh(k, m)
     assert pencil.lambda_min == approx(spectrum[0], rel=1e-10)
     assert spectrum[-1] * (1 - 1e-12) <= pencil.lambda_max < 1.01 * spectrum[-1]
     assert spectrum[-1] <= pencil.lambda_bound

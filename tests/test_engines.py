@@ -12,6 +12,7 @@ from support import SINES, cell, run
 
 from kframework import Integrator
 from kframework.discrete.discretization import Discretization, Quadrature
+from kframework.discrete.unknowns import Unknowns
 from kframework.linalg import pencil
 from kframework.plugin.registry import Registry
 from kframework_plugins.integrators import ModifiedEuler
@@ -86,7 +87,9 @@ def test_auto_takes_the_sparse_engine_for_a_few_steps():
     ("excess", "engine"), [(1.15, "sparse"), (1.02, "sparse"), (0.97, "modal")]
 )
 def test_a_small_basis_does_not_hide_instability(excess, engine):
-    top = pencil.Pencil(Discretization(UnitSquare().build(32), P1(), Quadrature())).lambda_max
+    top = pencil.Pencil(
+        Unknowns(Discretization(UnitSquare().build(32), P1(), Quadrature()))
+    ).lambda_max
     dt = excess * 2 / top
     keys = {"initial": SINES, "n": 32, "coefficient": "1", "dt": dt, "end_time": 150 * dt}
     row = both("auto", **keys, integrator={"name": "theta", "theta": 0})

@@ -10,6 +10,7 @@ from support import SINES, cell, run
 
 from kframework import Coefficient, Integrator, RungeKutta
 from kframework.discrete.discretization import Discretization, Quadrature
+from kframework.discrete.unknowns import Unknowns
 from kframework.engines.sparse import SparseSystem
 from kframework.linalg import pencil
 from kframework.plugin.guarded import derivative_of
@@ -25,7 +26,7 @@ ENGINES = pytest.mark.parametrize("engine", ["sparse", "modal"])
 
 
 def sparse_system(mesh, n, space=P1):
-    matrices = pencil.Pencil(Discretization(mesh.build(n), space(), Quadrature()))
+    matrices = pencil.Pencil(Unknowns(Discretization(mesh.build(n), space(), Quadrature())))
     u = np.random.default_rng(1).standard_normal(matrices.size)
     equation = Equation(lambda s: 2 + sin(s), lambda t: t * u)
     return SparseSystem(matrices, equation, u), matrices, u

@@ -18,7 +18,7 @@ SHORT = 1e-3  # a step in ln s too short to cross two roots
 REACH = 4  # times |g|: the longest step, since g's slope is about −1
 AHEAD = 0.5  # how much further to look, for the steps to come
 # ψ is sampled as closely as it bends, so that no turn of it falls between two samples.
-FIRST_PACE, LONGEST_PACE = 0.01, 0.5
+FIRST_PACE, LONGEST_PACE = SHORT, 0.5  # a longer first one could span a period of a(s) unnoticed
 FASTER, SLOWER = 1.6, 3
 AT_REST = -40  # far below this x, where a run from rest starts, paces may be longer
 BEND = 0.04  # the most that ψ may leave its tangent in one pace

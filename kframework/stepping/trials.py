@@ -9,6 +9,7 @@ that takes G explicitly may. Unequal steps must cost it no order.
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import suppress
 from itertools import cycle, islice
 from math import log2
 from typing import NamedTuple
@@ -28,6 +29,8 @@ HARMLESS = 3  # times the error without the feature
 ROUNDING = 1e-9
 ORDER_LOST = 0.4
 CONVERGING = 0.7  # the least order
+FEW_STEPS, PLAINLY_RIGHT = 24, 1e-3  # a scheme that lacks a term errs by over twenty times that
+UNSTABLE = 0.3  # an error as large as the solution
 WAIVER = "To run it as it is, set skip_trial = True on its class"
 
 
@@ -75,8 +78,13 @@ def _inconsistency(scheme: Integrator, features: list[Feature]) -> str:
 
 
 def _converges(scheme: Integrator, features: list[Feature]) -> bool:
+    with suppress(CellFailure):  # an explicit scheme may need more
+        if _error(scheme, features, FEW_STEPS) < PLAINLY_RIGHT:
+            return True
     coarse, fine = (_error(scheme, features, steps) for steps in (STEPS // 4, STEPS // 2))
-    return fine <= 2**-CONVERGING * coarse + ROUNDING
+    if not coarse < UNSTABLE:  # anything would look good beside it
+        coarse, fine = fine, _error(scheme, features, STEPS)
+    return fine <= 2**-CONVERGING * coarse < UNSTABLE
 
 
 def _loss_of_order(scheme: Integrator) -> str:
