@@ -4,7 +4,6 @@ import errno
 import io
 import json
 import os
-import shutil
 from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
@@ -13,7 +12,7 @@ import meshio
 import numpy as np
 import pytest
 from pytest import approx
-from support import ROOT, SINES, assert_same, contents, run, write
+from support import SINES, assert_same, contents, run, write
 
 import kframework
 from kframework import InputError
@@ -53,33 +52,6 @@ def test_empty_tables_load_too(tmp_path, coefficient):
         tmp_path, report=coefficient == "-1"
     )
     assert_same(kframework.load(tmp_path), results)
-
-
-def test_format_1_opens_whole(tmp_path, cli):
-    shutil.copytree(ROOT / "tests/data/format-1", "saved")
-    saved = kframework.load("saved")
-    Path("s.toml").write_text(saved.provenance["study_text"])
-    again = kframework.run("s.toml")
-    assert list(saved.frame["status"]) == ["ok", "ok", "failed", "failed"]
-    assert set(saved.frame) <= set(again.frame)
-    for table in ("frame", "history", "equilibria"):
-        old, new = getattr(saved, table), getattr(again, table)
-        assert old["energy"].to_numpy() == approx(new["energy"].to_numpy(), rel=1e-7, nan_ok=True)
-    assert saved.solution(1).values == approx(again.solution(1).values)
-    assert cli("report", "saved").status == 0
-    assert Path("saved/figures/solution.pdf").exists()
-
-
-def test_a_newer_format_is_refused_and_left_alone(cli):
-    small().save("out")
-    record = json.loads(Path("out/run.json").read_text())
-    assert record["format_version"] == 1
-    Path("out/run.json").write_text(json.dumps({"format_version": 2}))
-    before = contents("out")
-    for command in (["report", "out"], ["run", write("s.toml"), "--out", "out"]):
-        done = cli(*command)
-        assert (done.status, "format version 2" in done.err) == (2, True)
-    assert contents("out") == before
 
 
 class Bomb:

@@ -8,6 +8,10 @@ import pandas as pd
 
 from ..common.arrays import Array
 
+# The version of a folder's layout. It rises whenever the last release would misread a new folder.
+# Version 2 has further axes, such as the functional, whose cells a reader of version 1 would mix.
+FORMAT = 2
+
 
 class Solution(NamedTuple):
     """A cell's solution at the vertices of a mesh."""
@@ -32,3 +36,4 @@ class Data:
     curves: pd.DataFrame  # a(s) over the energies visited
     pictures: Mapping[int, Picture]
     solutions: Mapping[int, Solution]
+    format_version: int = FORMAT  # older data lack the newer columns, also when saved again

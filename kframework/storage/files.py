@@ -1,4 +1,7 @@
-"""Format 1 of a results folder: CSV, JSON and plain arrays. Reading it never runs anything."""
+"""The files of a results folder: CSV, JSON and plain arrays. Reading them never runs anything.
+
+The record lists each table's columns, so one reader serves every version of the format.
+"""
 
 import logging
 from pathlib import Path
@@ -49,7 +52,7 @@ def write_data(data: Data, folder: Path) -> dict[str, Any]:
         "pictures": list(data.pictures),
         "solutions": list(data.solutions),
     }
-    return data.provenance | layout
+    return {"format_version": data.format_version} | data.provenance | layout
 
 
 def read_data(root: Path) -> Data:
@@ -83,7 +86,10 @@ def read_data(root: Path) -> Data:
     ) as error:
         cause = error.strerror if isinstance(error, OSError) else f"it is damaged ({error})"
         raise InputError(f"cannot read {root / name}: {cause}") from None
-    return Data(provenance, pictures=pictures, solutions=solutions, **tables)
+    version = record["format_version"]
+    return Data(
+        provenance, pictures=pictures, solutions=solutions, format_version=version, **tables
+    )
 
 
 def _arrays(path: Path) -> dict[str, Array]:

@@ -19,8 +19,8 @@ from typing import Any
 
 from ..common.digests import digest
 from ..common.errors import InputError
+from .data import FORMAT
 
-FORMAT = 1
 RECORD = "run.json"
 REPORT = "report.html"
 PRIVATE = ".kframework"
@@ -113,7 +113,7 @@ class Folder:
             old = self.record()
             if new.items() <= old["files"].items() and record.get("title") == old.get("title"):
                 record["files"] = old["files"]  # nothing has changed, so the report still holds
-            record = {"format_version": FORMAT, **record, "files": record.get("files", {}) | new}
+            record = record | {"files": record.get("files", {}) | new}
             (staging / RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
             _seal(staging / RECORD)
             staging.rename(self.private / "ready")
