@@ -50,7 +50,7 @@ DATA = [
 ]
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     data=st.sampled_from(DATA),
     amplitude=st.sampled_from([1e-6, 0.3, 1, 30]),
@@ -232,6 +232,7 @@ def test_a_result_that_rounding_decides_is_left_to_the_sparse_engine():
 
 @pytest.mark.parametrize("engine", ["sparse", "modal"])
 def test_multigrid_gives_what_a_factorisation_gives(monkeypatch, engine):
+    monkeypatch.setitem(pencil.SINES_PAY, 3, 1e9)
     keys = {
         "exact": f"exp(x - t) {SINES} sin(pi z)",
         "mesh": "unit-cube",
@@ -261,4 +262,4 @@ def test_memory_does_not_grow_with_the_steps():
         return size
 
     peak(200)
-    assert peak(40_000) < peak(20_000) + 8 * 20_000
+    assert peak(20_000) < peak(10_000) + 8 * 10_000

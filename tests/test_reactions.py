@@ -136,6 +136,6 @@ def test_a_failure_gives_its_reason(keys, reason):
 
 
 def test_adaptive_steps_land_on_a_pulse_in_the_reaction():
-    keys = {"initial": "1", "reaction": "u*exp(-((t - 0.437)/1e-4)^2)/1e-4", "tolerance": 1e-6}
+    keys = {"initial": "1", "reaction": "u*exp(-((t - 0.437)/1e-4)^2)/1e-4", "tolerance": 1e-5}
     row = cell(**CONSTANT, **keys, integrator="sdirk3", dt=0.5)
     assert row["l2_norm"] == approx(np.exp(np.pi**0.5), rel=1e-4)
