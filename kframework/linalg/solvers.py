@@ -48,6 +48,10 @@ class Solver(ABC):
     def solve(self, c: complex, rhs: Array, guess: Array | None = None) -> Array:
         """(M + cK)⁻¹ rhs."""
 
+    def solve_rows(self, rows: Array) -> Array:
+        """The same at c₀, for each row."""
+        return np.array([self.solve(self.c, row) for row in rows]).reshape(rows.shape)
+
 
 class Factorization(Solver):
     reach = 1.2  # each iteration then gains a digit
@@ -76,10 +80,13 @@ class Factorization(Solver):
     def precondition(self, rhs: Array) -> Array:
         if self._order is None:
             return self._lu.solve(rhs)
-        ordered = self._lu.solve(rhs.take(self._order))
+        ordered = self._lu.solve(rhs.take(self._order, axis=0))
         u = np.empty_like(ordered)
         u[self._order] = ordered
         return u
+
+    def solve_rows(self, rows: Array) -> Array:
+        return np.ascontiguousarray(self.precondition(rows.T).T)  # one pass through the factors
 
     def solve(self, c: complex, rhs: Array, guess: Array | None = None) -> Array:
         if c == self.c:

@@ -23,7 +23,7 @@ from ...linalg.solvers import Solver
 from .declined import ModalDeclined
 
 NEGLIGIBLE = 1e-13  # the part of a vector that is left after orthogonalising, if it adds nothing
-ORTHOGONAL = 1e-13  # the part of a vector that may remain along those before it
+NEARLY_ORTHOGONAL = 1e-8  # the part along the basis, whose square then leaves a length as it is
 FEWEST_VECTORS = 7  # smaller bases could agree by accident
 GROWTH = 1.5  # of the number of generations, from one basis to the next
 # Smooth data settle within these, on the one factorisation that the mesh has anyway.
@@ -88,7 +88,7 @@ class Krylov:
         self._grams = np.zeros((2, 0, 0))
         self._poles, self._solvers = self._pole_sequence(), {pencil.shift: pencil.shifted_solver}
         self._modes: dict[int, Modes] = {}
-        responses = (pencil.shifted_solver.solve(pencil.shift, load) for load in loads)
+        responses = pencil.shifted_solver.solve_rows(loads) if len(loads) else ()
         for seed in chain(_constants(pencil), states, responses):
             self._add(seed)
         if not self._size:
@@ -122,11 +122,7 @@ class Krylov:
     def _up_to(self, depth: int) -> Modes:
         while len(self._ends) <= depth:
             if parents := range(*self._ends[-2:]):
-                solver = self._solver(next(self._poles))
-                for parent in parents:
-                    rhs = self._pencil.quick[0] @ self._vectors[parent]
-                    is_shifted = solver is self._pencil.shifted_solver
-                    self._add(solver.solve(solver.c, rhs), rhs if is_shifted else None)
+                self._add_children(self._vectors[parents.start : parents.stop])
             self._ends.append(self._size)
         if (n := self._ends[depth]) not in self._modes:
             mass, stiffness = self._grams[:, :n, :n].copy()
@@ -134,6 +130,19 @@ class Krylov:
             stiffness[:flat] = stiffness[:, :flat] = 0  # rather than rounding
             self._modes[n] = Modes(self._pencil, self._vectors[:n], mass, stiffness)
         return self._modes[n]
+
+    def _add_children(self, parents: Array) -> None:
+        """They are first made orthogonal to all earlier generations at once, which is quicker."""
+        pencil, solver, first = self._pencil, self._solver(next(self._poles)), self._size
+        rhs = np.array([pencil.quick[0] @ parent for parent in parents])
+        children = solver.solve_rows(rhs)
+        if solver is not pencil.shifted_solver:
+            rhs = np.array([_weighted(pencil, child) for child in children])
+        lengths = np.sqrt(np.einsum("in,in->i", children, rhs))
+        children -= rhs @ self._vectors[:first].T @ self._vectors[:first]
+        for child, weighted, length in zip(children, rhs, lengths, strict=True):
+            siblings = self._vectors[first : self._size]
+            self._append((child - (siblings @ weighted) @ siblings) / length)
 
     def _pole_sequence(self) -> Iterator[float]:
         """Smooth data needs one factorisation. Rough data gets more, across the spectrum."""
@@ -154,26 +163,31 @@ class Krylov:
             self._solvers[c] = self._pencil.solver(c)
         return self._solvers[c]
 
-    def _add(self, u: Array, weighted: Array | None = None) -> None:
-        """Orthogonalise, twice or until nothing more cancels, and append what is left.
+    def _add(self, u: Array) -> None:
+        if scale := np.abs(u).max():
+            u = u / scale
+            self._append(u / np.sqrt(u @ _weighted(self._pencil, u)))
 
-        `weighted` is (M + σK) u, if that is known.
-        """
-        pencil, n, basis = self._pencil, self._size, self._vectors[: self._size]
-        if n == pencil.size or not (scale := np.abs(u).max()):
+    def _append(self, u: Array) -> None:
+        """Of a vector of length 1, or what is left of one: the part outside the basis, if any."""
+        pencil, n, basis, left = self._pencil, self._size, self._vectors[: self._size], 1.0
+        if n == pencil.size:
             return
-        u, left = u / scale, 1.0
-        weighted = _weighted(pencil, u) if weighted is None else weighted / scale
-        parts, length = basis @ weighted, np.sqrt(u @ weighted)
         while True:
-            u = (u - parts @ basis) / length
-            images = np.array([matrix @ u for matrix in pencil.quick])
-            rows, squares = np.array([basis @ image for image in images]), images @ u
+            images = [matrix @ u for matrix in pencil.quick]
+            rows = np.array([basis @ image for image in images])
+            squares = np.array([u @ image for image in images])
             parts, length = rows[0] + pencil.shift * rows[1], np.sqrt(squares @ (1, pencil.shift))
             if not (left := left * length) > NEGLIGIBLE:
                 return
-            if np.linalg.norm(parts) < ORTHOGONAL * length:
+            u = u - parts @ basis
+            if np.linalg.norm(parts) < NEARLY_ORTHOGONAL * length:
                 break
+            u /= length
+        # So small a correction cancels nothing, and its products follow from those already known.
+        squares -= rows @ parts
+        rows -= self._grams[:, :n, :n] @ parts
+        squares -= rows @ parts
         if n == len(self._vectors):
             self._grow()
         self._vectors[n], self._size = u / length, n + 1
