@@ -56,6 +56,18 @@ class DiagonalSystem(BaseSystem):
         return lambda rhs: solve(rhs / self._m)
 
 
+class TrustingSystem(DiagonalSystem):
+    """For schemes that never change a vector in place. Most ask for one energy twice a step."""
+
+    _measured: Array | None = None
+    _energy = 0.0
+
+    def energy(self, u: Array) -> float:
+        if u is not self._measured:
+            self._measured, self._energy = u, float((self._weights * u).dot(u))
+        return self._energy
+
+
 class DenseSystem(BaseSystem):
     def __init__(self, mass: Array, stiffness: Array, equation: Equation, initial: Array) -> None:
         self._mass, self._stiffness = mass, stiffness
