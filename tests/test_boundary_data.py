@@ -52,6 +52,9 @@ def test_conditions_select_facets(neumann, dofs):
         ({"boundary": "x*heaviside(t - 0.25)"}, r"it jumps at .*t = 0.25\. Boundary values must"),
         ({"boundary": "heaviside(x - t)"}, "must be continuous in time"),
         ({"boundary": lambda x, t: x * t}, "must be a formula"),
+        ({"forcing": "u^2"}, "give such terms as reaction"),
+        ({"flux": "-u", "neumann": "all"}, "Robin conditions are not covered"),
+        ({"boundary": "neumann"}, 'as in neumann = "all"'),
         ({"reaction": "ux"}, "no derivatives"),
         ({"reaction": "u(x)^2"}, "no arguments"),
         ({"reaction": lambda v: v}, "must be named u, x, y, z or t"),
@@ -197,3 +200,16 @@ def test_adaptive_steps_land_on_a_pulse_at_the_boundary(pulse):
     row = cell(**keys, initial="0", functional="integral", n=2, integrator="sdirk3", tolerance=1e-7)
     # Without diffusion the one inner value moves by −2·(its row of M off the diagonal)/M₁₁ = −2.
     assert row["s"] == approx(pi**0.5 if "flux" in keys else 2 * 0.75 - 2 * 0.25, rel=1e-5)
+
+
+RAMPS = ["min(1, max(0, 250*(t - 0.498)))", "(1 + tanh(2000*(t - 0.53)))/2"]
+
+
+@pytest.mark.parametrize("ramp", RAMPS)
+def test_a_steep_change_in_the_boundary_values_is_followed_or_warned_of(ramp):
+    keys = {"mesh": "unit-interval", "initial": "0", "boundary": ramp, "coefficient": 1}
+    keys |= {"end_time": 0.6, "integrator": "crank-nicolson"}
+    resolved, coarse = cell(**keys, dt=1e-4), cell(**keys, dt=0.1)
+    assert "dt does not resolve the boundary values at t = 0." in coarse["message"]
+    assert "boundary values" not in resolved["message"]
+    assert cell(**keys, tolerance=1e-5)["l2_norm"] == approx(resolved["l2_norm"], rel=2e-3)

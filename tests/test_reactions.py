@@ -139,3 +139,9 @@ def test_adaptive_steps_land_on_a_pulse_in_the_reaction():
     keys = {"initial": "1", "reaction": "u*exp(-((t - 0.437)/1e-4)^2)/1e-4", "tolerance": 1e-5}
     row = cell(**CONSTANT, **keys, integrator="sdirk3", dt=0.5)
     assert row["l2_norm"] == approx(np.exp(np.pi**0.5), rel=1e-4)
+
+
+def test_stepping_through_a_blow_up_between_two_records_is_warned_of():
+    keys = {"initial": "2", "reaction": "u^2", "coefficient": 1, "end_time": 0.7, "samples": 2}
+    row = cell(**CONSTANT, **keys, integrator="linearly-implicit-euler")
+    assert "may not resolve the reaction's growth" in row["message"]

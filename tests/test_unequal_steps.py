@@ -251,3 +251,12 @@ def test_new_names_take_nothing_from_users(cli, caplog):
     assert list(results.table()["time_grid"]) == [1, 2]
     assert cli("report", "out").status == 0
     assert "The coefficient 'gauss'" in cli("check", "gauss", "--plugin", "mine.py").out
+
+
+@pytest.mark.parametrize("shape", ["exp(-z^2)/sqrt(pi)", "sech(z)^2/2"])
+@pytest.mark.parametrize("scheme", ["crank-nicolson", "gauss", "exponential-euler"])
+def test_a_scheme_that_takes_no_load_at_the_end_of_a_step_sees_a_pulse(scheme, shape):
+    keys = {"mesh": "unit-interval", "n": 2, "neumann": "all", "initial": "0", "coefficient": 1}
+    pulse = f"{shape.replace('z', '((t - 0.537)/1e-4)')}/1e-4"
+    frame = run(**keys, forcing=pulse, integrator=scheme, tolerance=1e-5).frame
+    assert frame["l2_norm"][0] == approx(1, rel=3e-3)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import starmap
+from itertools import islice, starmap
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from ..common.arrays import Array
 from ..discrete.adaptive_quadrature import quadrature_warning
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
+from ..equation.boundary import unresolved_change
 from ..plugin.guarded import is_infinite_at_rest
 from ..stepping.energy_watch import EnergyWatch
 from ..stepping.step_control import AdaptiveSteps
 from .long_time import Behaviour
 
 UNSTABLE = 4  # times the energy that the equation allows: beyond any stable scheme's overshoot
+UNRESOLVED, STEPS_AT_ONCE = 0.02, 4096  # of the boundary values' size, missed in one step
 DEAD = 1e-30  # of ‖U⁰‖
 NOISE = 1e-12  # of what the slowest mode would leave
 
@@ -24,14 +26,15 @@ def cell_warnings(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> list[str]:
     monotone = ivp.functional.name == "energy" or (ivp.functional.name == "l2" and not ivp.lift)
-    reacts_unwatched = ivp.discrete.reaction and not isinstance(ivp.schedule, AdaptiveSteps)
+    fixed = not isinstance(ivp.schedule, AdaptiveSteps)
     return [
         _blow_up(trajectory),
         _extinction(ivp, trajectory),
         _oscillation(trajectory.watch),
         _several_solutions(behaviour.s, behaviour.a) if monotone else "",
         _instability(trajectory, behaviour),
-        _unresolved_growth(trajectory, behaviour) if reacts_unwatched else "",
+        _unresolved_growth(trajectory, behaviour) if ivp.discrete.reaction and fixed else "",
+        _unresolved_boundary(ivp, trajectory) if ivp.lift and fixed else "",
         _noise(trajectory, behaviour) if ivp.discrete.problem.homogeneous else "",
         *starmap(quadrature_warning, quadrature_errors(ivp, trajectory).items()),
     ]
@@ -74,11 +77,33 @@ def _unresolved_growth(trajectory: Trajectory, behaviour: Behaviour) -> str:
     columns = trajectory.columns
     rates = columns["growth_rate"] - behaviour.history["a"] * behaviour.values["lambda_1"]
     steps = np.append(columns["step_size"][1], columns["step_size"][1:])
-    if not (most := np.nan_to_num(steps * rates).max()) > 1:
+    growth, diffusion = trajectory.work.stiffest  # also between the recorded times
+    most = max(
+        np.nan_to_num(steps * rates).max(), growth - diffusion * behaviour.values["lambda_1"]
+    )
+    if not most > 1:
         return ""
     return (
         f"dt·(∂g/∂u − aλ₁) reaches {most:.3g}: above 1, the step may not resolve the reaction's "
         "growth, and an implicit one may have several solutions"
+    )
+
+
+def _unresolved_boundary(ivp: InitialValueProblem, trajectory: Trajectory) -> str:
+    """A scheme knows of a change in b only through ∂b/∂t at its own times."""
+    b, nodes = ivp.discrete.problem.boundary_values, ivp.discrete.space.boundary_nodes
+    if "t" not in b.variables:
+        return ""
+    intervals, worst, largest = ivp.schedule.intervals(), (0.0, 0.0), 0.0
+    while steps := [(t, arrival) for t, _, arrival in islice(intervals, STEPS_AT_ONCE)]:
+        missed, size, t = unresolved_change(b, nodes, np.array(steps))
+        worst, largest = max(worst, (missed, t)), max(largest, size)
+    largest += 1e-9 * trajectory.columns["l2_norm"].max()  # b may be zero but for rounding
+    if not worst[0] > UNRESOLVED * largest:
+        return ""
+    return (
+        f"dt does not resolve the boundary values at t = {worst[1]:.4g}: their rate may misstate "
+        f"their change in that step by {worst[0] / largest:.0%} of their size, and U with it"
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
-from ..plugin.guarded import lenient
+from ..plugin.guarded import is_infinite_at_rest, lenient
 
 
 class Behaviour(NamedTuple):
@@ -28,6 +28,8 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
     if has_lyapunov_energy(ivp):
         history["lyapunov"] = _lyapunov_energy(a, trajectory.columns)
     values = {"decay_rate": decay_rate(t, l2), "lambda_1": lambda_1, "load_norm": load}
+    if not l2[-1] and is_infinite_at_rest(ivp.a):  # it has died out, at no rate
+        values["decay_rate"] = nan
     name, signed = ivp.functional.name, ivp.functional.name == "integral"
     low, high = trajectory.watch.visited() if name == "energy" else (recorded.min(), recorded.max())
     s, visited = scan(a, low, high)

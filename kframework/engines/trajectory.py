@@ -20,10 +20,11 @@ class Work(NamedTuple):
     steps: int  # that stood
     rejected_steps: int
     counts: dict[str, float]  # the scheme's own
+    stiffest: tuple[float, float]  # the largest c·∂g/∂u in `solve_jacobian`, and c·a there
 
     @classmethod
     def of(cls, system: BaseSystem, steps: int) -> Work:
-        return cls(system.solves, steps, system.rejected, system.counts)
+        return cls(system.solves, steps, system.rejected, system.counts, system.stiffest)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..formulas.calculus import gradient
+from ..formulas.calculus import derivative, gradient
 from ..formulas.conditions import Comparison, Condition
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
@@ -17,6 +17,7 @@ from .exact_solution import LINES, jumps_between, place
 
 # A vertex this near a surface is on it. Mesh files round their coordinates, often to seven digits.
 PART_OF_DOMAIN, PART_OF_CELL = 1e-6, 1e-3
+NODES = 24  # at which the change in b is followed
 DISAGREE = 1e-6  # of the data's size
 
 
@@ -60,8 +61,22 @@ def require_continuous(values: Node, end: float, nodes: Array) -> None:
         *point, t = places[:, jumps.argmax()]
         raise InputError(
             f"it jumps at {place(np.array(point), round(t, 9))}. Boundary values must be "
-            "continuous in time: write a steep ramp, such as min(1, max(0, 1000*(t - 0.5)))"
+            "continuous in time: write a ramp, such as min(1, max(0, 100*(t - 0.5))), and take "
+            "adaptive steps or a dt that resolves it"
         )
+
+
+def unresolved_change(values: Node, nodes: Array, steps: Array) -> tuple[float, float, float]:
+    """The most that the midpoint or the trapezoidal rule for ∂b/∂t misses of b's change in one of
+    these steps (start, end); b's size; and when that step ends."""
+    some = nodes[:, np.random.default_rng(0).permutation(nodes.shape[1])[:NODES]]
+    sample = Sampler(np.broadcast_to(some[:, None], (len(some), len(steps), some.shape[1])))
+    (start, end), rate = steps.T[:, :, None], derivative(values, "t")
+    before, after = sample(values, start), sample(values, end)
+    rates = sample(rate, (start + end) / 2), (sample(rate, start) + sample(rate, end)) / 2
+    missed = np.nan_to_num(np.abs(after - before - (end - start) * np.array(rates)), posinf=0)
+    worst = missed.max(axis=(0, 2))
+    return float(worst.max()), float(np.abs([before, after]).max()), float(steps[worst.argmax(), 1])
 
 
 def disagreement(initial: Node, values: Node, nodes: Array, inside: Array) -> str:
@@ -69,8 +84,11 @@ def disagreement(initial: Node, values: Node, nodes: Array, inside: Array) -> st
     if not nodes.shape[1]:
         return ""
     on = Sampler(nodes)
-    u, b = (np.nan_to_num(on(tree, 0.0)) for tree in (initial, values))
-    size = max(np.abs(np.nan_to_num(Sampler(inside)(initial, 0.0))).max(), np.abs(b).max())
+    u, b, within = (
+        np.nan_to_num(found, posinf=0, neginf=0)  # what is not finite fails the cells
+        for found in (on(initial, 0.0), on(values, 0.0), Sampler(inside)(initial, 0.0))
+    )
+    size = max(np.abs(within).max(), np.abs(b).max())
     if not abs(u[i := np.abs(u - b).argmax()] - b[i]) > DISAGREE * size:
         return ""
     return (

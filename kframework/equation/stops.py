@@ -23,25 +23,30 @@ FIRST_PARTS = 64  # of the whole time; a reference's stages lie closer than that
 MOST_PARTS = 2**14  # at one level. A Python function has no enclosure, so this is its sampling
 MOST_LEVELS = 56  # to the last digit of all but the earliest times
 MODERATE = 10  # times the largest value seen
+FLANKS = np.array([-48, -12, -3, 3, 12, 48])  # in widths of a peak
 ROUNDING = 1e-12  # of the largest value: a smaller turn is no peak
 
 
 class Stops(NamedTuple):
     times: tuple[float, ...]
     unseen: float  # the longest pulse that a formula's enclosure could not rule out
+    flanks: tuple[float, ...]  # of the peaks, for a scheme that takes no load at a step's ends
 
 
 def find_stops(data: Iterable[tuple[Sequence[Node], Array]], end: float) -> Stops:
     """The data are fields, with points (d, m) that stand for where they live."""
-    times, unseen = [np.empty(0)], 0.0
+    times, flanks, unseen = [np.empty(0)], [np.empty(0)], 0.0
     for signal, points in ((s, points) for fields, points in data for s in _signals(fields)):
         in_space = bool(signal.variables - {"t"})
         samples, values, singular, width = _scan(signal, points if in_space else points[:, :1], end)
-        times += [_peaks(samples, row) for row in values]
+        for peaks in (_peaks(samples, row) for row in values):
+            times.append(samples[peaks])
+            flanks.append(_flanks(samples, peaks, singular))
         # A front that crosses the domain meets each point at another time, and none is special.
         times.append(singular[:0] if in_space else singular)
         unseen = max(unseen, 0 if _is_python(signal) else width)
-    return Stops(tuple(np.unique(np.concatenate(times)).tolist()), unseen)
+    stops, beside = (np.unique(np.concatenate(parts)) for parts in (times, flanks))
+    return Stops(tuple(stops.tolist()), unseen, tuple(beside[beside > 0].tolist()))
 
 
 def _signals(fields: Sequence[Node]) -> list[Node]:
@@ -113,10 +118,19 @@ def _clustered(times: Array) -> Array:
 
 
 def _peaks(times: Array, values: Array) -> Array:
-    """Where the values turn. Turns that the first parts resolve are left to step-size control."""
+    """The samples at which the values turn. Wide turns are left to step-size control."""
     changes = np.diff(values)
     moving = np.flatnonzero(np.abs(changes) > ROUNDING * np.abs(values).max())
     turns = np.flatnonzero(np.diff(np.sign(changes[moving])))
     before, after = moving[turns], moving[turns + 1] + 1
     narrow = times[after] - times[before] < 1.9 * (times[-1] - times[0]) / FIRST_PARTS
-    return times[(before + after) // 2][narrow]
+    return ((before + after) // 2)[narrow]
+
+
+def _flanks(times: Array, peaks: Array, singular: Array) -> Array:
+    """The samples around a peak lie about as far apart as it is wide."""
+    widths = (times[peaks + 1] - times[peaks - 1]) / 2
+    smooth = (
+        np.abs(times[peaks, None] - singular).min(axis=1, initial=np.inf) > FLANKS.max() * widths
+    )
+    return (times[peaks, None] + FLANKS * widths[:, None])[smooth].ravel()

@@ -203,7 +203,8 @@ def conjugate_gradients(
 
 def singular(c: complex) -> CellFailure:
     if c:
-        return CellFailure(f"M + cK is singular for c = {c:.3g}")
+        cause = ", as dt·a(s) has become huge: does the solution blow up?" * (abs(c) > 1e10)
+        return CellFailure(f"M + cK is singular for c = {c:.3g}{cause}")
     return CellFailure(
         "the mass matrix is singular with this quadrature rule, and the scheme solves with it; "
         "use an implicit scheme or a more accurate quadrature.mass"

@@ -132,7 +132,10 @@ def _schedule(cell: Cell, assembled: AssembledSpace, tick: Callable[[float], Non
     end, steps, samples = cell.problem.end_time, cell.steps, cell.samples
     if cell.adaptive:
         # Just before a jump, so that the step that ends there has the load of one side only.
-        stops = [t * (1 - ASIDE) for t in assembled.stops(cell).times if t < end * (1 - ALMOST)]
+        found = assembled.stops(cell)
+        stops = sorted(
+            t * (1 - ASIDE) for t in {*found.times, *found.flanks} if t < end * (1 - ALMOST)
+        )
         return AdaptiveSteps(end, steps, samples, tick, *cell.adaptive, stops)
     if cell.has_equal_steps:
         return Schedule(end, steps, samples, tick)

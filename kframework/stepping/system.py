@@ -46,6 +46,7 @@ class BaseSystem(ABC):
         self._reaction = equation.reaction
         self.initial, self.counts = initial, dict[str, float]()
         self._shape = initial.shape
+        self.stiffest = 0.0, 0.0  # for `Work`
         self.solves = self.rejected = 0  # linear systems, and steps
         follower = RootFollower if equation.monotone else ModelledRootFollower
         self._root, self._stages = follower(self.a, self.s(initial, 0.0)), StageSolver()
@@ -152,6 +153,7 @@ class BaseSystem(ABC):
             self._admit(c, rhs)
             jacobian = Jacobian(self, np.array([[c]]), u[None], [t], exact=True)
             self.solves += jacobian.cost
+            self.stiffest = max(self.stiffest, (jacobian.growth, abs(c) * self.a(self.s(u, t))))
             return jacobian.solve(rhs[None])[0]
         s, pull = self.s(u, t), self.stiffness(u)
         ca, gradient = c * self.a(s), self._gradient_of_s(u, t)

@@ -92,6 +92,7 @@ def _condition(text: str, constants: Mapping[str, float]) -> Condition:
 
 def _tree(key: str, value: Any, constants: Mapping[str, float], end: float, on_cells: bool) -> Node:
     if not callable(value):
+        _refuse_misplaced(key, str(value), constants)
         return (
             _reaction(str(value), constants)
             if key == "reaction"
@@ -103,6 +104,17 @@ def _tree(key: str, value: Any, constants: Mapping[str, float], end: float, on_c
     if key == "boundary" and "t" in tree.variables:
         raise InputError("values that change in time must be a formula, since their rate is needed")
     return tree
+
+
+def _refuse_misplaced(key: str, text: str, constants: Mapping[str, float]) -> None:
+    """For which the parser would only advise to define a parameter."""
+    names = set(re.findall(r"[A-Za-z_]\w*", text.rpartition("=")[2])) - constants.keys()
+    if "u" in names and key == "forcing":
+        raise InputError("it cannot depend on u: give such terms as reaction = ...")
+    if "u" in names and key in ("boundary", "flux"):
+        raise InputError("it cannot depend on u: Robin conditions are not covered")
+    if key == "boundary" and names & {"neumann", "Neumann", "dirichlet", "Dirichlet"}:
+        raise InputError('it gives Dirichlet values; a Neumann boundary is as in neumann = "all"')
 
 
 def _reaction(text: str, constants: Mapping[str, float]) -> Node:
