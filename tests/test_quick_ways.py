@@ -23,6 +23,7 @@ from kframework.equation.problem import ENERGY, Boundary
 from kframework.equation.profiles import Profiles
 from kframework.equation.true_functional import TrueFunctional
 from kframework.formulas.calculus import laplacian
+from kframework.formulas.enclosure import enclose
 from kframework.formulas.evaluate import RowSampler, Sampler
 from kframework.formulas.parser import parse
 from kframework.formulas.regrouping import regrouped
@@ -76,6 +77,12 @@ def test_a_quotients_powers_are_right_at_zero_and_for_negative_numbers():
     assert list(sample(tree("x^-3"))) == [-1 / 8, np.inf, 8]
 
 
+@pytest.mark.parametrize("p", [2, 3, 7])
+def test_the_bound_on_a_power_holds_where_it_is_sharpest(p):
+    bound = enclose(tree(f"x^{p}"), Sampler(np.array([[-2.0]])), 0, {"x": 0.5}).item()
+    assert 1 <= bound / (2.5**p - 2**p) < 1.2
+
+
 @pytest.mark.parametrize(("mesh", "n"), [(LShape(), 16), (Box(1, 2, 3), 6)])
 def test_layers_give_the_values_at_the_points(mesh, n):
     space = Discretization(mesh.build(n), P1(), Quadrature())
@@ -100,8 +107,9 @@ def test_snapshots_are_right_however_much_is_kept(kept, monkeypatch):
     monkeypatch.setattr(samples, "KEPT_BYTES", kept)
     everywhere = Boundary(has_values=True)
     rule = LoadRule(Discretization(UnitSquare().build(64), P1(), Quadrature(), everywhere), 1)
-    for t in (0.5, 1.0):  # the basis functions sum to 1
-        total = rule.moments(snapshot("y*exp((x + y)*t)", t), 0, "f").vectors.sum()
+    formulas = "y*exp((x + y)*t)", "y*exp(x*t)*exp(y*t)"  # the second is evaluated in layers
+    for text, t in product(formulas, (0.5, 1.0)):
+        total = rule.moments(snapshot(text, t), 0, "f").vectors.sum()  # the basis sums to 1
         assert total == approx(np.expm1(t) * (np.exp(t) * (t - 1) + 1) / t**3, rel=1e-12)
 
 

@@ -64,8 +64,10 @@ class LoadRule:
         if not (space.adapts_load and space.cell_count >= FINE):
             return None
         ample = int(space.load_rule)
-        for using in space.grid.shape.cheaper_rules(ample - LOWER, ample).values():
-            spans = SmoothSpans(self._end, partial(self._is_smooth, cheaper=using))
+        for degree, using in space.grid.shape.cheaper_rules(ample - LOWER, ample).items():
+            spans = SmoothSpans(
+                self._end, partial(self._is_smooth, cheaper=using, lower=max(0, ample - degree))
+            )
             if spans.cover_the_run(self._moving):
                 return using
         return None
@@ -149,9 +151,11 @@ class LoadRule:
         )
         return refine(space, cells, degree, features, integrals, elsewhere, rounding, effort)
 
-    def _is_smooth(self, profiles: Profiles, dt: float, cheaper: Rule | None = None) -> bool:
+    def _is_smooth(
+        self, profiles: Profiles, dt: float, cheaper: Rule | None = None, lower: int = 0
+    ) -> bool:
         space = self._space
-        degree = int(space.load_rule) - space.resolution.degree - (LOWER if cheaper else 0)
+        degree = int(space.load_rule) - space.resolution.degree - lower
         errors, sizes = polynomial_errors(profiles.fields, space.boxes, degree, dt)
         smooth = bool((errors <= SMOOTH * sizes[:, None]).all())
         return smooth and self._sample_agrees(profiles, 0, np.arange(space.cell_count), cheaper)

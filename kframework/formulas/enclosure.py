@@ -34,7 +34,8 @@ def _power(a: Any, r: Any, p: Any, s: Any) -> Any:
     if np.any(s) or np.ndim(p):
         return _exp(p * np.log(a), _product(np.log(a), _log(a, r), p, s))
     if p > 0 and p % 1 == 0:
-        return p * (abs(a) + r) ** (p - 1) * r
+        # (|a| + r)^p − |a|^p without cancellation: the trapezoid rule overstates a convex slope.
+        return p / 2 * ((abs(a) + r) ** (p - 1) + abs(a) ** (p - 1)) * r
     return _unless_near(abs(a), r, abs(a) ** p * ((1 - r / abs(a)) ** -abs(p) - 1))
 
 

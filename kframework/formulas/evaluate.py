@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from copy import copy
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -39,9 +39,9 @@ class Sampler:
         if t is not self._current.get(TIME):
             self._current = {TIME: t}
 
-    def only(self, steady: Iterable[Node]) -> Sampler:
+    def only(self, steady: Iterable[Node]) -> Self:
         """One that holds nothing but these subtrees' values: for trees made of them and of t."""
-        other = Sampler.__new__(Sampler)
+        other = copy(self)
         with np.errstate(all="ignore"):
             other._begin(self.dimension, self.shape, {node: self.value(node) for node in steady})
         return other
@@ -75,6 +75,12 @@ class RowSampler(Sampler):
     def __init__(self, distinct: Sequence[Sampler], which: Sequence[Array]) -> None:
         self._begin(len(which), (len(which[0]), distinct[0].shape[1]), {})
         self._axes = dict(zip(AXES, zip(distinct, which, strict=True), strict=False))
+
+    def only(self, steady: Iterable[Node]) -> Self:
+        other = super().only(steady)
+        # Copies, which share what is steady, but move through time on their own.
+        other._axes = {axis: (copy(sample), rows) for axis, (sample, rows) in self._axes.items()}
+        return other
 
     def _compute(self, node: Node) -> Any:
         axes = node.variables - {"t"}

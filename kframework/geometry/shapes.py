@@ -49,9 +49,9 @@ class Shape(ABC):
 
     def cheaper_rules(self, least: int, ample: int) -> dict[int, Rule]:
         """By rising degree from `least`: those worth trying in place of the `ample` one, since
-        they have fewer points than it and than any between."""
+        they have fewer points than it and than any of a higher degree."""
         found, points = dict[int, Rule](), len(self.rule(ample).weights)
-        for degree in range(ample - 1, least - 1, -1):
+        for degree in range(ample + 1, least - 1, -1):
             if len((using := self._leanest(degree)).weights) < points:
                 found, points = {degree: using} | found, len(using.weights)
         return found
