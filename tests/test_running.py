@@ -365,3 +365,21 @@ def test_a_progress_bar_appears_on_a_terminal():
         process.kill()
         process.wait()
         os.close(ours)
+
+
+def test_forked_workers_give_the_serial_rows_and_are_replaced_if_they_die(tmp_path):
+    """Only the command line forks, and only in a process of its own."""
+    (tmp_path / "dies.py").write_text(
+        "import os\nfrom kframework import Integrator, hookimpl\n"
+        "class Dies(Integrator):\n    name = 'dies'\n"
+        "    def step(self, system, history, t, dt):\n        os._exit(3)\n"
+        "@hookimpl\ndef kframework_integrators():\n    return [Dies]\n"
+    )
+    serial = kframework.run(write(tmp_path / "s.toml"), jobs=1).frame
+    study = write(tmp_path / "s.toml", integrator='["dies", "implicit-euler", "crank-nicolson"]')
+    options = "--plugin", "dies.py", "--jobs", "2", "--no-report", "--out", "out"
+    done = subprocess.run([*KFRAMEWORK, "run", study, *options], cwd=tmp_path, capture_output=True)
+    frame = kframework.load(tmp_path / "out").frame
+    assert (done.returncode, done.stderr) == (1, b"")
+    assert frame["message"][:2].str.contains("worker process died").all()
+    assert list(frame["h1_error"][2:]) == list(serial["h1_error"])

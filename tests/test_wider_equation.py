@@ -12,6 +12,7 @@ from whole import ELEMENTS, SIDES, whole
 
 import kframework
 from kframework import Integrator
+from kframework.analysis.error_parts import space_ceiling
 from kframework.plugin.registry import Registry
 
 WEIGHTED = {"name": "integral", "weight": "x - 2*y"}
@@ -255,6 +256,12 @@ def test_only_what_holds_is_shown(keys, bounds, lyapunov, equilibria):
     assert len(results.equilibria) == equilibria
     for found in results.equilibria.to_dict("records"):
         assert [found["energy"], found["l2_norm"]] == approx([row["energy"], row["l2_norm"]], 1e-5)
+
+
+@pytest.mark.parametrize("keys", [{}, {"reaction": "u"}, {"neumann": "all"}], ids=str)
+def test_the_h1_error_bounds_the_space_error_only_where_it_can(keys):
+    (row,) = run(exact="t*x*(1 - x)*y*(1 - y)", n=4, **keys)._select({}).ok.to_dict("records")
+    assert np.isnan(space_ceiling(row)) == bool(keys)
 
 
 def test_the_lyapunov_energy_has_all_its_terms():

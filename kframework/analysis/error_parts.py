@@ -61,7 +61,7 @@ def space_ceiling(row: Row) -> float:
     While the solution decays, the error in its decay rate adds as much again for each e-fold.
     There is none (nan) where a reaction may amplify it, or where it may be a constant.
     """
-    if row.get(REACTS) or not row["lambda_1"]:
+    if row[REACTS] or not row["lambda_1"]:
         return nan
     e_folds = row["decay_rate"] * row[END_TIME]
     return float(row["h"] * row["h1_error"] * (e_folds if e_folds > 1 else 1))

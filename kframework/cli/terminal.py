@@ -30,7 +30,9 @@ def show_plan(plan: Plan) -> None:
     for cell in plan.cells:
         spec, columns = cell.spec, cell.columns
         n, space = previews[spec.mesh.digest].small_space(spec)
-        dofs = str(space.size) if space and n == spec.n else f"~{float(f'{spec.unknowns:.2g}'):.0f}"
+        dofs = f"~{float(f'{spec.unknowns:.2g}'):.0f}"
+        if space and n == spec.n:
+            dofs = str((~space.functions.fixed).sum())
         sizes = (
             spec.n,
             f"{columns['h']:.4g}",

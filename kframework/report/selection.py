@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME
+from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, REACTS
 from ..common.errors import InputError, suggest
 from ..stepping.system import APPLIED
 from ..storage.data import Data
@@ -150,6 +150,7 @@ def _with_own_columns(data: Data) -> pd.DataFrame:
             END_TIME: ends.astype(float).fillna(frame["dt"] * frame["steps"]),
             COMPARED_AT: frame[own_column("compared_at", parameters)],
             ADAPTIVE: frame[own_column("tolerance", parameters)].notna(),
+            REACTS: frame["problem"].isin(data.provenance.get("with_reaction", [])),
             UNCOUNTED: (frame["solves"] < frame["steps"]) | (frame.get(applied, 0) > 0),
         },
     )

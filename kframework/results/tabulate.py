@@ -169,6 +169,7 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
         "engine": plan.cells[0].engine,
         "parameters": plan.parameters,
         "notices": plan.notices,
+        "with_reaction": sorted({c.columns["problem"] for c in plan.cells if c.problem.reaction}),
         "reused_cells": reused,
         "versions": {
             "kframework": __version__,

@@ -35,7 +35,7 @@ def text_of(value: Any) -> str:
 def problem_label(table: ProblemTable) -> str:
     if table.name is not None or table.exact is not None:
         return table.name if table.name is not None else text_of(table.exact)
-    data = {symbol: text_of(getattr(table, key) or 0) for key, symbol in DATA.items()}
+    data = {DATA[key]: text_of(value) for key, value in table if key in DATA and value is not None}
     given = [f"{symbol} = {text}" for symbol, text in data.items() if symbol == "u0" or text != "0"]
     return ", ".join(given) if len(given) > 1 else text_of(table.initial)
 
