@@ -16,6 +16,7 @@ import psutil
 
 # By scheme, coefficient and n: the L² and H¹ errors, or without an exact solution ‖U‖ and ‖∇U‖².
 Values = dict[tuple[str, str, int], tuple[float, float]]
+LONG = 10  # seconds
 
 
 class Cost(NamedTuple):
@@ -71,5 +72,7 @@ def kframework(
 
 
 def median(run: Callable[[], tuple[Cost, Values]]) -> tuple[Cost, Values]:
-    """Of three."""
-    return sorted((run() for _ in range(3)), key=lambda result: result[0].seconds)[1]
+    """Of three; but a long run evens out the noise by itself."""
+    if (first := run())[0].seconds > LONG:
+        return first
+    return sorted([first, run(), run()], key=lambda result: result[0].seconds)[1]
