@@ -23,6 +23,7 @@ from kframework.engines.modal import basis
 from kframework.plugin import identity
 from kframework.running import finished_cells, runner
 from kframework.running.cell_queue import CellQueue
+from kframework.storage.folder import Folder
 from kframework_plugins.integrators import Bdf2
 from kframework_plugins.meshes import UnitSquare
 
@@ -346,9 +347,11 @@ def test_a_function_is_reused_only_with_the_same_values():
     assert [reused(1), reused(1), reused(2)] == [0, 1, 0]
 
 
-def test_a_progress_bar_appears_on_a_terminal():
+@pytest.mark.parametrize("options", [["--jobs", "1"], []])
+def test_a_progress_bar_moves_within_a_cell_and_a_killed_run_frees_its_folder(options):
     ours, theirs = pty.openpty()
-    command = [*KFRAMEWORK, "run", write("s.toml", n=4, dt=1e-7), "--jobs", "1"]
+    study = write("s.toml", n=4, dt=1e-6, integrator='"implicit-euler"')
+    command = [*KFRAMEWORK, "run", study, "--out", "out", *options]
     process = subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"})
     os.close(theirs)
     os.set_blocking(ours, False)
@@ -357,7 +360,7 @@ def test_a_progress_bar_appears_on_a_terminal():
     def seen():
         with suppress(BlockingIOError):
             shown.extend(os.read(ours, 4096))
-        return b"0 of 2 cells" in shown
+        return b"0 of 1 cells" in shown and "╸".encode() in shown  # the tip of the bar
 
     try:
         wait_until(seen)
@@ -365,6 +368,24 @@ def test_a_progress_bar_appears_on_a_terminal():
         process.kill()
         process.wait()
         os.close(ours)
+    with Folder("out"):
+        pass
+
+
+def test_a_users_scheme_runs_in_the_commands_own_process_and_keeps_its_log_in_a_fork():
+    Path("logs.py").write_text(
+        "import logging, os\nfrom kframework import Integrator, hookimpl\n"
+        "logging.basicConfig(filename='log', filemode='w', format='%(message)s')\n"
+        "class Logs(Integrator):\n    name = 'logs'\n"
+        "    def step(self, system, history, t, dt):\n"
+        "        logging.warning(os.getpid())\n        return history[-1]\n"
+        "@hookimpl\ndef kframework_integrators():\n    return [Logs]\n"
+    )
+    command = [*KFRAMEWORK, "run", write("s.toml", integrator='"logs"'), "--plugin", "logs.py"]
+    for options, here in (([], True), (["--jobs", "2"], False)):
+        process = subprocess.Popen([*command, "--no-report", *options])
+        assert process.wait() == 0
+        assert {int(pid) == process.pid for pid in Path("log").read_text().split()} == {here}
 
 
 def test_forked_workers_give_the_serial_rows_and_are_replaced_if_they_die(tmp_path):

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -60,6 +62,17 @@ def _saving(folder: Path, advice: str) -> Iterator[None]:
         raise typer.Exit(1) from None
 
 
+def _import_writers(report: bool) -> None:
+    """Pandas and Matplotlib take a second, which can pass while cells are computed."""
+    with _uncollected():
+        for name in (
+            "..results.tabulate",
+            ".terminal",
+            *["..report.page", "..report.plots"] * report,
+        ):
+            import_module(name, __package__)
+
+
 def _version(wanted: bool) -> None:
     if wanted:
         print(f"kframework {__version__}")
@@ -101,18 +114,22 @@ def run(
     with _uncollected():
         from ..running.runner import Execution, execute, prepare
         from ..storage.folder import REPORT, Folder
-        from . import terminal
 
-    execution = Execution(jobs, scheduler, None, timeout, may_fork=True)
+    ahead = partial(_import_writers, report=not no_report)
+    execution = Execution(jobs, scheduler, None, timeout, may_fork=True, meanwhile=ahead)
     plan = prepare(study, plugin or (), engine, solutions, local=not scheduler)
     if dry_run:
-        terminal.show_plan(plan)
+        from .terminal import show_plan
+
+        show_plan(plan)
         return
     out = out or Path("results", Path(study).stem)
     with Folder(out, report=not no_report) as folder:
         with _saving(out, "Finished cells are kept: add --resume to go on."):
             results = execute(plan, execution, folder, resume)
-        terminal.show_results(results)
+        from .terminal import show_results
+
+        show_results(results)
         if not no_report:
             advice = f"The results are saved: kframework report {out} writes the report."
             with _saving(out, advice), _uncollected():

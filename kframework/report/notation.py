@@ -14,12 +14,12 @@ from ..formulas.parser import parse, read
 from ..formulas.pasted import plain_name
 from ..formulas.scalar import scalar_function
 from ..formulas.tree import AXES
+from ..plugin.registry import DISTRIBUTION
 from .selection import Selection, weight_of
 from .typeset.atoms import Math, Prose, Symbol, joined, symbols
 from .typeset.layout import lay_out, number, parameter_symbols
 
 OUR_LETTERS = "afgnuNU"  # a parameter of such a name is set upright, to tell it from ours
-DISTRIBUTION = "kirchhoff-framework"
 FAMILIES = {  # the built-in coefficients
     "kirchhoff": "1 + s",
     "constant": "{value}",

@@ -79,7 +79,12 @@ class _Resident:
         self._thread.shutdown()
 
 
-def work(version: str, data: bytes, settings: RunSettings) -> Outcome:
+def work(
+    version: str,
+    data: bytes,
+    settings: RunSettings,
+    progress: Callable[[float], None] | None = None,
+) -> Outcome:
     if version != __version__:
         return Outcome.failure(f"the worker has kframework {__version__}, and the client {version}")
     if task := DaskTask.current():
@@ -96,15 +101,15 @@ def work(version: str, data: bytes, settings: RunSettings) -> Outcome:
     def unwanted() -> bool:
         return settings.run in _ended or (task is not None and task.cancelled())
 
-    def stop_if_unwanted(_: float) -> None:
+    def tick(done: float) -> None:
         if unwanted():
             raise _Unwanted
+        if progress:
+            progress(done)
 
     def compute_cell() -> Outcome:
         with threadpool_limits(1), suppress(_Unwanted):
-            return compute(
-                pickle.loads(data), resident.workspace, settings.timeout, stop_if_unwanted
-            )
+            return compute(pickle.loads(data), resident.workspace, settings.timeout, tick)
         return Outcome.failure("cancelled")
 
     resident.workspace.free_bytes = free_bytes

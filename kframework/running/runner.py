@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from threading import current_thread, main_thread
+from typing import TYPE_CHECKING
 from uuid import uuid4
 
 from threadpoolctl import threadpool_limits
@@ -17,9 +18,7 @@ from threadpoolctl import threadpool_limits
 from ..common import machine
 from ..common.cache import collect_garbage
 from ..common.errors import InputError
-from ..plugin.registry import Registry
-from ..results.results import Results
-from ..results.tabulate import assemble
+from ..plugin.registry import DISTRIBUTION, Registry
 from ..simulation.compute import compute
 from ..simulation.outcome import Outcome
 from ..simulation.workspace import Workspace
@@ -35,6 +34,9 @@ from .progress import Progress
 from .remote import RunSettings
 from .workers import ExecutorWorker, ProcessWorker, dispatch, only
 
+if TYPE_CHECKING:
+    from ..results.results import Results
+
 log = logging.getLogger("kframework")
 PathLike = str | Path
 
@@ -48,6 +50,7 @@ class Execution:
     executor: Executor | None
     timeout: float | None
     may_fork: bool = False  # whether the process is ours
+    meanwhile: Callable[[], None] = lambda: None  # what it does once, while workers compute
 
     def __post_init__(self) -> None:
         if sum(value is not None for value in (self.jobs, self.scheduler, self.executor)) > 1:
@@ -126,6 +129,8 @@ def execute(plan: Plan, execution: Execution, folder: Folder | None, resume: boo
             if store:
                 store.save(cell, outcome)
             progress.advance()
+    from ..results.tabulate import assemble  # pandas is slow to import, and workers need none
+
     results = assemble(plan, [outcomes[cell.key] for cell in plan.cells], reused)
     if folder and store:
         results._publish(folder)
@@ -151,13 +156,14 @@ def _outcomes(
         else:
             forks = execution.may_fork and can_fork()
             jobs = min(execution.jobs or _default_jobs(queue, forks), len(queue))
-            if jobs == 1 and (execution.jobs or 1) == 1 and not execution.timeout:
+            aside = forks and not execution.jobs and _may_go_aside(queue)
+            if jobs == 1 and (execution.jobs or 1) == 1 and not (execution.timeout or aside):
                 yield from _in_this_thread(queue, progress)
                 return
             worker = ForkedWorker if forks else ProcessWorker
             recruit = only([worker(settings._replace(neighbours=jobs)) for _ in range(jobs)])
         pinned = execution.executor is None
-        yield from dispatch(queue, recruit, pinned, lambda: progress.within(0))
+        yield from dispatch(queue, recruit, pinned, progress.within, execution.meanwhile)
 
 
 def _in_this_thread(queue: CellQueue, progress: Progress) -> Iterator[tuple[Cell, Outcome]]:
@@ -175,3 +181,10 @@ def _default_jobs(queue: CellQueue, forks: bool) -> int:
     """Objects made in code stay in this process unless asked: they may not survive the trip."""
     choices = (choice for cell in queue.in_order() for choice in cell.plugins.values())
     return 1 if any(c.origin == "Python object" for c in choices) else queue.paying_workers(forks)
+
+
+def _may_go_aside(queue: CellQueue) -> bool:
+    """To a single worker, which frees this process. A user's code stays where debuggers see it."""
+    choices = (choice for cell in queue.in_order() for choice in cell.plugins.values())
+    origins = {choice.origin.partition(" ")[0] for choice in choices}
+    return machine.cores() > 1 and origins <= {DISTRIBUTION, "formula", ""}

@@ -43,6 +43,10 @@ class Worker(ABC):
         """Cells that need more are left to other workers."""
         return inf
 
+    def part_done(self) -> float:
+        """Of its current cell, as far as is known."""
+        return 0.0
+
     @abstractmethod
     def compute(self, cell: Cell, parcel: bytes) -> Outcome: ...
 
@@ -135,11 +139,13 @@ def dispatch(
     queue: CellQueue,
     recruit: Callable[[], Sequence[Worker]],
     pinned: bool,
-    idle: Callable[[], None],
+    progress: Callable[[float], None],
+    meanwhile: Callable[[], None],
 ) -> Iterator[tuple[Cell, Outcome]]:
     """Each cell as it ends. Unless workers are `pinned` to processes, all follow one order.
 
     `recruit` is asked for new workers all along, and raises `WorkerGone` once none will come.
+    `meanwhile` is called once, when the first are at work.
     """
     feeders = _Feeders(queue, pinned)
     waiting, next_look, reason = len(queue), 0.0, ""
@@ -152,7 +158,9 @@ def dispatch(
                     if not feeders.running:
                         reason = str(none_left) or feeders.last_reason
                         break
-                idle()
+                if not next_look:
+                    meanwhile()
+                progress(sum(worker.part_done() for worker in feeders.running))
                 next_look = time.monotonic() + POLL
             if finished := feeders.next_finished():
                 waiting -= 1

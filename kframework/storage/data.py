@@ -1,12 +1,15 @@
 """All that a run leaves."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..common.arrays import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The version of a folder's layout. It rises whenever the last release would misread a new folder.
 # Version 2 has further axes, such as the functional, whose cells a reader of version 1 would mix.
