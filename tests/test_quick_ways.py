@@ -16,6 +16,7 @@ from kframework.discrete import samples
 from kframework.discrete.discretization import Discretization, Quadrature
 from kframework.discrete.error_norms import ErrorNorms
 from kframework.discrete.error_rule import ErrorRule, Remainders
+from kframework.discrete.linear_powers import LinearPowers
 from kframework.discrete.load_rule import LoadRule
 from kframework.discrete.reaction import Reaction
 from kframework.discrete.unknowns import Unknowns
@@ -30,7 +31,7 @@ from kframework.formulas.regrouping import regrouped
 from kframework.geometry.lattice import locate_on_lattice
 from kframework.geometry.quadrature import TETRAHEDRAL, tetrahedral
 from kframework_plugins.meshes import Box, Disk, LShape, UnitCube, UnitInterval, UnitSquare
-from kframework_plugins.spaces import P1, P2, ScikitFem
+from kframework_plugins.spaces import P1, P2, CrouzeixRaviart, ScikitFem
 
 WAVE = "x*(1-x)*y*(1-y)*z*(1-z)*sin((x+y+z)*t)"
 
@@ -201,6 +202,30 @@ def test_the_assembled_derivative_of_a_reaction(g, has_values):
     derivative, free = reaction.derivative(u, 0, unknowns), unknowns.free
     assert derivative.apply(v[free]) == approx(change[free], abs=1e-10)
     assert derivative.matrix() @ v[free] == approx(change[free], abs=1e-10)
+
+
+@pytest.mark.parametrize("g", ["40*u*(1 - u^2)", "u*(1 - u)*(u - t)^3 + cos(t)", "t*u", "u^0 + t"])
+@pytest.mark.parametrize("mesh", [UnitInterval(), Disk(), UnitCube()])
+@pytest.mark.parametrize("has_values", [False, True])
+def test_powers_in_closed_form_are_those_by_quadrature(g, mesh, has_values):
+    quick, plain = (
+        Reaction(Discretization(mesh.build(3), P1(), rules, Boundary((), has_values)), tree(g))
+        for rules in (Quadrature(), Quadrature(reaction=7))
+    )
+    u = np.random.default_rng(0).standard_normal(quick._space.size)
+    assert quick._in_closed_form(u, 0.3) == approx(plain.vector(u, 0.3), rel=1e-12)
+    assert quick.potential(u, 0.3) == approx(plain.potential(u, 0.3), rel=1e-12)
+
+
+def test_a_reaction_far_from_zero_is_not_multiplied_out():
+    space = Discretization(UnitSquare().build(3), P1(), Quadrature(), Boundary((), True))
+    u = np.random.default_rng(0).standard_normal(space.size)
+    shifted = Reaction(space, tree("(u - 3000)^5")).vector(u + 3000, 0)
+    assert shifted == approx(Reaction(space, tree("u^5")).vector(u, 0), rel=1e-9)
+
+
+def test_other_linear_elements_have_no_closed_form():
+    assert LinearPowers.of(Discretization(Disk().build(2), CrouzeixRaviart(), Quadrature())) is None
 
 
 def test_a_plain_study_does_without_slow_imports():

@@ -1,12 +1,12 @@
 """The reaction G(U, t) = ∫ g(U, x, t) v, its derivative and its potential, by quadrature.
 
-A polynomial g is integrated exactly. Any other gets the load's rule, refined where its parts in x
-need that, and `quadrature_error` compares it with a finer one.
+A polynomial g is integrated exactly, on linear elements in closed form. Any other gets the load's
+rule, refined where its parts in x need that, and `quadrature_error` compares it with a finer one.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,10 +18,17 @@ from ..common.errors import NOT_FINITE, CellFailure
 from ..equation.profiles import Profiles
 from ..formulas.calculus import derivative
 from ..formulas.evaluate import Sampler
-from ..formulas.substitution import parts_without, polynomial_degree, with_solution
+from ..formulas.scalar import scalar_function
+from ..formulas.substitution import (
+    parts_without,
+    polynomial_coefficients,
+    polynomial_degree,
+    with_solution,
+)
 from ..formulas.tree import AXES, Node
 from .adaptive_quadrature import CompositeRule
 from .discretization import Discretization
+from .linear_powers import LinearPowers
 from .load_rule import LoadRule
 from .patches import AffinePatch, Patch, PiecePatch
 from .samples import with_samplers
@@ -29,6 +36,8 @@ from .unknowns import Unknowns
 from .weighted_mass import WeightedMass
 
 FINER = 6  # degrees more, in the rule that checks the default one
+MOST_EXPANDED = 5  # the degree of a polynomial whose expansion costs it less than three digits
+NEAR_ZERO = 0.1  # of the range of U
 ALONG_U = 10  # Gauss points for ∫₀ᵁ g
 DIFFERENCE = 1e-3  # of u's size: with a formula of order four, twelve digits are left
 
@@ -70,7 +79,27 @@ class Reaction:
         affine = [patch for patch, _ in self._sampled if isinstance(patch, AffinePatch)]
         return WeightedMass(affine, self._space.size) if affine else None
 
+    @cached_property
+    def _expanded(self) -> tuple[LinearPowers, list[Callable[[float], float]]] | None:
+        """Where g is a polynomial in u alone: its integrals, and its coefficients in time."""
+        space, g = self._space, self._g
+        plain = g.variables.isdisjoint(AXES) and polynomial_degree(g, {"u": 1}) <= MOST_EXPANDED
+        if not (plain and space.reaction_rule is None and (powers := LinearPowers.of(space))):
+            return None
+        return powers, [scalar_function(tree) for tree in polynomial_coefficients(g)]
+
+    def _in_closed_form(self, state: Array, t: float, averaged: bool = False) -> Array | None:
+        """G, or if `averaged` ∫₀¹ G(θU) dθ."""
+        # Powers of u would cancel where U stays far from zero, as in (u − 300)³.
+        if not (self._expanded and _comes_near_zero(state)):
+            return None
+        powers, coefficients = self._expanded
+        p = [of(t) / (k + 1 if averaged else 1) for k, of in enumerate(coefficients)]
+        return vector if np.isfinite(vector := powers.moments(p, state)).all() else None
+
     def vector(self, state: Array, t: float) -> Array:
+        if (vector := self._in_closed_form(state, t)) is not None:
+            return vector
         return self._vector(state, t, self._sampled)
 
     def _vector(self, state: Array, t: float, sampled: Iterable[tuple[Patch, Sampler]]) -> Array:
@@ -126,6 +155,8 @@ class Reaction:
 
     def potential(self, state: Array, t: float, finer: bool = False) -> float:
         """∫ P(U) with P(u) = ∫₀ᵘ g, which is ∫₀¹ G(θU)·U dθ. It is nan where g is undefined."""
+        if (averaged := self._in_closed_form(state, t, averaged=True)) is not None:
+            return float(averaged @ state)
         if (degree := polynomial_degree(self._g, {"u": 1})) < 2 * ALONG_U:
             points, weights = leggauss(int(degree) // 2 + 1)
             thetas, weights = (1 + points) / 2, weights / 2
@@ -139,6 +170,11 @@ class Reaction:
             mean = sum(w * with_solution(self._g, sample, t, theta * u) for theta, w in pairs)
             total += float(patch.integrals(u * mean).sum())
         return total
+
+
+def _comes_near_zero(state: Array) -> bool:
+    low, high = state.min(), state.max()
+    return bool(max(low, -high) <= NEAR_ZERO * (high - low))
 
 
 class Derivative:

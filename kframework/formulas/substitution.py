@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping
 from copy import copy
-from functools import lru_cache
+from functools import lru_cache, reduce
+from itertools import zip_longest
 from math import inf
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import blaming
 from .evaluate import Sampler
-from .tree import OPERATIONS, Node, _node, add, apply, multiply, power, variable
+from .tree import ONE, OPERATIONS, ZERO, Node, _node, add, apply, multiply, power, variable
 
 SOLUTION = variable("u")
 _BUILDERS: dict[str, Any] = {"+": add, "*": multiply, "^": power}
@@ -93,3 +94,24 @@ def polynomial_degree(tree: Node, degrees: Mapping[str, int]) -> float:
         whole = exponent.value > 0 and exponent.value.is_integer()
         return exponent.value * polynomial_degree(tree.args[0], degrees) if whole else inf
     return inf
+
+
+def polynomial_coefficients(tree: Node) -> list[Node]:
+    """Those of 1, u, u², …, for a tree whose `polynomial_degree` in u is finite."""
+    if "u" not in tree.variables:
+        return [tree]
+    if tree is SOLUTION:
+        return [ZERO, ONE]
+    if tree.op == "^":
+        return reduce(_product, [polynomial_coefficients(tree.args[0])] * int(tree.args[1].value))
+    parts = map(polynomial_coefficients, tree.args)
+    if tree.op == "*":
+        return reduce(_product, parts)
+    return [add(*terms) for terms in zip_longest(*parts, fillvalue=ZERO)]
+
+
+def _product(p: list[Node], q: list[Node]) -> list[Node]:
+    return [
+        add(*(multiply(a, q[k - i]) for i, a in enumerate(p) if 0 <= k - i < len(q)))
+        for k in range(len(p) + len(q) - 1)
+    ]

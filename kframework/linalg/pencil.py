@@ -20,7 +20,7 @@ from .solvers import ConjugateGradients, Factorization, Solver, conjugate_gradie
 
 DENSE = 60  # up to this size eigenvalues come from dense matrices
 LARGEST_FACTORED_3D = 4000  # unknowns; beyond, fill-in makes multigrid the faster
-SINES_PAY = {1: inf, 2: 30_000, 3: 2000}  # unknowns, by dimension
+SINES_PAY = {1: inf, 2: 10_000, 3: 2000}  # unknowns, by dimension
 ABOVE_LOWEST = 5  # 1/σ over λ₁: smooth data lie in the first few modes
 ALL_STIFFNESS = 1e6  # times σ: M + cK then preconditions K to five digits
 SHARP = 0.1  # a proven floor of M above this is worth using
