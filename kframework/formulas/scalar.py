@@ -7,6 +7,7 @@ names for values, the signs + and *, and calls of functions that are passed in a
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ def function(value):
 """
 
 
+@lru_cache(maxsize=256)  # compiling takes as long as twenty steps
 def scalar_function(tree: Node) -> Callable[[float], float]:
     """It gives inf or nan where `math` raises."""
     names: dict[Node, str] = {}

@@ -62,6 +62,13 @@ class TrustingSystem(DiagonalSystem):
     _measured: Array | None = None
     _energy = 0.0
 
+    @cached_property
+    def _zeros(self) -> Array:
+        return np.zeros(len(self.initial))
+
+    def reaction(self, u: Array, t: float) -> Array:
+        return self._zeros  # it has none
+
     def energy(self, u: Array) -> float:
         if u is not self._measured:
             self._measured, self._energy = u, float((self._weights * u).dot(u))
