@@ -138,3 +138,7 @@ def test_equilibria_that_are_many_or_close():
     # s/(1 + s)² peaks at 1/4, and takes the value 1/4 − ε at 1 ± 4√ε.
     pair = equilibria(lambda s: 1 / (1 + s), 0.25 - 1e-12, abs)
     assert [root["energy"] - 1 for root in pair] == approx([-4e-6, 4e-6], rel=1e-3)
+
+
+def test_a_state_at_rest_has_no_decay_rate_made_of_rounding():
+    assert cell(initial="0", forcing="1", end_time=20, dt=0.5)["decay_rate"] == 0

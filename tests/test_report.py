@@ -2,14 +2,16 @@ import re
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from playwright.sync_api import sync_playwright
 from support import BASIC, SINES, contents, run, shell, write
 
 import kframework
 from kframework import InputError
-from kframework.report import selection, verdict
+from kframework.report import page, selection, verdict
 from kframework.running import runner
 from kframework_plugins.integrators import Bdf2, Sdirk2
 
@@ -187,3 +189,13 @@ def test_the_terminal_shows_text_as_typed_and_whole_numbers(cli):
     assert all(text in done.out for text in ("[bold]x[/red]", "1 + [s]", "sqrt[1 + s]"))
     assert not re.search("[\x1b…]", done.out)
     assert done.err == ""
+
+
+def test_the_lyapunov_energy_is_drawn_only_where_it_cannot_rise():
+    loads = {"steady": "1", "varying": "t"}
+    problems = [{"name": k, "initial": "0", "forcing": f, "end_time": 1} for k, f in loads.items()]
+    wanted = page._figures(run(problem=problems, reference="none")._select({}))
+    figure = next(each for each in wanted if each.file == "history-lyapunov").draw()
+    (panel,) = figure.axes
+    assert "steady" in " ".join(text.get_text() for text in figure.findobj(Text))
+    assert (np.diff(panel.lines[0].get_ydata()) < 1e-14).all()

@@ -12,6 +12,8 @@ from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
 from ..plugin.guarded import is_infinite_at_rest, lenient
 
+AT_REST = 1e-12  # a relative change of ‖U‖ that is only rounding
+
 
 class Behaviour(NamedTuple):
     history: dict[str, Array]  # further columns over the recorded times
@@ -64,6 +66,8 @@ def decay_rate(times: Array, norms: Array) -> float:
     if late.sum() < 2:
         return nan
     t, logs = times[late] - times[late].mean(), np.log(norms[late])
+    if np.ptp(logs) < AT_REST:
+        return 0.0
     return float(-t @ (logs - logs.mean()) / (t @ t))
 
 

@@ -6,6 +6,7 @@ import json
 import re
 from base64 import b64encode
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -83,9 +84,10 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
         yield history("history-s", f"The argument of a, s = {formulas}.", "s")
     caption = f"The L² error. {references.sentence(selection.ok, final=False)}"
     yield history("history-l2-error", caption, "l2_error")
-    if len(selection.data.equilibria) or _reaction_has_lyapunov(selection):
+    if len((steady := _with_steady_histories(selection)).data.history):
         caption = "The Lyapunov energy, which for the equation never rises under constant data."
-        yield history("history-lyapunov", caption, "lyapunov")
+        draw = partial(plots.history, steady, "lyapunov", False)
+        yield Wanted("Histories", "history-lyapunov", caption, draw)
     yield history("history-l2-norm", "The L² norm.", "l2_norm", bounds=True)
     if selection.is_adaptive or (selection.ok[selection.time_grid] != "uniform").any():
         yield history("history-step-size", "The step that led to each recorded time.", "step_size")
@@ -95,12 +97,14 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
     yield Wanted("Solution", "solution", caption, partial(plots.solution, selection))
 
 
-def _reaction_has_lyapunov(selection: Selection) -> bool:
-    """With a reaction, it is recorded only where the data are constant in time."""
-    history, notation = selection.data.history, Notation(selection)
-    recorded = selection.ok["cell"].isin(history["cell"][history["lyapunov"].notna()])
-    problems = groups(selection.ok[recorded], ["problem"])
-    return any(equation.has_reaction(notation, cells.iloc[0]) for cells in problems)
+def _with_steady_histories(selection: Selection) -> Selection:
+    """Those of problems with equilibria, or with a reaction: that has no energy unless steady."""
+    data, notation = selection.data, Notation(selection)
+    firsts = (cells.iloc[0] for cells in groups(selection.ok, ["problem"]))
+    reacting = [cell["problem"] for cell in firsts if equation.has_reaction(notation, cell)]
+    steady = selection.ok["problem"].isin([*data.equilibria["problem"], *reacting])
+    history = data.history[data.history["cell"].isin(selection.ok["cell"][steady])]
+    return Selection(replace(data, history=history), selection.where)
 
 
 def publish_report(selection: Selection, folder: Folder) -> None:

@@ -23,6 +23,7 @@ WIDEST_TEXT = 14.0  # of the columns of text that say which row it is, together
 WIDEST_HEADING = 13.0
 TIGHT_HEADING, TIGHT_GROUP_HEADING = 5.7, 8.0  # within an error, and an error with its rate
 MARK = 0.9  # two raised letters
+AROUND_FRACTION = 0.2  # above and below its row, which would touch the next
 FAILED = "failed"
 # In lines.
 RULES = 1.5  # of a band, with the space around them
@@ -207,4 +208,9 @@ def _band_height(band: Band) -> float:
         height += 0.5 + max(map(count_lines, grid.groups, widths.groups))
     for row in grid.rows:
         height += lines(row.stubs, [e.values if e and not e.failed else [] for e in row.entries])
+        height += 2 * AROUND_FRACTION * is_tall(row)
     return height
+
+
+def is_tall(row: Row) -> bool:
+    return any(r"\frac" in text for text in row.stubs)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from string import ascii_lowercase
 
 from .entries import Entries
-from .fitting import FAILED, LEAST_GAP, Band, Page
+from .fitting import AROUND_FRACTION, FAILED, LEAST_GAP, Band, Page, is_tall
 from .measure import width
 
 FLOATS = 8  # LaTeX holds only so many tables back, so `document` then lets them out
@@ -56,7 +56,8 @@ def _tabular(band: Band, is_small: bool, marks: dict[str, str]) -> list[str]:
         entries = [_boxed(text, room) for text, room in zip(row.stubs, widths.stubs, strict=True)]
         for cell, group in zip(row.entries, widths.columns, strict=True):
             entries += _entries(cell, group, marks)
-        lines.append(_row(entries))
+        room = [f"\\addlinespace[{AROUND_FRACTION}em]"] * is_tall(row)
+        lines += [*room, _row(entries), *room]
     return [*lines, r"\bottomrule", f"\\end{{tabular{'*' * is_small}}}"]
 
 
