@@ -163,6 +163,24 @@ def test_a_solution_dies_out_and_stays_zero(coefficient):
     assert "died out" in results.frame["message"][0]
 
 
+def test_what_is_left_of_an_extinct_solution_has_no_decay_rate():
+    keys = {"mesh": "unit-interval", "initial": "sin(pi*x)", "functional": "l2", "end_time": 0.3}
+    row = cell(**keys, coefficient="s^(-1/3)", integrator="linearized-bdf2", dt=0.01)
+    assert row["l2_norm"] > 0
+    assert "died out" in row["message"]
+    assert np.isnan(row["decay_rate"])
+
+
+@pytest.mark.parametrize("forcing", ["0", "x - x^2"])
+@pytest.mark.parametrize("gamma", [-1 / 3, -0.9, -1, -2])
+def test_the_lyapunov_energy_where_a_is_infinite_at_rest(gamma, forcing):
+    """U⁰ is a hat with s = 4, and ∫₀ˢ a diverges for γ ≤ −1."""
+    keys = {"mesh": "unit-interval", "n": 2, "initial": "sin(pi*x)", "forcing": forcing}
+    found = run(**keys, coefficient=f"s^({gamma})", end_time=0.01).history["lyapunov"][0]
+    expected = 4 ** (1 + gamma) / (1 + gamma) / 2 if gamma > -1 else np.nan
+    assert found == approx(expected - (forcing != "0") * 5 / 48, rel=1e-8, nan_ok=True)
+
+
 def test_a_coefficient_may_vanish_where_s_changes_sign():
     keys = {"initial": "sin(pi*x)*sin(pi*y)", "forcing": "-9", "coefficient": "s**2", "n": 4}
     keys |= {"functional": {"name": "integral", "weight": "1"}, "end_time": 0.2}
@@ -256,6 +274,13 @@ def test_only_what_holds_is_shown(keys, bounds, lyapunov, equilibria):
     assert len(results.equilibria) == equilibria
     for found in results.equilibria.to_dict("records"):
         assert [found["energy"], found["l2_norm"]] == approx([row["energy"], row["l2_norm"]], 1e-5)
+
+
+@pytest.mark.parametrize(("exact", "steady"), [("x*y", True), ("t*x*y", False)])
+def test_a_derived_flux_is_steady_only_if_the_solution_is(exact, steady):
+    results = run(exact=exact, neumann=["x = 1", "y = 1"], space="q1", n=2)
+    assert results.history["lyapunov"].notna().any() == steady
+    assert list(results.equilibria["energy"]) == [approx(2 / 3)] * steady
 
 
 @pytest.mark.parametrize("keys", [{}, {"reaction": "u"}, {"neumann": "all"}], ids=str)

@@ -11,14 +11,12 @@ from ..discrete.adaptive_quadrature import quadrature_warning
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
 from ..equation.boundary import unresolved_change
-from ..plugin.guarded import is_infinite_at_rest
 from ..stepping.energy_watch import EnergyWatch
 from ..stepping.step_control import AdaptiveSteps
-from .long_time import Behaviour
+from .long_time import Behaviour, extinction_time
 
 UNSTABLE = 4  # times the energy that the equation allows: beyond any stable scheme's overshoot
 UNRESOLVED, STEPS_AT_ONCE = 0.02, 4096  # of the boundary values' size, missed in one step
-DEAD = 1e-30  # of ‖U⁰‖
 NOISE = 1e-12  # of what the slowest mode would leave
 
 
@@ -65,11 +63,9 @@ def _blow_up(trajectory: Trajectory) -> str:
 
 
 def _extinction(ivp: InitialValueProblem, trajectory: Trajectory) -> str:
-    t, norm = trajectory.columns["t"], trajectory.columns["l2_norm"]
-    dead = norm < DEAD * norm[0]
-    if not (dead[-1] and is_infinite_at_rest(ivp.a)):
+    if not (t := extinction_time(ivp, trajectory)):  # or it was zero from the start
         return ""
-    return f"a(0) is infinite, and the solution has died out by t = {t[dead.argmax()]:.4g}"
+    return f"a(0) is infinite, and the solution has died out by t = {t:.4g}"
 
 
 def _unresolved_growth(trajectory: Trajectory, behaviour: Behaviour) -> str:

@@ -10,7 +10,10 @@ import numpy as np
 from ..common.arrays import Array
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
-from ..plugin.guarded import is_infinite_at_rest, lenient
+from ..plugin.guarded import CAP, is_infinite_at_rest, lenient
+
+DEAD = 1e-30  # of ‖U⁰‖
+SPAN = 1e6  # the ratio of the ends of a range of s that one quadrature can take
 
 AT_REST = 1e-12  # a relative change of ‖U‖ that is only rounding
 
@@ -30,7 +33,7 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
     if has_lyapunov_energy(ivp):
         history["lyapunov"] = _lyapunov_energy(a, trajectory.columns)
     values = {"decay_rate": decay_rate(t, l2), "lambda_1": lambda_1, "load_norm": load}
-    if not l2[-1] and is_infinite_at_rest(ivp.a):  # it has died out, at no rate
+    if extinction_time(ivp, trajectory) is not None:  # it has died out, at no rate
         values["decay_rate"] = nan
     name, signed = ivp.functional.name, ivp.functional.name == "integral"
     low, high = trajectory.watch.visited() if name == "energy" else (recorded.min(), recorded.max())
@@ -44,6 +47,13 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
         history["l2_bound"], history["energy_bound"] = bounds(t, l2[0], energy[0], load, lambda_1)
         values["l2_radius"], values["h1_radius"] = absorbing_radii(load, lambda_1)
     return Behaviour(history, values, s, visited, least_a)
+
+
+def extinction_time(ivp: InitialValueProblem, trajectory: Trajectory) -> float | None:
+    """The first recorded time by which an infinite a(0) has left nothing of the solution."""
+    t, norm = trajectory.columns["t"], trajectory.columns["l2_norm"]
+    dead = norm <= DEAD * norm[0]
+    return float(t[dead.argmax()]) if dead[-1] and is_infinite_at_rest(ivp.a) else None
 
 
 def has_lyapunov_energy(ivp: InitialValueProblem) -> bool:
@@ -72,13 +82,26 @@ def decay_rate(times: Array, norms: Array) -> float:
 
 
 def antiderivative(a: Callable[[float], float], s: Array) -> Array:
-    """∫₀ˢ a for each s, summed over the gaps between the sorted values."""
+    """∫₀ˢ a for each s, summed over the gaps between the sorted values; nan if it diverges."""
     order = np.argsort(s)
     ends = [1e-300, *np.maximum(s[order], 1e-300).tolist()]  # a(0) may vanish, as for a = s
-    gaps = [_integral(a, low, high) if high > low else 0.0 for low, high in pairwise(ends)]
     result = np.empty_like(s)
-    result[order] = np.cumsum(gaps)
-    return result
+    result[order] = np.cumsum([_over_decades(a, low, high) for low, high in pairwise(ends)])
+    if a(0.0) < CAP:
+        return result
+    small = max(1e-90 * ends[-1], ends[0])  # where s·a(s) must have vanished, and not by the cap
+    return result if a(small) < min(CAP, 1e-7 * result.max() / small) else result * nan
+
+
+def _over_decades(a: Callable[[float], float], low: float, high: float) -> float:
+    """From the top, until the rest is negligible: a may be infinite at 0, as s^(−1/3) is."""
+    total = 0.0
+    while high > low:
+        middle = max(low, high / SPAN)
+        total, high = total + _integral(a, middle, high), middle
+        if high * a(high) < 1e-16 * total:
+            break
+    return total
 
 
 def _integral(a: Callable[[float], float], start: float, stop: float) -> float:

@@ -75,4 +75,6 @@ class Problem:
     def steady(self) -> bool:
         """Whether the data are constant in time."""
         data = [*self.load_fields, self.reaction or ZERO, self.boundary_values, self.flux]
+        if self.exact and self.neumann:  # q and a(s) follow u, though u_t and Δu may be steady
+            data.append(self.exact)
         return not any("t" in field.variables for field in data)
