@@ -125,14 +125,14 @@ class Features:
         parts = [(part, t) for tree, t in self.fields for part in tree.walk()]
         self.sampled_only = any(has_python(tree) for tree, _ in self.fields)
         self.jumps = _in_space((p.args[0], t) for p, t in parts if p.op in ("heaviside", "sign"))
-        self._kinks = _in_space(
+        self.kinks = _in_space(
             (p.args[0] if p.op == "abs" else subtract(*p.args), t)
             for p, t in parts
             if p.op in ("abs", "min", "max")
         )
-        self.piecewise = bool(self.jumps or self._kinks)
+        self.piecewise = bool(self.jumps or self.kinks)
         self._enclosed = (
-            [] if self.sampled_only else _in_space([*self.fields, *self.jumps, *self._kinks])
+            [] if self.sampled_only else _in_space([*self.fields, *self.jumps, *self.kinks])
         )
         self._sizes: dict[Field, float] = {}  # the largest values seen
 
@@ -158,7 +158,7 @@ class Features:
             probes = Rule(np.vstack([shape.near_vertices, shape.rule(3).barycentric]), np.empty(0))
             for chunk in _chunks(len(corners)):
                 sample = Sampler(probes.points(corners[chunk]))
-                for field in dict.fromkeys([*self.jumps, *self._kinks]):
+                for field in dict.fromkeys([*self.jumps, *self.kinks]):
                     seen, unseen = _zeros(sample(*field), probes.barycentric)
                     cut[chunk] |= unseen | (seen if field in self.jumps else False)
         return cut

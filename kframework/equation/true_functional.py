@@ -12,6 +12,7 @@ from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
 from ..geometry.integrals import covering, gram, gram_of_analytic
 from ..geometry.quadrature import rule
+from ..geometry.simplices import cut
 from ..geometry.triangulation import Triangulation
 from .expansion import Expansion
 from .features import MOST_PIECES, Features, Pieces
@@ -20,6 +21,7 @@ from .profiles import Profiles, SmoothSpans
 
 NAMES = {"energy": "‖∇u‖²", "l2": "‖u‖²", "integral": "∫ weight·u"}
 TOLERANCE = 5e-10
+PRODUCTS = 1e-6  # for weight·u, which may be rough where the squares are smooth, as with sign(x)
 FEW = 40  # simplices are enough if u is analytic and has no feature narrower than they are
 
 
@@ -32,7 +34,7 @@ class TrueFunctional:
         self._domain, self._name = domain, NAMES[functional.name]
         self._order = int(functional.name == "energy")
         self._weight = ((functional.weight, 0.0),) if functional.weight else ()
-        self._corners = corners = covering(domain)
+        self._corners = corners = _along_planes(covering(domain), Features(self._weight))
         self._spans = SmoothSpans(end, self._is_smooth)
         self._is_simple = len(domain.cells) < len(corners)  # else it has no fewer simplices
         self._few_corners = covering(domain, FEW) if self._is_simple else corners
@@ -75,7 +77,8 @@ class TrueFunctional:
             if found is not None:
                 return found
         with blaming(f"{self._name} of the exact solution"):
-            return gram(values, self._domain, TOLERANCE, corners=corners)
+            with_weight = PRODUCTS if self._weight else None
+            return gram(values, self._domain, TOLERANCE, corners=corners, with_last=with_weight)
 
     def reader(self, spacing: float) -> Callable[[float], float]:
         terms, linear = self._expansion.reader(spacing), bool(self._weight)
@@ -93,3 +96,16 @@ class TrueFunctional:
             return max(0.0, float(matrix.dot(w).dot(w)))
 
         return s
+
+
+def _along_planes(corners: Array, features: Features) -> Array:
+    """These simplices, cut along each flat jump or kink, which halving would only approach."""
+    mix = np.array([0.39, 0.61, 0.27, 0.45][: corners.shape[1]])  # a point of no symmetry
+    mix /= mix.sum()
+    # Inner ones come first: 0.2 − |x − 0.4| is affine only on either side of its kink.
+    for level, t in sorted([*features.jumps, *features.kinks], key=lambda f: len([*f[0].walk()])):
+        values = Sampler(corners.transpose(2, 0, 1))(level, t)
+        bend = Sampler((mix @ corners).T)(level, t) - values @ mix
+        if np.abs(bend).max() < 1e-12 * np.abs(values).max():
+            corners = cut(corners, values)
+    return corners

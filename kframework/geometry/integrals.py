@@ -36,11 +36,13 @@ def gram(
     tolerance: float,
     most_points: float = 4e7,
     corners: Array | None = None,
+    with_last: float | None = None,
 ) -> Array:
     """∫ fᵢ·fⱼ over the domain, splitting cells until each ∫ |fᵢ|² meets the relative tolerance.
 
     `functions` maps points (d, cells, q) to values (functions, components, cells, q). `corners`
-    are the simplices to start from.
+    are the simplices to start from. `with_last` is a tolerance for the products with the last
+    function too, relative to the product of the norms.
     """
     # Splitting a tetrahedron makes eight, so a higher degree is the cheaper way to accuracy.
     degree = 13 if len(domain.cells) < 2000 else 9 if len(domain.cells) < 20_000 else 5
@@ -52,19 +54,23 @@ def gram(
     for _ in range(80):
         if (work := work + len(corners)) > most:
             break
-        rough = np.einsum("cii->ci", _on_each(functions, corners, low))
-        parts = _on_each(functions, corners, high)
+        rough, parts = (_on_each(functions, corners, using) for using in (low, high))
         total = settled + parts.sum(axis=0)
         if not np.isfinite(total).all():
             break
-        errors = np.abs(np.einsum("cii->ci", parts) - rough)
-        budget = tolerance * np.diag(total) - spent
+        differences, squares = np.abs(parts - rough), np.diag(total)
+        errors, allowed = np.einsum("cii->ci", differences), tolerance * squares
+        if with_last:
+            errors = np.hstack([errors, differences[:, -1]])
+            allowed = np.append(allowed, with_last * np.sqrt(squares * squares[-1]))
+        budget = allowed - spent
         if (errors.sum(axis=0) <= budget).all():
             return total
         done = (errors <= budget / (4 * len(corners))).all(axis=1)
         settled, spent = settled + parts[done].sum(axis=0), spent + errors[done].sum(axis=0)
         corners = split(corners[~done])
-    raise CellFailure(f"its integral over the domain does not converge to {tolerance:g}")
+    hint = ": has the weight a curved jump, or a pole?" if with_last else ""
+    raise CellFailure(f"its integral over the domain does not converge to {tolerance:g}{hint}")
 
 
 def gram_of_analytic(

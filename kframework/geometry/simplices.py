@@ -36,6 +36,23 @@ def split(corners: Array) -> Array:
     return nodes[:, CHILDREN[count - 1]].reshape(-1, *corners.shape[1:])
 
 
+def cut(corners: Array, levels: Array) -> Array:
+    """These simplices, divided so that an affine function has one sign on each.
+
+    `levels` are its values at their vertices. Each edge that crosses its zero is split there.
+    """
+    vertices = np.concatenate([corners, levels[..., None]], axis=2)
+    for i, j in combinations(range(corners.shape[1]), 2):
+        crossed = vertices[:, i, -1] * vertices[:, j, -1] < 0
+        one, other = vertices[crossed], vertices[crossed]
+        part = one[:, i, -1:] / (one[:, i, -1:] - one[:, j, -1:])
+        zero = one[:, i] + part * (one[:, j] - one[:, i])
+        zero[:, -1] = 0
+        one[:, i] = other[:, j] = zero
+        vertices = np.concatenate([vertices[~crossed], one, other])
+    return vertices[..., :-1]
+
+
 def volumes(corners: Array) -> Array:
     """The measures of simplices given as (cells, d + 1, d)."""
     edges = _edges(corners)
