@@ -1,6 +1,6 @@
 """Functionals, reactions and boundary data, alone and combined."""
 
-from math import pi
+from math import e, pi
 
 import numpy as np
 import pytest
@@ -13,7 +13,13 @@ from whole import ELEMENTS, SIDES, whole
 import kframework
 from kframework import Integrator
 from kframework.analysis.error_parts import space_ceiling
+from kframework.common.errors import CellFailure
+from kframework.equation.problem import Functional
+from kframework.equation.true_functional import TrueFunctional
+from kframework.formulas.parser import parse
+from kframework.formulas.tree import AXES
 from kframework.plugin.registry import Registry
+from kframework_plugins.meshes.boxes import UnitCube, UnitSquare
 
 WEIGHTED = {"name": "integral", "weight": "x - 2*y"}
 PRECISE = {"name": "radau-iia", "stages": 4}
@@ -228,6 +234,29 @@ def test_a_weight_with_a_jump():
     assert row["l2_error"] < 1e-9
 
 
+@pytest.mark.parametrize("mesh", [UnitSquare(), UnitCube()], ids=["square", "cube"])
+@pytest.mark.parametrize(
+    ("weight", "expected"),
+    [
+        ("sign(x - 0.3)", (e + 1 - 2 * e**0.3) * (e - 1)),
+        ("abs(x - 0.3)", (2 * e**0.3 - 0.3 * e - 1.3) * (e - 1)),
+        ("heaviside(0.9 - x - y)", 1 - 0.1 * e**0.9),
+        ("heaviside(0.2 - abs(x - 0.41))*heaviside(y - 0.7)", (e**0.61 - e**0.21) * (e - e**0.7)),
+    ],
+)
+def test_the_true_functional_with_flat_jumps_and_kinks(mesh, weight, expected):
+    functional = Functional("integral", parse(weight, AXES, {}))
+    true = TrueFunctional(functional, parse("exp(x + y)", AXES, {}), 1, mesh.domain(1))
+    assert true.reader(1)(0) == approx(expected, rel=1e-12)
+
+
+def test_a_true_functional_is_judged_by_the_product_and_not_by_the_squares():
+    functional = Functional("integral", parse("sign(0.1 - x^2 - y^2)", AXES, {}))
+    true = TrueFunctional(functional, parse("1 + x", AXES, {}), 1, UnitCube().domain(1))
+    with pytest.raises(CellFailure, match="a curved jump"):
+        true.reader(1)(0)
+
+
 @pytest.mark.parametrize("reference", ["semidiscrete", "refined"])
 def test_references_measure_the_true_errors(reference):
     keys = {"exact": SMOOTH, "boundary": "exact", "neumann": "y = 0", "reaction": "u - u^3"}
@@ -274,6 +303,13 @@ def test_only_what_holds_is_shown(keys, bounds, lyapunov, equilibria):
     assert len(results.equilibria) == equilibria
     for found in results.equilibria.to_dict("records"):
         assert [found["energy"], found["l2_norm"]] == approx([row["energy"], row["l2_norm"]], 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("a", "listed"), [("(s - 0.7)^2", 0), ("abs(s - 300)", 0), ("1e-6 + (s - 0.7)^2", 1), ("s", 1)]
+)
+def test_zero_is_not_listed_as_the_only_equilibrium_if_a_vanishes_elsewhere(a, listed):
+    assert len(run(mesh="unit-interval", initial="sin(pi*x)", coefficient=a).equilibria) == listed
 
 
 @pytest.mark.parametrize(("exact", "steady"), [("x*y", True), ("t*x*y", False)])

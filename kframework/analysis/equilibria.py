@@ -5,7 +5,7 @@ reaction, and some Dirichlet boundary on each piece of the domain.
 """
 
 from collections.abc import Callable
-from math import log
+from math import isnan, log
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def equilibria(
     a: Callable[[float], float], energy: float, norm: Callable[[float], float]
 ) -> list[dict[str, float]]:
     """One row each, given ‖∇φ‖², and ‖U‖ for a value of a. `a` gives nan where it is negative."""
-    if not energy and not all(a(s) for s in np.geomspace(1e-9, 1e2, 100).tolist()):
+    if not energy and (isnan(a(0.0)) or _vanishes(a)):
         return []  # with no load, every state at which a vanishes is at rest
     low, high = min(1, energy or 1) / 10**DECADES, max(1, energy) * 10**DECADES
     roots = (
@@ -65,6 +65,25 @@ def equilibria(
         }
         for s, rising in roots
     ]
+
+
+def _vanishes(a: Callable[[float], float]) -> bool:
+    """At some s > 0: on a range, or at a minimum between two samples, as (s − 0.7)² does."""
+    s = np.geomspace(1e-9, 10**DECADES, 200)
+    values = _at(a, s)
+    if not values[s <= 100].all():  # further out it may merely underflow
+        return True
+    dips = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
+    return any(_least(a, s[i], s[i + 2]) < 1e-9 * min(1, values[i + 2]) for i in dips)
+
+
+def _least(a: Callable[[float], float], low: float, high: float) -> float:
+    """A minimum of a between these ends, by zooming in."""
+    for _ in range(24):
+        s = np.linspace(low, high, 9)
+        i = 1 + _at(a, s[1:-1]).argmin()
+        low, high = s[i - 1], s[i + 1]
+    return a(float(s[i]))
 
 
 def _roots(g: Callable[[float], float], low: float, high: float) -> list[tuple[float, bool]]:
