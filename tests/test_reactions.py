@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
+from scipy.special import xlogy
 from support import cell, run
 
 from kframework.stepping import jacobian
@@ -133,6 +134,52 @@ def test_a_failure_gives_its_reason(keys, reason):
     row = run(**LINE, initial="9*sin(pi*x)", **keys).frame.iloc[0]
     assert row["status"] == "failed"
     assert reason in row["message"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "time", "cause"),
+    [  # u′ = log u reaches 0 at −li(½), and u′ = −1 reaches −½ at 1
+        ({"reaction": "log(u)"}, 0.37867, "the implicit step has no stable solution, as happens "
+         "near a blow-up or a singularity of g ("),
+        ({"forcing": "-1", "coefficient": "0.5 + s"}, 1, "a(s) must be positive or zero"),
+    ],
+)  # fmt: skip
+def test_adaptive_steps_that_fail_give_the_cause_first(keys, time, cause):
+    keys |= {"initial": "0.5", "functional": "integral", "end_time": 2, "tolerance": 1e-3}
+    when, reason = run(**CONSTANT, **keys, integrator="sdirk2").frame["message"][0].split(": ", 1)
+    assert float(when.removeprefix("at t = ")) == approx(time, rel=1e-2)
+    assert reason.startswith(cause)
+    assert "give a tolerance" not in reason
+
+
+def test_coupled_stages_give_up_soon_where_they_have_no_solution():
+    keys = {"initial": "0", "reaction": "exp(u)", "coefficient": 1, "end_time": 0.99, "dt": 1}
+    row = cell(**CONSTANT, **keys, integrator="radau-iia", tolerance=1e-3)
+    assert row["l2_norm"] == approx(-np.log(1 - 0.99), rel=1e-2)
+    assert row["solves"] < 1000
+
+
+def test_a_sink_takes_the_whole_solution_in_finite_time():
+    """u′ = −√u from 1 is (1 − t/2)² until t = 2."""
+    keys = {"initial": "1", "reaction": "-sign(u)*sqrt(abs(u))", "end_time": 3}
+    results = run(**CONSTANT, **keys, integrator="sdirk2")
+    t, norm = results.history["t"], results.history["l2_norm"]
+    assert list(norm) == approx(list((1 - t / 2).clip(0) ** 2), abs=1e-3)
+    assert norm.iloc[-1] == 0
+    assert np.isnan(results.frame["decay_rate"][0])
+
+
+@pytest.mark.parametrize("g", ["u*log(abs(u))", "u*log(u^2)/2"])
+def test_a_logarithmic_reaction_is_zero_at_zero(g):
+    keys = {**CONSTANT, "initial": "0", "reaction": g, "integrator": "radau-iia", "dt": 0.05}
+    ode = solve_ivp(lambda t, u: 1 + xlogy(u, u), (0, 0.5), [0.0], rtol=1e-9, atol=1e-12)
+    assert cell(**keys, forcing="1", end_time=0.5)["l2_norm"] == approx(ode.y[0, -1], rel=1e-3)
+    assert cell(**keys, end_time=0.1)["l2_norm"] == 0
+
+
+def test_stepping_over_a_pole_of_the_reaction_is_warned_of():
+    row = cell(**CONSTANT, initial="0", reaction="1/(1 - u)", integrator="modified-euler")
+    assert "may not resolve the reaction's growth" in row["message"]
 
 
 def test_adaptive_steps_land_on_a_pulse_in_the_reaction():

@@ -33,8 +33,8 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
     if has_lyapunov_energy(ivp):
         history["lyapunov"] = _lyapunov_energy(a, trajectory.columns)
     values = {"decay_rate": decay_rate(t, l2), "lambda_1": lambda_1, "load_norm": load}
-    if extinction_time(ivp, trajectory) is not None:  # it has died out, at no rate
-        values["decay_rate"] = nan
+    if extinction_time(ivp, trajectory) is not None or (ivp.discrete.reaction and not l2[-1]):
+        values["decay_rate"] = nan  # it has died out, at no rate
     name, signed = ivp.functional.name, ivp.functional.name == "integral"
     low, high = trajectory.watch.visited() if name == "energy" else (recorded.min(), recorded.max())
     s, visited = scan(a, low, high)

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 NOT_FINITE = "overflow: the solution is no longer finite"
+SHORTER_STEPS = "; take a smaller dt, or give a tolerance for adaptive steps"
 
 
 class InputError(ValueError):

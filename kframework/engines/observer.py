@@ -16,6 +16,7 @@ from .ivp import InitialValueProblem
 from .trajectory import norms
 
 FIRST_EXAMINED, EVERY = 3, 16  # the records at which a reaction's quadrature is checked
+MOVED = 0.1  # of U's largest size so far: after such a change ∂g/∂u is measured again
 
 
 class Observer:
@@ -34,6 +35,7 @@ class Observer:
         self._grams = [discrete.space.gram(0), discrete.space.stiffness]
         weight = ivp.functional.weight
         self._weights = discrete.weight_moments(weight).vectors[0] if weight else None
+        self._last_measured, self._largest = np.zeros(1), 0.0  # U, for ∂g/∂u; and its size
         if subspace:
             self._grams = [subspace.restrict(gram) for gram in self._grams]
             self._weights = subspace.vectors @ self._weights if weight else None
@@ -102,17 +104,24 @@ class Observer:
         assert reaction
         wanted = ivp.discrete.problem.steady and ivp.functional.name == "energy"
         potential = reaction.potential(u, t) if wanted else nan
+        growth = self._growth_rate(t, u, examined)
         if not examined:
-            return potential, 0, 0, 0, nan
+            return potential, 0, 0, 0, growth
         doubt = abs(reaction.potential(u, t, finer=True) - potential) if wanted else 0
         try:
             error, size = reaction.quadrature_error(u, t)
         except CellFailure:  # no scheme need take G at this very state
             return potential, doubt, 0, 0, nan
-        return (
-            potential,
-            doubt,
-            error,
-            size,
-            reaction.derivative(u, t, ivp.discrete.unknowns).largest,
-        )
+        return potential, doubt, error, size, growth
+
+    def _growth_rate(self, t: float, u: Array, examined: bool) -> float:
+        """The largest ∂g/∂u; nan at a state close to one that has been measured."""
+        discrete, self._largest = self._ivp.discrete, max(self._largest, np.abs(u).max())
+        assert discrete.reaction
+        if not (examined or np.abs(u - self._last_measured).max() > MOVED * self._largest):
+            return nan
+        self._last_measured = u.copy()
+        try:
+            return discrete.reaction.derivative(u, t, discrete.unknowns).largest
+        except CellFailure:
+            return nan

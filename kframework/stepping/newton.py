@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import NOT_FINITE, CellFailure
+from ..common.errors import NOT_FINITE, SHORTER_STEPS, CellFailure
 from ..linalg.descent import Indefinite
 from .jacobian import Jacobian
 
@@ -28,8 +28,10 @@ if TYPE_CHECKING:
 ROUNDING = 1e-9  # if they stop falling below this, that is why
 COUNTED = 1e-8  # solves are counted up to here
 LINEAR = 1e-5  # so short a step needs no check, and leaves the Jacobian as it is
+VANISHED = 1e-16  # of the first guess: under a sink like √u, U has then died out
 INNER = 1e-5  # the tolerance of each linear solve
 MOST_ITERATIONS, MOST_HALVINGS = 400, 40
+PATIENCE, PROGRESS = 25, 0.9  # coupled stages must reduce R so far within so many iterations
 REMAINDER = 0.7  # of the change in R that a step intends: the most that may be nonlinear
 LEAST_SHIFT = 0.05
 MILD = 0.5  # c·∂g/∂u, up to which there is one solution, whatever the start
@@ -37,8 +39,8 @@ FORESIGHT = 4  # how far solutions are extrapolated, in units of the time betwee
 RUNAWAY = 1e3  # times the first c·∂g/∂u: a flow that gets so far has no end
 
 NO_SOLUTION = (
-    "the implicit step has no stable solution, as happens near a blow-up; take a smaller dt, or "
-    "give a tolerance for adaptive steps"
+    "the implicit step has no stable solution, as happens near a blow-up or a singularity of g"
+    + SHORTER_STEPS
 )
 
 
@@ -102,13 +104,21 @@ def _newton(
     r, shift, last, tolerance = residual(stages), 0.0, inf, system.equation.tolerance
     jacobian = Jacobian(system, weights, stages, times)
     most_growth = RUNAWAY * max(1, jacobian.growth)
-    for _ in range(MOST_ITERATIONS):
+    nothing = VANISHED * max(map(reaction.size, stages, times))
+    least_r, improved = inf, 0  # and at which iteration
+    for iteration in range(MOST_ITERATIONS):
         if shift and jacobian.growth > most_growth:
             raise CellFailure(NO_SOLUTION)
+        if (defect := np.abs(r).max()) < PROGRESS * least_r:
+            least_r, improved = defect, iteration
+        if len(stages) > 1 and iteration > improved + PATIENCE:  # only a flow may climb for long
+            break
         size = max(map(reaction.size, stages, times))
         step, shift = _newton_step(system, jacobian, r, shift, negligible=tolerance * size)
         length = (largest := np.abs(step).max()) / (max(size, largest) + 1e-300)
         system.solves += jacobian.cost if last > COUNTED else 0
+        if max(size, largest) < nothing:
+            return 0 * stages, jacobian.growth
         if _has_converged(length, last, tolerance):
             return stages + step, jacobian.growth
         shifted = shift * np.array(list(map(system.mass, step))) if shift else 0
@@ -120,9 +130,7 @@ def _newton(
             shift = shift / 4 if shift > 4 * LEAST_SHIFT else 0
         if length > LINEAR:
             jacobian = Jacobian(system, weights, stages, times)
-    raise CellFailure(
-        f"Newton's method did not converge in {MOST_ITERATIONS} steps; a smaller dt would help"
-    )
+    raise CellFailure(f"Newton's method did not converge{SHORTER_STEPS}")
 
 
 def _newton_step(
@@ -170,4 +178,9 @@ def _part_that_holds(
         remainder = np.linalg.norm((new - r + part * (r + shifted)) / scale)
         if not check or remainder <= REMAINDER * part * np.linalg.norm(r / scale):
             return part, new
-    raise failure or CellFailure("Newton's method is stuck: does g or a(s) jump at this state?")
+    # At a cusp, as u·log|u| has at 0, no part is linear. Any progress then leads away from it.
+    if not failure and np.abs(new := residual(y + step)).max() < scale:
+        return 1.0, new
+    raise failure or CellFailure(
+        "Newton's method is stuck: has g or a(s) a jump or a pole at this state?"
+    )

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import linalg
 
 from ..common.arrays import Array
-from ..common.errors import NOT_FINITE, CellFailure
+from ..common.errors import NOT_FINITE, SHORTER_STEPS, CellFailure
 from ..plugin.guarded import lenient
 
 if TYPE_CHECKING:
@@ -217,4 +217,4 @@ def _along_the_flow(equations: _StageEquations, at: _Iterate) -> tuple[_Iterate,
         step = np.linalg.solve(damping * np.eye(len(at.y)) - jacobian, at.residual)
         if (at := equations.at(at.y + step)).error == inf:
             break
-    raise CellFailure("the stage equations did not converge; a smaller dt would help")
+    raise CellFailure(f"the stage equations did not converge{SHORTER_STEPS}")

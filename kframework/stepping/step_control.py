@@ -16,7 +16,7 @@ from math import floor, inf, isclose, log2
 from typing import ClassVar, NamedTuple
 
 from ..common.arrays import EPSILON, Array
-from ..common.errors import NOT_FINITE, CellFailure
+from ..common.errors import NOT_FINITE, SHORTER_STEPS, CellFailure
 from ..plugin.interfaces import Integrator
 from ..plugin.runge_kutta import has_embedded_pair
 from .blow_up import BlowUp, Growth
@@ -129,8 +129,12 @@ class AdaptiveSteps(Schedule):
 
     def collapsed(self, before: Stepper, attempt: Attempt, t: float, dt: float) -> Stepper:
         """What to do when the shortest step does not stand."""
-        reason = attempt.failure or f"its error is still {attempt.excess:.2g} times the tolerance"
-        raise Collapse(f"at t = {t:.6g}: the step size has collapsed to {dt:.1e}, and {reason}")
+        if cause := attempt.failure.removesuffix(SHORTER_STEPS):  # that advice has been taken
+            raise Collapse(f"at t = {t:.6g}: {cause} (even with a step of {dt:.1e})")
+        raise Collapse(
+            f"at t = {t:.6g}: the step size has collapsed to {dt:.1e}, and its error is still "
+            f"{attempt.excess:.2g} times the tolerance"
+        )
 
     def records(self, n: int, t: float) -> bool:
         """Every step at first, then every second, and so on: how many there are is not known."""

@@ -13,6 +13,7 @@ from ..common.digests import digest
 from ..common.errors import InputError
 from ..equation.problem import EVERYWHERE, Problem
 from ..formulas.conditions import Condition, parse_condition
+from ..formulas.logarithms import continued_to_zero
 from ..formulas.parser import parse
 from ..formulas.pointwise import is_pointwise
 from ..formulas.substitution import substitute
@@ -126,7 +127,8 @@ def _reaction(text: str, constants: Mapping[str, float]) -> Node:
             "derivatives; for a product, write *"
         )
     names = [name for name in ("u", "U") if name not in constants]
-    return substitute(parse(text, (*names, *VARIABLES), constants), "U", variable("u"))
+    tree = substitute(parse(text, (*names, *VARIABLES), constants), "U", variable("u"))
+    return continued_to_zero(tree, "u")
 
 
 def _require_use(key: str, trees: dict[str, Node], neumann: Sequence[Condition]) -> None:
