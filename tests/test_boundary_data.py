@@ -213,3 +213,39 @@ def test_a_steep_change_in_the_boundary_values_is_followed_or_warned_of(ramp):
     assert "dt does not resolve the boundary values at t = 0." in coarse["message"]
     assert "boundary values" not in resolved["message"]
     assert cell(**keys, tolerance=1e-5)["l2_norm"] == approx(resolved["l2_norm"], rel=2e-3)
+
+
+HUGE_A = {
+    "initial": "1 + cos(pi*x)",
+    "neumann": "all",
+    "functional": "integral",
+    "engine": "sparse",
+}
+
+
+@pytest.mark.parametrize("a", [1e6, 1e10, 1e18])
+@pytest.mark.parametrize("scheme", ["modified-euler", "crank-nicolson", "radau-iia"])
+def test_the_mean_survives_any_diffusion(a, scheme):
+    assert cell(**HUGE_A, coefficient=a, integrator=scheme)["s"] == approx(1, rel=1e-11)
+
+
+@pytest.mark.parametrize("a", [1e6, 1e18])
+def test_and_follows_its_reaction(a):
+    assert cell(**HUGE_A, coefficient=a, reaction="-u")["s"] == approx(1.1**-10, rel=1e-11)
+
+
+@pytest.mark.parametrize("a", [1e5, 1e9])
+def test_what_a_huge_diffusion_leaves_of_a_mode(a):
+    row = cell(**HUGE_A | {"initial": "cos(pi*x)"}, mesh="unit-interval", coefficient=a, dt=1)
+    eigenvalue = 6 * 8**2 * (1 - np.cos(pi / 8)) / (2 + np.cos(pi / 8))
+    before = ((2 + np.cos(pi / 8)) / 6) ** 0.5
+    assert row["l2_norm"] == approx(before / (1 + a * eigenvalue), rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("a", [1, 1e7, 1e10, 1e13, 1e18])
+@pytest.mark.parametrize("scheme", ["linearly-implicit-euler", "etdrk2"])
+def test_a_scheme_that_cannot_keep_the_mean_says_so(a, scheme):
+    row = cell(**HUGE_A, coefficient=a, integrator=scheme)
+    warned = "move the mean" in row["message"]
+    assert warned == (a > 1e7)
+    assert warned or row["s"] == approx(1, rel=1e-7)

@@ -6,7 +6,7 @@ from itertools import islice, starmap
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import EPSILON, Array
 from ..discrete.adaptive_quadrature import quadrature_warning
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
@@ -17,6 +17,7 @@ from .long_time import Behaviour, extinction_time
 
 UNSTABLE = 4  # times the energy that the equation allows: beyond any stable scheme's overshoot
 UNRESOLVED, STEPS_AT_ONCE = 0.02, 4096  # of the boundary values' size, missed in one step
+DROWNED = 1e-7  # of ‖U‖
 NOISE = 1e-12  # of what the slowest mode would leave
 
 
@@ -34,6 +35,7 @@ def cell_warnings(
         _unresolved_growth(trajectory, behaviour) if ivp.discrete.reaction and fixed else "",
         _unresolved_boundary(ivp, trajectory) if ivp.lift and fixed else "",
         _noise(trajectory, behaviour) if ivp.discrete.problem.homogeneous else "",
+        _drowned_mean(ivp, trajectory, behaviour) if ivp.pencil.constants else "",
         *starmap(quadrature_warning, quadrature_errors(ivp, trajectory).items()),
     ]
 
@@ -153,4 +155,17 @@ def _noise(trajectory: Trajectory, behaviour: Behaviour) -> str:
     return (
         "the solution has fallen twelve orders below its slowest mode, which rounding excites, "
         "so its late values and decay rate may be noise"
+    )
+
+
+def _drowned_mean(ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour) -> str:
+    """The entries of aKU sum to zero only up to rounding, and no diffusion damps what is left."""
+    columns = trajectory.columns
+    diffusion = np.nan_to_num(behaviour.history["a"] * np.sqrt(columns["energy"]) / ivp.h)
+    drift = EPSILON * np.diff(columns["t"]) @ diffusion[:-1]
+    if trajectory.engine == "modal" or not drift > DROWNED * columns["l2_norm"].max():
+        return ""
+    return (
+        f"a(s) reaches {behaviour.history['a'].max():.1e} with no Dirichlet boundary: in a scheme "
+        "that evaluates aKU, rounding may then move the mean of U"
     )

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -32,6 +33,8 @@ SMALL = 3000  # unknowns, below which a direct solve is quicker than trying to a
 REAL_KEPT = 3  # solvers: an adaptive step needs its c, half of it, and zero
 COMPLEX_KEPT = 4  # the same for four stages
 
+Method = Callable[[deque[Solver], complex, Array], Array]  # (M + cK)⁻¹ rhs, given the solvers kept
+
 
 class SparseSystem(BaseSystem):
     def __init__(self, pencil: Pencil, equation: Equation, initial: Array) -> None:
@@ -47,37 +50,46 @@ class SparseSystem(BaseSystem):
         return self._recent.mass(u)
 
     def stiffness(self, u: Array) -> Array:
-        return self._recent.stiffness(u)
+        return self._recent.stiffness(self._varying(u))
 
     def energy(self, u: Array) -> float:
-        if constants := self._pencil.constants:
-            u = constants.removed(u)
+        u = self._varying(u)
         return float(u.dot(self._recent.stiffness.shared(u)))
+
+    def _varying(self, u: Array) -> Array:
+        """K takes a constant to rounding rather than to zero, and a large a would magnify that."""
+        return constants.removed(u) if (constants := self._pencil.constants) else u
 
     def _matrices(self) -> tuple[Sparse, Sparse]:
         return self._pencil.mass, self._pencil.stiffness
 
     def _precondition(self, c: complex, rhs: Array, reach: float) -> Array:
-        if c.imag < 0:
-            return self._precondition(c.conjugate(), rhs.conj(), reach).conj()
-        if c.imag:
-            return self._solver_for(complex(c), self._complex, reach).precondition(rhs + 0j)
-        precondition = self._solver_for(c.real, self._real, reach).precondition
-        if np.iscomplexobj(rhs):
-            return precondition(rhs.real.copy()) + 1j * precondition(rhs.imag.copy())
-        return precondition(rhs)
+        return self._invert(
+            lambda kept, c, r: self._solver_for(c, kept, reach).precondition(r), c, rhs
+        )
 
     def _solve(self, c: complex, rhs: Array) -> Array:
         if not np.isfinite(rhs).all():
             raise CellFailure(NOT_FINITE)
-        if c.imag < 0:  # conjugates share a solver
-            return self._solve(c.conjugate(), rhs.conj()).conj()
-        if c.imag:
-            return self._solve_with(self._complex, complex(c), rhs + 0j)
-        if np.iscomplexobj(rhs):
-            return self._solve(c.real, rhs.real.copy()) + 1j * self._solve(c.real, rhs.imag.copy())
-        u = self._solve_with(self._real, c.real, rhs)
+        u = self._invert(self._solve_with, c, rhs)
         return u + 0j if isinstance(c, complex) else u
+
+    def _invert(self, method: Method, c: complex, rhs: Array) -> Array:
+        """By a method that needs Im c ≥ 0, a vector of c's type, and a solution of mean zero."""
+        if c.imag < 0:  # conjugates share a solver
+            return self._invert(method, c.conjugate(), rhs.conj()).conj()
+        if c.imag:
+            kept, c, rhs = self._complex, complex(c), rhs + 0j
+        elif np.iscomplexobj(rhs):
+            real, imaginary = (
+                self._invert(method, c, part.copy()) for part in (rhs.real, rhs.imag)
+            )
+            return real + 1j * imaginary
+        else:
+            kept, c = self._real, c.real
+        if not self._pencil.constants:
+            return method(kept, c, rhs)
+        return self._pencil.solve_around_constants(c, rhs, partial(method, kept, c))
 
     def _solve_with(self, kept: deque[Solver], c: complex, rhs: Array) -> Array:
         if self._pencil.size < SMALL and any(solver.is_direct_for(c) for solver in kept):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from functools import cached_property
 from math import inf
 from typing import Protocol
@@ -23,6 +24,7 @@ LARGEST_FACTORED_3D = 4000  # unknowns; beyond, fill-in makes multigrid the fast
 SINES_PAY = {1: inf, 2: 10_000, 3: 2000}  # unknowns, by dimension
 ABOVE_LOWEST = 5  # 1/σ over λ₁: smooth data lie in the first few modes
 ALL_STIFFNESS = 1e6  # times σ: M + cK then preconditions K to five digits
+MASS_LOST = 1e8  # times σ: two terms of a series in 1/c then give (M + cK)⁻¹ to rounding
 SHARP = 0.1  # a proven floor of M above this is worth using
 SINGULAR = 0.01  # M is nearly so if, scaled to a unit diagonal, it has an eigenvalue below this
 
@@ -113,6 +115,26 @@ class Pencil:
     def solve_stiffness(self, rhs: Array) -> Array:
         """Solve with K, by a solver that pays if this is done often."""
         return self._solve_stiff(self.stiffness, rhs, self._stiffness_solver)
+
+    def solve_around_constants(
+        self, c: complex, rhs: Array, solve: Callable[[Array], Array]
+    ) -> Array:
+        """(M + cK)⁻¹ rhs. Only M decides its mean, which rounding in cK would drown.
+
+        So `solve` gets the rest alone; and not even that once M + cK is singular in doubles.
+        """
+        constants = self.constants
+        assert constants
+        mean, rest = (constants.vectors @ rhs) @ constants.vectors, constants.balanced(rhs)
+        if abs(c) < MASS_LOST * self.shift:
+            return mean + constants.removed(solve(rest))
+
+        def inverse(r: Array) -> Array:  # of cK
+            parts = [self.solve_stiffness(part.copy()) for part in (r.real, r.imag)]
+            return (parts[0] + 1j * parts[1] if np.iscomplexobj(r) else parts[0]) / c
+
+        leading = inverse(rest)
+        return mean + leading - inverse(self.mass @ leading)
 
     @cached_property
     def _stiffness_solver(self) -> Solver:
