@@ -28,6 +28,7 @@ def scalar_function(tree: Node) -> Callable[[float], float]:
     """It gives inf or nan where `math` raises."""
     names: dict[Node, str] = {}
     known: dict[str, Any] = {"careful": lambda value: _by_numpy(tree, float(value))}
+    known["__name__"] = __name__  # or pickling would search every module for the function
     lines = []
 
     def name_of(node: Node) -> str:
