@@ -2,6 +2,7 @@ import ast
 import os
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -333,3 +334,66 @@ def test_packages_install_and_pass_their_own_tests(cli, tmp_path):
         *tests,
         env=environment,
     )
+
+
+@pytest.mark.parametrize("files", [3, ["a.msh"], {4: "a.msh"}, None])
+def test_a_mesh_may_have_other_uses_for_the_name_files(files, tmp_path):
+    (tmp_path / "line.py").write_text(f"""
+from kframework import hookimpl
+from kframework_plugins.meshes import UnitInterval
+
+class Line(UnitInterval):
+    name = "line"
+    files = {files!r}
+
+@hookimpl
+def kframework_meshes():
+    return [Line]
+""")
+    study = kframework.Study(
+        exact="t sin(pi x)", end_time=1, mesh="line", n=2, dt=1, integrator="bdf2"
+    )
+    results = kframework.run(study, plugins=[tmp_path / "line.py"], jobs=1)
+    assert results.frame["status"].tolist() == ["ok"]
+
+
+class Trapezoidal(kframework.DiagonallyImplicit):
+    name = "trapezoidal"
+    A, b = [[0], [0.5, 0.5]], [0.5, 0.5]
+    _stages = _nodes = _matrices = 2  # a subclass's own names
+
+
+def test_a_tableau_steps_a_system_with_only_the_basic_calls():
+    decay = SimpleNamespace(  # u′ + 2u = t
+        a=lambda s: 2,
+        load=lambda t: np.array([t]),
+        mass=lambda u: u,
+        stiffness=lambda u: u,
+        energy=lambda u: u @ u,
+        solve_nonlocal=lambda c, rhs: rhs / (1 + 2 * c),
+    )
+    assert Trapezoidal().step(decay, [np.ones(1)], 0, 0.1) == approx((0.9 + 0.005) / 1.1)
+
+
+@pytest.mark.parametrize("engine", ["sparse", "modal"])
+def test_a_tableau_keeps_the_changes_of_a_wrapper_around_the_system(engine):
+    class Lagged:
+        def __init__(self, system, u):
+            self.system, self.last = system, system.a(system.energy(u))
+
+        def __getattr__(self, name):
+            return getattr(self.system, name)
+
+        def solve_nonlocal(self, c, rhs):
+            return self.system.solve(c * self.last, rhs)
+
+    class LaggedEuler(kframework.DiagonallyImplicit):
+        name = "lagged-euler"
+        A, b = [[1]], [1]
+
+        def step(self, system, history, t, dt):
+            return super().step(Lagged(system, history[-1]), history, t, dt)
+
+    keys = {"exact": "t sin(pi x)", "mesh": "unit-interval", "engine": engine}
+    wrapped, plain = run(**keys, integrator=[LaggedEuler, "modified-euler"]).frame["l2_error"]
+    assert wrapped == approx(plain, rel=1e-9)

@@ -34,8 +34,10 @@ class RungeKutta(Integrator):
     c: Weights | None = None
     b_hat: Weights | None = None
 
+    # The work is in functions below, which no attribute of a user's subclass can hide.
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
-        return self._next_state(system, history[-1], dt, self._stages(system, history[-1], t, dt))
+        u = history[-1]
+        return _next_state(self, system, u, dt, _stages(self, system, u, t, dt))
 
     def _embedded_step(
         self, system: System, history: History, t: float, dt: float
@@ -44,62 +46,17 @@ class RungeKutta(Integrator):
         if self.b_hat is None or len(self.b_hat) != len(self.b):
             raise ValueError("b_hat must have one entry for each entry of b")
         u, defect = history[-1], np.subtract(self.b, self.b_hat)
-        stages = self._stages(system, u, t, dt)
-        error = self._increment(system, u, dt, defect.tolist(), stages)
-        return self._next_state(system, u, dt, stages), [error]
+        stages = _stages(self, system, u, t, dt)
+        error = _increment(self, system, u, dt, defect.tolist(), stages)
+        return _next_state(self, system, u, dt, stages), [error]
 
     def _stages(self, system: System, u: Array, t: float, dt: float) -> Stages:
-        times = [t + c * dt for c in self._nodes()]
-        if not self._is_triangular():
-            return Stages(times, system._solve_stages(dt * self._matrices()[0], u, times), [])
-        start, values, slopes = system.mass(u), list[Array](), list[Array]()
-        for i, (row, time) in enumerate(zip(self.A, times, strict=True)):
-            known = _advance(start, dt, row, slopes)
-            if k := row[i] * dt if i < len(row) else 0:
-                values.append(system.solve_implicit(k, known, time))
-                # The stage equation gives the slope without amplifying rounding by K.
-                slopes.append((system.mass(values[-1]) - known) / k)
-            else:  # an explicit stage
-                values.append(system.solve(0, known) if any(row) else u)
-                slopes.append(system.slope(values[-1], time))
-        return Stages(times, values, slopes)
-
-    def _next_state(self, system: System, u: Array, dt: float, stages: Stages) -> Array:
-        if list(self.b) == list(self.A[-1]):  # stiffly accurate
-            return stages.values[-1]
-        if stages.slopes:
-            return system.solve(0, _advance(system.mass(u), dt, self.b, stages.slopes))
-        return u + self._increment(system, u, dt, self.b, stages)
-
-    def _increment(
-        self, system: System, u: Array, dt: float, weights: Weights, stages: Stages
-    ) -> Array:
-        """k M⁻¹ Σ wⱼSⱼ. Where A has an inverse, that is Σ (wA⁻¹)ⱼ (Yⱼ − U), with no solve."""
-        if (inverse := self._matrices()[1]) is not None:
-            return _advance(0 * u, 1, (weights @ inverse).tolist(), [y - u for y in stages.values])
-        slopes = stages.slopes or list(map(system.slope, stages.values, stages.times))
-        return system.solve(0, _advance(0 * u, dt, weights, slopes))
-
-    def _matrices(self) -> tuple[Array, Array | None]:
-        return _square_and_inverse(tuple(map(tuple, self.A)))
-
-    def _nodes(self) -> Weights:
-        nodes = [sum(row) for row in self.A] if self.c is None else self.c
-        if not len(self.A) == len(self.b) == len(nodes) >= max(map(len, self.A)):
-            raise ValueError("A must be square, with one row for each entry of b and of c")
-        return nodes
-
-    def _is_triangular(self) -> bool:
-        return not any(any(row[i + 1 :]) for i, row in enumerate(self.A))
+        """For the reference scheme, which has estimates of its own."""
+        return _stages(self, system, u, t, dt)
 
 
 class DiagonallyImplicit(RungeKutta):
     """One whose `A` is lower triangular, so that its stages are solved one by one."""
-
-    def _nodes(self) -> Weights:
-        if len(self.b) != len(self.A) or not self._is_triangular():
-            raise ValueError("A must be lower triangular, with one row for each entry of b")
-        return super()._nodes()
 
 
 def has_embedded_pair(scheme: Integrator) -> bool:
@@ -107,6 +64,91 @@ def has_embedded_pair(scheme: Integrator) -> bool:
     tableau = isinstance(scheme, RungeKutta) and scheme.b_hat is not None
     stepping = next(vars(c) for c in type(scheme).__mro__ if "step" in vars(c))
     return tableau and "_embedded_step" in stepping
+
+
+def _stages(scheme: RungeKutta, system: System, u: Array, t: float, dt: float) -> Stages:
+    times = [t + c * dt for c in _nodes(scheme)]
+    if not _is_triangular(scheme):
+        return Stages(times, system._solve_stages(dt * _matrices(scheme)[0], u, times), [])
+    solver = _BasicCalls(system) if _has_only_basic_calls(system) else system
+    start, values, slopes = system.mass(u), list[Array](), list[Array]()
+    for i, (row, time) in enumerate(zip(scheme.A, times, strict=True)):
+        known = _advance(start, dt, row, slopes)
+        if k := row[i] * dt if i < len(row) else 0:
+            values.append(solver.solve_implicit(k, known, time))
+            # The stage equation gives the slope without amplifying rounding by K.
+            slopes.append((system.mass(values[-1]) - known) / k)
+        else:  # an explicit stage
+            values.append(system.solve(0, known) if any(row) else u)
+            slopes.append(solver.slope(values[-1], time))
+    return Stages(times, values, slopes)
+
+
+class _BasicCalls(NamedTuple):
+    """What a stage needs, from the calls of the basic equation."""
+
+    system: System
+
+    def solve_implicit(self, c: float, rhs: Array, t: float) -> Array:
+        return self.system.solve_nonlocal(c, rhs + c * self.system.load(t))
+
+    def slope(self, u: Array, t: float) -> Array:
+        system = self.system
+        return system.load(t) - system.a(system.energy(u)) * system.stiffness(u)
+
+
+def _has_only_basic_calls(system: System) -> bool:
+    """Whether it is a user's stand-in for a system, or a wrapper that changes one of those calls.
+
+    The `solve_implicit` that such a wrapper passes on would go around its changes.
+    """
+    if hasattr(type(system), "solve_implicit"):
+        return False
+    if not hasattr(system, "solve_implicit"):
+        return True
+    kept = getattr(system, "__dict__", ())  # the modal engine's wrapper keeps what it passes on
+    basic = "a", "load", "energy", "stiffness", "solve_nonlocal"
+    return "solve_implicit" not in kept and any(
+        name in kept or hasattr(type(system), name) for name in basic
+    )
+
+
+def _next_state(scheme: RungeKutta, system: System, u: Array, dt: float, stages: Stages) -> Array:
+    if list(scheme.b) == list(scheme.A[-1]):  # stiffly accurate
+        return stages.values[-1]
+    if stages.slopes:
+        return system.solve(0, _advance(system.mass(u), dt, scheme.b, stages.slopes))
+    return u + _increment(scheme, system, u, dt, scheme.b, stages)
+
+
+def _increment(
+    scheme: RungeKutta, system: System, u: Array, dt: float, weights: Weights, stages: Stages
+) -> Array:
+    """k M⁻¹ Σ wⱼSⱼ. Where A has an inverse, that is Σ (wA⁻¹)ⱼ (Yⱼ − U), with no solve."""
+    if (inverse := _matrices(scheme)[1]) is not None:
+        return _advance(0 * u, 1, (weights @ inverse).tolist(), [y - u for y in stages.values])
+    slopes = stages.slopes or list(map(system.slope, stages.values, stages.times))
+    return system.solve(0, _advance(0 * u, dt, weights, slopes))
+
+
+def _nodes(scheme: RungeKutta) -> Weights:
+    rows, b = scheme.A, scheme.b
+    if isinstance(scheme, DiagonallyImplicit) and (
+        len(b) != len(rows) or not _is_triangular(scheme)
+    ):
+        raise ValueError("A must be lower triangular, with one row for each entry of b")
+    nodes = [sum(row) for row in rows] if scheme.c is None else scheme.c
+    if not len(rows) == len(b) == len(nodes) >= max(map(len, rows)):
+        raise ValueError("A must be square, with one row for each entry of b and of c")
+    return nodes
+
+
+def _is_triangular(scheme: RungeKutta) -> bool:
+    return not any(any(row[i + 1 :]) for i, row in enumerate(scheme.A))
+
+
+def _matrices(scheme: RungeKutta) -> tuple[Array, Array | None]:
+    return _square_and_inverse(tuple(map(tuple, scheme.A)))
 
 
 @lru_cache(maxsize=64)

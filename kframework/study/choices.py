@@ -144,7 +144,7 @@ class Chooser:
         plugin = _fit(kind, plugin, name)
         values = {k: shown.get(k, p.default) for k, p in known.items()}
         if isinstance(source, Entry):
-            read = [*paths.values(), *(getattr(plugin, "files", ()) if kind == "mesh" else ())]
+            read = [*paths.values(), *(_files_read(plugin) if kind == "mesh" else ())]
             files = [digest(path) for path in read if path.is_file()]
             code = identity.of_class(cls), source.origin.source
             fingerprint, origin = digest(name, code, values, files), source.origin.label
@@ -152,6 +152,13 @@ class Chooser:
             fingerprint, origin = identity.of_object(plugin), "Python object"
         self._built[key] = Choice(_label(name, shown), plugin, fingerprint, origin, values)
         return self._built[key]
+
+
+def _files_read(mesh: object) -> list[Path]:
+    """A mesh may have an attribute `files` that means something else, such as their number."""
+    files = getattr(mesh, "files", ())
+    listed = files if isinstance(files, list | tuple) else ()
+    return [file for file in listed if isinstance(file, Path)]
 
 
 def _adopt(kind: str, thing: Any) -> Choice:
