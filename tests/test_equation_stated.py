@@ -58,8 +58,29 @@ def test_python_functions_and_names_stay_text():
     results = run(**TINY, problem=[problem], coefficient=s, reference="none")
     html = page._page(results._select({}), {})
     assert "<h3>&lt;b&gt;$x$&lt;/b&gt;</h3>" in html
-    assert "</math> pi" in html and "</math> s<" in html and "π" not in html
+    assert "</math> pi" in html and "</math> s (a Python function)<" in html and "π" not in html
     assert "$u = $ pi" in results.latex()
+
+
+def test_a_weight_named_like_a_constant_stays_text():
+    def e(x):
+        return 1 + x
+
+    functional = {"name": "integral", "weight": [e, "x"]}
+    lines = stated(run(**TINY, initial="x(1 - x)", functional=functional))[""]
+    assert lines["Nonlocal term"] == "s=∫Ωwuwiththeweighte|s=∫Ωx·u"
+
+
+def test_parameters_look_like_neither_the_step_nor_the_domain():
+    parameters = {"Delta": 1, "Omega": 2, "u_t": 3}
+    source = run(**TINY, exact="Delta*t*sin(pi*x)", parameters=parameters).latex()
+    assert r"$\mathrm{Delta} = 1$, $\mathrm{Omega} = 2$, $\mathrm{u\_t} = 3$" in source
+
+
+def test_an_old_formula_is_not_typeset_with_a_meaning_that_it_did_not_have():
+    results = kframework.load(ROOT / "tests/data/format-1")
+    results.provenance["study"]["problem"][0]["forcing"] = "1 + x[0]"  # which was 1 + x·0
+    assert stated(results)[""]["Data"] == "f=1+x[0]"
 
 
 def test_built_in_coefficients_are_given_by_the_formulas_that_they_compute():

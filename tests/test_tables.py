@@ -200,6 +200,31 @@ def test_a_caption_owns_up_to_rates_from_rows_left_out():
     assert "not shown" not in study().latex(n=[4, 8], alpha=1, dt=0.5)
 
 
+def test_a_caption_owns_up_to_steps_that_change_places():
+    results = run(**LINE, exact="sin(t) sin(pi x)", n=[2, 8], dt=["h", 0.25])
+
+    def remarks(**keys):
+        source = results.latex(rows="dt", columns=["l2_error", "l2_time_rate"], **keys)
+        return re.findall(r"also if it is (.*)\.", source)
+
+    assert remarks() == remarks(groups="n", n=8) == remarks(n=2, dt_entry="h") == []
+    assert remarks(groups="n") == ["elsewhere in the table"]
+    assert remarks(n=8, dt_entry="h") == remarks(n=2, dt=0.25) == ["not shown"]
+
+
+def test_a_caption_names_the_files_that_its_table_holds():
+    cells = study().frame.query("alpha == 1 and dt == 0.5")
+    cells = cells.assign(mesh="m" + cells["n"].astype(str), n=2)
+    files = altered(study(), cells, mesh_series=dict.fromkeys(cells["mesh"], "m4 to m16"))
+    for mesh, words in [
+        (["m4", "m8", "m16"], "mesh m4 to m16, $n = 2$"),
+        (["m4", "m8"], "mesh m4 to m8, $n = 2$"),
+        ("m8", "mesh m8, $n = 2$, $h = 1/8$"),
+    ]:
+        assert words in captions(files.latex(mesh=mesh))[0]
+    assert "mesh m16, $n = 2$" in captions(files.latex(rows="integrator", groups=[]))[-1]
+
+
 def test_steps_are_given_as_taken():
     results = run(**LINE, exact="t sin(pi x)", n=[2, 3], dt=["h", "0.7*h", 0.3])
     found = [
@@ -207,7 +232,7 @@ def test_steps_are_given_as_taken():
     ]
     assert found == ["= h", r"\le 0.7h", "= 1/4"]
     ((_, headings, *body),) = bands(results.latex(rows="dt", groups="n", columns="steps"))
-    assert headings == [r"$\Delta t$", *[r"$\Delta t$", "Steps"] * 2]
+    assert headings == [r"Asked $\Delta t$", *[r"$\Delta t$", "Steps"] * 2]
     assert ["$0.7h$", "$1/3$", "$3$", "$1/5$", "$5$"] in body
 
 

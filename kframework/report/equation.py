@@ -110,7 +110,7 @@ class _Problem:
         """What the study gives for this key, or zero."""
         entry = str(self.table.get(key, 0)).strip()
         if key in self.table.get("functions", ()):
-            return [symbols(left), f" {self.notation.text(entry)} (a Python function)"]
+            return self.notation.function(symbols(left), entry)
         if self.may_be_a_function(key, entry):
             return [symbols(left), f" {self.notation.text(entry)}"]
         solution = [u for u in "uU" if key == "reaction" and u not in self.notation.parameters]
@@ -118,7 +118,5 @@ class _Problem:
 
     def may_be_a_function(self, key: str, entry: str) -> bool:
         """Folders from before there were functionals do not say which data are functions."""
-        selection = self.notation.selection
-        is_old = selection.functional not in selection.data.frame
         could_be = self.notation.is_from_python and key in ("initial", "forcing")
-        return is_old and could_be and entry.isidentifier()
+        return self.notation.is_format_1 and could_be and entry.isidentifier()

@@ -19,7 +19,10 @@ from .selection import Selection, weight_of
 from .typeset.atoms import Math, Prose, Symbol, joined, symbols
 from .typeset.layout import lay_out, number, parameter_symbols
 
-OUR_LETTERS = "afgnuNU"  # a parameter of such a name is set upright, to tell it from ours
+# A parameter that would look like one of these is set as an upright word: Delta*t is not Δt.
+OUR_SYMBOLS = (*"afgnuNUΔΩ", "u_t", "u_h", "t_N", "t_j", "x_i")
+# Results of format 1 were computed with x[0] as x·0, and with x³⁻¹ as x^(3^(-1)).
+ONCE_READ_OTHERWISE = re.compile(r"\[\s*0\s*\]|[⁰¹²³⁴-⁹]\s*[⁺⁻]")
 FAMILIES = {  # the built-in coefficients
     "kirchhoff": "1 + s",
     "constant": "{value}",
@@ -39,12 +42,13 @@ class Notation:
         provenance = selection.data.provenance
         self.study: dict[str, Any] = provenance["study"]
         self.is_from_python = not provenance["study_text"]
+        self.is_format_1 = selection.functional not in selection.data.frame
         self.names_problems = any("name" in table for table in self.study["problem"])
         self.owners: dict[str, str] = provenance["parameters"]
         self.parameters = {
             name: self._column("parameter", name) for name in self.study.get("parameters", {})
         }
-        self._symbols = {"U": symbols("u")} | parameter_symbols(self.parameters, OUR_LETTERS)
+        self._symbols = {"U": symbols("u")} | parameter_symbols(self.parameters, OUR_SYMBOLS)
         self._origins = {
             plugin["name"]: plugin["origin"]
             for plugin in provenance["plugins"]
@@ -71,7 +75,12 @@ class Notation:
             return self.formula(symbols(left), label, "s", cell)
         if self.is_family(cell):
             return self.formula(symbols(left), self._family_member(cell), "s", cell)
+        if self._origins.get(label) == "Python object":  # a(s) = a would read as a constant
+            return self.function(symbols(left), label)
         return self._as_text(symbols(left), label)
+
+    def function(self, left: Math, name: str) -> Prose:
+        return [*self._as_text(left, name), " (a Python function)"]
 
     def is_family(self, cell: pd.Series) -> bool:
         """Whether its coefficient is a built-in one, and not a user's of the same name."""
@@ -86,7 +95,7 @@ class Notation:
         weight, integral = weight_of(label), symbols(f"{left} ∫_Ω")
         if weight is None:
             return self._as_text(symbols(left), label)
-        may_be_a_function = self.is_from_python and weight in self.parameters
+        may_be_a_function = self.is_from_python and weight.isidentifier() and weight not in AXES
         if not may_be_a_function and (math := self._math(weight, AXES, cell, as_factor=True)):
             return [(*integral, *math, Symbol("operator", "·"), *symbols("u"))]
         return [(*integral, *symbols("w*u")), " with the weight ", self.text(weight)]
@@ -115,7 +124,7 @@ class Notation:
     def _math(
         self, text: str, variables: Collection[str], cell: pd.Series, as_factor: bool = False
     ) -> Math:
-        if self.text(text) != text:
+        if self.text(text) != text or (self.is_format_1 and ONCE_READ_OTHERWISE.search(text)):
             return ()
         try:
             written = read(text, list(variables), self._constants(cell))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from ...analysis.error_parts import ADAPTIVE, COMPARED_AT
@@ -13,8 +15,8 @@ from ..references import ERRORS, REFERENCES
 from ..selection import FAMILY, LEVEL, Selection, groups
 from ..typeset import tex
 from ..typeset.atoms import joined
-from .arrangement import STEPS, Table
-from .entries import NORM_NAMES, size, step
+from .arrangement import STEPS, Table, all_axes
+from .entries import NORM_NAMES, in_order, size, step
 from .measure import LINE, count_lines
 from .names import Names
 
@@ -54,7 +56,16 @@ class _Caption:
         return axis not in (*self.table.rows, *self.table.groups)
 
     def label(self, axis: str, cell: pd.Series) -> str:
+        if axis == FAMILY:
+            return self.mesh()
         return self.names.values.get((axis, cell[axis])) or self.text(cell[axis])
+
+    def mesh(self) -> str:
+        """Of a series of files, those that the table holds."""
+        if name := self.names.values.get((FAMILY, self.first[FAMILY])):
+            return name
+        coarsest, *finer = self.cells.sort_values("h", ascending=False)["mesh"].unique()
+        return self.text(" to ".join([coarsest, *finer[-1:]]))
 
     def problems(self) -> list[str]:
         sentences = []
@@ -95,8 +106,10 @@ class _Caption:
         if selection.varies(selection.time_grid) or first[selection.time_grid] != "uniform":
             words[selection.time_grid] = "time grid"
         parts = [f"{word} {self.label(a, first)}" for a, word in words.items() if self.is_fixed(a)]
+        # With a series of files the study has one n, which no row or group shows.
+        if first["n"] > 1 if selection.has_file_series else self.is_fixed(LEVEL):
+            parts.append(f"$n = {first['n']}$")
         if self.is_fixed(LEVEL):
-            parts += [f"$n = {first['n']}$"] * (not selection.has_file_series)
             parts += [f"$h = {size(first['h'])}$"] * (self.cells["h"].nunique() == 1)
         parts += self.steps()
         for key, rule in self.notation.study.get("quadrature", {}).items():
@@ -139,15 +152,31 @@ class _Caption:
         return f"{against}: {', '.join(formulas)},\nwhere {', '.join(terms)}"
 
     def rates(self) -> str:
-        """A rate is from the next coarser cell of the study, which a selection may leave out."""
-        everything, cells = self.selection.everything, self.cells
-        for axis, refined in STEPS.items():
-            rates = {self.selection.column(f"{norm}_{RATES[refined]}") for norm in NORMS}
-            if not rates & set(self.table.columns):
-                continue
-            series = everything[everything[FAMILY].isin(cells[FAMILY])]
-            sizes = series.groupby(axis)[refined].max()
-            is_shown = sizes.index.isin(cells[axis])
-            if (sizes[~is_shown] > sizes[is_shown].min()).any():
-                return "Rates are from the next coarser run of the study, also if it is not shown"
-        return ""
+        """A rate is from the next coarser cell of the study, which need not stand before it."""
+        places = {place for axis in STEPS for place in self.unusual_neighbours(axis)}
+        if not places:
+            return ""
+        listed = " or ".join(sorted(places, reverse=True))
+        return f"Rates are from the next coarser run of the study, also if it is {listed}"
+
+    def unusual_neighbours(self, axis: str) -> Iterator[str]:
+        """Where the coarser cells are that rates along this axis come from, if not just before."""
+        selection, table, refined = self.selection, self.table, STEPS[axis]
+        rates = {selection.column(f"{norm}_{RATES[refined]}") for norm in NORMS}
+        rated = self.cells[self.cells[[*rates & {*table.columns}]].notna().any(axis=1)]
+        if rated.empty:
+            return
+        others = [other for other in all_axes(selection) if other != axis]
+        series = selection.everything.groupby(others, dropna=False).ngroup()
+        # Entries such as h and 0.1 may come in another order for each n.
+        order = [cell for cells in in_order(self.cells, [axis], selection) for cell in cells.index]
+        for number, cells in rated.groupby(series):
+            sizes = selection.everything.loc[series == number, refined]
+            shown = {cell: sizes[cell] for cell in order if cell in sizes.index}
+            for cell in cells.index:
+                coarser = sizes[sizes > sizes[cell]].min()
+                before = [shown[other] for other in list(shown)[: list(shown).index(cell)]]
+                if coarser not in shown.values():
+                    yield "not shown"
+                elif [other for other in before if other != sizes[cell]][-1:] != [coarser]:
+                    yield "elsewhere in the table"

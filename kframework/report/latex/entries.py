@@ -23,7 +23,7 @@ LONGEST_HEADING = 120  # characters
 LONGEST_NOTE = 800
 MISSING = "--"
 QUANTITIES = ("l2_norm", "energy", "s", "decay_rate", "blow_up_time", "lambda_1")
-SIZES = {"n": "$n$", "h": "$h$", "dt": r"$\Delta t$", "dt_entry": r"$\Delta t$"}
+SIZES = {"n": "$n$", "h": "$h$", "dt": r"$\Delta t$"}
 NORM_NAMES = {
     "l2": "$L^2$",
     "h1": "$H^1$",
@@ -34,6 +34,7 @@ NORM_NAMES = {
 }
 HEADINGS = {
     **SIZES,
+    "dt_entry": r"Asked $\Delta t$",  # the step taken may be shorter
     **{f"{norm}_error": f"{NORM_NAMES[norm]} error" for norm in NORMS},
     **{
         f"{norm}_{rate}": f"{NORM_NAMES[norm]} rate in {SIZES[step]}"
@@ -100,8 +101,8 @@ class _Writer:
     def __init__(self, table: Table, selection: Selection, names: Names) -> None:
         self.table, self.selection, self.names = table, selection, names
         self.notation = Notation(selection, LONGEST_HEADING)
-        self.rows = _in_order(table.cells, table.rows, selection)
-        self.groups = _in_order(table.cells, table.groups, selection)
+        self.rows = in_order(table.cells, table.rows, selection)
+        self.groups = in_order(table.cells, table.groups, selection)
 
     def grid(self) -> Grid:
         table = self.table
@@ -136,9 +137,10 @@ class _Writer:
         return all(cells[column].nunique() == 1 for cells in self.rows)
 
     def heading(self, column: str) -> str:
-        aliases = {FAMILY: "mesh", "dt_entry": "dt"}
-        if (name := self.names.columns.get(aliases.get(column, column))) is not None:
+        if (name := self.names.columns.get("mesh" if column == FAMILY else column)) is not None:
             return name
+        if column == "dt_entry" and "dt" in self.names.columns:
+            return f"Asked {self.names.columns['dt']}"
         if column in self.selection.constants:
             return tex.math(self.notation.parameter(column))
         if column in self.notation.owners:
@@ -234,7 +236,7 @@ def step(notation: Notation, cells: pd.DataFrame) -> str:
     return tex.prose(notation.formula(left, first["dt_entry"], "h", first))
 
 
-def _in_order(cells: pd.DataFrame, axes: list[str], selection: Selection) -> list[pd.DataFrame]:
+def in_order(cells: pd.DataFrame, axes: list[str], selection: Selection) -> list[pd.DataFrame]:
     """The cells for each value of the axes: from coarse to fine, and otherwise as in the study."""
 
     def rank(axis: str) -> pd.Series:
