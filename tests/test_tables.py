@@ -225,6 +225,20 @@ def test_a_caption_names_the_files_that_its_table_holds():
     assert "mesh m16, $n = 2$" in captions(files.latex(rows="integrator", groups=[]))[-1]
 
 
+def test_a_caption_ties_a_parameters_display_name_to_its_formulas():
+    def caption(name):
+        return captions(study().latex(rows="alpha", n=4, dt=0.5, names={"alpha": name}))[0]
+
+    assert r"$\kappa$ stands for $\alpha$" in caption(r"$\kappa$")
+    assert "stands for" not in caption(r"$\alpha$")
+
+
+def test_maxima_are_not_said_to_be_compared_at_another_time():
+    results = altered(study(), study().frame.query("cell == 0").assign(compared_at=0.9))
+    assert "instead of" in results.latex(columns="l2_error")
+    assert "instead of" not in results.latex(columns="max_l2_error")
+
+
 def test_steps_are_given_as_taken():
     results = run(**LINE, exact="t sin(pi x)", n=[2, 3], dt=["h", "0.7*h", 0.3])
     found = [

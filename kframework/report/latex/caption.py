@@ -96,6 +96,11 @@ class _Caption:
                     parts.append(tex.prose(prose))
                 elif name := self.names.values.get((axis, cell[axis])):
                     parts.append(f"{tex.prose(prose)} for {name}")
+        for column in self.selection.constants:  # formulas keep the parameter's own symbol
+            symbol, name = tex.math(notation.parameter(column)), self.names.columns.get(column)
+            is_shown = not self.is_fixed(column) or column in self.table.columns
+            if is_shown and name and name != symbol:
+                parts.append(f"{name} stands for {symbol}")
         return f"Here {', '.join(parts)}" if parts else ""
 
     def method(self) -> str:
@@ -139,7 +144,8 @@ class _Caption:
         if not (norms and (reference := REFERENCES.get(self.first["reference"]))):
             return state if shown & {"l2_norm", "energy", "s"} else ""
         against, time = f"Errors against {reference.words} ${reference.latex}$", "t_N"
-        if pd.notna(compared_at := self.first[COMPARED_AT]):
+        is_final = not all(norm.startswith("max") for norm in norms)
+        if is_final and pd.notna(compared_at := self.first[COMPARED_AT]):
             time = tex.math(figure(compared_at)).strip("$")
             against += f" at $t = {time}$ instead of $t_N$"
         formulas = []
