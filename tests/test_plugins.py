@@ -397,3 +397,16 @@ def test_a_tableau_keeps_the_changes_of_a_wrapper_around_the_system(engine):
     keys = {"exact": "t sin(pi x)", "mesh": "unit-interval", "engine": engine}
     wrapped, plain = run(**keys, integrator=[LaggedEuler, "modified-euler"]).frame["l2_error"]
     assert wrapped == approx(plain, rel=1e-9)
+
+
+def test_a_tableaus_stages_may_be_called_and_overridden():
+    class TwoHalves(kframework.DiagonallyImplicit):
+        name, order, A, b = "two-halves", 1, ((1,),), (1,)
+
+        def stages(self, system, u, t, dt):
+            half, _ = super().stages(system, u, t, dt / 2)
+            return super().stages(system, half, t + dt / 2, dt / 2)
+
+    problem = {"initial": "x*y", "forcing": "t"}
+    halved = cell(**problem, integrator=TwoHalves(), dt=0.2)
+    assert halved["energy"] == approx(cell(**problem, dt=0.1)["energy"], rel=1e-7)

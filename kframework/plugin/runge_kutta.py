@@ -58,12 +58,29 @@ class RungeKutta(Integrator):
 class DiagonallyImplicit(RungeKutta):
     """One whose `A` is lower triangular, so that its stages are solved one by one."""
 
+    def stages(self, system: System, u: Array, t: float, dt: float) -> tuple[Array, list[Array]]:
+        """The last stage, and the slopes of all. `step` uses a subclass's own."""
+        _, values, slopes = _stages(self, system, u, t, dt)
+        return values[-1], slopes
+
+    def step(self, system: System, history: History, t: float, dt: float) -> Array:
+        if not _has_own_stages(self):
+            return super().step(system, history, t, dt)
+        last, slopes = self.stages(system, history[-1], t, dt)
+        return _next_state(self, system, history[-1], dt, Stages([], [last], slopes))
+
+
+def _has_own_stages(scheme: Integrator) -> bool:
+    own = getattr(type(scheme), "stages", None)  # which may also be just their number
+    return callable(own) and own is not DiagonallyImplicit.stages
+
 
 def has_embedded_pair(scheme: Integrator) -> bool:
-    """A subclass with a step of its own is no longer what its tableau says."""
+    """A subclass with a step or stages of its own is no longer what its tableau says."""
     tableau = isinstance(scheme, RungeKutta) and scheme.b_hat is not None
-    stepping = next(vars(c) for c in type(scheme).__mro__ if "step" in vars(c))
-    return tableau and "_embedded_step" in stepping
+    stepping = next(c for c in type(scheme).__mro__ if "step" in vars(c))
+    plain = stepping is DiagonallyImplicit and not _has_own_stages(scheme)
+    return tableau and (plain or "_embedded_step" in vars(stepping))
 
 
 def _stages(scheme: RungeKutta, system: System, u: Array, t: float, dt: float) -> Stages:
