@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import linalg, sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu, spsolve
 from support import SINES, cell
 
 from kframework.common.arrays import noise
@@ -69,6 +69,14 @@ def test_dissection_puts_a_mesh_line_last():
     order = dissection.dissection(space.mass, space.nodes)
     assert sorted(order) == list(range(space.size))
     assert np.ptp(space.nodes[order[-31:]], axis=0).min() == 0
+
+
+def test_dissection_fills_in_no_more_on_a_graded_lattice():
+    space = unknowns("unit-square", "p1", 64)
+    shishkin = 1e6 + np.interp(space.nodes, [0, 0.5, 1], [0, 1e-3, 1])  # as on a map
+    order, matrix = dissection.dissection(space.mass, shishkin), sparse.csc_array(space.mass)
+    by_degree = splu(matrix, "MMD_AT_PLUS_A").nnz
+    assert splu(matrix[order][:, order], "NATURAL").nnz < 1.1 * by_degree
 
 
 def test_the_sparse_engine_seldom_solves_and_loses_no_digit(monkeypatch):

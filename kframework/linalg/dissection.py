@@ -24,13 +24,15 @@ def suits(points: Array) -> bool:
     count, d = points.shape
     if count < FEWEST or d == 1:
         return False
-    return d == 3 or math.prod(len(np.unique(x.astype(np.float32))) for x in points.T) < 4 * count
+    return d == 3 or math.prod(len(np.unique(x)) for x in _coordinates(points)) < 4 * count
 
 
 def dissection(matrix: Sparse, points: Array) -> Array:
     """For a matrix with a symmetric pattern, whose unknowns lie at these points (unknowns, d)."""
     pairs = sparse.triu(matrix, 1, format="coo")
-    paths = _paths(points, pairs.row, pairs.col)
+    # Ranks make a graded lattice even. Its fine part would otherwise lie in a few boxes, uncut.
+    ranks = np.column_stack([np.searchsorted(np.unique(x), x) for x in _coordinates(points)])
+    paths = _paths(ranks, pairs.row, pairs.col)
     rising = paths[pairs.row] < paths[pairs.col]
     ends = np.where(rising, [pairs.row, pairs.col], [pairs.col, pairs.row])  # lower, upper
     heights = np.frexp(paths[ends[0]] ^ paths[ends[1]])[1].astype(np.uint8)  # first bit to differ
@@ -41,6 +43,11 @@ def dissection(matrix: Sparse, points: Array) -> Array:
         height[_thinner_sides(still_coupled, paths >> level)] = level
     last_of_box = paths | ((1 << height) - 1)
     return np.lexsort((paths, height, last_of_box))
+
+
+def _coordinates(points: Array) -> Array:
+    """Along each axis, rounded so that the points of a mesh line share one."""
+    return (points - points.min(axis=0)).T.astype(np.float32)
 
 
 def _thinner_sides(pairs: Array, boxes: Array) -> Array:
