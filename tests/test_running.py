@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from threading import Event
@@ -404,3 +405,11 @@ def test_forked_workers_give_the_serial_rows_and_are_replaced_if_they_die(tmp_pa
     assert (done.returncode, done.stderr) == (1, b"")
     assert frame["message"][:2].str.contains("worker process died").all()
     assert list(frame["h1_error"][2:]) == list(serial["h1_error"])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there are workers forked")
+def test_a_launcher_may_leave_the_ends_of_children_ignored():
+    ignore = partial(signal.signal, signal.SIGCHLD, signal.SIG_IGN)
+    command = [*KFRAMEWORK, "run", write("s.toml"), "--no-report"]
+    done = subprocess.run(command, preexec_fn=ignore, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -31,7 +31,12 @@ if TYPE_CHECKING:
 
 
 def can_fork() -> bool:
-    return sys.platform == "linux" and threading.active_count() == 1
+    """Not if SIGCHLD is ignored, as some launchers leave it: a fork could not be waited for."""
+    return (
+        sys.platform == "linux"
+        and threading.active_count() == 1
+        and signal.getsignal(signal.SIGCHLD) == signal.SIG_DFL
+    )
 
 
 class ForkedWorker(ProcessWorker):
