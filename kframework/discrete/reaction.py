@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -36,8 +36,8 @@ from .unknowns import Unknowns
 from .weighted_mass import WeightedMass
 
 FINER = 6  # degrees more, in the rule that checks the default one
-MOST_EXPANDED = 5  # the degree of a polynomial whose expansion costs it less than three digits
-NEAR_ZERO = 0.1  # of the range of U
+MOST_EXPANDED = 5  # the degree of a polynomial that is integrated in closed form
+MOST_CANCELLED = 100  # the condition number of a root, in terms of the coefficients
 ALONG_U = 10  # Gauss points for ∫₀ᵁ g
 DIFFERENCE = 1e-3  # of u's size: with a formula of order four, twelve digits are left
 
@@ -90,11 +90,14 @@ class Reaction:
 
     def _in_closed_form(self, state: Array, t: float, averaged: bool = False) -> Array | None:
         """G, or if `averaged` ∫₀¹ G(θU) dθ."""
-        # Powers of u would cancel where U stays far from zero, as in (u − 300)³.
-        if not (self._expanded and _comes_near_zero(state)):
+        if not self._expanded:
             return None
         powers, coefficients = self._expanded
-        p = [of(t) / (k + 1 if averaged else 1) for k, of in enumerate(coefficients)]
+        p = tuple(of(t) for of in coefficients)
+        if not _keeps_its_digits(p):
+            return None
+        if averaged:
+            p = tuple(coefficient / (k + 1) for k, coefficient in enumerate(p))
         return vector if np.isfinite(vector := powers.moments(p, state)).all() else None
 
     def vector(self, state: Array, t: float) -> Array:
@@ -172,9 +175,20 @@ class Reaction:
         return total
 
 
-def _comes_near_zero(state: Array) -> bool:
-    low, high = state.min(), state.max()
-    return bool(max(low, -high) <= NEAR_ZERO * (high - low))
+@lru_cache(maxsize=64)
+def _keeps_its_digits(coefficients: tuple[float, ...]) -> bool:
+    """Whether rounding in Σ cₖuᵏ does little more than rounding in u.
+
+    The terms cancel near the roots. That is harmless at a simple one, but not in (u − 300)³.
+    """
+    p = np.array(coefficients[::-1])
+    with np.errstate(all="ignore"):
+        try:
+            roots = np.roots(p)
+        except np.linalg.LinAlgError:  # a coefficient is not finite
+            return False
+        terms, slopes = np.polyval(np.abs(p), np.abs(roots)), np.polyval(np.polyder(p), roots)
+        return bool((terms <= MOST_CANCELLED * np.abs(roots * slopes)).all())
 
 
 class Derivative:
