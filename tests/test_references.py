@@ -45,6 +45,26 @@ def test_the_reference_improves_even_where_its_tolerance_is_not_the_limit():
     assert row["h1_error"] == approx(true, rel=1e-3)
 
 
+def test_the_largest_semidiscrete_error_settles_though_the_last_is_rounding():
+    """y′ + λy = λ + t³e⁻⁴ᵗ from y = 1, to which it returns."""
+    eigenvalue = (16 * sin(pi / 16)) ** 2
+    keys = {"mesh": "unit-interval", "space": "p1-lumped", "load": "vertex", "coefficient": "1"}
+    keys |= {"initial": "sin(pi x)", "forcing": f"({eigenvalue} + t^3 exp(-4t)) sin(pi x)"}
+    results = run(**keys, end_time=10, dt=0.05, integrator="gauss", reference="semidiscrete")
+    t, k = results.history["t"], eigenvalue - 4
+    cubic = t**3 / k - 3 * t**2 / k**2 + 6 * t / k**3 - 6 / k**4
+    y = 1 + cubic * np.exp(-4 * t) + 6 / k**4 * np.exp(-eigenvalue * t)
+    true = (results.history["energy"] ** 0.5 - y * (eigenvalue / 2) ** 0.5).abs().max()
+    assert results.frame["max_h1_error"][0] == approx(true, rel=1e-3)
+
+
+def test_the_largest_refined_error_is_right_though_the_last_is_rounding():
+    keys = {"exact": "300 + exp(-10t) sin(30t) cos(pi x)", "neumann": "all", "coefficient": "1"}
+    keys |= {"mesh": "unit-interval", "space": "p2", "n": 16, "integrator": "gauss", "dt": 0.01}
+    true, refined = (cell(**keys, end_time=3, reference=name) for name in ("exact", "refined"))
+    assert refined["max_l2_error"] == approx(true["max_l2_error"], rel=1e-3)
+
+
 class PlainP1(P1):
     name = "plain"
 

@@ -68,7 +68,7 @@ UNSEEN = 1e-6  # the longest pulse that may go unmentioned, as a part of the end
 class Comparison(NamedTuple):
     errors: Array  # (2, recorded times): in L² and H¹
     nodal: Array  # the nodal and the superclose error at the end time
-    change: float  # of the final errors, relative, between the last two references
+    change: float  # of the errors, relative, between the last two references
     warning: str = ""
 
 
@@ -143,19 +143,32 @@ class _Sequence:
         # These two may be far smaller than the errors, and so need not have settled with them.
         self.nodal = np.where(np.abs(nodal - self._last_nodal) <= DOUBTFUL * nodal, nodal, nan)
         self._last_nodal = nodal
-        changes = np.abs(errors - self.errors)[:, -1] / (errors[:, -1] + 1e-300)
-        rounding = ROUNDING * theirs.columns["l2_norm"][-1] * np.array([1, 1 / self._ivp.h])
-        exact = np.maximum(errors, self.errors)[:, -1] <= rounding  # as for a constant U
-        self.change = float(np.where(exact, 0, changes).max())
+        norms, largest = theirs.columns["l2_norm"], errors.max(axis=1)
+        self.change = self._change(errors[:, -1], self.errors[:, -1], norms[-1])
+        if not self._refined:  # in finer spaces, the early errors of rough data never settle
+            change = self._change(largest, self.errors.max(axis=1), norms.max())
+            self.change = max(self.change, change)
         self.errors, self._solves = errors, theirs.work.solves
         if self._refined:
+            # A state of rest may be met exactly. Then only the errors on the way there have digits.
+            at_rest = self._is_rounding(errors[:, -1], norms[-1]).all()
+            judged, norm = (largest, norms.max()) if at_rest else (errors[:, -1], norms[-1])
             missed = self._workspace.problem(space, cell).missed
-            relative_error = errors[0, -1] / (theirs.columns["l2_norm"][-1] + 1e-300)
+            relative_error = judged[0] / (norm + 1e-300)
             matters = missed > (HARMLESS * relative_error) ** 2
             self._unresolved = bool((matters & (missed > PROGRESS * self._missed)).any())
             self._missed = missed
             needed = log(LOOSEST / max(PART_OF_ERROR * relative_error, TIGHTEST), TIGHTER)
-            self._demanded_level = 0 if (errors[:, -1] <= rounding).all() else ceil(needed)
+            self._demanded_level = 0 if self._is_rounding(judged, norm).all() else ceil(needed)
+
+    def _change(self, new: Array, old: Array, norm: float) -> float:
+        """The larger relative change, of an error in L² and one in H¹."""
+        exact = self._is_rounding(np.maximum(new, old), norm)  # as for a constant U
+        return float(np.where(exact, 0, np.abs(new - old) / (new + 1e-300)).max())
+
+    def _is_rounding(self, errors: Array, norm: float) -> Array:
+        """For an error in L² and one in H¹, where ‖U‖ is `norm`."""
+        return errors <= ROUNDING * norm * np.array([1, 1 / self._ivp.h])
 
     def _schedule(self, level: int) -> ReferenceSteps:
         """What it takes from the cell is rounded, so that it is the same for many."""
