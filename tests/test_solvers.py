@@ -88,6 +88,13 @@ def test_the_sparse_engine_seldom_solves_and_loses_no_digit(monkeypatch):
     assert len(calls) < row["solves"] / 5
 
 
+@pytest.mark.parametrize("exact", ["sin(pi x) (1 + 1e-8 x t)", "sin(pi x) exp(x t/10)"])
+def test_what_the_recent_solutions_lack_does_not_add_up_over_short_steps(exact):
+    keys = {"mesh": "unit-interval", "space": "p4", "n": 64, "dt": 1e-4, "end_time": 0.3}
+    keys |= {"coefficient": "(1 + s)/1000", "integrator": "crank-nicolson", "engine": "sparse"}
+    assert cell(**keys, exact=exact)["max_l2_error"] < 3e-11  # direct solves give 3e-12
+
+
 def test_a_remembered_product_does_not_outlive_a_change_in_place():
     def in_place(system, history, t, dt):
         u = history[-1].copy()

@@ -12,12 +12,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ..common.arrays import EPSILON, Array, Sparse
-from .pencil import Pencil
+from .pencil import ABOVE_LOWEST, Pencil
 from .solvers import Solver
 
 CAPACITY = 12  # vectors: more cost more than the solves that they save
 NEGLIGIBLE = 1e-14  # the part of a solution outside the span, if it adds nothing
 TOLERANCE = 1e-12  # of the residual, relative to u. In M's norms, that bounds the error
+DRIFT = 1e-11  # the same for what is left of all residuals since a solver was last used
+SHORT = 1e-3  # c·λ₁, below which the tolerance falls with it
 ROUNDING = 4 * EPSILON  # of a product, relative to the diagonal's part in it
 MOST_EXCUSED = 1e-11
 UNDERFLOW = 1e-280  # of a square
@@ -53,6 +55,7 @@ class RecentSolutions:
         diagonals = pencil.mass.diagonal(), pencil.stiffness.diagonal()
         self._weights = 1 / (diagonals[0] + EPSILON * pencil.shift * diagonals[1])  # for M⁻¹
         self._stiffest = float((diagonals[1] * self._weights).max())
+        self._drift = 0.0
 
     def solve(self, c: complex, rhs: Array, solver: Callable[[], Solver]) -> Array:
         """`solver` is asked for only if the span is not enough."""
@@ -63,6 +66,7 @@ class RecentSolutions:
             u = np.zeros_like(rhs)
         if np.iscomplexobj(u) or not self._solves(u, c.real, rhs):
             self.add(u := solver().solve(c, rhs, u))
+            self._drift = 0.0
         return u
 
     def _solves(self, u: Array, c: float, rhs: Array) -> bool:
@@ -70,11 +74,16 @@ class RecentSolutions:
         residual = c * self.stiffness.shared(u)
         residual += inertia
         residual -= rhs
+        if not UNDERFLOW < TOLERANCE**2 * (square := u @ inertia) < np.inf:
+            return False
+        error = (np.square(residual, out=residual) @ self._weights / square) ** 0.5
         # No solver does better than rounding; but on a graded mesh the stiffest row is not typical.
-        allowed = TOLERANCE + min(ROUNDING * c * self._stiffest, MOST_EXCUSED)
-        return bool(UNDERFLOW < (square := allowed**2 * (u @ inertia)) < np.inf) and bool(
-            np.square(residual, out=residual) @ self._weights <= square
-        )
+        excess = max(error - min(ROUNDING * c * self._stiffest, MOST_EXCUSED), 0)
+        # What the span lacks it lacks in every step, and a step damps only the part c·λ₁ of that.
+        damped = c / (ABOVE_LOWEST * self._pencil.shift)
+        self._drift = self._drift / (1 + damped) + excess
+        allowed = max(TOLERANCE * min(damped / SHORT, 1), NEGLIGIBLE)
+        return bool(excess <= allowed and self._drift <= DRIFT)
 
     def add(self, u: Array) -> None:
         if np.iscomplexobj(u):
