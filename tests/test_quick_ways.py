@@ -227,8 +227,8 @@ def test_a_reaction_far_from_zero_is_not_multiplied_out():
 def test_nor_is_one_whose_boundary_layer_reaches_zero():
     space = Discretization(UnitInterval().build(8), P1(), Quadrature(), Boundary((), True))
     x = space.functions.interpolate(lambda points: points[:, 0])
-    found = Reaction(space, tree("(300 - u)^5")).vector(np.where(x > 0, 299.5, 0), 0)
-    assert found[x == 0.5] == approx([0.5**5 / 8], rel=1e-11)
+    found = Reaction(space, tree("(300 - u)^5")).vector(np.where(x > 0, 299.7, 0), 0)
+    assert found[x == 0.5] == approx([0.3**5 / 8], rel=1e-11)
 
 
 def test_other_linear_elements_have_no_closed_form():
