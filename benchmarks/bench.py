@@ -49,8 +49,8 @@ def show(title: str, ours: tuple[Cost, Values], peer: str, theirs: tuple[Cost, V
 
 def compare(name: str) -> None:
     ours = partial(kframework, JOBS[name].study())
-    first, theirs = median(ours), ngsolve(name, JOBS[name].fastest)
-    show(name, first, "NGSolve", theirs)
+    before, theirs = ours(), ngsolve(name, JOBS[name].fastest)  # the machine's speed may drift
+    show(name, median(ours, before), "NGSolve", theirs)
     if name == "fine":
         show("fine, sparse", median(partial(ours, "--engine", "sparse")), "NGSolve", theirs)
 

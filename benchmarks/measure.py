@@ -16,7 +16,6 @@ import psutil
 
 # By scheme, coefficient and n: the L² and H¹ errors, or without an exact solution ‖U‖ and ‖∇U‖².
 Values = dict[tuple[str, str, int], tuple[float, float]]
-LONG = 10  # seconds
 
 
 class Cost(NamedTuple):
@@ -71,8 +70,8 @@ def kframework(
             }
 
 
-def median(run: Callable[[], tuple[Cost, Values]]) -> tuple[Cost, Values]:
-    """Of three; but a long run evens out the noise by itself."""
-    if (first := run())[0].seconds > LONG:
-        return first
-    return sorted([first, run(), run()], key=lambda result: result[0].seconds)[1]
+def median(
+    run: Callable[[], tuple[Cost, Values]], first: tuple[Cost, Values] | None = None
+) -> tuple[Cost, Values]:
+    """Of three runs, the first of which may have been made already."""
+    return sorted([first or run(), run(), run()], key=lambda result: result[0].seconds)[1]
