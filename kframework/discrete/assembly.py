@@ -125,7 +125,7 @@ def summed(local: Array, dofs: Array, size: int) -> Sparse:
     It is a product: of the cells' rows, stacked, and of the matrix that adds each to its dof's.
     That is much quicker than sorting all entries.
     """
-    (cells, k), index = dofs.shape, sparse.get_index_dtype(maxval=local.size)
+    (cells, k), index = dofs.shape, np.int32 if local.size < 2**31 else np.int64
     dofs, shape = dofs.astype(index, copy=False), (dofs.size, size + 1)
     starts = np.zeros(dofs.size + 1, dtype=index)
     np.cumsum(np.tile(np.arange(k, 0, -1, dtype=index), cells), out=starts[1:])
