@@ -26,7 +26,7 @@ class RadauIIA(Collocation):
     order = 3
 
     def __init__(self, stages: int = 2) -> None:
-        roots = legendre.legroots([0] * (_checked(stages) - 1) + [-1, 1])  # of Pₛ − Pₛ₋₁
+        roots = legendre.legroots([0] * (_checked(stages) - 1) + [-1, 1]).real  # of Pₛ − Pₛ₋₁
         super().__init__(np.append((1 + roots[:-1]) / 2, 1))
         self.stages, self.order = stages, 2 * stages - 1
 
