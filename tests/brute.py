@@ -154,7 +154,7 @@ class Brute:
             g = 1 - 0.5**0.5
             return self.runge_kutta(u, t, k, [[g, 0], [1 - g, g]])
         assert scheme == "sdirk3"
-        g = np.sort(np.roots([6, -18, 9, -1]))[1]
+        g = np.sort(np.roots([6, -18, 9, -1]).real)[1]
         b = np.linalg.solve([[1, 1], [g, (1 + g) / 2]], [1 - g, 0.5 - g])  # the order conditions
         return self.runge_kutta(u, t, k, [[g, 0, 0], [(1 - g) / 2, g, 0], [*b, g]])
 

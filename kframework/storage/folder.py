@@ -135,7 +135,8 @@ class Folder:
         for folder in (self.path, *(self.path / name for name in subfolders)):
             if os.path.lexists(folder) and not folder.is_dir():
                 yield folder
-            listed = {file.relative_to(self.path).as_posix(): file for file in folder.glob("*")}
+            files = folder.iterdir() if folder.is_dir() else ()
+            listed = {file.relative_to(self.path).as_posix(): file for file in files}
             for name, file in listed.items():
                 if re.fullmatch(pattern, name) and name not in ours:
                     yield file
