@@ -64,12 +64,11 @@ def _saving(folder: Path, advice: str) -> Iterator[None]:
 
 def _import_writers(report: bool) -> None:
     """Pandas and Matplotlib take a second, which can pass while cells are computed."""
+    names = ["..results.tabulate", ".terminal"]
+    if report:
+        names += ["..report.page", "..report.plots"]
     with _uncollected():
-        for name in (
-            "..results.tabulate",
-            ".terminal",
-            *["..report.page", "..report.plots"] * report,
-        ):
+        for name in names:
             import_module(name, __package__)
 
 

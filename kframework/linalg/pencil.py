@@ -130,8 +130,9 @@ class Pencil:
             return mean + constants.removed(solve(rest))
 
         def inverse(r: Array) -> Array:  # of cK
-            parts = [self.solve_stiffness(part.copy()) for part in (r.real, r.imag)]
-            return (parts[0] + 1j * parts[1] if np.iscomplexobj(r) else parts[0]) / c
+            if np.iscomplexobj(r):
+                return inverse(r.real.copy()) + 1j * inverse(r.imag.copy())
+            return self.solve_stiffness(r) / c
 
         leading = inverse(rest)
         return mean + leading - inverse(self.mass @ leading)

@@ -30,10 +30,6 @@ def statement(notation: Notation, cell: pd.Series) -> Statement:
     return Statement(problem.equation(), problem.boundary(), problem.initial(), problem.data())
 
 
-def has_reaction(notation: Notation, cell: pd.Series) -> bool:
-    return _Problem(notation, cell).has("reaction")
-
-
 def coefficients(notation: Notation, cells: pd.DataFrame) -> list[Prose]:
     """A built-in one also has its label, by which the figures and tables know it."""
     firsts = [part.iloc[0] for part in groups(cells, ["coefficient"])]

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ..analysis.error_parts import REACTS
 from ..storage.folder import REPORT, REPORT_FILES, Folder
 from ..study.columns import EQUILIBRIA
 from . import equation, latex, references, tables, verdict
@@ -99,11 +100,9 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
 
 def _with_steady_histories(selection: Selection) -> Selection:
     """Those of problems with equilibria, or with a reaction: that has no energy unless steady."""
-    data, notation = selection.data, Notation(selection)
-    firsts = (cells.iloc[0] for cells in groups(selection.ok, ["problem"]))
-    reacting = [cell["problem"] for cell in firsts if equation.has_reaction(notation, cell)]
-    steady = selection.ok["problem"].isin([*data.equilibria["problem"], *reacting])
-    history = data.history[data.history["cell"].isin(selection.ok["cell"][steady])]
+    data, cells = selection.data, selection.ok
+    steady = cells["problem"].isin(data.equilibria["problem"]) | cells[REACTS]
+    history = data.history[data.history["cell"].isin(cells["cell"][steady])]
     return Selection(replace(data, history=history), selection.where)
 
 

@@ -179,12 +179,14 @@ def _in_this_thread(queue: CellQueue, progress: Progress) -> Iterator[tuple[Cell
 
 def _default_jobs(queue: CellQueue, forks: bool) -> int:
     """Objects made in code stay in this process unless asked: they may not survive the trip."""
-    choices = (choice for cell in queue.in_order() for choice in cell.plugins.values())
-    return 1 if any(c.origin == "Python object" for c in choices) else queue.paying_workers(forks)
+    return 1 if "Python object" in _origins(queue) else queue.paying_workers(forks)
 
 
 def _may_go_aside(queue: CellQueue) -> bool:
     """To a single worker, which frees this process. A user's code stays where debuggers see it."""
-    choices = (choice for cell in queue.in_order() for choice in cell.plugins.values())
-    origins = {choice.origin.partition(" ")[0] for choice in choices}
-    return machine.cores() > 1 and origins <= {DISTRIBUTION, "formula", ""}
+    unversioned = {origin.partition(" ")[0] for origin in _origins(queue)}
+    return machine.cores() > 1 and unversioned <= {DISTRIBUTION, "formula", ""}
+
+
+def _origins(queue: CellQueue) -> set[str]:
+    return {choice.origin for cell in queue.in_order() for choice in cell.plugins.values()}
