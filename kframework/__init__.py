@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from .plugin.spaces import Space as Space
     from .results.results import Results as Results
     from .results.results import load as load
-    from .running.runner import run as run
+    from .running.from_python import run as run
     from .study.study import Study as Study
 
 # Imported on first use, so that `kframework --help` does not wait for NumPy.
@@ -51,7 +51,7 @@ _HOMES = {
     "Triangulation": "geometry.triangulation",
     "hookimpl": "plugin.hooks",
     "load": "results.results",
-    "run": "running.runner",
+    "run": "running.from_python",
 }
 __all__ = list(_HOMES)
 

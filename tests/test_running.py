@@ -11,6 +11,7 @@ from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from threading import Event
+from typing import get_type_hints
 
 import meshio
 import psutil
@@ -413,3 +414,7 @@ def test_a_launcher_may_leave_the_ends_of_children_ignored():
     command = [*KFRAMEWORK, "run", write("s.toml"), "--no-report"]
     done = subprocess.run(command, preexec_fn=ignore, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_the_annotations_of_run_can_be_read():
+    assert get_type_hints(kframework.run)["return"] is kframework.Results

@@ -63,35 +63,6 @@ class Execution:
             raise InputError(f"timeout must be a positive number of seconds, not {self.timeout}")
 
 
-def run(
-    study: Study | PathLike,
-    *,
-    out: PathLike | None = None,
-    plugins: PathLike | Iterable[PathLike] = (),
-    engine: str | None = None,
-    solutions: str | None = None,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    executor: Executor | None = None,
-    timeout: float | None = None,
-    resume: bool = False,
-) -> Results:
-    """Run a study: a path, the name of a bundled one, or a `Study`.
-
-    With `out`, each cell is saved there as it ends, and the results at the end. The other
-    keywords are those of `kframework run`; `executor` is any `concurrent.futures` executor.
-    Bad input raises `InputError`. A cell that fails does not raise: it keeps its row.
-    """
-    execution = Execution(jobs, scheduler, executor, timeout)
-    if resume and out is None:
-        raise InputError("resume needs out, the folder of the earlier run")
-    plan = prepare(study, plugins, engine, solutions, local=not (scheduler or executor))
-    if out is None:
-        return execute(plan, execution, None, resume)
-    with Folder(out) as folder:
-        return execute(plan, execution, folder, resume)
-
-
 def prepare(
     study: Study | PathLike,
     plugins: PathLike | Iterable[PathLike],

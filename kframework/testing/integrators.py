@@ -21,7 +21,7 @@ from scipy.integrate import solve_ivp
 from ..common.arrays import Array
 from ..common.errors import CellFailure
 from ..plugin.interfaces import History, Integrator, System
-from ..running.runner import run
+from ..running.from_python import run
 from ..stepping.equation import Equation
 from ..stepping.schedule import Schedule
 from ..stepping.small_systems import DenseSystem

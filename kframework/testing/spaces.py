@@ -12,7 +12,7 @@ from ..formulas.tree import AXES
 from ..plugin.guarded import grid_for
 from ..plugin.registry import Registry
 from ..plugin.spaces import Space
-from ..running.runner import run
+from ..running.from_python import run
 from ..study.study import Study
 from .findings import ORDER_TOLERANCE, Finding, Verdict, gather
 

@@ -1,0 +1,41 @@
+"""`kframework.run`. It is apart from `runner`, which the command line loads before pandas."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+
+from ..common.errors import InputError
+from ..results.results import Results
+from ..storage.folder import Folder
+from ..study.study import Study
+from .runner import Execution, PathLike, execute, prepare
+
+
+def run(
+    study: Study | PathLike,
+    *,
+    out: PathLike | None = None,
+    plugins: PathLike | Iterable[PathLike] = (),
+    engine: str | None = None,
+    solutions: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    timeout: float | None = None,
+    resume: bool = False,
+) -> Results:
+    """Run a study: a path, the name of a bundled one, or a `Study`.
+
+    With `out`, each cell is saved there as it ends, and the results at the end. The other
+    keywords are those of `kframework run`; `executor` is any `concurrent.futures` executor.
+    Bad input raises `InputError`. A cell that fails does not raise: it keeps its row.
+    """
+    execution = Execution(jobs, scheduler, executor, timeout)
+    if resume and out is None:
+        raise InputError("resume needs out, the folder of the earlier run")
+    plan = prepare(study, plugins, engine, solutions, local=not (scheduler or executor))
+    if out is None:
+        return execute(plan, execution, None, resume)
+    with Folder(out) as folder:
+        return execute(plan, execution, folder, resume)
