@@ -10,9 +10,9 @@ from threading import Thread
 
 import psutil
 import pytest
+from allocations import growth, linux_only
 from distributed import Client, LocalCluster, Nanny, Worker
 from support import SINES, wait_until
-from test_memory import growth, linux_only
 
 import kframework
 from kframework import InputError, Study

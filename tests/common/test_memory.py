@@ -1,12 +1,11 @@
 """The cache and its budget, and the memory of factorisations."""
 
-import ctypes
-import gc
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from allocations import growth, linux_only
 from scipy import sparse
 from support import SINES, assert_same, run, shell
 
@@ -22,7 +21,6 @@ from kframework.running import remote, runner
 from kframework.simulation import workspace
 
 MB = 10**6
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it relies on Linux's accounts")
 
 
 @pytest.fixture
@@ -100,27 +98,6 @@ def test_the_budget_changes_no_bit(cache, monkeypatch, keys):
 def laplacian(n):
     line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n))
     return sparse.csc_array(sparse.kronsum(line, line))
-
-
-class MallocInfo(ctypes.Structure):
-    names = "arena ordblks smblks hblks hblkhd usmblks fsmblks uordblks fordblks keepcost"
-    _fields_ = tuple((name, ctypes.c_size_t) for name in names.split())
-
-
-def growth(action):
-    """Of the bytes allocated, in a second call. The process's size is too noisy a measure."""
-    if not (info := getattr(ctypes.CDLL(None), "mallinfo2", None)):
-        pytest.skip("it needs glibc 2.33")
-    info.restype, sizes = MallocInfo, []
-    for _ in range(2):
-        gc.disable()  # or it may happen to free things on the right thread
-        try:
-            action()
-        finally:
-            gc.enable()
-        caching.collect_garbage()
-        sizes.append(info().uordblks + info().hblkhd)
-    return sizes[1] - sizes[0]
 
 
 @linux_only
