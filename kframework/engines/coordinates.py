@@ -12,7 +12,7 @@ import numpy as np
 from ..common.arrays import Array, Sparse
 from ..discrete.load import Express
 from ..linalg.pencil import ABOVE_LOWEST
-from ..stepping.equation import Derivative, Equation, Lifted, Quadratic, Reaction
+from ..stepping.equation import Equation, Force, ForceDerivative, Lifted, Quadratic
 from .ivp import InitialValueProblem
 
 
@@ -65,15 +65,15 @@ def _integral(coordinates: Coordinates, ivp: InitialValueProblem) -> Quadratic:
     return Quadratic(linear=lambda t: weights, constant=lambda t: float(of_lift(t)))
 
 
-def _reaction(ivp: InitialValueProblem) -> Reaction:
+def _reaction(ivp: InitialValueProblem) -> Force:
     """In nodal coordinates, the only ones that it has."""
     reaction, unknowns = ivp.discrete.reaction, ivp.discrete.unknowns
     assert reaction
 
-    def derivative(state: Array, t: float) -> Derivative:
+    def derivative(state: Array, t: float) -> ForceDerivative:
         return reaction.derivative(ivp.whole(state, t), t, unknowns)
 
-    return Reaction(
+    return Force(
         lambda state, t: reaction.vector(ivp.whole(state, t), t)[unknowns.free],
         derivative,
         lambda state, t: float(np.abs(ivp.whole(state, t)).max()),

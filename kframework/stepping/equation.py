@@ -12,6 +12,15 @@ from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
 
 
+class Nonlocal(Protocol):
+    """s as a function of the state. Unless the equation is `monotone`, it may have either sign."""
+
+    def __call__(self, u: Array, t: float) -> float: ...
+
+    def derivative(self, u: Array, t: float) -> Callable[[Array], complex]:
+        """The map v ↦ s′(u)·v, where v may be complex. It may be good to only nine digits."""
+
+
 @dataclass(frozen=True)
 class Quadratic:
     """u·Au + b(t)·u + c(t), where any term may be absent. With A, it is a square."""
@@ -26,9 +35,9 @@ class Quadratic:
             value += float(self.linear(t).dot(u))
         return max(value + float(self.matrix(u).dot(u)), 0.0) if self.matrix else value
 
-    def gradient(self, u: Array, t: float) -> Array:
+    def derivative(self, u: Array, t: float) -> Callable[[Array], complex]:
         square = 2 * self.matrix(u) if self.matrix else np.zeros(len(u))
-        return square + self.linear(t) if self.linear else square
+        return (square + self.linear(t) if self.linear else square).dot
 
 
 class Lifted(NamedTuple):
@@ -38,7 +47,7 @@ class Lifted(NamedTuple):
     square: Quadratic  # ‖U‖²
 
 
-class Derivative(Protocol):
+class ForceDerivative(Protocol):
     """∂G/∂U at some state."""
 
     exists: bool  # else it is zero wherever ∂g/∂u is infinite
@@ -50,9 +59,11 @@ class Derivative(Protocol):
     def matrix(self) -> Sparse: ...
 
 
-class Reaction(NamedTuple):
+class Force(NamedTuple):
+    """The reaction, as the solver sees it."""
+
     vector: Callable[[Array, float], Array]  # G
-    derivative: Callable[[Array, float], Derivative]
+    derivative: Callable[[Array, float], ForceDerivative]
     size: Callable[[Array, float], float]  # the largest entry of U
 
 
@@ -70,10 +81,10 @@ class Equation:
     h: float = 1e-4
     dofs: int | None = None
     dimension: int = 1
-    functional: Quadratic | None = None  # s, unless it is ‖∇U‖²
+    functional: Nonlocal | None = None  # s, unless it is ‖∇U‖²
     monotone: bool = True  # whether d ln s / d ln a lies in [−2, 0] in an implicit step
     lifted: Lifted | None = None
-    reaction: Reaction | None = None
+    reaction: Force | None = None
     tolerance: float = 1e-12  # of Newton's method for it, relative
     # Where U may be constant, ‖∇U‖² says little of its size, and ‖U‖² counts with this weight.
     weight_of_mass: float = 0.0

@@ -56,8 +56,12 @@ class Jacobian:
         if exact and not all(local.exists for local in self._local):
             raise CellFailure("the Jacobian does not exist: ∂g/∂u is infinite at this state")
         self._a = np.array([system.a(value) for value in s])
-        self._gradients = np.array([system._gradient_of_s(*pair) for pair in pairs])
-        varies = zip(s, map(np.any, self._gradients), strict=True)
+        self._ds = [system.ds(*pair) for pair in pairs]
+        varies = zip(
+            s,
+            (ds(np.ones_like(y)) or ds(y) for ds, y in zip(self._ds, stages, strict=True)),
+            strict=True,
+        )
         da = np.array([_slope(system.da, value, exact) if does else 0 for value, does in varies])
         self._pulls = da[:, None] * np.array([system.stiffness(stage) for stage in stages])
         self.cost = len(stages) * (2 if da.any() else 1)  # in solves, as without a reaction
@@ -69,7 +73,8 @@ class Jacobian:
         return (1 + shift) * np.array([system.mass(v) for v in vectors]) - self._weights @ changes
 
     def apply(self, vectors: Array, shift: float = 0) -> Array:
-        nonlocal_changes = self._pulls * (self._gradients * vectors).sum(axis=1, keepdims=True)
+        changes_of_s = [[ds(v)] for ds, v in zip(self._ds, vectors, strict=True)]
+        nonlocal_changes = self._pulls * np.array(changes_of_s)
         return self._without_rank_one(vectors, shift) + self._weights @ nonlocal_changes
 
     def _preconditioner(self, shift: float) -> Callable[[Array], Array]:
@@ -149,10 +154,10 @@ class Jacobian:
         v = solve(rhs[0], negligible=negligible)
         if symmetric or not self._pulls.any():
             return v[None]
-        z, gradient = solve(self._weights[0, 0] * self._pulls[0]), self._gradients[0]
-        if not (denominator := 1 + gradient @ z) > 0:  # Sherman and Morrison's
+        z, ds = solve(self._weights[0, 0] * self._pulls[0]), self._ds[0]
+        if not (denominator := 1 + ds(z).real) > 0:  # Sherman and Morrison's
             raise Indefinite(z, 0.0)
-        return (v - gradient @ v / denominator * z)[None]
+        return (v - ds(v) / denominator * z)[None]
 
 
 def _slope(da: Callable[[float], float], s: float, exact: bool) -> float:

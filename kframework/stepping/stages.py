@@ -101,12 +101,10 @@ class _StageEquations:
     def jacobian(self, at: _Iterate) -> Array:
         """∂Y/∂αₘ solves the linear equations with the right-hand sides −Wᵢₘ K Yₘ."""
         system, columns = self._system, []
-        gradients = [
-            system._gradient_of_s(*pair) for pair in zip(at.stages, self._times, strict=True)
-        ]
+        derivatives = list(map(system.ds, at.stages, self._times))
         for weights, stage in zip(self._weights.T, at.stages, strict=True):
             changes = at.solve(-np.outer(weights, system.stiffness(stage)))
-            columns.append((changes * gradients).sum(axis=1))
+            columns.append([ds(v) for ds, v in zip(derivatives, changes, strict=True)])
         self.solves += len(columns)
         da = np.nan_to_num([_or_zero(system.da, s) for s in at.s], posinf=0, neginf=0)
         rows = da / np.exp(at.y + at.residual)

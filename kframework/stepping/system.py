@@ -102,8 +102,11 @@ class BaseSystem(ABC):
             return self._functional(u, t)
         return self.whole_energy(u, t) if self._lifted else self.energy(u)
 
-    def _gradient_of_s(self, u: Array, t: float) -> Array:
-        return self._functional.gradient(u, t) if self._functional else self._gradient_of_energy(u)
+    def ds(self, u: Array, t: float) -> Callable[[Array], complex]:
+        """The map v ↦ s′(u)·v."""
+        if self._functional:
+            return self._functional.derivative(u, t)
+        return self._gradient_of_energy(u).dot
 
     def _gradient_of_energy(self, u: Array) -> Array:
         return 2 * self.stiffness(u)
@@ -156,9 +159,9 @@ class BaseSystem(ABC):
             self.stiffest = max(self.stiffest, (jacobian.growth, abs(c) * self.a(self.s(u, t))))
             return jacobian.solve(rhs[None])[0]
         s, pull = self.s(u, t), self.stiffness(u)
-        ca, gradient = c * self.a(s), self._gradient_of_s(u, t)
+        ca, ds = c * self.a(s), self.ds(u, t)
         v = self.solve(ca, rhs)
-        if not (gradient.any() and (da := self.da(s))):
+        if not ((ds(v) or ds(u)) and (da := self.da(s))):
             return v
         if not abs(da) < inf:
             raise CellFailure(f"the Jacobian does not exist: a′({s:.6g}) = {da}")
@@ -166,7 +169,7 @@ class BaseSystem(ABC):
         if not (last and last[0] == ca and np.array_equal(last[1], pull)):  # stages share it
             last = self._rank_one = ca, pull, self.solve(ca, pull)
         z = last[2]
-        return v - c * da * gradient.dot(v) / (1 + c * da * gradient.dot(z)) * z
+        return v - c * da * ds(v) / (1 + c * da * ds(z)) * z
 
     def _solve_stages(self, weights: Array, u: Array, times: Sequence[float]) -> list[Array]:
         if self._reaction:

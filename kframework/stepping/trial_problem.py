@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..common.arrays import Array, Sparse
-from .equation import Equation, Lifted, Quadratic, Reaction
+from .equation import Equation, Force, Lifted, Quadratic
 from .small_systems import DenseSystem
 
 _CHAIN = np.eye(5, k=1) + np.eye(5, k=-1)
@@ -71,6 +71,6 @@ def manufactured_system(
         functional=None if functional == "energy" else s,
         monotone=functional == "energy" or (functional == "l2" and not lifted),
         lifted=Lifted(lambda t: 1 + t, square) if lifted else None,
-        reaction=Reaction(g, g_slope, lambda w, t: 1.0) if reacting else None,
+        reaction=Force(g, g_slope, lambda w, t: 1.0) if reacting else None,
     )
     return DenseSystem(MASS, STIFFNESS, equation, exact(0))

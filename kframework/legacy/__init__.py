@@ -1,0 +1,1 @@
+"""What only old plugins, study files and folders need."""
