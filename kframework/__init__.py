@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from .common.errors import InputError as InputError
     from .geometry.quadrangulation import Quadrangulation as Quadrangulation
     from .geometry.triangulation import Triangulation as Triangulation
+    from .plugin.fields import Field as Field
+    from .plugin.fields import Form as Form
+    from .plugin.fields import Functional as Functional
+    from .plugin.fields import Measure as Measure
+    from .plugin.formula import Formula as Formula
     from .plugin.hooks import hookimpl as hookimpl
     from .plugin.interfaces import Coefficient as Coefficient
     from .plugin.interfaces import History as History
@@ -37,9 +42,14 @@ _HOMES = {
     "Coefficient": "plugin.interfaces",
     "DiagonallyImplicit": "plugin.runge_kutta",
     "Elements": "plugin.spaces",
+    "Field": "plugin.fields",
+    "Form": "plugin.fields",
+    "Formula": "plugin.formula",
+    "Functional": "plugin.fields",
     "History": "plugin.interfaces",
     "InputError": "common.errors",
     "Integrator": "plugin.interfaces",
+    "Measure": "plugin.fields",
     "Mesh": "plugin.interfaces",
     "Quadrangulation": "geometry.quadrangulation",
     "Results": "results.results",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import islice, starmap
+from itertools import islice
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..discrete.adaptive_quadrature import quadrature_warning
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
 from ..equation.boundary import unresolved_change
+from ..measuring.by_quadrature import ByQuadrature
 from ..stepping.energy_watch import EnergyWatch
 from ..stepping.step_control import AdaptiveSteps
 from .long_time import Behaviour, extinction_time
@@ -18,13 +19,14 @@ from .long_time import Behaviour, extinction_time
 UNSTABLE = 4  # times the energy that the equation allows: beyond any stable scheme's overshoot
 UNRESOLVED, STEPS_AT_ONCE = 0.02, 4096  # of the boundary values' size, missed in one step
 DROWNED = 1e-7  # of ‖U‖
+KINKED = 1e-3  # of a derivative: the gap between two difference quotients
 NOISE = 1e-12  # of what the slowest mode would leave
 
 
 def cell_warnings(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> list[str]:
-    monotone = ivp.functional.name == "energy" or (ivp.functional.name == "l2" and not ivp.lift)
+    monotone = ivp.s_is_energy or (ivp.s_is_l2 and not ivp.lift)
     fixed = not isinstance(ivp.schedule, AdaptiveSteps)
     return [
         _blow_up(trajectory),
@@ -36,26 +38,39 @@ def cell_warnings(
         _unresolved_boundary(ivp, trajectory) if ivp.lift and fixed else "",
         _noise(trajectory, behaviour) if ivp.discrete.problem.homogeneous else "",
         _drowned_mean(ivp, trajectory, behaviour) if ivp.pencil.constants else "",
-        *starmap(quadrature_warning, quadrature_errors(ivp, trajectory).items()),
+        _kink(ivp.s) if isinstance(ivp.s, ByQuadrature) else "",
+        *(
+            quadrature_warning(what, *left)
+            for what, left in quadrature_errors(ivp, trajectory).items()
+        ),
     ]
 
 
-def quadrature_errors(ivp: InitialValueProblem, trajectory: Trajectory) -> dict[str, float]:
-    """The relative error left in each thing that is integrated."""
+def quadrature_errors(
+    ivp: InitialValueProblem, trajectory: Trajectory
+) -> dict[str, tuple[float, int]]:
+    """For each thing that is integrated: the relative error left, and the digits that it needs."""
     discrete, columns = ivp.discrete, trajectory.columns
     errors = {
         "the projection of u₀": discrete.projection_error(ivp.projection),
         "M and K": discrete.space.resolution.error,
         "the load": ivp.load.quadrature_error(),
-        "the errors": np.max(columns.get("error_doubt", 0)),
+        "s" if isinstance(ivp.s, ByQuadrature) else "the weight": ivp.s.doubt,
+        "s of the exact solution": max(ivp.doubts_of_true_s),
     }
-    if weight := ivp.functional.weight:
-        moments = discrete.weight_moments(weight)
-        errors["the weight"] = moments.errors[0] / (moments.sizes[0] + 1e-300)
     if discrete.reaction:
         size = columns["reaction_size"].max() + 1e-300
         errors["the reaction"] = columns["reaction_doubt"].max() / size
-    return errors
+    return {what: (error, 5) for what, error in errors.items()} | trajectory.tally.doubts()
+
+
+def _kink(s: ByQuadrature) -> str:
+    if not s.kink > KINKED:
+        return ""
+    return (
+        f"two difference quotients of s differ by {s.kink:.0e} of their size, and a scheme that "
+        "calls solve_jacobian depends on them"
+    )
 
 
 def _blow_up(trajectory: Trajectory) -> str:

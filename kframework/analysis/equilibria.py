@@ -12,7 +12,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import CellFailure
 from ..engines.ivp import InitialValueProblem
-from ..engines.trajectory import norms
+from ..measuring.states import norms
 from ..plugin.guarded import lenient
 
 DECADES = 12  # searched on either side of 1 and of φᵀKφ
@@ -23,14 +23,15 @@ NEAR_ZERO = 3  # of ln(s·a²/φᵀKφ): an oscillating a(s) may reach zero from
 def equilibria_of(ivp: InitialValueProblem) -> list[dict[str, float]]:
     """Of a problem whose data are steady; none if they cannot be derived or computed."""
     discrete, pencil = ivp.discrete, ivp.pencil
-    if ivp.functional.name != "energy" or discrete.reaction or pencil.constants:
+    if not ivp.s_is_energy or discrete.reaction or pencil.constants:
         return []
     try:
         load = ivp.load.vectors(discrete.load_vectors)(0.0)
         phi = pencil.solve_like(pencil.stiffness, load, stiff=True)
     except CellFailure:
         return []
-    a, offset = lenient(ivp.a), ivp.lift.square(1, 0.0) if ivp.lift else 0.0
+    a, lift = lenient(ivp.a), ivp.lift
+    offset = max(0.0, lift.quadratic(discrete.forms.energy.gram)(0.0)) if lift else 0.0
 
     def norm(alpha: float) -> float:
         state = ivp.whole(phi / alpha if phi.any() else phi, 0.0)

@@ -35,8 +35,8 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
     values = {"decay_rate": decay_rate(t, l2), "lambda_1": lambda_1, "load_norm": load}
     if extinction_time(ivp, trajectory) is not None or (ivp.discrete.reaction and not l2[-1]):
         values["decay_rate"] = nan  # it has died out, at no rate
-    name, signed = ivp.functional.name, ivp.functional.name == "integral"
-    low, high = trajectory.watch.visited() if name == "energy" else (recorded.min(), recorded.max())
+    signed = ivp.s.is_signed
+    low, high = trajectory.watch.visited() if ivp.s_is_energy else (recorded.min(), recorded.max())
     s, visited = scan(a, low, high)
     # The bounds test the equation with U and with −Δ_h U, and ask of a only that it is at least 1.
     if not (ivp.discrete.problem.homogeneous and lambda_1):
@@ -59,7 +59,7 @@ def extinction_time(ivp: InitialValueProblem, trajectory: Trajectory) -> float |
 def has_lyapunov_energy(ivp: InitialValueProblem) -> bool:
     """Only with s = ‖∇U‖² is the equation a gradient flow."""
     problem = ivp.discrete.problem
-    return ivp.functional.name == "energy" and (problem.steady or problem.homogeneous)
+    return ivp.s_is_energy and (problem.steady or problem.homogeneous)
 
 
 def _lyapunov_energy(a: Callable[[float], float], columns: dict[str, Array]) -> Array:

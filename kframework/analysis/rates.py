@@ -8,17 +8,18 @@ from math import inf, log, nan
 from operator import itemgetter
 from typing import Any
 
-from ..study.columns import NORMS
+from ..study.columns import rate_of
 from . import stalls
 from .error_parts import ADAPTIVE
 
 Row = dict[str, Any]
 WATCHED = {"l2": "L²", "h1": "H¹"}  # for a stall
-RATES = {"h": "rate", "dt": "time_rate"}
 
 
-def add_rates(rows: list[Row], axes: Sequence[str], mesh_series: Mapping[str, str]) -> None:
-    """Fill in the rates.
+def add_rates(
+    rows: list[Row], errors: Sequence[str], axes: Sequence[str], mesh_series: Mapping[str, str]
+) -> None:
+    """Fill in the rates of these errors.
 
     `axes` are the columns, besides mesh, integrator, n and dt, that tell cells apart.
     `mesh_series` gives the series of each mesh file that belongs to one.
@@ -33,16 +34,15 @@ def add_rates(rows: list[Row], axes: Sequence[str], mesh_series: Mapping[str, st
             for series in _groups(runs, itemgetter("integrator", *fixed)):
                 for coarse, fine in _neighbours(series, step):
                     if step == "h" or not fine[ADAPTIVE]:
-                        _compare(coarse, fine, step, measured)
+                        fine |= {rate_of(e, step): _order(coarse, fine, e, step) for e in errors}
+                        _warn_of_stalls(coarse, fine, step, measured)
 
 
-def _compare(coarse: Row, fine: Row, step: str, others: list[Row]) -> None:
+def _warn_of_stalls(coarse: Row, fine: Row, step: str, others: list[Row]) -> None:
     coupling = _order(coarse, fine, "dt", step)
-    for norm in NORMS:
-        fine[f"{norm}_{RATES[step]}"] = _order(coarse, fine, f"{norm}_error", step)
     stalled = defaultdict(list)
     for norm, name in WATCHED.items():
-        column = f"{norm}_{RATES[step]}"
+        column = rate_of(f"{norm}_error", step)
         rate = fine[column]
         expected = stalls.expected_rate(fine, norm, step, coupling)
         if stalls.has_stalled(fine, norm, rate, coarse.get(column, nan), expected):

@@ -36,6 +36,8 @@ class Kind(StrEnum):
     mesh = "mesh"
     space = "space"
     time_grid = "time-grid"
+    functional = "functional"
+    measure = "measure"
     study = "study"
 
 
@@ -163,16 +165,17 @@ def check(
 
     registry = Registry(plugin or ())
     entries = [entry for kind in EXAMINERS if (entry := registry.find(kind, name))]
-    kind = min(entries, key=lambda entry: entry.built_in).kind if entries else "integrator"
+    kinds = [e.kind for e in [e for e in entries if not e.built_in] or entries] or ["integrator"]
     if unclear := [setting for setting in settings or () if "=" not in setting]:
         raise InputError(f"--set takes KEY=VALUE, not '{unclear[0]}'")
     parameters = dict(setting.split("=", 1) for setting in settings or ())
-    failed = False
-    for finding in findings_for(kind, {**parameters, "name": name}, registry):
-        print(finding, flush=True)
-        failed = failed or finding.passed is False
-    print(f"The {kind.replace('_', ' ')} '{name}' {'failed' if failed else 'passed'}.")
-    raise typer.Exit(int(failed))
+    failed = set[str]()
+    for kind in kinds if kinds[0] == "functional" else kinds[:1]:  # it may be a measure too
+        for finding in findings_for(kind, {**parameters, "name": name}, registry):
+            print(finding, flush=True)
+            failed |= {kind} if finding.passed is False else set()
+        print(f"The {kind.replace('_', ' ')} '{name}' {'failed' if kind in failed else 'passed'}.")
+    raise typer.Exit(int(bool(failed)))
 
 
 @app.command()

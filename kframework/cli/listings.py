@@ -5,8 +5,9 @@ import tomllib
 from typing import Any
 
 from ..plugin.registry import Entry, Registry, parameters_of
-from ..stepping.trials import FEATURES, obstacle
+from ..stepping.trials import obstacle
 from ..study.bundled import bundled
+from ..terms import FEATURES
 from .console import show_table
 
 

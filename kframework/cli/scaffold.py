@@ -6,6 +6,7 @@ from pathlib import Path
 from string import Template
 
 from ..common.errors import InputError
+from ..plugin.fields import is_error
 from ..plugin.registry import Registry, cannot_be_replaced
 
 TEMPLATES = Path(__file__).with_name("templates")
@@ -19,7 +20,9 @@ def scaffold(kind: str, name: str, package: bool) -> str:
             f"'{name}' will not do as a name: use letters, digits and dashes, as in my-{kind}"
         )
     words = re.split(r"[-_ ]", stem.lower())
-    name, module = "-".join(words), "_".join(words)
+    module = "_".join(words)
+    name = module if kind == "measure" else "-".join(words)  # that of a column
+    what, values = ("u − U", "u.values - U.values") if is_error(name) else ("U", "U.values")
     cls = "".join(word.title() for word in words)
     if cls in (
         "None",
@@ -29,6 +32,7 @@ def scaffold(kind: str, name: str, package: bool) -> str:
         "System",
         "History",
         "Elements",
+        "Field",
         "Triangulation",
         kind.title().replace("_", ""),
     ):
@@ -36,7 +40,8 @@ def scaffold(kind: str, name: str, package: bool) -> str:
 
     def fill(template: str) -> str:
         text = (TEMPLATES / f"{template}.txt").read_text("utf-8")
-        return Template(text).substitute(name=name, module=module, cls=cls, kind=kind)
+        names = {"name": name, "module": module, "cls": cls, "kind": kind}
+        return Template(text).substitute(names, what=what, values=values)
 
     if kind == "study":
         if package:

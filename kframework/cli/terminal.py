@@ -51,9 +51,9 @@ def show_plan(plan: Plan) -> None:
 
 def show_results(results: Results) -> None:
     selection = results._select({})
-    text = tables.as_text(tables.overview(selection), selection.decimals)
+    text = tables.as_text(selection, tables.overview(selection))
     labels = [name for name in text if name in selection.columns]
-    headings = [name if name in labels else tables.heading(name) for name in text]
+    headings = [name if name in labels else tables.heading(selection, name) for name in text]
     print(f"{selection.title}\n")
     words = [*labels, "status", "reference"]
     show_table(headings, text.to_numpy()[:MOST_ROWS].tolist(), words, labels)

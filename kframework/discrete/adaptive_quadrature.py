@@ -23,7 +23,6 @@ from .patches import Patch
 
 AIM = 1e-8  # relative, for as long as it is cheap
 ENOUGH = 1e-6  # relative, afterwards
-DOUBTFUL = 1e-5  # a result that may be off by more gets a warning
 MORE_DEGREES = 4  # across a layer or on a coarse mesh, where they are cheaper than more pieces
 SAMPLE = 40  # cells
 SMOOTH = 1e-2  # data this close to a polynomial on every cell have no feature that a sample misses
@@ -195,12 +194,13 @@ def _to_halve(errors: Array, allowed: Array) -> Array:
     return np.asarray((errors[short] > allowed[short, None] / (4 * errors.shape[1])).any(axis=0))
 
 
-def quadrature_warning(what: str, error: float) -> str:
+def quadrature_warning(what: str, error: float, digits: int = 5) -> str:
     """For the row, given the relative error left; empty if there is no cause."""
-    if error <= DOUBTFUL:
+    if error <= 10.0**-digits:
         return ""
     if error < 1e100:
-        return f"the quadrature of {what} did not reach five digits: it may be off by {error:.0e}"
+        aim = {3: "three", 5: "five"}[digits]
+        return f"the quadrature of {what} did not reach {aim} digits: it may be off by {error:.0e}"
     return f"the quadrature of {what} is unverified: the data may have a layer too thin to resolve"
 
 

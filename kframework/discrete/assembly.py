@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..common.arrays import Array, Sparse, noise
 from ..geometry.quadrature import Rule
 from ..geometry.simplices import reference_slopes
 from .functions import NodalFunctions
+from .patches import PiecePatch
 
 if TYPE_CHECKING:
     from .discretization import Discretization
@@ -88,7 +89,10 @@ def are_galerkin(space: Discretization, matrices: list[Sparse | None]) -> list[b
 
 def assemble(space: Discretization, order: int, using: Rule) -> Sparse:
     table = space.affine_elements
-    matrix = _from_table(space, table, order, using) if table else _from_values(space, order, using)
+    if table:
+        matrix = _from_table(space, table, order, using)
+    else:
+        matrix = weighted_gram(space, order, space.piece_patches(using), lambda _: 1.0)
     # On a lattice many entries of K cancel, up to rounding.
     scale = np.sqrt(matrix.diagonal())
     bound = 1e-14 * scale[matrix.indices] * np.repeat(scale, np.diff(matrix.indptr))
@@ -145,20 +149,28 @@ def _metric(corners: Array) -> Array:
     return np.einsum("rxc,sxc->rsc", slopes, slopes).reshape(-1, len(corners))
 
 
-def _from_values(space: Discretization, order: int, using: Rule) -> Sparse:
-    """Σ EᵀWE, where E takes coefficients to values at the points and W holds the weights."""
+def weighted_gram(
+    space: Discretization,
+    order: int,
+    patches: Iterable[PiecePatch],
+    density: Callable[[PiecePatch], Array | float],
+) -> Sparse:
+    """∫ density·v·w over these patches, or if `order` is 1 ∫ density·∇v·∇w.
+
+    It is Σ EᵀWE, where E takes coefficients to values at the points and W holds the weights.
+    """
     shape, parts, dense = (space.size,) * 2, [], 0.0
-    for patch in space.piece_patches(using):
-        roots = sparse.diags_array(np.sqrt(patch.weights).ravel())
+    for patch in patches:
+        weights = sparse.diags_array((density(patch) * patch.weights).ravel())
         for matrix in patch.matrices(order):
             if sparse.issparse(matrix):
-                weighted = roots @ matrix
-                parts.append((weighted.T @ weighted).tocoo())
+                parts.append((matrix.T @ (weights @ matrix)).tocoo())
             else:
-                weighted = roots @ (matrix @ np.eye(space.size))
-                dense += weighted.T @ weighted
+                values = matrix @ np.eye(space.size)
+                dense += values.T @ (weights @ values)
     parts += [sparse.coo_array(dense)] if np.ndim(dense) else []
     data, rows, columns = (
         np.concatenate([getattr(part, name) for part in parts]) for name in ("data", "row", "col")
     )
-    return sparse.csr_array((data, (rows.astype(np.int32), columns.astype(np.int32))), shape)
+    matrix = sparse.csr_array((data, (rows.astype(np.int32), columns.astype(np.int32))), shape)
+    return (matrix + matrix.T) / 2  # to the last bit

@@ -11,9 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ..common.arrays import Array, Sparse
-from ..equation.boundary import neumann_facets
+from ..equation.boundary import Boundary, neumann_facets
 from ..equation.features import MOST_PIECES, Boxes, Features, Pieces, polynomial_errors
-from ..equation.problem import Boundary
 from ..geometry.grid import Grid, Locator
 from ..geometry.lattice import locate_on_lattice
 from ..geometry.layers import Layers, layers
@@ -100,9 +99,6 @@ class Discretization:
             return None
         one = self.functions.interpolate(lambda points: np.ones((len(points), 1)))[:, 0]
         return Constants.among(one, self.mass, self.stiffness)
-
-    def without_constants(self, states: Array) -> Array:
-        return self.constants.removed(states) if self.constants else states
 
     @cached_property
     def _own(self) -> list[Sparse | None]:

@@ -38,7 +38,7 @@ def functions_of(
     with blaming(culprit := f"space '{space.name}'"):
         given = space.elements(grid)
         if isinstance(given, Elements):
-            return NodalFunctions(_checked(given, grid), grid, dirichlet, keep)
+            return NodalFunctions(given, grid, dirichlet, keep)
         if isinstance(given, Basis):
             return OwnFunctions(given, grid, dirichlet, keep, culprit)
         raise CellFailure(f"elements() returned {type(given).__name__}, not Elements or a Basis")
@@ -46,6 +46,7 @@ def functions_of(
 
 class NodalFunctions:
     def __init__(self, elements: Elements, grid: Grid, dirichlet: Array, keep: bool) -> None:
+        self.given, elements = elements, _checked(elements, grid)
         self.shape, self._grid = elements.shape, grid
         self.own_matrices = elements.mass, elements.stiffness
         on_facets = grid.shape.on_facets(elements.nodes)
@@ -88,7 +89,7 @@ class OwnFunctions:
         self, basis: Basis, grid: Grid, dirichlet: Array, keep: bool, culprit: str
     ) -> None:
         neumann = grid.on_boundary & ~dirichlet
-        self._basis = basis = basis.completed() if keep or neumann.any() else basis
+        self.given = basis = basis.completed() if keep or neumann.any() else basis
         self._culprit, self.own_matrices = culprit, (basis.mass, basis.stiffness)
         fixed = np.zeros(basis.size, dtype=bool)
         fixed[np.asarray(basis.boundary, dtype=int)] = True
@@ -105,14 +106,14 @@ class OwnFunctions:
 
     def interpolate(self, u: PointValues) -> Array:
         with blaming(self._culprit):
-            coefficients = np.asarray(self._basis.interpolate(u), dtype=float)
+            coefficients = np.asarray(self.given.interpolate(u), dtype=float)
             _require_shape(
                 "interpolate's result", coefficients, (len(self.inside), coefficients.shape[-1])
             )
         return coefficients[self.inside]
 
     def matrices(self, at: Located, order: int) -> list[Matrix]:
-        basis = self._basis
+        basis = self.given
         with blaming(self._culprit):
             if order:
                 found = list(basis.gradients(at.cells, at.points))

@@ -1,6 +1,6 @@
 """Boundary values: U = W + L(t), with W zero on Γ_D.
 
-L interpolates b at the nodes of Γ_D, and K L = 0 in every other row. So ‖∇U‖² = WᵀKW + LᵀKL, and
+L interpolates b at the nodes of Γ_D, and K L = 0 in every other row. So UᵀKU = WᵀKW + LᵀKL, and
 the only trace of L in the linear part of W's equation is the load −M L′(t).
 """
 
@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from math import isfinite
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,12 +17,11 @@ from ..common.cache import Cached
 from ..common.errors import CellFailure
 from ..equation.expansion import Expansion
 from ..equation.features import Features
-from ..equation.problem import Problem
 from ..equation.profiles import Profiles
 from ..formulas.calculus import derivative
 from ..formulas.evaluate import Sampler
+from ..formulas.tree import Node
 from ..linalg.pencil import Pencil
-from .discretization import Discretization
 from .functions import NodalFunctions
 from .load import REMEMBERED, Source
 from .load_rule import Moments
@@ -32,22 +30,17 @@ from .unknowns import Unknowns
 NOT_FINITE = "the boundary values or their rate of change are infinite or undefined"
 
 
-class Extensions(NamedTuple):
-    """The harmonic extensions Lᵢ of some profiles."""
-
-    values: Array  # in rows
-    moments: Array  # (Lᵢ, v) for each basis function v
-    grams: Array  # (Lᵢ, Lⱼ) and (∇Lᵢ, ∇Lⱼ)
-
-
 class Lift:
+    """Of the values b. `from_exact` says that they are those of an exact solution."""
+
     def __init__(
-        self, space: Discretization, unknowns: Unknowns, pencil: Pencil, problem: Problem
+        self, unknowns: Unknowns, pencil: Pencil, b: Node, end: float, from_exact: bool
     ) -> None:
-        self._space, self._free, self._pencil = space, unknowns.free, pencil
-        self._from_exact, b, end = bool(problem.exact), problem.boundary_values, problem.end_time
+        self._unknowns, self._pencil, self._from_exact = unknowns, pencil, from_exact
+        self._space = space = unknowns.space
         self.expansion = Expansion([b], end, self._points)
-        self.extensions = Cached(self._extend, lambda p: 16 * space.size * len(p.fields))
+        # The harmonic extensions Lᵢ of some profiles, in rows.
+        self.extensions = Cached(self._harmonic, lambda p: 8 * space.size * len(p.fields))
         self.sources = []
         if "t" in b.variables:
             rate = Expansion([derivative(b, "t")], end, self._points)
@@ -69,18 +62,14 @@ class Lift:
             values[:, fixed] = whole[fixed].T
         if not np.isfinite(values).all():
             raise CellFailure(f"{NOT_FINITE} at a node")
+        free, stiffness = self._unknowns.free, self._unknowns.whole_stiffness
         for row in values:
-            row[self._free] = self._pencil.solve_stiffness(-(space.stiffness @ row)[self._free])
+            row[free] = self._pencil.solve_stiffness(-(stiffness @ row)[free])
         return values
 
-    def _extend(self, profiles: Profiles) -> Extensions:
-        space, values = self._space, self._harmonic(profiles)
-        moments, varying = (space.gram(0) @ values.T).T, space.without_constants(values)
-        grams = np.array([moments @ values.T, varying @ (space.stiffness @ varying.T)])
-        return Extensions(values, moments, grams)
-
     def _inertia(self, profiles: Profiles) -> Moments:
-        vectors, count = -(self._space.mass @ self._harmonic(profiles).T).T, len(profiles.fields)
+        vectors = -(self._unknowns.whole_mass @ self._harmonic(profiles).T).T
+        count = len(profiles.fields)
         sizes = np.abs(vectors).sum(axis=1)
         return Moments(np.ascontiguousarray(vectors), np.zeros((count, count)), sizes, 0 * sizes)
 
@@ -91,21 +80,25 @@ class LiftInTime:
     def __init__(self, lift: Lift, spacing: float) -> None:
         self._lift, self._terms = lift, lift.expansion.reader(spacing)
         self._weights = lru_cache(maxsize=REMEMBERED)(self._weigh)
-        self.values = self.linear(lambda extensions: extensions.values)
-        self._grams = self._per_profiles(lambda extensions: extensions.grams)
+        self.values = self.linear(lambda extensions: extensions)
 
-    def linear(self, rows: Callable[[Extensions], Array]) -> Callable[[float], Array]:
+    def linear(self, rows: Callable[[Array], Array]) -> Callable[[float], Array]:
         """Something linear in L as a function of t, given its value for each extension."""
         terms = self._per_profiles(rows)
         return lambda t: np.dot(*terms(t))
 
-    def square(self, order: int, t: float) -> float:
-        """‖L‖², or if `order` is 1 ‖∇L‖²."""
-        w, grams = self._grams(t)
-        return max(0.0, float(grams[order].dot(w).dot(w)))
+    def quadratic(self, gram: Callable[[Array], Array]) -> Callable[[float], float]:
+        """The same for a quadratic form, given its matrix on the extensions."""
+        terms = self._per_profiles(gram)
+
+        def value(t: float) -> float:
+            w, matrix = terms(t)
+            return float(matrix.dot(w).dot(w))
+
+        return value
 
     def _per_profiles(
-        self, make: Callable[[Extensions], Array]
+        self, make: Callable[[Array], Array]
     ) -> Callable[[float], tuple[Array, Array]]:
         current, made = None, np.empty(0)
 

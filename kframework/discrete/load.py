@@ -49,7 +49,7 @@ class Load:
     def __init__(
         self, sources: Sequence[Source], true_a: Callable[[float], float] | None, spacing: float
     ) -> None:
-        self.terms = [Term(source, true_a, spacing) for source in sources]
+        self.terms = [Weighted(source, true_a, spacing) for source in sources]
 
     def vectors(self, express: Express) -> Callable[[float], Array]:
         first, *others = (term.vectors(express) for term in self.terms)
@@ -65,7 +65,7 @@ class Load:
         return float(errors and errors / (sizes + 1e-300))
 
 
-class Term:
+class Weighted:
     """A source as weights of its profiles' vectors."""
 
     def __init__(

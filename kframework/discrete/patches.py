@@ -8,9 +8,8 @@ from math import factorial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
-from ..common.arrays import Array, Sparse
+from ..common.arrays import Array
 from ..equation.features import Pieces
 from ..formulas.evaluate import RowSampler, Sampler
 from ..geometry.grid import Grid
@@ -187,10 +186,3 @@ class PiecePatch(Patch):
         weighted = (fields * self.weights).reshape(*fields.shape[:2], -1)
         for component, matrix in enumerate(self.matrices(order)):
             padded[:, :-1] += (matrix.T @ weighted[:, component].T).T
-
-    def weighted_mass(self, density: Array, size: int) -> Sparse:
-        """∫ density·v·w for all pairs of the `size` basis functions."""
-        (values,) = self.matrices(0)
-        values = values if sparse.issparse(values) else values @ np.eye(size)
-        weights = sparse.diags_array((density * self.weights).ravel())
-        return sparse.csr_array(values.T @ (weights @ values))

@@ -27,6 +27,7 @@ from ..formulas.substitution import (
 )
 from ..formulas.tree import AXES, Node
 from .adaptive_quadrature import CompositeRule
+from .assembly import weighted_gram
 from .discretization import Discretization
 from .linear_powers import LinearPowers
 from .load_rule import LoadRule
@@ -44,7 +45,7 @@ DIFFERENCE = 1e-3  # of u's size: with a formula of order four, twelve digits ar
 Sampled = list[tuple[Patch, Sampler]]
 
 
-class Reaction:
+class DiscreteReaction:
     def __init__(self, space: Discretization, g: Node) -> None:
         self._space, self._g, p = space, g, space.resolution.degree
         self._slope = None if g.op == "function" else derivative(g, "u")
@@ -233,5 +234,6 @@ class Derivative:
         return total[0, :-1][self._unknowns.free]
 
     def matrix(self) -> Sparse:
-        rest = (patch.weighted_mass(slope, self._size) for patch, slope in self._rest)
-        return self._unknowns.restrict(sum([*self._assembled, *rest]))
+        slopes, unknowns = dict(self._rest), self._unknowns
+        rest = [weighted_gram(unknowns.space, 0, slopes, slopes.__getitem__)] if slopes else []
+        return unknowns.restrict(sum([*self._assembled, *rest]))

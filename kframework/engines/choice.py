@@ -1,10 +1,14 @@
 """Which engine solves an initial value problem."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..common.errors import CellFailure
+from ..measuring.by_quadrature import RuleTooCoarse
 from .ivp import InitialValueProblem
 from .modal.declined import ModalDeclined, ReadsCoordinates
 from .modal.engine import ModalEngine
@@ -17,11 +21,11 @@ FEWEST_MODAL_STEPS = 8  # a basis costs about as much as this many sparse steps
 def integrate(ivp: InitialValueProblem, engine: str, modal: ModalEngine) -> Trajectory:
     """Solve it on "sparse", "modal" or, for "auto", the faster one that can vouch for it."""
     if engine == "sparse":
-        return run_sparse(ivp)
+        return _by(run_sparse, ivp)
     try:
         if engine == "auto" and ivp.schedule.effective_steps < FEWEST_MODAL_STEPS:
             raise ModalDeclined(f"a basis does not pay for fewer than {FEWEST_MODAL_STEPS} steps")
-        return modal.run(ivp, only_if_faster=engine == "auto")
+        return _by(partial(modal.run, only_if_faster=engine == "auto"), ivp)
     except ReadsCoordinates as declined:
         reason = str(declined)
         if engine == "modal" and (trajectory := _confirmed_by_sparse(ivp, modal)):
@@ -33,16 +37,23 @@ def integrate(ivp: InitialValueProblem, engine: str, modal: ModalEngine) -> Traj
             f"the modal engine cannot vouch for this cell: {reason}. "
             "Use the engine 'auto' or 'sparse'."
         )
-    return replace(run_sparse(ivp), engine_reason=reason)
+    return replace(_by(run_sparse, ivp), engine_reason=reason)
+
+
+def _by(run: Callable[[InitialValueProblem], Trajectory], ivp: InitialValueProblem) -> Trajectory:
+    """Again from the start whenever s has had to take a finer rule."""
+    while True:
+        with suppress(RuleTooCoarse):
+            return run(ivp)
 
 
 def _confirmed_by_sparse(ivp: InitialValueProblem, modal: ModalEngine) -> Trajectory | None:
     """The modal result of a scheme that reads coordinates. Only nodal values can vouch for it."""
     try:
-        ours = modal.run(replace(ivp, guard=False), only_if_faster=False)
+        ours = _by(partial(modal.run, only_if_faster=False), replace(ivp, guard=False))
     except ModalDeclined:
         return None
-    theirs = run_sparse(ivp).columns
+    theirs = _by(run_sparse, ivp).columns
     norms = ours.columns.keys() & {"l2_norm", "energy", "l2_error", "h1_error"}
     same = all(np.allclose(ours.columns[k], theirs[k], rtol=1e-7, atol=0) for k in norms)
     return ours if same else None

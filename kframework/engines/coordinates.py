@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -12,57 +12,67 @@ import numpy as np
 from ..common.arrays import Array, Sparse
 from ..discrete.load import Express
 from ..linalg.pencil import ABOVE_LOWEST
-from ..stepping.equation import Equation, Force, ForceDerivative, Lifted, Quadratic
+from ..measuring.by_quadrature import OfStates
+from ..measuring.forms import Bilinear, Linear
+from ..stepping.equation import Equation, Force, ForceDerivative, Lifted, Nonlocal, Quadratic
 from .ivp import InitialValueProblem
 
 
 class Coordinates(NamedTuple):
     load: Express
     exact: Callable[[float], Array]
-    moments: Callable[[Array], Array]  # from integrals against the nodal basis, in rows
-    matrix: Callable[[Sparse], Callable[[Array], Array]]  # the product with a Gram matrix
-
-
-def nodal(ivp: InitialValueProblem) -> Coordinates:
-    return Coordinates(ivp.discrete.load_vectors, ivp.exact, lambda rows: rows, lambda m: m.dot)
+    moments: Callable[[Array], Array] = lambda rows: rows  # from integrals against the nodal basis
+    matrix: Callable[[Sparse], Callable[[Array], Array]] = lambda m: m.dot  # the product with it
+    nodal: Callable[[Array], Array] = lambda state: state  # the values of W
 
 
 def equation_in(coordinates: Coordinates, ivp: InitialValueProblem) -> Equation:
-    discrete, lift, name = ivp.discrete, ivp.lift, ivp.functional.name
-    square = _square(coordinates, ivp) if lift or name == "l2" else None
-    functional = _integral(coordinates, ivp) if name == "integral" else square
-    true_mass = name == "l2" and discrete.unknowns.true_mass is ivp.pencil.mass
-    may_be_constant = lift or ivp.pencil.constants
+    discrete, unknowns, lifted = ivp.discrete, ivp.discrete.unknowns, None
+    if ivp.lift:
+        stiffness = unknowns.whole_stiffness
+        energy = ivp.lift.quadratic(
+            Bilinear(stiffness, unknowns, stiffness is discrete.space.stiffness).gram
+        )
+        square = _quadratic(discrete.forms.l2, coordinates, ivp, least=0.0)
+        lifted = Lifted(lambda t: max(energy(t), 0.0), square)
+    may_be_constant = lifted or ivp.pencil.constants
     return replace(
         ivp.basic_equation(ivp.load.vectors(coordinates.load), coordinates.exact),
-        functional=None if name == "energy" else functional,
-        monotone=name == "energy" or (true_mass and not lift),
-        lifted=Lifted(partial(lift.square, 1), square) if lift and square else None,
+        functional=None if ivp.s_is_energy else _functional(coordinates, ivp),
+        monotone=ivp.s_is_energy or (ivp.s_is_l2 and unknowns.has_true_mass and not lifted),
+        lifted=lifted,
         reaction=_reaction(ivp) if discrete.reaction else None,
         tolerance=ivp.newton_tolerance,
         weight_of_mass=1 / (ABOVE_LOWEST * ivp.pencil.shift) if may_be_constant else 0.0,
     )
 
 
-def _square(coordinates: Coordinates, ivp: InitialValueProblem) -> Quadratic:
-    """‖W + L‖²."""
-    unknowns, lift = ivp.discrete.unknowns, ivp.lift
-    mass = coordinates.matrix(unknowns.true_mass)
+def _functional(coordinates: Coordinates, ivp: InitialValueProblem) -> Nonlocal:
+    s, free = ivp.s, ivp.discrete.unknowns.free
+    if isinstance(s, Bilinear):
+        return _quadratic(s, coordinates, ivp, least=-inf if s.is_signed else 0.0)
+    if isinstance(s, Linear):
+        weights = coordinates.moments(s.vector[None, free])[0]
+        of_lift = ivp.lift.linear(lambda lifts: lifts @ s.vector) if ivp.lift else lambda t: 0
+        return Quadratic(linear=lambda t: weights, constant=lambda t: float(of_lift(t)))
+
+    def change(v: Array) -> Array:
+        whole = np.zeros(ivp.discrete.space.size)
+        whole[free] = coordinates.nodal(v)
+        return whole
+
+    return OfStates(s, lambda state, t: ivp.whole(coordinates.nodal(state), t), change)
+
+
+def _quadratic(
+    form: Bilinear, coordinates: Coordinates, ivp: InitialValueProblem, least: float
+) -> Quadratic:
+    """The form of W + L."""
+    product, lift = coordinates.matrix(form.of_unknowns), ivp.lift
     if not lift:
-        return Quadratic(mass)
-    cross = lift.linear(lambda lifts: coordinates.moments(2 * lifts.moments[:, unknowns.free]))
-    return Quadratic(mass, cross, partial(lift.square, 0))
-
-
-def _integral(coordinates: Coordinates, ivp: InitialValueProblem) -> Quadratic:
-    """∫ weight·(W + L)."""
-    assert ivp.functional.weight
-    moments = ivp.discrete.weight_moments(ivp.functional.weight).vectors
-    weights = coordinates.moments(moments[:, ivp.discrete.unknowns.free])[0]
-    if not ivp.lift:
-        return Quadratic(linear=lambda t: weights)
-    of_lift = ivp.lift.linear(lambda lifts: lifts.values @ moments[0])
-    return Quadratic(linear=lambda t: weights, constant=lambda t: float(of_lift(t)))
+        return Quadratic(product, least=least)
+    cross = lift.linear(lambda lifts: coordinates.moments(2 * form.moments(lifts)))
+    return Quadratic(product, cross, lift.quadratic(form.gram), least)
 
 
 def _reaction(ivp: InitialValueProblem) -> Force:

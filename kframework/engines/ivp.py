@@ -7,21 +7,25 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..common.arrays import Array
-from ..common.errors import CellFailure
-from ..discrete.discrete_problem import DiscreteProblem
+from ..common.errors import CellFailure, blaming
 from ..discrete.lift import LiftInTime
 from ..discrete.load import Load
-from ..equation.problem import ENERGY, Functional
-from ..equation.true_functional import TrueFunctional
 from ..linalg.pencil import Pencil
+from ..measuring.by_quadrature import ByQuadrature
+from ..measuring.forms import Bilinear, Linear
+from ..measuring.gauge import Wanted
+from ..measuring.true_functional import Reader
+from ..plugin.fields import Form, Functional, form_of
 from ..plugin.interfaces import Integrator
 from ..stepping.equation import Equation
 from ..stepping.schedule import Schedule
+from ..terms.discrete_problem import DiscreteProblem
 
 
 @dataclass(frozen=True)
 class InitialValueProblem:
-    """A discrete problem with its a, s and U⁰, and the scheme and steps to solve it by."""
+    """A discrete problem with its a, s and U⁰, the scheme and steps to solve it by, and what to
+    measure on the way."""
 
     discrete: DiscreteProblem
     projection: str
@@ -30,10 +34,12 @@ class InitialValueProblem:
     da: Callable[[float], float]
     h: float
     schedule: Schedule
-    functional: Functional = ENERGY
-    true_s: TrueFunctional | None = None  # of the exact solution
-    exact_errors: bool = False  # measure against the exact solution
-    keep_states: bool = False  # all of them, rather than the last
+    functional: Functional
+    true_s: Reader | None  # of the exact solution
+    measures: tuple[Wanted, ...]  # `l2_norm` and `energy` are always among them
+    against_exact: bool = False  # whether they get the exact solution
+    later: tuple[Wanted, ...] = ()  # measures that wait for a reference, and need the states kept
+    keep_records: bool = False  # all recorded states, rather than the last
     histories: bool = True  # measure every recorded state, rather than a few
     accuracy: float = 1e-8  # of the states, relative, for an engine that approximates
     newton_tolerance: float = Equation.tolerance
@@ -48,9 +54,31 @@ class InitialValueProblem:
         return self.discrete.initial(self.projection)
 
     @cached_property
+    def s(self) -> Linear | Bilinear | ByQuadrature:
+        forms, form = self.discrete.forms, form_of(self.functional)
+        with blaming(f"functional '{self.functional.name}'"):
+            return forms(form) if form else ByQuadrature(self.functional, forms.sites)
+
+    @property
+    def s_is_energy(self) -> bool:
+        """Whether s = UᵀKU, which makes the equation a gradient flow."""
+        unknowns = self.discrete.unknowns
+        is_plain = form_of(self.functional) == Form("energy")
+        return is_plain and unknowns.whole_stiffness is unknowns.space.stiffness
+
+    @property
+    def s_is_l2(self) -> bool:
+        return form_of(self.functional) == Form("l2")
+
+    @cached_property
+    def doubts_of_true_s(self) -> set[float]:
+        """Relative, at the times asked for so far."""
+        return {0.0}
+
+    @cached_property
     def load(self) -> Load:
         a, spacing = self.a, self.schedule.spacing
-        s = self.true_s.reader(spacing) if self.true_s else None
+        s = self.true_s(spacing, self.doubts_of_true_s.add) if self.true_s else None
         return Load(self.discrete.sources, (lambda t: a(s(t))) if s else None, spacing)
 
     @cached_property

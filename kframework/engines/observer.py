@@ -1,26 +1,37 @@
-"""The measuring of recorded states."""
+"""What is measured and kept of a run's states."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from math import nan
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import CellFailure
-from ..discrete.error_norms import Subspace
 from ..discrete.load import Express, Source
-from ..stepping.time_loop import Record
+from ..measuring.by_quadrature import ByQuadrature
+from ..measuring.exact_target import ExactTarget
+from ..measuring.gauge import is_examined
+from ..measuring.states import Frame, States, Subspace, is_sampled
+from ..measuring.tally import Tally
+from ..stepping.energy_watch import EnergyWatch
+from ..stepping.system import BaseSystem
+from ..stepping.time_loop import Step
 from .ivp import InitialValueProblem
-from .trajectory import norms
+from .reaction_watch import ReactionWatch
+from .trajectory import Trajectory, Work
 
-FIRST_EXAMINED, EVERY = 3, 16  # the records at which a reaction's quadrature is checked
-MOVED = 0.1  # of U's largest size so far: after such a change ∂g/∂u is measured again
+# Where no study has asked for a maximum, it sees every step while that stays below these:
+AFFORDABLE_ENTRIES = 2e7  # of all states, where each needs a few products with M and K;
+AFFORDABLE_CELLS = 2e5  # over all steps, where each needs a quadrature.
+ROOM, ROOM_IF_NAMED = 2**26, 2**30  # bytes, for states that wait for a reference
 
 
 class Observer:
-    """Measures U, given W in nodal values, or in the coordinates of a subspace with its load."""
+    """Of a run in nodal values, or in the coordinates of a subspace with its load."""
 
     def __init__(
         self,
@@ -28,69 +39,81 @@ class Observer:
         subspace: Subspace | None = None,
         express: Express | None = None,
     ) -> None:
-        self._ivp, self._basis, self._seen, discrete = ivp, subspace, 0, ivp.discrete
-        self._subspace = subspace = None if ivp.lift else subspace  # L lies outside it
-        self._load = ivp.load.vectors(express if subspace and express else Source.vectors)
-        # The norm is the true one even where the scheme's mass matrix is lumped.
-        self._grams = [discrete.space.gram(0), discrete.space.stiffness]
-        weight = ivp.functional.weight
-        self._weights = discrete.weight_moments(weight).vectors[0] if weight else None
-        self._last_measured, self._largest = np.zeros(1), 0.0  # U, for ∂g/∂u; and its size
-        if subspace:
-            self._grams = [subspace.restrict(gram) for gram in self._grams]
-            self._weights = subspace.vectors @ self._weights if weight else None
+        self._ivp, self._frame = ivp, Frame(subspace, ivp.whole if ivp.lift else None)
+        self._load = ivp.load.vectors(express if express and not ivp.lift else Source.vectors)
+        self._reaction = ReactionWatch(ivp) if ivp.discrete.reaction else None
+        self._columns, self._states = list[dict[str, Array]](), list[States]()
+        self._records = self._bytes = 0
+        over_time = [w for w in (*ivp.measures, *ivp.later) if w.measure.over_time != "end"]
+        named = any(wanted.named for wanted in over_time)
+        self._room, self._sampled = ROOM_IF_NAMED if named else ROOM, False
+        discrete, schedule, target = ivp.discrete, ivp.schedule, None
+        if ivp.against_exact and (u := discrete.problem.exact) and (norms := discrete.error_norms):
+            steps, spacing = schedule.effective_steps, schedule.record_spacing
+            if norms.is_a_short_sum(spacing):
+                affordable = bool(subspace) or steps * discrete.space.size <= AFFORDABLE_ENTRIES
+            else:
+                affordable = steps * discrete.space.cell_count <= AFFORDABLE_CELLS
+                spacing = min(spacing, schedule.spacing) if affordable or named else spacing
+            target = ExactTarget(u, norms, discrete.forms.sites, spacing)
+            self._sampled = not (affordable or named)
+        self._tally = Tally(ivp.measures, discrete.forms, target)
 
-    def __call__(self, batch: Sequence[Record], states: Array) -> dict[str, Array]:
-        """`states` are those of the batch, in rows."""
-        ivp, first, self._seen = self._ivp, self._seen, self._seen + len(batch)
-        columns = {
-            "t": np.array([record.t for record in batch]),
-            "steps": np.array([record.steps for record in batch]),
-            "step_size": np.array([record.dt for record in batch]),
-        }
-        numbers, times = np.arange(first, self._seen), columns["t"]
-        examined = (numbers < FIRST_EXAMINED) | (numbers % EVERY == 0) | (times == ivp.schedule.end)
+    @property
+    def wanted(self) -> Callable[[int], object]:
+        """Whether the step with this number is to be passed, though it is not recorded."""
+        if not (self._tally.is_over_time or self._ivp.later):
+            return lambda number: False
+        return is_sampled if self._sampled else bool
+
+    def states(self, steps: Sequence[Step], rows: Array) -> States:
+        times, numbers, _, recorded, _ = zip(*steps, strict=True)
+        return States(self._frame, rows, np.array(times), np.array(numbers), np.array(recorded))
+
+    def __call__(self, steps: Sequence[Step], states: States) -> Array | None:
+        """Gives the errors of these states in L² and H¹, if they are measured."""
+        records, sizes = states.records, [step.dt for step in steps if step.recorded]
+        self._columns.append(
+            {"t": records.times, "steps": records.steps, "step_size": np.array(sizes)}
+        )
+        self._keep(states)
+        # With a lift, U needs all its nodal values, and there may be room for only one state's.
+        ends, errors = np.flatnonzero(states.recorded[:-1] & bool(self._ivp.lift)) + 1, []
+        for start, stop in pairwise([0, *ends, len(states)]):
+            self._measure(states[start:stop])
+            errors += [] if self._tally.errors is None else [self._tally.errors]
+        return np.hstack(errors) if errors else None
+
+    def _keep(self, states: States) -> None:
+        if not (self._ivp.later or self._ivp.keep_records):
+            self._states = [states[-1:]]
+            return
+        if not self._ivp.later:
+            self._states.append(states.records)
+            return
+        self._bytes += (~states.recorded).sum() * 8 * (states.rows.shape[1] + 3)
+        if self._bytes > self._room and not self._sampled:
+            self._states, self._sampled = [kept.sample for kept in self._states], True
+        self._states.append(states.sample if self._sampled else states)
+
+    def _measure(self, states: States) -> None:
+        ivp, first, records = self._ivp, self._records, states.records
+        self._records += len(records)
+        examined = is_examined(np.arange(first, self._records)) | (
+            records.times == ivp.schedule.end
+        )
         if not ivp.histories:
-            times, states, examined = times[examined], states[examined], examined[examined]
-        if not len(times):
-            return columns
-        if not ivp.lift:
-            return columns | self._measure(times, states, examined)
-        nodal = (state @ self._basis.vectors if self._basis else state for state in states)
-        parts = [
-            self._measure(times[[i]], ivp.whole(state, float(times[i]))[None], examined[[i]])
-            for i, state in enumerate(nodal)
-        ]
-        return columns | {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
-
-    def _measure(self, times: Array, states: Array, examined: Array) -> dict[str, Array]:
-        """`self.nodal` gives the nodal values of these states."""
-        ivp = self._ivp
-        varying = states if self._subspace else ivp.discrete.space.without_constants(states)
-        columns = {
-            "l2_norm": norms(self._grams[0], states),
-            "energy": norms(self._grams[1], varying) ** 2,
-            "work": np.array(list(map(self._power, times.tolist(), states))),
-        }
-        if self._weights is not None:
-            columns["s"] = states @ self._weights
-        else:
-            by_mass = ivp.functional.name == "l2"
-            columns["s"] = columns["l2_norm"] ** 2 if by_mass else columns["energy"]
-        if ivp.exact_errors and ivp.discrete.error_norms:
-            errors = ivp.discrete.error_norms.errors(
-                times, states, ivp.schedule.record_spacing, self._subspace
-            )
-            columns["l2_error"], columns["h1_error"], columns["error_doubt"] = errors
-        if ivp.discrete.reaction:
-            found = np.array(list(map(self._of_reaction, times.tolist(), states, examined))).T
-            names = "potential", "potential_doubt", "reaction_doubt", "reaction_size", "growth_rate"
-            columns |= dict(zip(names, found, strict=True))
-        return columns
-
-    def nodal(self, states: Array) -> Array:
-        """It costs a product with the whole basis, which quadratic norms do without."""
-        return states @ self._subspace.vectors if self._subspace else states
+            states = records = records[examined]
+            examined = examined[examined]
+        if isinstance(ivp.s, ByQuadrature):
+            ivp.s.examine(records[examined])
+        columns = self._tally.add(states) if len(states) else {}
+        if len(records):
+            columns["s"] = columns["energy"] if ivp.s_is_energy else ivp.s.values(records)
+            states_of_u = (u for block, _ in records.blocks() for u in block)
+            columns["work"] = np.array(list(map(self._power, records.times.tolist(), states_of_u)))
+            columns |= self._reaction(records, examined) if self._reaction else {}
+            self._columns.append(columns)
 
     def _power(self, t: float, u: Array) -> float:
         """(F, U); the forcing may be undefined at a time for which no scheme asks."""
@@ -99,29 +122,14 @@ class Observer:
         except CellFailure:
             return nan
 
-    def _of_reaction(self, t: float, u: Array, examined: bool) -> tuple[float, ...]:
-        ivp, reaction = self._ivp, self._ivp.discrete.reaction
-        assert reaction
-        wanted = ivp.discrete.problem.steady and ivp.functional.name == "energy"
-        potential = reaction.potential(u, t) if wanted else nan
-        growth = self._growth_rate(t, u, examined)
-        if not examined:
-            return potential, 0, 0, 0, growth
-        doubt = abs(reaction.potential(u, t, finer=True) - potential) if wanted else 0
-        try:
-            error, size = reaction.quadrature_error(u, t)
-        except CellFailure:  # no scheme need take G at this very state
-            return potential, doubt, 0, 0, nan
-        return potential, doubt, error, size, growth
-
-    def _growth_rate(self, t: float, u: Array, examined: bool) -> float:
-        """The largest ∂g/∂u; nan at a state close to one that has been measured."""
-        discrete, self._largest = self._ivp.discrete, max(self._largest, np.abs(u).max())
-        assert discrete.reaction
-        if not (examined or np.abs(u - self._last_measured).max() > MOVED * self._largest):
-            return nan
-        self._last_measured = u.copy()
-        try:
-            return discrete.reaction.derivative(u, t, discrete.unknowns).largest
-        except CellFailure:
-            return nan
+    def trajectory(self, engine: str, system: BaseSystem, watch: EnergyWatch) -> Trajectory:
+        names = dict.fromkeys(name for part in self._columns for name in part)
+        columns = {n: np.concatenate([c[n] for c in self._columns if n in c]) for n in names}
+        kept = self._ivp.schedule.kept(columns["steps"])
+        columns = {name: column[kept] for name, column in columns.items()}
+        states, last = States.join(self._states), int(columns["steps"][-1])
+        states = replace(states, recorded=np.isin(states.steps, columns["steps"]))
+        sampled = self._sampled and len(columns["steps"]) <= last
+        return Trajectory(
+            engine, columns, states, self._tally, sampled, Work.of(system, last), watch
+        )

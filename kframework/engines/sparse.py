@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,15 +19,16 @@ from ..linalg.matrix_function import MatrixFunctions
 from ..linalg.pencil import Pencil
 from ..linalg.recycling import RecentSolutions
 from ..linalg.solvers import Solver
+from ..measuring.states import ENTRIES
 from ..stepping.blow_up import BlowUp
 from ..stepping.energy_watch import EnergyWatch
 from ..stepping.equation import Equation
 from ..stepping.system import BaseSystem
-from ..stepping.time_loop import march, records
-from .coordinates import equation_in, nodal
+from ..stepping.time_loop import CHECKPOINT_STEPS, march
+from .coordinates import Coordinates, equation_in
 from .ivp import InitialValueProblem
 from .observer import Observer
-from .trajectory import Trajectory, Work, joined
+from .trajectory import Trajectory
 
 WORTH_A_FACTORISATION = 30  # wasted iterations
 SMALL = 3000  # unknowns, below which a direct solve is quicker than trying to avoid it
@@ -119,17 +121,16 @@ class SparseSystem(BaseSystem):
 
 
 def run_sparse(ivp: InitialValueProblem) -> Trajectory:
-    watch, observe = EnergyWatch(), Observer(ivp)
-    system = SparseSystem(ivp.pencil, equation_in(nodal(ivp), ivp), ivp.initial)
-    batches, states = [], deque[Array](maxlen=None if ivp.keep_states else 1)
-    blow_up_time = None
+    watch, observe, blow_up_time = EnergyWatch(), Observer(ivp), None
+    equation = equation_in(Coordinates(ivp.discrete.load_vectors, ivp.exact), ivp)
+    system = SparseSystem(ivp.pencil, equation, ivp.initial)
+    at_once = min(max(1, ENTRIES // ivp.pencil.size), CHECKPOINT_STEPS)
     try:
-        for record in records(march(system, ivp.scheme, ivp.schedule, watch.add)):
-            batches.append(observe([record], record.state[None]))
-            states.append(record.state)
+        for steps, *_ in march(
+            system, ivp.scheme, ivp.schedule, watch.add, observe.wanted, at_once
+        ):
+            if steps:
+                observe(steps, observe.states(steps, np.array([step.state for step in steps])))
     except BlowUp as blow_up:
         blow_up_time = blow_up.t
-    columns, kept = joined(batches, ivp.schedule)
-    rows = np.array(states)[kept if ivp.keep_states else slice(None)]
-    work, lift = Work.of(system, record.steps), ivp.whole if ivp.lift else None
-    return Trajectory("sparse", columns, rows, None, lift, work, watch, blow_up_time=blow_up_time)
+    return replace(observe.trajectory("sparse", system, watch), blow_up_time=blow_up_time)

@@ -1,1 +1,1 @@
-"""The continuous problem: its data, and how they behave in space and time."""
+"""How the equation's data behave in space and time."""

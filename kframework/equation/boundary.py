@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from .exact_solution import LINES, jumps_between, place
 PART_OF_DOMAIN, PART_OF_CELL = 1e-6, 1e-3
 NODES = 24  # at which the change in b is followed
 DISAGREE = 1e-6  # of the data's size
+EVERYWHERE = Condition("all", ())
+
+
+class Boundary(NamedTuple):
+    """What a space must know of the boundary conditions."""
+
+    neumann: tuple[Condition, ...] = ()  # Γ_N is where any of them holds
+    has_values: bool = False  # on Γ_D, other than zero
 
 
 def neumann_facets(grid: Grid, conditions: Sequence[Condition]) -> Array:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from ..common.errors import InputError
+from ..legacy.names import LATER_CALLS
 from . import tree
 from .tree import Node
 
@@ -68,13 +69,11 @@ ARITY = {
     "min": (2, math.inf),
     "max": (2, math.inf),
 }
-# Built-in names that a parameter may take. Every new one belongs here, since studies may use it.
-YIELDING = ("cot", "sec", "csc", "sech", "erf", "erfc", "fmin", "fmax", "m_pi", "dolfin_pi", "m_e")
 
 
 def is_reserved(name: str) -> bool:
     """Whether no parameter may have this name."""
-    return name in (*VARIABLES, *CONSTANTS, *CALLS, *SYNONYMS, "π") and name not in YIELDING
+    return name in (*VARIABLES, *CONSTANTS, *CALLS, *SYNONYMS, "π") and name not in LATER_CALLS
 
 
 def hiding_notices(parameters: Iterable[str]) -> list[str]:
@@ -83,5 +82,5 @@ def hiding_notices(parameters: Iterable[str]) -> list[str]:
         f"the parameter '{name}' hides the function of that name, so {name}(x) is {name}*x; "
         f"write {name.swapcase()}(x) for the function"
         for name in parameters
-        if name.casefold() in CALLS and name.casefold() in YIELDING
+        if name.casefold() in CALLS and name.casefold() in LATER_CALLS
     ]

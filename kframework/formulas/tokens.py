@@ -72,3 +72,8 @@ def tokenise(text: str) -> list[Token]:
         start = match.end() - len(match[0].lstrip())
         tokens.append(Token(kind, word, start, match.end(), bool(match["module"])))
     return [*tokens, Token("end", "", len(text), len(text))]
+
+
+def names_in(text: str) -> set[str]:
+    """The words of a formula that may not be readable, after any "f =" before it."""
+    return set(re.findall(r"[A-Za-z_]\w*", text.rpartition("=")[2]))

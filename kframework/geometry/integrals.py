@@ -36,13 +36,13 @@ def gram(
     tolerance: float,
     most_points: float = 4e7,
     corners: Array | None = None,
-    with_last: float | None = None,
+    products: float | None = None,
 ) -> Array:
     """∫ fᵢ·fⱼ over the domain, splitting cells until each ∫ |fᵢ|² meets the relative tolerance.
 
     `functions` maps points (d, cells, q) to values (functions, components, cells, q). `corners`
-    are the simplices to start from. `with_last` is a tolerance for the products with the last
-    function too, relative to the product of the norms.
+    are the simplices to start from. `products` is a tolerance for the other entries too,
+    relative to the product of the norms.
     """
     # Splitting a tetrahedron makes eight, so a higher degree is the cheaper way to accuracy.
     degree = 13 if len(domain.cells) < 2000 else 9 if len(domain.cells) < 20_000 else 5
@@ -60,16 +60,16 @@ def gram(
             break
         differences, squares = np.abs(parts - rough), np.diag(total)
         errors, allowed = np.einsum("cii->ci", differences), tolerance * squares
-        if with_last:
-            errors = np.hstack([errors, differences[:, -1]])
-            allowed = np.append(allowed, with_last * np.sqrt(squares * squares[-1]))
+        if products:
+            errors = np.hstack([errors, differences.reshape(len(corners), -1)])
+            allowed = np.append(allowed, products * np.sqrt(np.outer(squares, squares)))
         budget = allowed - spent
         if (errors.sum(axis=0) <= budget).all():
             return total
         done = (errors <= budget / (4 * len(corners))).all(axis=1)
         settled, spent = settled + parts[done].sum(axis=0), spent + errors[done].sum(axis=0)
         corners = split(corners[~done])
-    hint = ": has the weight a curved jump, or a pole?" if with_last else ""
+    hint = ": has the weight a curved jump, or a pole?" if products else ""
     raise CellFailure(f"its integral over the domain does not converge to {tolerance:g}{hint}")
 
 

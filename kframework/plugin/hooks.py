@@ -1,4 +1,4 @@
-"""The five hooks. Each returns a list of classes."""
+"""The hooks. Each returns a list of classes."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
+    from .fields import Functional, Measure
     from .interfaces import Coefficient, Integrator, Mesh, TimeGrid
     from .spaces import Space
 
@@ -41,4 +42,16 @@ def kframework_coefficients() -> list[type[Coefficient]]:
 @hookspec
 def kframework_time_grids() -> list[type[TimeGrid]]:
     """Ways to place the steps."""
+    raise NotImplementedError
+
+
+@hookspec
+def kframework_functionals() -> list[type[Functional]]:
+    """Arguments s(u) of the coefficient."""
+    raise NotImplementedError
+
+
+@hookspec
+def kframework_measures() -> list[type[Measure]]:
+    """Norms, errors and other columns of the results."""
     raise NotImplementedError

@@ -18,7 +18,9 @@ import pluggy
 
 from ..common.digests import digest
 from ..common.errors import InputError, describe, suggest
+from ..legacy.names import RESERVED
 from . import hooks, sources
+from .fields import Functional, Measure
 from .interfaces import Coefficient, Integrator, Mesh, TimeGrid
 from .signatures import signature
 from .spaces import Space
@@ -31,23 +33,10 @@ KINDS: dict[str, type] = {
     "integrator": Integrator,
     "coefficient": Coefficient,
     "time_grid": TimeGrid,
+    "functional": Functional,
+    "measure": Measure,
 }
-HOOKS = {
-    "kframework_meshes": "mesh",
-    "kframework_spaces": "space",
-    "kframework_integrators": "integrator",
-    "kframework_coefficients": "coefficient",
-    "kframework_time_grids": "time_grid",
-}
-# The built-ins that no plugin may replace. Any other gives way, since a user's may be the older.
-RESERVED = {
-    "mesh": "unit-interval unit-square unit-cube rectangle box l-shape file",
-    "space": "p1 p1-lumped p2 p3",
-    "integrator": "implicit-euler backward-euler modified-euler modified-backward-euler theta "
-    "crank-nicolson linearized-crank-nicolson bdf2 linearized-bdf2 sdirk2 sdirk3",
-    "coefficient": "kirchhoff constant affine power saturating oscillating",
-    "time_grid": "uniform",
-}
+HOOKS = {f"kframework_{kind}{'es' if kind == 'mesh' else 's'}": kind for kind in KINDS}
 
 
 def canonical(name: str) -> str:

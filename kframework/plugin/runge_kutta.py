@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
+from ..legacy.tableaux import for_stages, has_own_stages
 from .interfaces import History, Integrator, System
 
 Weights = Sequence[float]
@@ -64,22 +65,17 @@ class DiagonallyImplicit(RungeKutta):
         return values[-1], slopes
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
-        if not _has_own_stages(self):
+        if not has_own_stages(self, DiagonallyImplicit):
             return super().step(system, history, t, dt)
         last, slopes = self.stages(system, history[-1], t, dt)
         return _next_state(self, system, history[-1], dt, Stages([], [last], slopes))
-
-
-def _has_own_stages(scheme: Integrator) -> bool:
-    own = getattr(type(scheme), "stages", None)  # which may also be just their number
-    return callable(own) and own is not DiagonallyImplicit.stages
 
 
 def has_embedded_pair(scheme: Integrator) -> bool:
     """A subclass with a step or stages of its own is no longer what its tableau says."""
     tableau = isinstance(scheme, RungeKutta) and scheme.b_hat is not None
     stepping = next(c for c in type(scheme).__mro__ if "step" in vars(c))
-    plain = stepping is DiagonallyImplicit and not _has_own_stages(scheme)
+    plain = stepping is DiagonallyImplicit and not has_own_stages(scheme, DiagonallyImplicit)
     return tableau and (plain or "_embedded_step" in vars(stepping))
 
 
@@ -87,7 +83,7 @@ def _stages(scheme: RungeKutta, system: System, u: Array, t: float, dt: float) -
     times = [t + c * dt for c in _nodes(scheme)]
     if not _is_triangular(scheme):
         return Stages(times, system._solve_stages(dt * _matrices(scheme)[0], u, times), [])
-    solver = _BasicCalls(system) if _has_only_basic_calls(system) else system
+    solver = for_stages(system)
     start, values, slopes = system.mass(u), list[Array](), list[Array]()
     for i, (row, time) in enumerate(zip(scheme.A, times, strict=True)):
         known = _advance(start, dt, row, slopes)
@@ -99,35 +95,6 @@ def _stages(scheme: RungeKutta, system: System, u: Array, t: float, dt: float) -
             values.append(system.solve(0, known) if any(row) else u)
             slopes.append(solver.slope(values[-1], time))
     return Stages(times, values, slopes)
-
-
-class _BasicCalls(NamedTuple):
-    """What a stage needs, from the calls of the basic equation."""
-
-    system: System
-
-    def solve_implicit(self, c: float, rhs: Array, t: float) -> Array:
-        return self.system.solve_nonlocal(c, rhs + c * self.system.load(t))
-
-    def slope(self, u: Array, t: float) -> Array:
-        system = self.system
-        return system.load(t) - system.a(system.energy(u)) * system.stiffness(u)
-
-
-def _has_only_basic_calls(system: System) -> bool:
-    """Whether it is a user's stand-in for a system, or a wrapper that changes one of those calls.
-
-    The `solve_implicit` that such a wrapper passes on would go around its changes.
-    """
-    if hasattr(type(system), "solve_implicit"):
-        return False
-    if not hasattr(system, "solve_implicit"):
-        return True
-    kept = getattr(system, "__dict__", ())  # the modal engine's wrapper keeps what it passes on
-    basic = "a", "load", "energy", "stiffness", "solve_nonlocal"
-    return "solve_implicit" not in kept and any(
-        name in kept or hasattr(type(system), name) for name in basic
-    )
 
 
 def _next_state(scheme: RungeKutta, system: System, u: Array, dt: float, stages: Stages) -> Array:

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..formulas.tree import AXES
+from ..legacy.folders import may_be_a_function
+from ..terms import KEYED, TERMS, BoundaryValues, Flux, Forcing
+from ..terms.term import Term
 from .notation import Notation, figure
 from .selection import groups
 from .typeset.atoms import Prose, joined, symbols
-
-VARIABLES = (*AXES, "t")
-FLUX = "a(s)*∂u/∂n"
 
 
 class Statement(NamedTuple):
@@ -59,10 +58,12 @@ class _Problem:
         tables: list[dict[str, Any]] = notation.study["problem"]
         self.table = next((t for t in tables if t.get("name") == cell["problem"]), tables[0])
         self.is_manufactured = "exact" in self.table
+        self.terms = [kind for kind in TERMS if not kind.key or self.has(kind.key)]
 
     def equation(self) -> Prose:
-        terms = ["f"] * (self.is_manufactured or self.has("forcing")) + ["g"] * self.has("reaction")
-        equation = symbols(f"u_t − a(s)*Δu = {'+'.join(terms) or 0}")
+        terms = [Forcing] * self.is_manufactured + self.terms
+        left, right = "".join(term.left for term in terms), [t.right for t in terms if t.right]
+        equation = symbols(f"{left} = {'+'.join(right) or 0}")
         return [equation, " for ", *self.given("0 < t ≤", "end_time")]
 
     def boundary(self) -> Prose:
@@ -72,10 +73,11 @@ class _Problem:
             dirichlet = self.given("u =", "boundary")
         if not (conditions := self.table.get("neumann")):
             return [*dirichlet, " on ", symbols("∂Ω")]
+        flux = "".join(term.in_flux for term in self.terms)
         if self.is_manufactured:
-            neumann: Prose = [symbols(FLUX), " is prescribed"]
+            neumann: Prose = [symbols(flux), " is prescribed"]
         else:
-            neumann = self.given(f"{FLUX} =", "flux")
+            neumann = self.given(f"{flux} =", "flux")
         if self.is_all_neumann():
             return [*neumann, " on ", symbols("∂Ω")]
         places = joined((self.notation.condition(c, self.cell) for c in conditions), " or where ")
@@ -88,13 +90,12 @@ class _Problem:
         return [*self.given("u =", "initial"), " at ", symbols("t = 0")]
 
     def data(self) -> list[Prose]:
-        forcing = self.given("f =", "forcing") if self.has("forcing") else []
-        reaction = self.given("g =", "reaction") if self.has("reaction") else []
-        derived: Prose = []
+        unstated = (term for term in self.terms if term.key and term not in (BoundaryValues, Flux))
+        data = [self.given(f"{term.symbol} =", term.key) for term in unstated]
         if self.is_manufactured:
-            derived = [symbols("f"), " and the other data are such that "]
-            derived += self.given("u =", "exact")
-        return [part for part in (forcing, reaction, derived) if part]
+            derived: Prose = [symbols("f"), " and the other data are such that "]
+            data.append(derived + self.given("u =", "exact"))
+        return data
 
     def is_all_neumann(self) -> bool:
         return any(text.strip().casefold() == "all" for text in self.table["neumann"])
@@ -107,12 +108,13 @@ class _Problem:
         entry = str(self.table.get(key, 0)).strip()
         if key in self.table.get("functions", ()):
             return self.notation.function(symbols(left), entry)
-        if self.may_be_a_function(key, entry):
-            return [symbols(left), f" {self.notation.text(entry)}"]
-        solution = [u for u in "uU" if key == "reaction" and u not in self.notation.parameters]
-        return self.notation.formula(symbols(left), entry, [*solution, *VARIABLES], self.cell)
-
-    def may_be_a_function(self, key: str, entry: str) -> bool:
-        """Folders from before there were functionals do not say which data are functions."""
-        could_be = self.notation.is_from_python and key in ("initial", "forcing")
-        return self.notation.is_format_1 and could_be and entry.isidentifier()
+        notation, data = self.notation, self.notation.selection.data
+        if may_be_a_function(data.format_version, data.provenance, key, entry):
+            return [symbols(left), f" {notation.text(entry)}"]
+        variables = KEYED.get(key, Term).variables
+        names = (
+            notation.in_u([name for name in variables if name != "u"])
+            if "u" in variables
+            else variables
+        )
+        return notation.formula(symbols(left), entry, names, self.cell)

@@ -14,15 +14,14 @@ from ..formulas.parser import parse, read
 from ..formulas.pasted import plain_name
 from ..formulas.scalar import scalar_function
 from ..formulas.tree import AXES
+from ..legacy.folders import is_misread
 from ..plugin.registry import DISTRIBUTION
-from .selection import Selection, weight_of
-from .typeset.atoms import Math, Prose, Symbol, joined, symbols
+from .selection import Selection
+from .typeset.atoms import Math, Prose, joined, symbols
 from .typeset.layout import lay_out, number, parameter_symbols
 
 # A parameter that would look like one of these is set as an upright word: Delta*t is not Δt.
 OUR_SYMBOLS = (*"afgnuNUΔΩ", "u_t", "u_h", "t_N", "t_j", "x_i")
-# Results of format 1 were computed with x[0] as x·0, and with x³⁻¹ as x^(3^(-1)).
-ONCE_READ_OTHERWISE = re.compile(r"\[\s*0\s*\]|[⁰¹²³⁴-⁹]\s*[⁺⁻]")
 FAMILIES = {  # the built-in coefficients
     "kirchhoff": "1 + s",
     "constant": "{value}",
@@ -31,7 +30,8 @@ FAMILIES = {  # the built-in coefficients
     "saturating": "{alpha} + {beta}*s/(1 + s)",
     "oscillating": "{alpha} + {beta}*sin({omega}*s)",
 }
-FUNCTIONALS = {"energy": "‖∇u‖^2", "l2": "‖u‖^2", "integral": "∫_Ω u"}
+# For a functional's parameter that cannot be typeset: its symbol, and what it is called.
+STAND_INS = {"weight": ("w", "the weight"), "of": ("F(u)", "F =")}
 
 
 class Notation:
@@ -41,19 +41,13 @@ class Notation:
         self.selection, self.longest = selection, longest
         provenance = selection.data.provenance
         self.study: dict[str, Any] = provenance["study"]
-        self.is_from_python = not provenance["study_text"]
-        self.is_format_1 = selection.functional not in selection.data.frame
         self.names_problems = any("name" in table for table in self.study["problem"])
         self.owners: dict[str, str] = provenance["parameters"]
         self.parameters = {
             name: self._column("parameter", name) for name in self.study.get("parameters", {})
         }
         self._symbols = {"U": symbols("u")} | parameter_symbols(self.parameters, OUR_SYMBOLS)
-        self._origins = {
-            plugin["name"]: plugin["origin"]
-            for plugin in provenance["plugins"]
-            if plugin["kind"] == "coefficient"
-        }
+        self._origins = {(p["kind"], p["name"]): p["origin"] for p in provenance["plugins"]}
 
     def text(self, words: object) -> str:
         return str(words) if self.longest is None else shortened(str(words), self.longest)
@@ -71,11 +65,11 @@ class Notation:
 
     def coefficient(self, cell: pd.Series, left: str = "a(s) =") -> Prose:
         label = cell["coefficient"]
-        if self._origins.get(label) == "formula":
+        if (origin := self._origins.get(("coefficient", label))) == "formula":
             return self.formula(symbols(left), label, "s", cell)
         if self.is_family(cell):
             return self.formula(symbols(left), self._family_member(cell), "s", cell)
-        if self._origins.get(label) == "Python object":  # a(s) = a would read as a constant
+        if origin == "Python object":  # a(s) = a would read as a constant
             return self.function(symbols(left), label)
         return self._as_text(symbols(left), label)
 
@@ -85,20 +79,34 @@ class Notation:
     def is_family(self, cell: pd.Series) -> bool:
         """Whether its coefficient is a built-in one, and not a user's of the same name."""
         label = cell["coefficient"]
-        is_ours = self._origins.get(label, "").partition(" ")[0] == DISTRIBUTION
-        return is_ours and label.partition("(")[0] in FAMILIES
+        return self._is_ours("coefficient", label) and label.partition("(")[0] in FAMILIES
 
     def functional(self, cell: pd.Series, left: str = "s =") -> Prose:
+        """A user's own formula stays text."""
         label = cell[self.selection.functional]
-        if label in FUNCTIONALS:
-            return [symbols(left + FUNCTIONALS[label])]
-        weight, integral = weight_of(label), symbols(f"{left} ∫_Ω")
-        if weight is None:
-            return self._as_text(symbols(left), label)
-        may_be_a_function = self.is_from_python and weight.isidentifier() and weight not in AXES
-        if not may_be_a_function and (math := self._math(weight, AXES, cell, as_factor=True)):
-            return [(*integral, *math, Symbol("operator", "·"), *symbols("u"))]
-        return [(*integral, *symbols("w*u")), " with the weight ", self.text(weight)]
+        known = self.selection.data.provenance["functionals"][label]
+        if not (known["formula"] and self._is_ours("functional", label)):
+            return self._as_text(symbols(left), self.selection.formula_of(label))
+        math, remarks = symbols(left), list[str]()
+        pieces = re.split(r"\{(\w+)\}", known["formula"].replace("∫", "∫_Ω").replace("²", "^2"))
+        for before, name, after in zip(pieces[::2], pieces[1::2], pieces[2::2], strict=False):
+            text, is_factor = known["parameters"][name], "·" in after or name == "of"
+            value = (
+                ()
+                if name in known["functions"]
+                else self._math(text, self.in_u(AXES), cell, is_factor)
+            )
+            math += symbols(before) + (value or symbols(STAND_INS[name][0]))
+            remarks += [] if value else [f"{STAND_INS[name][1]} {self.text(text)}"]
+        return [math + symbols(pieces[-1]), *[f" with {' and '.join(remarks)}"] * bool(remarks)]
+
+    def in_u(self, variables: Collection[str]) -> list[str]:
+        """With the names of the solution that no parameter has taken."""
+        return [*(u for u in "uU" if u not in self.parameters), *variables]
+
+    def _is_ours(self, kind: str, label: str) -> bool:
+        """Folders that do not list a kind had only the built-in ones."""
+        return self._origins.get((kind, label), DISTRIBUTION).partition(" ")[0] == DISTRIBUTION
 
     def condition(self, text: str, cell: pd.Series) -> Prose:
         def chain(words: list[str]) -> Prose:
@@ -124,7 +132,7 @@ class Notation:
     def _math(
         self, text: str, variables: Collection[str], cell: pd.Series, as_factor: bool = False
     ) -> Math:
-        if self.text(text) != text or (self.is_format_1 and ONCE_READ_OTHERWISE.search(text)):
+        if self.text(text) != text or is_misread(self.selection.data.format_version, text):
             return ()
         try:
             written = read(text, list(variables), self._constants(cell))

@@ -15,11 +15,12 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..analysis.error_parts import REACTS
+from ..plugin.fields import is_error
 from ..storage.folder import REPORT, REPORT_FILES, Folder
-from ..study.columns import EQUILIBRIA
+from ..study.columns import EQUILIBRIA, HISTORY
 from . import equation, latex, references, tables, verdict
 from .notation import Notation
-from .selection import FAMILY, Selection, functional_formula, groups, uncounted
+from .selection import FAMILY, Selection, groups, uncounted
 from .typeset import mathml
 from .typeset.atoms import Prose, joined
 
@@ -46,17 +47,18 @@ class Wanted(NamedTuple):
 def _figures(selection: Selection) -> Iterator[Wanted]:
     from . import plots
 
-    final = references.sentence(selection.ok)
+    final, stems = references.sentence(selection.ok), _stems(selection)
     by_unknowns = selection.varies("space") and "h" in selection.refinements
     for step in [*selection.refinements, *["dofs"] * by_unknowns]:
-        for norm in selection.norms:
-            name, is_final = references.ERRORS[f"{norm}_error"].words, not norm.startswith("max")
-            guided = f"{tables.heading(step)}. Dashed guides show slopes."
+        for error in selection.errors:
+            name, *_, over_time = selection.measures[error]
+            is_final = over_time == "end"
+            guided = f"{tables.heading(selection, step)}. Dashed guides show slopes."
             against = "the unknowns." if step == "dofs" else guided
             source = references.sentence(selection.ok, is_final)
             caption = f"The {'final ' * is_final}{name} against {against} {source}"
-            draw = partial(plots.convergence, selection, f"{norm}_error", step)
-            yield Wanted("Convergence", f"convergence-{norm}-{step}", caption, draw)
+            draw = partial(plots.convergence, selection, error, step)
+            yield Wanted("Convergence", f"convergence-{stems[error]}-{step}", caption, draw)
     if selection.refinements or selection.varies("integrator") or selection.is_adaptive:
         caption = (
             "The L² error against the linear solves that each scheme needed: a cost that holds on "
@@ -81,7 +83,7 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
         yield history("history-energy-alone", "The energy, without its bounds.", "energy")
     if not selection.s_is_energy:
         labels = selection.frame[selection.functional].unique()
-        formulas = " or ".join(functional_formula(label, "U") for label in labels)
+        formulas = " or ".join(selection.formula_of(label, "U") for label in labels)
         yield history("history-s", f"The argument of a, s = {formulas}.", "s")
     caption = f"The L² error. {references.sentence(selection.ok, final=False)}"
     yield history("history-l2-error", caption, "l2_error")
@@ -90,12 +92,28 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
         draw = partial(plots.history, steady, "lyapunov", False)
         yield Wanted("Histories", "history-lyapunov", caption, draw)
     yield history("history-l2-norm", "The L² norm.", "l2_norm", bounds=True)
+    for label in (*selection.errors, *selection.quantities):
+        if label not in HISTORY and selection.column(label) in selection.data.history:
+            heading, *_, over_time = selection.measures[label]
+            caption = f"{heading}." if over_time == "end" else f"What {heading} takes at each time."
+            caption += f" {references.sentence(selection.ok, final=False)}" * is_error(label)
+            yield history(f"history-measure-{stems[label]}", caption, label)
     if selection.is_adaptive or (selection.ok[selection.time_grid] != "uniform").any():
         yield history("history-step-size", "The step that led to each recorded time.", "step_size")
     caption = "a(s) over the values of s visited."
     yield Wanted("Coefficients", "coefficients", caption, partial(plots.coefficients, selection))
     caption = "U at the end time, on the finest mesh."
     yield Wanted("Solution", "solution", caption, partial(plots.solution, selection))
+
+
+def _stems(selection: Selection) -> dict[str, str]:
+    """For each measure, its part in the names of files."""
+    stems: dict[str, str] = {}
+    for number, label in enumerate(selection.measures):
+        words = re.findall("[a-z0-9_]+", label.lower().replace("_error", "", 1))
+        stem = "-".join(words)[:40]
+        stems[label] = stem if stem and stem not in stems.values() else f"{stem}-{number}"
+    return stems
 
 
 def _with_steady_histories(selection: Selection) -> Selection:
@@ -147,6 +165,7 @@ def _page(selection: Selection, sections: dict[str, list[dict[str, Any]]]) -> st
         c for c in equilibria if c in ("coefficient", "n", *EQUILIBRIA) or c in selection.columns
     ]
     noted = frame[frame["message"] != ""].sort_values("status", kind="stable")
+    sampled = references.sampling(selection, selection.ok, provenance["shown"])
     stated = "problem", "coefficient", selection.functional, *selection.constants
     return _ENVIRONMENT.get_template("report.html").render(
         title=selection.title,
@@ -166,7 +185,11 @@ def _page(selection: Selection, sections: dict[str, list[dict[str, Any]]]) -> st
         sections=sections,
         against=references.sentence(selection.ok, symbols=False),
         tables=list(_tables(selection)),
-        notices=[*provenance["notices"], *provenance.get("without_rates", [])],
+        notices=[
+            *provenance["notices"],
+            *filter(None, [sampled.rstrip(".")]),
+            *provenance.get("without_rates", []),
+        ],
         equilibria=_table(equilibria[shown], selection) if len(equilibria) else None,
         messages=[
             (row["status"], selection.name_cell(row), row["message"]) for _, row in noted.iterrows()
@@ -227,10 +250,11 @@ def _tables(selection: Selection) -> Iterator[tuple[str, dict[str, Any]]]:
 def _table(table: pd.DataFrame, selection: Selection) -> dict[str, Any]:
     return {
         "headings": [
-            name if name in selection.constants else tables.heading(name) for name in table
+            name if name in selection.constants else tables.heading(selection, name)
+            for name in table
         ],
         "words": [name in (*selection.labels, "reference", "status", "message") for name in table],
-        "rows": tables.as_text(table, selection.decimals).to_numpy().tolist(),
+        "rows": tables.as_text(selection, table).to_numpy().tolist(),
     }
 
 

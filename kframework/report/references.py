@@ -5,7 +5,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..analysis.error_parts import COMPARED_AT
-from .selection import groups
+from ..study.columns import SAMPLED
+from .selection import Described, Selection, groups
 
 
 class Reference(NamedTuple):
@@ -21,32 +22,25 @@ REFERENCES = {
 }
 
 
-class Error(NamedTuple):
-    words: str
-    formula: str  # with {} for the reference's symbol
-    latex: str  # with {u} for that, and {t} for the time of the comparison
-
-
-ERRORS = {
-    "l2_error": Error("L² error", "‖{} − U‖", r"\|{u}({t})-U^N\|"),
-    "h1_error": Error("H¹ error", "‖∇({} − U)‖", r"\|\nabla({u}({t})-U^N)\|"),
-    "max_l2_error": Error("max L² error", "max ‖{} − U‖", r"\max_j\|{u}(t_j)-U^j\|"),
-    "max_h1_error": Error("max H¹ error", "max ‖∇({} − U)‖", r"\max_j\|\nabla({u}(t_j)-U^j)\|"),
-    "nodal_error": Error("nodal error", "maxᵢ |{} − U|(xᵢ)", r"\max_i|{u}({t})-U^N|(x_i)"),
-    "superclose_error": Error("superclose error", "‖∇(I{} − U)‖", r"\|\nabla(I{u}({t})-U^N)\|"),
-}
-
-
 def kinds(cells: pd.DataFrame) -> list[str]:
     return [kind for kind in cells["reference"].unique() if kind in REFERENCES]
 
 
-def axis_label(error: str, cells: pd.DataFrame) -> str:
+def axis_label(measure: Described, cells: pd.DataFrame) -> str:
     """It names the reference if the cells have only one."""
-    words, formula, _ = ERRORS[error]
-    kind, *more = kinds(cells)
-    symbol = REFERENCES[kind].symbol
-    return words if more else f"{formula.format(symbol)}, {symbol} {kind}"
+    if len(found := kinds(cells)) != 1 or "{u}" not in measure.formula:
+        return measure.heading if "{u}" in measure.formula else measure.formula or measure.heading
+    symbol = REFERENCES[found[0]].symbol
+    return f"{measure.formula.replace('{u}', symbol)}, {symbol} {found[0]}"
+
+
+def sampling(selection: Selection, cells: pd.DataFrame, shown: list[str]) -> str:
+    """A sentence, if any of these measures is over time and has not seen every step."""
+    sampled = cells[selection.column("max_over")] == SAMPLED
+    if not (sampled.any() and any(selection.measures[name].over_time != "end" for name in shown)):
+        return ""
+    where = "" if sampled.all() else f" in {sampled.sum()} of {len(cells)} runs"
+    return f"Maxima and sums over time are sampled{where}, and do not see every step."
 
 
 def sentence(cells: pd.DataFrame, final: bool = True, symbols: bool = True) -> str:
@@ -67,7 +61,8 @@ def sentence(cells: pd.DataFrame, final: bool = True, symbols: bool = True) -> s
     return f"Errors are measured against {'; against '.join(phrases)}." if phrases else ""
 
 
-def plot_note(cells: pd.DataFrame, final: bool) -> str:
+def plot_note(cells: pd.DataFrame, final: bool, measure: Described) -> str:
     """What `axis_label` has no room for."""
     shifted = final and cells[COMPARED_AT].notna().any()
-    return sentence(cells, final) if shifted or len(kinds(cells)) > 1 else ""
+    is_unnamed = len(kinds(cells)) > 1 or "{u}" not in measure.formula
+    return sentence(cells, final) if shifted or is_unnamed else ""

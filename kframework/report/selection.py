@@ -4,33 +4,55 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
-from math import nan
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, REACTS
 from ..common.errors import InputError, suggest
+from ..legacy import folders
+from ..plugin.fields import is_error
+from ..plugin.formula import filled
 from ..stepping.system import APPLIED
 from ..storage.data import Data
-from ..study.columns import MEASURES, SIZES, YIELDING, own_column
+from ..study.columns import LABELS, MEASURES, RATES, SIZES, own_column, rate_of
 
 # Columns that a selection adds. They tell a mesh from its size, also for a series of files, where
 # the file does what n does elsewhere. No parameter's name has a space.
 FAMILY, LEVEL = "mesh family", "mesh level"
 UNCOUNTED = "work uncounted"
+ADDED = FAMILY, LEVEL, UNCOUNTED, ADAPTIVE, COMPARED_AT, END_TIME, REACTS
+
+
+class Described(NamedTuple):
+    """A measure, in the words of its plugin."""
+
+    heading: str
+    formula: str
+    latex: str
+    over_time: str
 
 
 class Selection:
     def __init__(self, data: Data, where: dict[str, Any]) -> None:
-        self.data, self.frame, self.where = data, _with_own_columns(data), where
-        self.everything = self.frame  # with the cells that are not selected
-        self.title: str = data.provenance["title"]
-        options = data.provenance.get("study", {}).get("options", {})
-        self.decimals: int | None = options.get("decimals")  # of errors and rates
-        errors = dict.fromkeys(options.get("errors", ["l2_error", "h1_error"]))
-        self.norms = [error.removesuffix("_error") for error in errors]  # of tables and figures
+        record, self.where = data.provenance, where
+        self._theirs = {*record["parameters"], *record.get("counts", {}).values()}
+        columns = [*LABELS, *SIZES, *MEASURES]
+        frame = folders.completed_frame(data.frame, data.history, columns, self.column)
+        record = folders.completed_record(record, frame[self.column("functional")])
+        self.data = replace(
+            data, provenance=record, history=folders.completed_history(data.history)
+        )
+        self.frame = self.everything = self._with_added_columns(frame)  # also cells not selected
+        self.title: str = record["title"]
+        # Of errors and rates:
+        self.decimals: int | None = record.get("study", {}).get("options", {}).get("decimals")
+        self.measures = _described(record["measures"])
+        # Those that tables and figures show:
+        self.errors: list[str] = list(filter(is_error, record["shown"]))
+        self.quantities: list[str] = [name for name in record["shown"] if not is_error(name)]
         for name, wanted in where.items():
             if name not in self.frame:
                 raise InputError(
@@ -74,7 +96,7 @@ class Selection:
 
     @property
     def has_errors(self) -> bool:
-        return bool(self.ok["l2_error"].notna().any())
+        return self.has("l2_error")
 
     @property
     def is_adaptive(self) -> bool:
@@ -91,7 +113,30 @@ class Selection:
 
     def column(self, name: str) -> str:
         """What one of our columns is called in these results."""
-        return own_column(name, self.data.provenance["parameters"])
+        return own_column(name, self._theirs)
+
+    def rate(self, error: str, step: str) -> str:
+        return self.column(rate_of(error, step))
+
+    @cached_property
+    def rates(self) -> dict[str, tuple[str, str]]:
+        """Each column of rates, with its error and its step."""
+        return {
+            self.rate(e, step): (e, step) for e in filter(is_error, self.measures) for step in RATES
+        }
+
+    def measure_of(self, column: str) -> str | None:
+        """The label of the measure that has this column."""
+        return next((label for label in self.measures if self.column(label) == column), None)
+
+    def has(self, measure: str) -> bool:
+        return bool(self.ok[self.column(measure)].notna().any())
+
+    def formula_of(self, functional: str, u: str = "u") -> str:
+        """s(u) in plain text."""
+        known = self.data.provenance["functionals"][functional]
+        formula = re.sub(r"(?<![A-Za-z{])u(?![A-Za-z}])", u, known["formula"])
+        return filled(formula, known["parameters"]) or functional
 
     def varies(self, column: str) -> bool:
         return self.frame[column].nunique(dropna=False) > 1
@@ -101,7 +146,7 @@ class Selection:
         if axis == "coefficient":
             return f"a = {value}"
         if axis == self.functional:
-            return f"s = {functional_formula(value)}"
+            return f"s = {self.formula_of(value)}"
         if axis == "projection":
             return f"u₀ by {value}"
         if axis == self.tolerance:
@@ -118,42 +163,29 @@ class Selection:
         axes = self.columns or ["integrator"]
         return self.name_row(row, [*axes, "n", *["dt_entry"] * ("dt" in self.refinements)])
 
-
-def weight_of(functional: str) -> str | None:
-    """The formula in the label `integral(weight=...)`."""
-    found = re.fullmatch(r"integral\(weight=(.*)\)", functional, re.DOTALL)
-    return found[1] if found else None
-
-
-def functional_formula(functional: str, u: str = "u") -> str:
-    """s(u) in plain text, from its label."""
-    if (weight := weight_of(functional)) is not None:
-        return f"∫ {weight}·{u}" if weight.isalnum() else f"∫ ({weight})·{u}"
-    return {"energy": f"‖∇{u}‖²", "l2": f"‖{u}‖²", "integral": f"∫ {u}"}.get(functional, functional)
-
-
-def _with_own_columns(data: Data) -> pd.DataFrame:
-    frame, series = data.frame, data.provenance.get("mesh_series", {})
-    in_series = frame["mesh"].isin(series)
-    parameters = data.provenance["parameters"]
-    added = (name for name in (*SIZES, *MEASURES) if name in YIELDING)
-    defaults = {"time_grid": "uniform", "functional": "energy", "blow_up_time": nan}
-    for name, default in (dict.fromkeys(added, nan) | defaults).items():
-        if (column := own_column(name, parameters)) not in frame:  # older folders lack it
-            frame = frame.assign(**{column: default})
-    ends = frame["cell"].map(data.history.groupby("cell")["t"].max())
-    applied = data.provenance.get("counts", {}).get(APPLIED)
-    return frame.assign(
-        **{
+    def _with_added_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
+        record = self.data.provenance
+        series, applied = record.get("mesh_series", {}), record.get("counts", {}).get(APPLIED)
+        ends = frame["cell"].map(self.data.history.groupby("cell")["t"].max())
+        added = {
             FAMILY: frame["mesh"].map(lambda mesh: series.get(mesh, mesh)),
-            LEVEL: frame["mesh"].where(in_series, "n = " + frame["n"].astype(str)),
+            LEVEL: frame["mesh"].where(frame["mesh"].isin(series), "n = " + frame["n"].astype(str)),
             END_TIME: ends.astype(float).fillna(frame["dt"] * frame["steps"]),
-            COMPARED_AT: frame[own_column("compared_at", parameters)],
-            ADAPTIVE: frame[own_column("tolerance", parameters)].notna(),
-            REACTS: frame["problem"].isin(data.provenance.get("with_reaction", [])),
+            COMPARED_AT: frame[self.column("compared_at")],
+            ADAPTIVE: frame[self.column("tolerance")].notna(),
+            REACTS: frame["problem"].isin(record.get("with_reaction", [])),
             UNCOUNTED: (frame["solves"] < frame["steps"]) | (frame.get(applied, 0) > 0),
-        },
-    )
+        }
+        return frame.assign(**added)
+
+
+def _described(measures: dict[str, dict[str, str]]) -> dict[str, Described]:
+    """One without a heading, or with that of an earlier one, goes by its label."""
+    found: dict[str, Described] = {}
+    for label, words in measures.items():
+        is_unfit = words["heading"] in ("", *(other.heading for other in found.values()))
+        found[label] = Described(**words | ({"heading": label} if is_unfit else {}))
+    return found
 
 
 def uncounted(cells: pd.DataFrame) -> pd.Series:

@@ -4,18 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.rates import RATES
-from ..study.columns import NORMS
+from ..plugin.fields import is_error
 from . import references
 from .selection import Selection
 
 SHORT = {
-    **{column: error.words for column, error in references.ERRORS.items()},
-    **{f"{norm}_rate": "rate" for norm in NORMS},
-    **{f"{norm}_time_rate": "in Δt" for norm in NORMS},
     "dt": "Δt",
-    "l2_norm": "‖U‖",
-    "energy": "‖∇U‖²",
     "decay_rate": "decay rate",
     "blow_up_time": "blow-up time",
     "lambda_1": "λ₁",
@@ -23,13 +17,14 @@ SHORT = {
     "searched_from": "searched from",
     "searched_to": "to",
 }
-
-
-RATE_COLUMNS = {f"{norm}_{rate}" for norm in NORMS for rate in RATES.values()}
 LARGEST_IN_FULL = 1e6  # a larger error is not written out to `decimals`
 
 
-def heading(column: str) -> str:
+def heading(selection: Selection, column: str) -> str:
+    if column in selection.rates:
+        return "rate" if selection.rates[column][1] == "h" else "in Δt"
+    if measure := selection.measure_of(column):
+        return selection.measures[measure].heading
     return SHORT.get(column.removeprefix("kframework_"), column)
 
 
@@ -40,12 +35,7 @@ def overview(selection: Selection, with_reference: bool = False) -> pd.DataFrame
     columns += ["dt" if "dt" in selection.refinements else "steps"]
     if selection.is_adaptive:
         columns += ["steps"] * ("steps" not in columns) + [selection.column("rejected_steps")]
-    if selection.has_errors:
-        for norm in selection.norms:
-            kinds = "error", *(RATES[step] for step in selection.refinements)
-            columns += [selection.column(f"{norm}_{kind}") for kind in kinds]
-    else:
-        columns += ["l2_norm", "energy", *["s"] * (not selection.s_is_energy), "decay_rate"]
+    columns += measured(selection, selection.frame, selection.refinements)
     columns += [selection.blow_up_time] * selection.has_blow_up
     counts = selection.data.provenance.get("counts", {}).values()
     columns += ["solves", *(name for name in counts if selection.frame[name].notna().any())]
@@ -60,29 +50,43 @@ def overview(selection: Selection, with_reference: bool = False) -> pd.DataFrame
     return selection.frame.iloc[ranks.sort_values(list(ranks), kind="stable").index][columns]
 
 
+def measured(selection: Selection, cells: pd.DataFrame, steps: list[str]) -> list[str]:
+    """The columns that a table of these cells is about, with rates in these of "h" and "dt"."""
+    has_errors, columns = cells["l2_error"].notna().any(), []
+    for error in selection.errors:
+        if has_errors or cells[selection.column(error)].notna().any():
+            columns += [selection.column(error), *(selection.rate(error, step) for step in steps)]
+    if not has_errors:
+        has_s = set(cells[selection.functional]) != {"energy"}
+        columns += ["l2_norm", "energy", *["s"] * has_s, "decay_rate"]
+    return list(dict.fromkeys([*columns, *map(selection.column, selection.quantities)]))
+
+
 def notes(selection: Selection) -> list[str]:
     """What to know in reading the overview."""
     against = references.sentence(selection.frame, symbols=False) if selection.has_errors else ""
     unrated = selection.data.provenance.get("without_rates", []) if selection.has_errors else []
-    return [*filter(None, [against]), *(f"Note: {notice}." for notice in unrated)]
+    sampled = references.sampling(selection, selection.ok, selection.data.provenance["shown"])
+    return [*filter(None, [against, sampled]), *(f"Note: {notice}." for notice in unrated)]
 
 
-def number(column: str, value: Any, decimals: int | None = None) -> str:
+def number(column: str, value: Any, selection: Selection | None = None) -> str:
+    decimals = selection.decimals if selection else None
     if isinstance(value, str):
         return value
     if isinstance(value, bool):
         return "yes" if value else "no"
     if pd.isna(value):
         return ""
-    if column.endswith("_error"):
+    if is_error(column):
         return f"{value:.{decimals}f}" if decimals and value < LARGEST_IN_FULL else f"{value:.3e}"
-    if column.removeprefix("kframework_") in RATE_COLUMNS:
+    if selection and column in selection.rates:
         return f"{round(value, decimals or 2) + 0:.{decimals or 2}f}"
     is_count = abs(value) < 1e12 and value == round(value)
     return f"{value:.0f}" if is_count else f"{value:.6g}"
 
 
-def as_text(table: pd.DataFrame, decimals: int | None) -> pd.DataFrame:
+def as_text(selection: Selection, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
-        {name: [number(name, v, decimals) for v in table[name].tolist()] for name in table}
+        {name: [number(name, v, selection) for v in table[name].tolist()] for name in table}
     )

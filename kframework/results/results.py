@@ -159,9 +159,7 @@ class Results:
         from ..report import tables
 
         selection = self._select({})
-        table = tables.as_text(tables.overview(selection), selection.decimals).to_string(
-            index=False
-        )
+        table = tables.as_text(selection, tables.overview(selection)).to_string(index=False)
         return "\n".join([selection.title, table, *tables.notes(selection)])
 
     def _repr_html_(self) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Container
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
+from itertools import accumulate, pairwise
 from math import nan
 from typing import Any
 
@@ -18,10 +19,12 @@ from .. import __version__
 from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, REACTS
 from ..analysis.mesh_series import find_series
 from ..analysis.rates import add_rates
+from ..plugin.fields import is_error
+from ..plugin.formula import Formula, filled, name_of
 from ..simulation.outcome import Outcome
 from ..storage.data import Data, Picture, Solution
 from ..study.cell import Cell
-from ..study.choices import name_of
+from ..study.choices import Choice
 from ..study.columns import (
     EQUILIBRIA,
     HISTORY,
@@ -29,9 +32,9 @@ from ..study.columns import (
     MEASURES,
     SIZES,
     TEXT,
-    YIELDING,
     name_counts,
     own_column,
+    with_rates,
 )
 from ..study.plan import Plan
 from ..study.schema import Tables
@@ -48,16 +51,20 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
     series, notices = find_series(plan.cells)
     constants = [key for key in plan.columns if key.startswith("parameter.")]
     axes = [label for label in LABELS if label not in ("mesh", "integrator")]
-    add_rates(rows, [*axes, *constants, "tolerance"], series)
+    measures = {choice.label: choice for cell in plan.cells for choice in cell.measures.choices}
+    add_rates(rows, [*filter(is_error, measures)], [*axes, *constants, "tolerance"], series)
     counts = name_counts(
         (k for row in rows for k in row if k.startswith("count.")), plan.parameters
     )
-    columns = ["cell", *LABELS, *plan.columns, *SIZES, *MEASURES, *counts]
-    names = {name: own_column(name, plan.parameters) for name in YIELDING} | plan.columns | counts
+    further = [
+        column for label in measures if label not in MEASURES for column in with_rates(label)
+    ]
+    columns = ["cell", *LABELS, *plan.columns, *SIZES, *MEASURES, *further, *counts]
+    theirs = {*plan.parameters, *counts.values()}
+    names = (
+        {name: own_column(name, theirs) for name in (*columns, *HISTORY)} | plan.columns | counts
+    )
     done = {i: outcome for i, outcome in enumerate(outcomes) if outcome.ok}
-    histories = [outcome.arrays["history"] for outcome in done.values()]
-    history = pd.DataFrame(np.vstack([np.empty((0, len(HISTORY))), *histories]), columns=HISTORY)
-    history.insert(0, "cell", np.repeat(np.array(list(done), int), [len(h) for h in histories]))
     solutions = {
         i: Solution(*(outcome.arrays[name] for name in Solution._fields))
         for i, outcome in done.items()
@@ -66,12 +73,15 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
     data = Data(
         _provenance(plan, reused)
         | {
+            "measures": {label: _description(choice) for label, choice in measures.items()},
+            "shown": list(dict.fromkeys(label for c in plan.cells for label in c.measures.shown)),
+            "functionals": {c.functional.label: _definition(c.functional) for c in plan.cells},
             "mesh_series": series,
             "without_rates": notices,
             "counts": {key.removeprefix("count."): column for key, column in counts.items()},
         },
         _typed(rows, columns, plan.columns).rename(columns=names),
-        history.rename(columns=names),
+        _history(plan, done).rename(columns=names),
         _equilibria(plan, rows, done).rename(columns=names),
         _curves(plan, rows, done),
         _pictures(plan, rows, done),
@@ -86,7 +96,7 @@ def _row(number: int, cell: Cell, outcome: Outcome) -> dict[str, Any]:
         END_TIME: cell.problem.end_time,
         COMPARED_AT: cell.compare_at,
         ADAPTIVE: bool(cell.adaptive),
-        REACTS: bool(cell.problem.reaction),
+        REACTS: cell.problem.reacts,
     }
     return {"cell": number, "engine": "", **cell.columns, **known, **outcome.values}
 
@@ -104,6 +114,42 @@ def _typed(
         return column.astype(float) if column.dtype == object else column
 
     return pd.DataFrame({name: typed(name) for name in columns})
+
+
+def _history(plan: Plan, done: dict[int, Outcome]) -> pd.DataFrame:
+    columns = pd.Index(dict.fromkeys(name for cell in plan.cells for name in cell.history))
+    lengths = [len(outcome.arrays["history"]) for outcome in done.values()]
+    cells, values = (
+        np.repeat(np.array(list(done), int), lengths),
+        np.full((sum(lengths), len(columns)), nan),
+    )
+    for (i, outcome), (start, stop) in zip(
+        done.items(), pairwise(accumulate(lengths, initial=0)), strict=True
+    ):
+        values[start:stop, columns.get_indexer(plan.cells[i].history)] = outcome.arrays["history"]
+    history = pd.DataFrame(values, columns=columns)
+    history.insert(0, "cell", cells)
+    return history
+
+
+def _description(measure: Choice) -> dict[str, str]:
+    """What tables and figures say of it."""
+    plugin = measure.plugin
+    texts = {
+        k: filled(getattr(plugin, k), measure.parameters) for k in ("heading", "formula", "latex")
+    }
+    return texts | {"over_time": plugin.over_time}
+
+
+def _definition(functional: Choice) -> dict[str, Any]:
+    given = {name: value for name, value in functional.parameters.items() if value is not None}
+    return {
+        "formula": functional.plugin.formula,
+        "parameters": {name: str(value) for name, value in given.items()},
+        "functions": [
+            k for k, v in given.items() if isinstance(v, Formula) and v._tree.op == "function"
+        ],
+    }
 
 
 def _equilibria(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) -> pd.DataFrame:
@@ -145,7 +191,7 @@ def _pictures(
 
     best: dict[tuple[str, ...], int] = {}
     for i in sorted((i for i in done if "picture" in done[i].arrays), key=doubt):
-        best.setdefault((rows[i]["problem"], rows[i]["mesh"], plan.cells[i].problem_key), i)
+        best.setdefault((rows[i]["problem"], rows[i]["mesh"], plan.cells[i].problem.key), i)
     chosen = sorted(best.values())[:12]
     return {i: Picture(done[i].arrays["picture"], done[i].arrays["extent"]) for i in chosen}
 
@@ -159,7 +205,7 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
             "digest": choice.digest,
         }
         for cell in plan.cells
-        for kind, choice in cell.plugins.items()
+        for kind, choice in cell.plugins
     }
     return {
         "title": plan.study._title,
@@ -169,7 +215,7 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
         "engine": plan.cells[0].engine,
         "parameters": plan.parameters,
         "notices": plan.notices,
-        "with_reaction": sorted({c.columns["problem"] for c in plan.cells if c.problem.reaction}),
+        "with_reaction": sorted({c.columns["problem"] for c in plan.cells if c.problem.reacts}),
         "reused_cells": reused,
         "versions": {
             "kframework": __version__,
@@ -207,4 +253,6 @@ def _plain(value: Any) -> Any:
         return value.item() if isinstance(value, np.number) else value
     if hasattr(value, "__fspath__"):
         return str(value)
-    return str(getattr(value, "name", None) or name_of(value))
+    return str(
+        value if isinstance(value, Formula) else getattr(value, "name", None) or name_of(value)
+    )

@@ -45,7 +45,7 @@ class CellQueue:
         def sharing(cell: Cell) -> tuple[object, ...]:
             return (
                 cell.spec.key,
-                cell.problem_key,
+                cell.problem.key,
                 cell.projection,
                 cell.coefficient.digest,
                 cell.steps,

@@ -44,14 +44,9 @@ class _Unwanted(BaseException):
 
 def parcel(cell: Cell) -> bytes:
     """The cell, with its meshes' data and the code of any plugin that is not installed."""
-    choices = cell.plugins.values()
-    owners = [
-        getattr(c.plugin, "function", c.plugin) for c in choices if c.origin == "Python object"
-    ]
-    problem = cell.problem
-    fields = [problem.initial, problem.forcing, problem.reaction, problem.boundary_values]
-    fields += [problem.flux, cell.functional.plugin.weight]
-    owners += [field.value for field in fields if field and field.op == "function"]
+    made_in_code = (choice.plugin for _, choice in cell.plugins if choice.origin == "Python object")
+    owners = [getattr(plugin, "function", plugin) for plugin in made_in_code]
+    owners += [tree.value for tree in cell.formulas if tree.op == "function"]
     try:
         return identity.pack(cell, cell, *owners)
     except Exception as error:

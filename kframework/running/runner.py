@@ -160,4 +160,4 @@ def _may_go_aside(queue: CellQueue) -> bool:
 
 
 def _origins(queue: CellQueue) -> set[str]:
-    return {choice.origin for cell in queue.in_order() for choice in cell.plugins.values()}
+    return {choice.origin for cell in queue.in_order() for _, choice in cell.plugins}

@@ -13,20 +13,19 @@ import numpy as np
 from ..analysis.cell_warnings import cell_warnings
 from ..analysis.equilibria import equilibria_of
 from ..analysis.long_time import long_time_behaviour
-from ..common.arrays import Array
-from ..common.errors import CellFailure, describe
+from ..common.errors import describe
 from ..discrete.functions import facet_vertices
 from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
-from ..engines.trajectory import Trajectory
 from ..equation.exact_solution import between_nodes_warning
 from ..geometry.integrals import spread
+from ..measuring.forms import Linear
 from ..plugin.guarded import checked, derivative_of, finite_at_rest, grid_times
 from ..stepping.schedule import GivenTimes, Schedule
 from ..stepping.step_control import ALMOST, AdaptiveSteps
-from ..stepping.trials import BOUNDARY_VALUES, FUNCTIONALS, REACTIONS, UNEQUAL_STEPS, Feature
+from ..stepping.trial_problem import FUNCTIONALS, OTHER_FUNCTIONALS, UNEQUAL_STEPS, Feature
 from ..study.cell import Cell
-from ..study.columns import HISTORY, MEASURES
+from ..study.columns import EVERY_STEP, SAMPLED
 from ..study.preview import MeshPreview
 from . import sampled_solution
 from .outcome import Outcome
@@ -80,7 +79,7 @@ def _simulate(
     cell: Cell, assembled: AssembledSpace, workspace: Workspace, tick: Callable[[float], None]
 ) -> Outcome:
     boundary = assembled.derived.get(
-        ("boundary", cell.problem_key), lambda: _boundary(cell, assembled)
+        ("boundary", cell.problem.key), lambda: _boundary(cell, assembled)
     )
     ivp = _pose(cell, assembled, workspace, _schedule(cell, assembled, tick))
     workspace.require_able(cell.integrator, _features(ivp))
@@ -88,6 +87,9 @@ def _simulate(
         Thread(target=_prepare, args=(cell, assembled, ivp), daemon=True).start()
     trajectory = integrate(ivp, cell.engine, assembled.modal)
 
+    measured = (
+        {} if trajectory.blow_up_time is not None else trajectory.tally.results(cell.compare_at)
+    )
     behaviour = long_time_behaviour(ivp, trajectory)
     history, values = trajectory.columns | behaviour.history, behaviour.values
     warnings = [
@@ -95,20 +97,25 @@ def _simulate(
         boundary,
         *cell_warnings(ivp, trajectory, behaviour),
     ]
+    sampled = trajectory.is_sampled
     if trajectory.blow_up_time is not None:  # there is no end time to speak of
         values = {"blow_up_time": trajectory.blow_up_time, "lambda_1": values["lambda_1"]}
     else:
+        values |= measured | {"s": history["s"][-1]}
         if cell.has_reference:
             comparison = against_reference(cell, ivp, trajectory, workspace)
-            history["l2_error"], history["h1_error"] = comparison.errors
-            values["reference_change"] = comparison.change
-            values["nodal_error"], values["superclose_error"] = comparison.nodal
-            warnings.append(comparison.warning)
-        values |= _final_and_largest(history)
-        if cell.reference == "exact":
-            values |= _against_exact(cell, ivp, trajectory)
+            history, values = history | comparison.history, values | comparison.values
+            warnings, sampled = warnings + comparison.warnings, comparison.is_sampled
+    over_time = [w for w in cell.wanted if w.measure.over_time != "end" and w.column in values]
+    if sampled and (named := [w.column for w in over_time if w.named]):
+        warnings.append(f"{' and '.join(named)}: sampled, since there is no room for every step")
+    for wanted in cell.wanted:  # the last value has had a better rule
+        is_final = wanted.measure.over_time == "end" and cell.compare_at is None
+        if is_final and wanted.column in history.keys() & values.keys():
+            history[wanted.column][-1] = values[wanted.column]
 
     row = {name: float(value) for name, value in values.items()} | {
+        "max_over": (SAMPLED if sampled else EVERY_STEP) if over_time else "",
         "solves": trajectory.work.solves,
         "steps": trajectory.work.steps,
         "rejected_steps": trajectory.work.rejected_steps,
@@ -119,7 +126,9 @@ def _simulate(
         "message": "; ".join(filter(None, warnings)),
     }
     arrays = {
-        "history": np.column_stack([history.get(name, history["t"] * nan) for name in HISTORY]),
+        "history": np.column_stack(
+            [history.get(name, history["t"] * nan) for name in cell.history]
+        ),
         "curve": np.column_stack([behaviour.s, behaviour.a]),
         **sampled_solution.arrays(cell, assembled, trajectory),
     }
@@ -147,19 +156,19 @@ def _schedule(cell: Cell, assembled: AssembledSpace, tick: Callable[[float], Non
 
 def _features(ivp: InitialValueProblem) -> list[Feature]:
     """Those that a scheme may not have been written for."""
-    has = {
-        UNEQUAL_STEPS: type(ivp.schedule) is not Schedule,
-        REACTIONS: ivp.discrete.reaction,
-        **{feature: ivp.functional.name == name for name, feature in FUNCTIONALS.items()},
-        BOUNDARY_VALUES: ivp.discrete.lift,
-    }
-    return [feature for feature in has if has[feature]]
+    features = [UNEQUAL_STEPS] * (type(ivp.schedule) is not Schedule)
+    features += [term.trial for term in ivp.discrete.problem.terms if term.trial]
+    if not ivp.s_is_energy:
+        form = "l2" if ivp.s_is_l2 else "integral" if isinstance(ivp.s, Linear) else ""
+        features.append(FUNCTIONALS.get(form, OTHER_FUNCTIONALS))
+    return features
 
 
 def _pose(
     cell: Cell, assembled: AssembledSpace, workspace: Workspace, schedule: Schedule
 ) -> InitialValueProblem:
     a = checked(cell.coefficient.plugin)
+    later = tuple(wanted for wanted in cell.wanted if wanted.needs_u and cell.has_reference)
     return InitialValueProblem(
         workspace.problem(assembled, cell),
         cell.projection,
@@ -170,45 +179,18 @@ def _pose(
         schedule,
         cell.functional.plugin,
         workspace.true_functional(assembled, cell),
-        exact_errors=cell.reference == "exact",
-        keep_states=cell.has_reference or cell.solutions == "all",
+        tuple(wanted for wanted in cell.wanted if wanted not in later),
+        against_exact=cell.reference == "exact",
+        later=later,
+        keep_records=cell.solutions == "all",
         accuracy=ACCURACY_IF_COMPARED if cell.has_reference else ACCURACY,
     )
-
-
-def _final_and_largest(history: dict[str, Array]) -> dict[str, float]:
-    """A quantity's last value goes in the column of its name, and its largest in max_NAME."""
-    final = {name: values[-1] for name, values in history.items()}
-    largest = {f"max_{name}": values.max() for name, values in history.items()}
-    return {name: value for name, value in (final | largest).items() if name in MEASURES}
-
-
-def _against_exact(
-    cell: Cell, ivp: InitialValueProblem, trajectory: Trajectory
-) -> dict[str, float]:
-    """The errors of the final state that the history lacks."""
-    t, final = (
-        cell.problem.end_time if cell.compare_at is None else cell.compare_at,
-        trajectory.nodal(-1),
-    )
-    nodal, superclose = ivp.discrete.nodal_errors(t, final)
-    errors = {"nodal_error": nodal, "superclose_error": superclose}
-    if cell.compare_at is not None and (norms := ivp.discrete.error_norms):
-        l2, h1, _ = norms.errors(np.array([t]), final[None], ivp.schedule.record_spacing, None)[
-            :, 0
-        ]
-        if not np.isfinite(l2 + h1):
-            raise CellFailure(
-                f"the exact solution is infinite or undefined at compare_at = {t:.6g}"
-            )
-        errors |= {"l2_error": l2, "h1_error": h1}
-    return errors
 
 
 def _prepare(cell: Cell, assembled: AssembledSpace, ivp: InitialValueProblem) -> None:
     """Quadrature on a second core while the first factorises. Any fault will recur there."""
     with suppress(Exception), np.errstate(all="ignore"):
-        ivp.discrete.prepare(ivp.schedule.record_spacing, ivp.exact_errors)
+        ivp.discrete.prepare(ivp.schedule.record_spacing, ivp.against_exact)
         if cell.picture:
             _ = assembled.raster
 

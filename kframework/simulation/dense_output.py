@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from math import prod
 
 import numpy as np
-from scipy import sparse
 
 from ..common.arrays import Array, noise
 
@@ -18,17 +17,22 @@ DEGREE = 5  # one more than the order of the steps
 PROBES = 4  # random combinations of the entries, by which smoothness is judged
 
 
-def interpolate(steps: Array, states: Array, times: Array, breaks: Sequence[float]) -> Array:
+class DenseOutput:
     """`states` (in rows) are those at the times `steps`, which include the `breaks`."""
-    roughness = _roughness(steps, states, breaks)
-    weights = sparse.lil_array((len(times), len(steps)))
-    for row, t in enumerate(times.tolist()):
-        first = min(int(np.searchsorted(steps, t, side="right")), len(steps) - 1) - 1
-        first, last = _stencil(roughness, first)
-        nodes = steps[first : last + 1].tolist()
-        lagrange = [prod((t - y) / (x - y) for y in nodes if y != x) for x in nodes]
-        weights[row, first : last + 1] = lagrange
-    return np.asarray(weights.tocsr() @ states)
+
+    def __init__(self, steps: Array, states: Array, breaks: Sequence[float]) -> None:
+        self._steps, self._states = steps, states
+        self._roughness = _roughness(steps, states, breaks)
+
+    def __call__(self, times: Array) -> Array:
+        steps, found = self._steps, np.empty((len(times), self._states.shape[1]))
+        intervals = np.searchsorted(steps[1:-1], times, side="right")
+        for interval in np.unique(intervals).tolist():
+            first, last = _stencil(self._roughness, interval)
+            nodes, t = steps[first : last + 1].tolist(), times[within := intervals == interval]
+            lagrange = [prod((t - y) / (x - y) for y in nodes if y != x) for x in nodes]
+            found[within] = np.transpose(lagrange) @ self._states[first : last + 1]
+        return found
 
 
 def _roughness(steps: Array, states: Array, breaks: Sequence[float]) -> list[Array]:

@@ -11,6 +11,7 @@ share it, and each takes its own times from it by interpolation.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from math import ceil, floor, isnan, log, log2, nan
@@ -29,16 +30,18 @@ from ..discrete.discretization import Quadrature
 from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
 from ..engines.modal.guard import is_built_in
+from ..engines.observer import AFFORDABLE_ENTRIES
 from ..engines.trajectory import Trajectory
-from ..equation.problem import Problem
 from ..formulas.calculus import separate
 from ..geometry.grid import Grid
+from ..measuring.tally import Tally
+from ..plugin.fields import AT_NODES, ERRORS, is_error
 from ..stepping.blow_up import BlowUp
 from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
+from ..terms.problem import Problem
 from .corners import CornersRefined, singular_corners
-from .dense_output import interpolate
-from .distance import Distance
+from .distance import Reference
 from .reference_scheme import LOOSEST, TIGHTER, TIGHTEST, ReferenceScheme, ReferenceSteps
 from .workspace import AssembledSpace, Workspace
 
@@ -66,10 +69,12 @@ UNSEEN = 1e-6  # the longest pulse that may go unmentioned, as a part of the end
 
 
 class Comparison(NamedTuple):
-    errors: Array  # (2, recorded times): in L² and H¹
-    nodal: Array  # the nodal and the superclose error at the end time
-    change: float  # of the errors, relative, between the last two references
-    warning: str = ""
+    """Of the measures that need u."""
+
+    history: dict[str, Array]
+    values: dict[str, float]
+    is_sampled: bool
+    warnings: list[str]
 
 
 class _Level(NamedTuple):
@@ -93,24 +98,61 @@ def against_reference(
     except CellFailure as failure:
         obstacle = f"failed ({failure})"
     if isnan(sequence.change):  # one reference alone cannot vouch for itself
-        warning = f"no errors, since the {kind} reference {obstacle}"
-        return Comparison(sequence.errors * nan, sequence.nodal, nan, warning)
-    doubts = ", and ".join(sequence.doubts(obstacle))
-    warning = f"the {kind} reference may bend this rate: {doubts}" if doubts else ""
-    return Comparison(sequence.errors, sequence.nodal, sequence.change, warning)
+        alone = Tally(ivp.later, ivp.discrete.forms, None)
+        history, warning = (
+            alone.add(ours.states),
+            f"no errors, since the {kind} reference {obstacle}",
+        )
+        return Comparison(history, alone.results(), ours.is_sampled, [warning])
+    found = _measured(ivp, ours, kind, *sequence.references)
+    if doubts := ", and ".join(sequence.doubts(obstacle)):
+        found.warnings.insert(0, f"the {kind} reference may bend this rate: {doubts}")
+    found.values["reference_change"] = sequence.change
+    return found
+
+
+def _measured(
+    ivp: InitialValueProblem, ours: Trajectory, kind: str, earlier: Reference, latest: Reference
+) -> Comparison:
+    """Against the latest reference. The earlier one shows whether each error has settled too."""
+    forms, states = ivp.discrete.forms, ours.states
+    named = any(w.named and w.measure.over_time != "end" for w in ivp.later)
+    if not named and latest.entries(states) > AFFORDABLE_ENTRIES:
+        states = states.sample
+    tally = Tally(ivp.later, forms, latest)
+    history, values = tally.add(states), tally.results()
+    warnings = [quadrature_warning(what, *doubt) for what, doubt in tally.doubts().items()]
+    at_nodes = [w for w in ivp.later if w.form_name in AT_NODES and w.measure.over_time == "end"]
+    others = [
+        w
+        for w in ivp.later
+        if w.named and is_error(w.column) and w.column not in ERRORS and w not in at_nodes
+    ]
+    before = Tally([w._replace(in_history=False) for w in at_nodes + others], forms, earlier)
+    before.add(states)
+    rounding = ROUNDING * ours.columns["l2_norm"].max() / ivp.h
+    for column, old in before.results().items():
+        if abs(old - (new := values[column])) <= DOUBTFUL * abs(new):
+            continue
+        if any(w.column == column for w in at_nodes):  # they may be far below the other errors
+            values[column] = nan
+        elif max(abs(old), abs(new)) > rounding:
+            change = f"{abs(old - new) / (abs(new) + 1e-300):.0%}"
+            warnings.append(f"{column} changed by {change} between the last two {kind} references")
+    return Comparison(history, values, len(states) <= ours.work.steps, warnings)
 
 
 class _Sequence:
-    """The errors against the latest reference, and the evidence of how good it is."""
+    """The last two references, and the evidence of how good they are."""
 
     def __init__(
         self, cell: Cell, ivp: InitialValueProblem, ours: Trajectory, workspace: Workspace
     ) -> None:
-        self._cell, self._ivp, self._ours, self._workspace = cell, ivp, ours, workspace
+        self._cell, self._ivp, self._workspace = cell, ivp, workspace
         self._own, self._refined = workspace.assembled(cell.spec), cell.reference == "refined"
-        self.errors, self.change = np.full((2, len(ours.states)), nan), nan
-        self.nodal = self._last_nodal = np.full(2, nan)
-        self._times, self._stops = ours.columns["t"], self._own.stops(cell)
+        self.references, self.change = deque[Reference](maxlen=2), nan
+        self._states, self._stops = ours.states.sample, self._own.stops(cell)
+        self._errors = np.full((2, len(self._states)), nan)
         self._last_level = self._demanded_level = -3  # in time; the one by the cell's own error
         self._solves, self._quadrature_error = 0, 0.0
         self._missed, self._unresolved = np.full(1, np.inf), False  # data outside the space
@@ -136,19 +178,15 @@ class _Sequence:
             (*key, in_time, accuracy, schedule.longest, *schedule.stops, schedule.earliest),
             lambda: self._compute(space, schedule, accuracy),
         )
-        states = interpolate(steps.columns["t"], steps.states, self._times, schedule.stops)
-        theirs = replace(steps, columns=steps.columns | {"t": self._times}, states=states)
-        distance = Distance(self._own, space)
-        errors, nodal = distance.in_norms(self._ours, theirs), distance.at_nodes(self._ours, theirs)
-        # These two may be far smaller than the errors, and so need not have settled with them.
-        self.nodal = np.where(np.abs(nodal - self._last_nodal) <= DOUBTFUL * nodal, nodal, nan)
-        self._last_nodal = nodal
-        norms, largest = theirs.columns["l2_norm"], errors.max(axis=1)
-        self.change = self._change(errors[:, -1], self.errors[:, -1], norms[-1])
+        sites = self._ivp.discrete.forms.sites
+        self.references.append(Reference(self._own, sites, space, steps.states, schedule.stops))
+        errors = self.references[-1].errors(self._states)[:2]
+        norms, largest = steps.columns["l2_norm"], errors.max(axis=1)
+        self.change = self._change(errors[:, -1], self._errors[:, -1], norms[-1])
         if not self._refined:  # in finer spaces, the early errors of rough data never settle
-            change = self._change(largest, self.errors.max(axis=1), norms.max())
+            change = self._change(largest, self._errors.max(axis=1), norms.max())
             self.change = max(self.change, change)
-        self.errors, self._solves = errors, theirs.work.solves
+        self._errors, self._solves = errors, steps.work.solves
         if self._refined:
             # A state of rest may be met exactly. Then only the errors on the way there have digits.
             at_rest = self._is_rounding(errors[:, -1], norms[-1]).all()
@@ -175,9 +213,9 @@ class _Sequence:
         cell, longest = self._ivp.schedule, self._ivp.schedule.end
         if _may_hide_pulses(self._cell.problem):
             longest /= 2 ** ceil(log2(cell.steps / CELL_STEPS))
-        earliest = EARLIEST * cell.end
-        earliest *= float(EARLIER) ** min(0, floor(log(self._times[1] / earliest, EARLIER) + 1e-9))
-        earliest = min(earliest, self._times[1])  # it may differ by rounding
+        earliest, first = EARLIEST * cell.end, self._states.times[1]
+        earliest *= float(EARLIER) ** min(0, floor(log(first / earliest, EARLIER) + 1e-9))
+        earliest = min(earliest, first)  # it may differ by rounding
         return ReferenceSteps.at_level(level, cell, longest, earliest, self._stops.times)
 
     def doubts(self, obstacle: str) -> Iterator[str]:
@@ -204,6 +242,9 @@ class _Sequence:
             discrete=self._workspace.problem(space, self._cell),
             projection="l2" if self._refined else ivp.projection,
             true_s=self._workspace.true_functional(space, self._cell),
+            measures=tuple(w for w in ivp.measures if w.column in ("l2_norm", "energy")),
+            later=(),
+            keep_records=True,
             histories=False,
             scheme=ReferenceScheme(),
             schedule=schedule,
@@ -213,16 +254,17 @@ class _Sequence:
         trajectory = integrate(reference, "auto", space.modal)
         if trajectory.blow_up_time is not None:
             raise BlowUp(trajectory.blow_up_time)
-        return trajectory, max(quadrature_errors(reference, trajectory).values())
+        return trajectory, max(
+            error for error, _ in quadrature_errors(reference, trajectory).values()
+        )
 
 
 def _may_hide_pulses(problem: Problem) -> bool:
     """Whether the search for them could only sample the data, in space or in time."""
-    data = [*problem.load_fields, problem.boundary_values, problem.flux, problem.reaction]
     return any(
         separate(field) is None or any(part.op == "function" for part in field.walk())
-        for field in data
-        if field and "t" in field.variables
+        for field in problem.data
+        if "t" in field.variables
     )
 
 

@@ -22,14 +22,14 @@ def arrays(cell: Cell, assembled: AssembledSpace, trajectory: Trajectory) -> dic
 
 def _picture(assembled: AssembledSpace, trajectory: Trajectory) -> dict[str, Array]:
     probe, inside, extent = assembled.raster
-    values = (probe @ trajectory.nodal(-1)).reshape(inside.shape)
+    values = (probe @ trajectory.states[-1:].nodal()[0]).reshape(inside.shape)
     return {"picture": np.where(inside, values, np.nan), "extent": extent}
 
 
 def _solution(assembled: AssembledSpace, trajectory: Trajectory, every: bool) -> dict[str, Array]:
     points, cells, probe, zeros = assembled.derived.get("vertices", lambda: _vertices(assembled))
-    rows = slice(None) if every else slice(-1, None)
-    values, times = (probe @ trajectory.nodal(rows).T).T, trajectory.columns["t"][rows]
+    states = trajectory.states.records if every else trajectory.states[-1:]
+    values, times = (probe @ states.nodal().T).T, states.times
     if not assembled.spec.boundary.has_values:
         values[:, zeros] = 0  # rather than 1e-17
     return {"points": points, "cells": cells, "times": times, "values": values}

@@ -12,28 +12,25 @@ from ..common.arrays import Array, Sparse
 from ..common.cache import CACHE, Section
 from ..common.digests import digest
 from ..common.errors import CellFailure
-from ..discrete.discrete_problem import DiscreteProblem
 from ..discrete.discretization import Discretization
 from ..discrete.functions import facet_vertices
 from ..discrete.unknowns import Unknowns
 from ..engines.modal.engine import ModalEngine
 from ..engines.modal.guard import is_built_in
-from ..equation.problem import Problem
 from ..equation.stops import Stops, find_stops
-from ..equation.true_functional import TrueFunctional
-from ..formulas.calculus import derivative, gradient
-from ..formulas.substitution import substitute
-from ..formulas.tree import number
 from ..geometry.integrals import spread
 from ..geometry.triangulation import Triangulation
 from ..linalg.pencil import Pencil
+from ..measuring.true_functional import Reader, true_functional
 from ..plugin.guarded import grid_for, triangulate
-from ..stepping.trials import Feature, obstacle
+from ..stepping.trial_problem import Feature
+from ..stepping.trials import obstacle
 from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
+from ..terms.discrete_problem import DiscreteProblem
+from ..terms.problem import Problem
 
 PLACES = 256  # at which a load that does not separate is searched for pulses
-SOME_U = 0.37  # at which a reaction is searched for them: unlikely to be one of its zeros
 PIXELS = 96
 # Beyond what grows with the mesh, or has a section of the cache to itself:
 SPACE_BYTES = 2e7  # the pixels' probe, and small dense matrices
@@ -47,7 +44,7 @@ class AssembledSpace:
         self.spec = spec
         grid = grid_for(spec.space.plugin, spec.mesh.plugin, spec.n)
         self.space = Discretization(grid, spec.space.plugin, spec.quadrature, spec.boundary)
-        self.unknowns = Unknowns(self.space)
+        self.unknowns = Unknowns(self.space, spec.terms)
         if not self.unknowns.size:
             raise CellFailure("the mesh has no interior node, so there is no unknown; raise n")
         self.pencil, self.modal = Pencil(self.unknowns), ModalEngine()
@@ -59,19 +56,18 @@ class AssembledSpace:
 
     def stops(self, cell: Cell) -> Stops:
         """Where the cell's data jump or peak in time."""
-        return self.derived.get(("stops", cell.problem_key), lambda: self._stops(cell.problem))
+        return self.derived.get(("stops", cell.problem.key), lambda: self._stops(cell.problem))
 
     def _stops(self, problem: Problem) -> Stops:
-        space, u, b = self.space, problem.exact, problem.boundary_values
-        inside = [*problem.load_fields]
-        if problem.reaction:
-            inside.append(substitute(problem.reaction, "u", number(SOME_U)))
-        data = [(inside, spread(self.domain))]
-        if problem.has_flux:
-            on_neumann = space.grid.points[facet_vertices(space.grid, space.neumann)].mean(axis=1)
-            data.append((gradient(u, space.dimension) if u else [problem.flux], on_neumann.T))
-        if self.unknowns.size < space.size:
-            data.append(([b, derivative(b, "t")], space.boundary_nodes))
+        space = self.space
+        on_neumann = space.grid.points[facet_vertices(space.grid, space.neumann)].mean(axis=1).T
+        places = {
+            "inside": spread(self.domain),
+            "neumann": on_neumann,
+            "dirichlet": space.boundary_nodes,
+        }
+        signals = problem.signals(space.dimension)
+        data = [(signals[place], places[place]) for place in signals if places[place].size]
         random = np.random.default_rng(0)
         some = ((fields, x[:, random.permutation(x.shape[1])[:PLACES]]) for fields, x in data)
         return find_stops(some, problem.end_time)
@@ -102,10 +98,8 @@ class Workspace:
 
     def problem(self, assembled: AssembledSpace, cell: Cell) -> DiscreteProblem:
         return assembled.problems.get(
-            cell.problem_key,
-            lambda: DiscreteProblem(
-                assembled.space, assembled.unknowns, assembled.pencil, cell.problem
-            ),
+            cell.problem.key,
+            lambda: DiscreteProblem(assembled.unknowns, assembled.pencil, cell.problem),
             PROBLEM_BYTES + 3 * 8 * assembled.space.size,  # an initial value for each projection
         )
 
@@ -116,17 +110,17 @@ class Workspace:
             if found := self._trials.get(key, lambda: obstacle(scheme, *features)):
                 raise CellFailure(found)
 
-    def true_functional(self, assembled: AssembledSpace, cell: Cell) -> TrueFunctional | None:
+    def true_functional(self, assembled: AssembledSpace, cell: Cell) -> Reader | None:
         if (exact := cell.problem.exact) is None:
             return None
         domain, functional = assembled.domain, cell.functional
         key = (
-            cell.problem_key,
+            cell.problem.key,
             functional.digest,
             digest(domain.points.tobytes(), domain.cells.tobytes()),
         )
         return self._functionals.get(
             key,
-            lambda: TrueFunctional(functional.plugin, exact, cell.problem.end_time, domain),
+            lambda: true_functional(functional.plugin, exact, cell.problem.end_time, domain),
             PROBLEM_BYTES + 8 * domain.cells.size * domain.dimension,  # its cells' corners
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,25 +16,26 @@ from ..common.errors import CellFailure
 class Nonlocal(Protocol):
     """s as a function of the state. Unless the equation is `monotone`, it may have either sign."""
 
-    def __call__(self, u: Array, t: float) -> float: ...
+    def __call__(self, u: Array, t: float, /) -> float: ...
 
-    def derivative(self, u: Array, t: float) -> Callable[[Array], complex]:
+    def derivative(self, u: Array, t: float, /) -> Callable[[Array], complex]:
         """The map v ↦ s′(u)·v, where v may be complex. It may be good to only nine digits."""
 
 
 @dataclass(frozen=True)
 class Quadratic:
-    """u·Au + b(t)·u + c(t), where any term may be absent. With A, it is a square."""
+    """u·Au + b(t)·u + c(t), where any term may be absent. `least` bounds a square by zero."""
 
     matrix: Callable[[Array], Array] | None = None
     linear: Callable[[float], Array] | None = None
     constant: Callable[[float], float] | None = None
+    least: float = -inf
 
     def __call__(self, u: Array, t: float) -> float:
         value = self.constant(t) if self.constant else 0.0
         if self.linear:
             value += float(self.linear(t).dot(u))
-        return max(value + float(self.matrix(u).dot(u)), 0.0) if self.matrix else value
+        return max(value + float(self.matrix(u).dot(u)), self.least) if self.matrix else value
 
     def derivative(self, u: Array, t: float) -> Callable[[Array], complex]:
         square = 2 * self.matrix(u) if self.matrix else np.zeros(len(u))
@@ -43,7 +45,7 @@ class Quadratic:
 class Lifted(NamedTuple):
     """What boundary values change, where U = W + L."""
 
-    energy: Callable[[float], float]  # ‖∇L‖²
+    energy: Callable[[float], float]  # LᵀKL
     square: Quadratic  # ‖U‖²
 
 
@@ -81,7 +83,7 @@ class Equation:
     h: float = 1e-4
     dofs: int | None = None
     dimension: int = 1
-    functional: Nonlocal | None = None  # s, unless it is ‖∇U‖²
+    functional: Nonlocal | None = None  # s, unless it is UᵀKU
     monotone: bool = True  # whether d ln s / d ln a lies in [−2, 0] in an implicit step
     lifted: Lifted | None = None
     reaction: Force | None = None

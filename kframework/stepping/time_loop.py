@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from math import nan
 from typing import NamedTuple
 
@@ -16,10 +16,16 @@ from .system import BaseSystem
 CHECKPOINT_STEPS = 32  # the most steps between two checkpoints
 
 
-class Checkpoint(NamedTuple):
+class Step(NamedTuple):
+    t: float  # at its end
+    number: int
+    dt: float
     recorded: bool
-    steps: int  # taken so far
-    dt: float  # the last of them
+    state: Array
+
+
+class Checkpoint(NamedTuple):
+    passed: list[Step]  # since the last one: those that are recorded or wanted
     history: History
     scheme: Integrator  # this run's copy
 
@@ -29,36 +35,28 @@ def march(
     scheme: Integrator,
     schedule: Schedule,
     watch: Callable[[float, float], None] = lambda t, energy: None,
+    wanted: Callable[[int], object] = lambda number: False,
+    most: int = CHECKPOINT_STEPS,
 ) -> Iterator[Checkpoint]:
     """Step through the schedule, passing every state's time and energy to `watch`.
 
-    Yields at each recorded time, and at least every `CHECKPOINT_STEPS` steps.
+    Yields at each recorded time, and after `most` steps at the latest.
     """
-    start, last_checkpoint = Stepper(system, scheme), 0
+    start, last_checkpoint, passed = Stepper(system, scheme), 0, list[Step]()
     watch(0.0, start.energy)
-    yield Checkpoint(True, 0, nan, start.history, start.scheme)
+    yield Checkpoint([Step(0.0, 0, nan, True, system.initial.copy())], start.history, start.scheme)
     try:
         for n, (stepper, recorded) in enumerate(schedule.advance(start), 1):
-            t = stepper.history.times[-1]
-            watch(t, stepper.energy)
-            if recorded or n - last_checkpoint == CHECKPOINT_STEPS:
-                last_checkpoint = n
+            history = stepper.history
+            watch(t := history.times[-1], stepper.energy)
+            if recorded or wanted(n):
+                passed.append(Step(t, n, stepper.dt, recorded, history[-1].copy()))
+            if recorded or n - last_checkpoint == most:
                 schedule.tick(t / schedule.end)
-                yield Checkpoint(recorded, n, stepper.dt, stepper.history, stepper.scheme)
+                yield Checkpoint(passed, history, stepper.scheme)
+                last_checkpoint, passed = n, []
     except BlowUp:  # its last state ends the history
         if not recorded:
-            yield Checkpoint(True, n, stepper.dt, stepper.history, stepper.scheme)
+            last = Step(t, n, stepper.dt, True, history[-1].copy())
+            yield Checkpoint([*(s for s in passed if s.number < n), last], history, stepper.scheme)
         raise
-
-
-class Record(NamedTuple):
-    t: float
-    steps: int
-    dt: float
-    state: Array
-
-
-def records(checkpoints: Iterable[Checkpoint]) -> Iterator[Record]:
-    for point in checkpoints:
-        if point.recorded:
-            yield Record(point.history.times[-1], point.steps, point.dt, point.history[-1].copy())

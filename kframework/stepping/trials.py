@@ -12,15 +12,14 @@ from collections.abc import Collection
 from contextlib import suppress
 from itertools import cycle, islice
 from math import log2
-from typing import NamedTuple
 
 import numpy as np
 
 from ..common.errors import CellFailure
 from ..plugin.interfaces import Integrator
 from .schedule import GivenTimes, Schedule
-from .time_loop import march, records
-from .trial_problem import manufactured_system
+from .time_loop import march
+from .trial_problem import UNEQUAL_STEPS, Feature, manufactured_system
 
 STEPS = 384  # so that an error of one order less stands out
 # Steps in turn. Schemes that look further back than BDF3 are stable only on the milder ones.
@@ -32,21 +31,6 @@ CONVERGING = 0.7  # the least order
 FEW_STEPS, PLAINLY_RIGHT = 24, 1e-3  # a scheme that lacks a term errs by over twenty times that
 UNSTABLE = 0.3  # an error as large as the solution
 WAIVER = "To run it as it is, set skip_trial = True on its class"
-
-
-class Feature(NamedTuple):
-    name: str
-    remedy: str
-
-
-_BY_S = "take a of system.s(u, t), and not of system.energy(u)"
-UNEQUAL_STEPS = Feature("unequal steps", "take its weights from history.times")
-REACTIONS = Feature("reactions", "add system.reaction(u, t), or use slope or solve_implicit")
-FUNCTIONALS = {name: Feature(f"the functional {name}", _BY_S) for name in ("l2", "integral")}
-BOUNDARY_VALUES = Feature(
-    "boundary values", f"{_BY_S}, and leave the entries of u alone, which are those of U − L"
-)
-FEATURES = (UNEQUAL_STEPS, REACTIONS, *FUNCTIONALS.values(), BOUNDARY_VALUES)
 
 
 def obstacle(scheme: Integrator, *features: Feature) -> str:
@@ -109,10 +93,9 @@ def _error(scheme: Integrator, features: Collection[Feature], steps: int) -> flo
             [0, *islice(cycle(UNEQUAL if scheme.memory <= 3 else MILDLY_UNEQUAL), steps)]
         )
         schedule = GivenTimes(1, steps, steps + 1, times=(times / times[-1]).tolist())
-    functional = next((name for name, f in FUNCTIONALS.items() if f in features), "energy")
-    system = manufactured_system(functional, REACTIONS in features, BOUNDARY_VALUES in features)
-    states = records(march(system, scheme, schedule))
-    return max(float(np.abs(state - system.exact(t)).max()) for t, _, _, state in states)
+    system = manufactured_system(features)
+    passed = (step for point in march(system, scheme, schedule) for step in point.passed)
+    return max(float(np.abs(step.state - system.exact(step.t)).max()) for step in passed)
 
 
 def _names(features: Collection[Feature]) -> str:

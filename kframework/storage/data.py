@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 # The version of a folder's layout. It rises whenever the last release would misread a new folder.
 # Version 2 has further axes, such as the functional, whose cells a reader of version 1 would mix.
-FORMAT = 2
+# Version 3 has measures and functionals that only its record describes.
+FORMAT = 3
 
 
 class Solution(NamedTuple):

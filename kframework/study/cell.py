@@ -8,11 +8,17 @@ from typing import Any, NamedTuple
 
 from ..common.digests import digest
 from ..discrete.discretization import Quadrature
-from ..equation.problem import Boundary, Problem
+from ..equation.boundary import Boundary
+from ..formulas.tree import Node
+from ..measuring.gauge import Wanted
 from ..plugin import identity
-from ..plugin.registry import KINDS
+from ..plugin.formula import formulas_of
+from ..terms.problem import Problem
+from ..terms.term import Term
 from . import limits
 from .choices import Choice
+from .columns import HISTORY
+from .measures import Measures
 
 
 @dataclass(frozen=True)
@@ -27,14 +33,15 @@ class SpaceSpec:
     dimension: int
     simplices: float  # an estimate, made without building the mesh
     crowding: float = 1.0  # its unknowns over those of a Lagrange space of its degree
+    terms: tuple[Term, ...] = ()  # those that have a part in M or K
 
     @cached_property
     def key(self) -> str:
         neumann, has_values = self.boundary
         conditions = [[(identity.of_tree(f), sign) for f, sign in c.comparisons] for c in neumann]
-        return digest(
-            self.mesh.digest, self.n, self.space.digest, self.quadrature, conditions, has_values
-        )
+        terms = [(term.key, identity.of_tree(term.formula)) for term in self.terms]
+        plugins = self.mesh.digest, self.space.digest
+        return digest(plugins, self.n, self.quadrature, conditions, has_values, terms)
 
     @property
     def unknowns(self) -> float:
@@ -58,7 +65,6 @@ class Adaptive(NamedTuple):
 class Cell:
     columns: dict[str, Any]  # what identifies its row; a parameter as "owner.name"
     problem: Problem
-    problem_key: str
     spec: SpaceSpec
     integrator: Choice
     coefficient: Choice
@@ -72,12 +78,34 @@ class Cell:
     engine: str
     samples: int
     solutions: str
+    measures: Measures
     picture: bool
 
     @property
-    def plugins(self) -> dict[str, Choice]:
-        chosen = self.spec.mesh, self.spec.space, self.integrator, self.coefficient, self.time_grid
-        return dict(zip(KINDS, chosen, strict=True))
+    def plugins(self) -> list[tuple[str, Choice]]:
+        """With their kinds. The standard measures, which every cell has, are left out."""
+        axes = "integrator", "coefficient", "time_grid", "functional"
+        return [
+            *(("mesh", self.spec.mesh), ("space", self.spec.space)),
+            *((kind, getattr(self, kind)) for kind in axes),
+            *(("measure", choice) for choice in self.measures.further),
+        ]
+
+    @property
+    def formulas(self) -> list[Node]:
+        """Those of the problem, and of the plugins' parameters."""
+        chosen = self.functional, *self.measures.further
+        of_plugins = (tree for choice in chosen for tree in formulas_of(choice.plugin))
+        return [*(tree for _, tree in self.problem.formulas()), *of_plugins]
+
+    @property
+    def wanted(self) -> list[Wanted]:
+        return self.measures.wanted
+
+    @property
+    def history(self) -> list[str]:
+        """Its columns."""
+        return list(dict.fromkeys([*HISTORY, *(w.column for w in self.wanted if w.in_history)]))
 
     @property
     def has_reference(self) -> bool:
@@ -90,14 +118,14 @@ class Cell:
 
     @property
     def equation_key(self) -> tuple[str, ...]:
-        return self.problem_key, self.coefficient.digest, self.functional.digest
+        return self.problem.key, self.coefficient.digest, self.functional.digest
 
     @cached_property
     def key(self) -> str:
         """Equal keys give equal numbers."""
         plugins = self.integrator.digest, self.time_grid.digest
         in_time = self.steps, self.adaptive, self.samples, self.compare_at
-        options = self.projection, self.reference, self.engine, self.solutions
+        options = self.projection, self.reference, self.engine, self.solutions, self.measures.key
         return digest(
             identity.of_framework(), self.equation_key, self.spec.key, plugins, in_time, options
         )

@@ -19,6 +19,8 @@ from ..formulas.calculus import derivative
 from ..formulas.parser import parse
 from ..formulas.scalar import scalar_function
 from ..plugin import identity
+from ..plugin.fields import Field, Functional, Measure, fault_of
+from ..plugin.formula import Formula, name_of
 from ..plugin.interfaces import Coefficient, History, Integrator, System
 from ..plugin.registry import KINDS, Entry, Registry, canonical, parameters_of
 from ..plugin.signatures import NONE, type_names
@@ -56,8 +58,30 @@ class FunctionIntegrator(Integrator):
         return self.function(system, history, t, dt)
 
 
-def name_of(function: object) -> str:
-    return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
+class FunctionFunctional(Functional):
+    def __init__(self, name: str, function: Callable[[Field], float]) -> None:
+        self.name, self.function = name, function
+
+    def __call__(self, U: Field) -> float:
+        return self.function(U)
+
+
+class FunctionMeasure(Measure):
+    def __init__(self, name: str, function: Callable[[Field, Field, float], float]) -> None:
+        self.name, self.function = name, function
+        self.over_time = getattr(function, "over_time", "end")
+
+    def __call__(self, U: Field, u: Field, t: float) -> float:
+        return self.function(U, u, t)
+
+
+FROM_FUNCTIONS: dict[str, Callable[[str, Any], Any]] = {
+    "coefficient": FunctionCoefficient,
+    "integrator": FunctionIntegrator,
+    "functional": FunctionFunctional,
+    "measure": FunctionMeasure,
+}
+OF_FIELDS = "functional", "measure"  # the kinds whose parameters may be formulas
 
 
 def distinct(given: Iterable[Choice]) -> list[Choice]:
@@ -132,6 +156,7 @@ class Chooser:
         name, known = getattr(cls, "name", cls.__name__), parameters_of(cls)
         spelt = _respell(name, given, known)
         types = {k: _type_for(spelt[k], type_names(cls, known[k])) for k in known if k in spelt}
+        types = {k: t if t != "Formula" or kind in OF_FIELDS else None for k, t in types.items()}
         shown = {k: _convert(k, wanted, spelt[k], constants) for k, wanted in types.items()}
         if (key := (kind, cls, repr(shown))) in self._built:
             return self._built[key]
@@ -164,18 +189,20 @@ def _files_read(mesh: object) -> list[Path]:
 def _adopt(kind: str, thing: Any) -> Choice:
     """A plugin object or a function, made in code."""
     if (
-        isinstance(thing, KINDS[kind])
+        isinstance(thing, tuple(KINDS[k] for k in (kind, *OF_FIELDS)))
         or not callable(thing)
-        or kind not in ("integrator", "coefficient")
+        or kind not in FROM_FUNCTIONS
     ):
         plugin = _fit(kind, thing, type(thing).__name__)
         known = parameters_of(type(thing))
         values = {key: getattr(thing, key) for key in known if hasattr(thing, key)}
-        values = {k: v for k, v in values.items() if isinstance(v, str | int | float | Path)}
+        values = {
+            k: v for k, v in values.items() if isinstance(v, str | int | float | Path | Formula)
+        }
         changed = {key: value for key, value in values.items() if value != known[key].default}
         label, thing = _label(plugin.name, changed), plugin
     else:
-        wrapper = FunctionIntegrator if kind == "integrator" else FunctionCoefficient
+        wrapper = FROM_FUNCTIONS[kind]
         plugin, values = _fit(kind, wrapper(label := name_of(thing), thing), label), {}
     return Choice(label, plugin, identity.of_object(thing), "Python object", values)
 
@@ -198,6 +225,8 @@ def _fit(kind: str, plugin: Any, name: str) -> Any:
         raise InputError(f"{kind} '{name}': {count} must be a whole number from 1, not {value!r}")
     if kind == "integrator" and not isinstance(plugin.order, int | float | None):
         raise InputError(f"integrator '{name}': order must be a number, not {plugin.order!r}")
+    if kind in OF_FIELDS and (fault := fault_of(plugin)):
+        raise InputError(f"{kind} '{name}': {fault}")
     return plugin
 
 
@@ -236,6 +265,8 @@ def _convert(name: str, wanted: str | None, value: Any, constants: Mapping[str, 
         if wanted in ("float", "int"):
             number = constant(value, constants)
             return whole(number) if wanted == "int" else number
+        if wanted == "Formula":
+            return value if isinstance(value, Formula) else Formula(value, constants)
         if wanted == "bool":
             words = {"true": True, "false": False}
             if str(value).casefold() not in words:

@@ -9,15 +9,16 @@ from ..common.errors import CellFailure, InputError
 from ..discrete.discretization import Discretization
 from ..equation.boundary import disagreement, require_continuous
 from ..equation.exact_solution import require_smooth
-from ..equation.problem import Problem
 from ..formulas.tree import AXES, Node
 from ..geometry.integrals import spread
+from ..plugin.fields import form_of
+from ..plugin.formula import formulas_of, to_try
 from ..plugin.guarded import triangulate
 from ..plugin.registry import Registry
+from ..terms.problem import Problem
 from .cell import SpaceSpec
 from .choices import Choice
 from .preview import MeshPreview
-from .problems import to_try
 from .study import Study
 
 
@@ -49,10 +50,24 @@ class Fitting:
         with self._study._at("matrix", "space"):
             raise InputError(f"'{space.label}' {misfit}. These fit {mesh}: {', '.join(fitting)}")
 
-    def check_functionals(self, functionals: Sequence[Choice], spec: SpaceSpec) -> None:
-        with self._study._at("matrix", "functional"):
-            for functional in functionals:
-                _require_axes(functional.plugin.weight, spec)
+    def check_plugins(
+        self, functionals: Sequence[Choice], measures: Sequence[Choice], spec: SpaceSpec
+    ) -> None:
+        """That their formulas and points have the mesh's dimension."""
+        for key, choices in {
+            ("matrix", "functional"): functionals,
+            ("options", "measures"): measures,
+        }.items():
+            for choice in choices:
+                with self._study._at(*key):
+                    for tree in formulas_of(choice.plugin):
+                        _require_axes(tree, spec)
+                    form, d = form_of(choice.plugin), spec.dimension
+                    if form and form.name == "point" and len(form.at) != d:
+                        raise InputError(
+                            f"'{choice.label}' is a point in {len(form.at)}D, but the mesh "
+                            f"'{spec.mesh.label}' is {d}D"
+                        )
 
     def check_problem(
         self, index: int, problem: Problem, specs: Sequence[SpaceSpec], preview: MeshPreview
@@ -72,12 +87,7 @@ class Fitting:
                 cause = has if d != 2 else f"'{spec.space.label}' lives on quadrilaterals"
                 with self._study._at("quadrature", key):
                     raise InputError(f"'seven-point' is a rule on triangles, and {cause}")
-        trees = [
-            *((key, getattr(problem, key)) for key in ("exact", "initial", "forcing", "reaction")),
-            *(("boundary", problem.boundary_values), ("flux", problem.flux)),
-            *(("neumann", c.difference) for part in problem.neumann for c in part.comparisons),
-        ]
-        for key, tree in trees:
+        for key, tree in problem.formulas():
             with self._study._at("problem", index, key):
                 _require_axes(tree, spec)
 
@@ -124,7 +134,7 @@ class Fitting:
             self.notices[index] = f"in '{name}', {notice}" if name else notice
 
 
-def _require_axes(tree: Node | None, spec: SpaceSpec) -> None:
-    if tree and (absent := sorted(tree.variables & set(AXES[spec.dimension :]))):
+def _require_axes(tree: Node, spec: SpaceSpec) -> None:
+    if absent := sorted(tree.variables & set(AXES[spec.dimension :])):
         mesh = f"the mesh '{spec.mesh.label}' is {spec.dimension}D"
         raise InputError(f"it uses {absent[0]}, but {mesh}")

@@ -6,9 +6,10 @@ from collections.abc import Container, Iterable, Mapping
 
 from ..equation.stops import MOST_PARTS
 from ..formulas.functions import hiding_notices
+from ..plugin.formula import formulas_of
 from ..plugin.registry import Registry
 from .cell import Cell
-from .columns import YIELDING, own_column
+from .columns import ALL, own_column, with_rates
 
 
 def notices(
@@ -27,11 +28,12 @@ def notices(
     return list(dict.fromkeys(filter(None, found)))
 
 
-def yielding_notices(columns: Iterable[str]) -> list[str]:
+def yielding_notices(columns: Iterable[str], cells: list[Cell]) -> list[str]:
+    ours = ALL.union(*map(with_rates, {wanted.column for cell in cells for wanted in cell.wanted}))
     return [
         f"the column '{name}' is the parameter's, so ours is '{own_column(name, [name])}'"
         for name in columns
-        if name in YIELDING
+        if name in ours
     ]
 
 
@@ -43,20 +45,20 @@ def _idle_notice(name: str, values: list[float], cells: list[Cell]) -> str:
 
 
 def _hidden_solution_notice(cell: Cell, parameters: Container[str]) -> str:
-    if not (cell.problem.reaction and "u" in parameters):
+    if not (cell.problem.reacts and "u" in parameters):
         return ""
     return "in the reaction, u is the parameter of that name; write U for the solution"
 
 
 def _sampling_notice(cell: Cell) -> str:
     """What cannot be verified of data given as Python functions."""
-    forcing, initial = cell.problem.forcing, cell.problem.initial
-    integrated = [forcing, *[initial] * (cell.projection == "l2" or cell.reference == "refined")]
-    integrated += [cell.problem.flux, cell.functional.plugin.weight]
-    if not any(field and field.op == "function" for field in integrated):
+    problem, projects = cell.problem, cell.projection == "l2" or cell.reference == "refined"
+    loads = [field for load in problem.loads for field in load.fields]
+    integrated = [*loads, *[problem.initial] * projects, *formulas_of(cell.functional.plugin)]
+    if not any(field.op == "function" for field in integrated):
         return ""
     pulse = f", or a pulse shorter than 1/{MOST_PARTS:,} of the run,"
-    timed = (cell.has_reference or cell.adaptive) and forcing and "t" in forcing.variables
+    timed = (cell.has_reference or cell.adaptive) and any("t" in f.variables for f in loads)
     return (
         "a Python function can only be sampled, so a peak that falls between quadrature points"
         f"{pulse if timed else ''} would go unnoticed"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import ceil, inf, nan, prod
 from pathlib import Path
@@ -11,22 +11,24 @@ from typing import Any
 
 from ..common.errors import InputError
 from ..discrete.discretization import Quadrature
-from ..equation.problem import Problem
 from ..formulas.functions import is_reserved
 from ..formulas.parser import parse
 from ..formulas.scalar import scalar_function
-from ..plugin.registry import KINDS, Registry
+from ..plugin.registry import DISTRIBUTION, KINDS, Registry
+from ..terms.problem import Problem
 from . import limits
 from .cell import Adaptive, Cell, SpaceSpec
 from .choices import Choice, Chooser
 from .columns import name_parameters
 from .fitting import Fitting
-from .functionals import functionals
+from .measures import measures_of
 from .notices import notices, yielding_notices
 from .preview import MeshPreview
-from .problems import build_problem, problem_key, problem_label
+from .problems import build_problem, problem_label
 from .schema import Options, constant
 from .study import Study
+
+AXES = [kind for kind in KINDS if kind != "measure"]
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
                 f"it records {records:,} times in all; the limit is {limits.RECORDS:,}"
             )
     names = name_parameters(key for cell in cells for key in cell.columns if "." in key)
-    remarks = notices(cells, registry, parameters) + yielding_notices(names.values())
+    remarks = notices(cells, registry, parameters) + yielding_notices(names.values(), cells)
     remarks += planner.fitting.notices.values()
     return Plan(study, cells, names, remarks)
 
@@ -95,11 +97,10 @@ class _Planner:
         study, matrix, options = self.study, self.matrix, self.options
         self._count(1)
         axes = {}
-        for kind in KINDS:
+        for kind in AXES:
             with study._at("matrix", kind):
                 axes[kind] = self.chooser.axis(kind, getattr(matrix, kind), constants)
-        with study._at("matrix", "functional"):
-            axes["functional"] = functionals(matrix.functional, constants)
+        measures = measures_of(study, self.chooser, constants)
         self._count(prod(map(len, axes.values())))
         with study._at("matrix", "dt"):
             entries = [str(entry).strip() for entry in matrix.dt]
@@ -110,9 +111,10 @@ class _Planner:
             problem = build_problem(study, index, constants)
             reference = self._reference(problem, index)
             compare_at = self._compare_at(index, reference, constants)
-            key = problem_key(problem)
             for mesh, space in product(axes["mesh"], axes["space"]):
-                specs = self._specs(index, problem, mesh, space, axes["functional"])
+                specs = self._specs(index, problem, mesh, space)
+                if self.previews[mesh.digest].coarsest:
+                    self.fitting.check_plugins(axes["functional"], measures.further, specs[0][1])
                 for integrator, coefficient, functional, projection, in_time, (h, spec) in product(
                     axes["integrator"],
                     axes["coefficient"],
@@ -125,13 +127,11 @@ class _Planner:
                     end, dt = problem.end_time, dts[entry](h)
                     steps = self._steps(end, dt, entry, spec.n)
                     adaptive = Adaptive(tolerance, min(dt, end)) if tolerance else None
-                    chosen = dict(
-                        zip(KINDS, (mesh, space, integrator, coefficient, grid), strict=True)
-                    )
+                    plugins = mesh, space, integrator, coefficient, grid, functional
+                    chosen = dict(zip(AXES, plugins, strict=True))
                     columns: dict[str, Any] = {
                         "problem": problem_label(table),
                         **{kind: choice.label for kind, choice in chosen.items()},
-                        "functional": functional.label,
                         "projection": projection,
                         **_parameter_columns(constants, chosen),
                         "dt_entry": entry,
@@ -148,7 +148,6 @@ class _Planner:
                     yield Cell(
                         columns,
                         problem,
-                        key,
                         spec,
                         integrator,
                         coefficient,
@@ -162,6 +161,7 @@ class _Planner:
                         options.engine,
                         options.samples,
                         options.solutions,
+                        measures,
                         picture=spec.n == max(matrix.n),
                     )
 
@@ -218,7 +218,7 @@ class _Planner:
         return float(time)
 
     def _specs(
-        self, index: int, problem: Problem, mesh: Choice, space: Choice, functionals: list[Choice]
+        self, index: int, problem: Problem, mesh: Choice, space: Choice
     ) -> list[tuple[float, SpaceSpec]]:
         preview = self.previews.setdefault(mesh.digest, MeshPreview(mesh))
         self.fitting.check_space(preview, space)
@@ -227,8 +227,8 @@ class _Planner:
                 preview.spec(n, space, self.quadrature, problem.boundary, self.room)
                 for n in sorted(self.matrix.n)
             ]
+        specs = [replace(spec, terms=problem.pencil_terms) for spec in specs]
         if preview.coarsest:
-            self.fitting.check_functionals(functionals, specs[0])
             self.fitting.check_problem(index, problem, specs, preview)
         with self.study._at("matrix", "mesh"):
             return [(preview.h(spec.n), spec) for spec in specs]
@@ -238,6 +238,8 @@ def _parameter_columns(constants: Mapping[str, float], chosen: dict[str, Choice]
     owners = {"parameter": constants, **{kind: c.parameters for kind, c in chosen.items()}}
     if chosen["mesh"].label == "l-shape":
         owners["mesh"] = {}  # its grading, unless given, must not take that name from a parameter
+    if chosen["functional"].origin.startswith(f"{DISTRIBUTION} "):
+        owners["functional"] = {}  # nor a weight
     return {
         f"{owner}.{name}": value if isinstance(value, int | float | None) else str(value)
         for owner, parameters in owners.items()

@@ -11,9 +11,8 @@ from ..common.arrays import Array
 from ..common.errors import CellFailure, InputError, blaming
 from ..discrete.discretization import Discretization, Quadrature
 from ..discrete.functions import facet_vertices
-from ..equation.boundary import neumann_facets
+from ..equation.boundary import Boundary, neumann_facets
 from ..equation.exact_solution import require_zero
-from ..equation.problem import Boundary
 from ..formulas.tree import Node
 from ..geometry.triangulation import Triangulation
 from ..plugin.guarded import NEEDS_TENSOR_CELLS, grid_for, quadrangulate, triangulate

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from ..common.errors import InputError, suggest
 from ..formulas.parser import parse
 from ..geometry.quadrature import NAMED_RULES
 from ..plugin.registry import canonical
+from ..terms import KEYED
 from . import limits
 from .columns import ERRORS
 
@@ -92,7 +93,17 @@ def _single(value: Any) -> Any:
 def _conditions(value: Any) -> list[Any]:
     if callable(value):
         raise InputError('expected conditions in quotes, such as "x = 1", and not a function')
-    return [] if value in ([], ()) else listed(value)
+    return _entries(value)
+
+
+def _entries(value: Any) -> list[Any]:
+    return [] if isinstance(value, list | tuple) and not value else listed(value)
+
+
+def _errors(value: Any) -> list[Any]:
+    """The standard ones by their own spelling. What the others are, only the plugins can tell."""
+    known = {canonical(error): error for error in ERRORS}
+    return [known.get(canonical(e), e) if isinstance(e, str) else e for e in listed(value)]
 
 
 def _each(convert: Callable[[Any], Any]) -> BeforeValidator:
@@ -127,17 +138,34 @@ class Table(BaseModel):
         return table
 
 
-class ProblemTable(Table):
+class _Problem(Table):
     name: Text | None = None
     exact: Single = None
     initial: Single = None
-    forcing: Single = None
-    reaction: Single = None
-    boundary: Single = None
-    neumann: Annotated[list[Text] | None, BeforeValidator(_conditions)] = None
-    flux: Single = None
-    end_time: Single
-    compare_at: Single = None
+
+
+def _keys(*places: str) -> dict[str, Any]:
+    return {key: (Single, None) for key, kind in KEYED.items() if kind.place in places}
+
+
+if TYPE_CHECKING:
+
+    class ProblemTable(_Problem):
+        neumann: list[str] | None
+        end_time: Any
+        compare_at: Any
+
+else:  # each term has its key
+    ProblemTable = create_model(
+        "ProblemTable",
+        __base__=_Problem,
+        __module__=__name__,
+        **_keys("inside", "dirichlet"),
+        neumann=(Annotated[list[Text] | None, BeforeValidator(_conditions)], None),
+        **_keys("neumann"),
+        end_time=(Single, ...),
+        compare_at=(Single, None),
+    )
 
 
 class Matrix(Table):
@@ -160,9 +188,8 @@ class Options(Table):
     engine: Annotated[str, _word(*ENGINES)] = "auto"
     samples: Annotated[int, BeforeValidator(lambda value: whole(value, 2, limits.SAMPLES))] = 200
     solutions: Annotated[str, _word(*SOLUTIONS)] = "none"
-    errors: Annotated[
-        list[Annotated[str, _word(*ERRORS)]], BeforeValidator(listed), Field(min_length=1)
-    ] = ["l2_error", "h1_error"]
+    measures: Annotated[list[Any] | None, BeforeValidator(_entries)] = None
+    errors: Annotated[list[Any], BeforeValidator(_errors)] = ["l2_error", "h1_error"]
     decimals: Annotated[int | None, BeforeValidator(lambda value: whole(value, 1, 16))] = None
 
 

@@ -4,6 +4,22 @@ Each takes a plugin's class, an object or an installed name. It raises `Assertio
 saw if anything failed, and otherwise returns the findings as lines of text.
 """
 
-from .checks import check_coefficient, check_integrator, check_mesh, check_space, check_time_grid
+from .checks import (
+    check_coefficient,
+    check_functional,
+    check_integrator,
+    check_measure,
+    check_mesh,
+    check_space,
+    check_time_grid,
+)
 
-__all__ = ["check_coefficient", "check_integrator", "check_mesh", "check_space", "check_time_grid"]
+__all__ = [
+    "check_coefficient",
+    "check_functional",
+    "check_integrator",
+    "check_measure",
+    "check_mesh",
+    "check_space",
+    "check_time_grid",
+]

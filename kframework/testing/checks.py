@@ -6,7 +6,7 @@ from typing import Any
 from ..common.errors import InputError
 from ..plugin.registry import Registry
 from ..study.choices import Chooser
-from . import coefficients, integrators, meshes, spaces, time_grids
+from . import coefficients, fields, integrators, meshes, spaces, time_grids
 from .findings import Finding
 
 EXAMINERS: dict[str, Callable[[Any], Iterator[Finding]]] = {
@@ -15,6 +15,8 @@ EXAMINERS: dict[str, Callable[[Any], Iterator[Finding]]] = {
     "mesh": meshes.examine,
     "space": spaces.examine,
     "time_grid": time_grids.examine,
+    "functional": fields.examine,
+    "measure": fields.examine,
 }
 
 
@@ -57,3 +59,13 @@ def check_space(space: Any) -> list[str]:
 def check_time_grid(time_grid: Any) -> list[str]:
     """Times that rise from 0 to the end, in steps that shrink as their number grows."""
     return _check("time_grid", time_grid)
+
+
+def check_functional(functional: Any) -> list[str]:
+    """A number that depends on U alone, tends to that of the exact solution, and fits its form."""
+    return _check("functional", functional)
+
+
+def check_measure(measure: Any) -> list[str]:
+    """A number that depends on its arguments alone, fits its form, and as an error tends to 0."""
+    return _check("measure", measure)

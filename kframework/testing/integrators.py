@@ -25,10 +25,11 @@ from ..running.from_python import run
 from ..stepping.equation import Equation
 from ..stepping.schedule import Schedule
 from ..stepping.small_systems import DenseSystem
-from ..stepping.time_loop import march, records
-from ..stepping.trial_problem import INITIAL, MASS, STIFFNESS
-from ..stepping.trials import FEATURES, Feature, obstacle
+from ..stepping.time_loop import march
+from ..stepping.trial_problem import INITIAL, MASS, STIFFNESS, Feature
+from ..stepping.trials import obstacle
 from ..study.study import Study
+from ..terms import FEATURES
 from .findings import ORDER_TOLERANCE, Finding, Verdict, gather
 from .stability import amplifies_at_small_steps, stiff_modes
 
@@ -61,7 +62,7 @@ def _takes(scheme: Integrator, feature: Feature) -> Verdict:
 
 
 def _states(system: DenseSystem, scheme: Integrator, schedule: Schedule) -> Iterator[Array]:
-    return (record.state for record in records(march(system, scheme, schedule)))
+    return (step.state for point in march(system, scheme, schedule) for step in point.passed)
 
 
 @dataclass(frozen=True)

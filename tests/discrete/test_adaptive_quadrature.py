@@ -6,16 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from parts import load_of, true_s
 from pytest import approx
 from support import cell, run
 
-from kframework.discrete.discrete_problem import _forcing
 from kframework.discrete.discretization import Discretization, Quadrature
-from kframework.discrete.load import Load, Source
 from kframework.discrete.load_rule import LoadRule
-from kframework.equation.problem import ENERGY, Problem
 from kframework.equation.profiles import Profiles
-from kframework.equation.true_functional import TrueFunctional
 from kframework.formulas.parser import parse
 from kframework.formulas.tree import python_function
 from kframework.geometry.quadrature import lobatto, rule
@@ -71,10 +68,8 @@ def test_layers_of_any_width(layer, c, digits, n):
     l2, h1 = weights @ (u - np.interp(x, nodes, values[-1])) ** 2, weights @ (slope - slopes) ** 2
     assert (row["l2_error"], row["h1_error"]) == approx((l2**0.5, h1**0.5), rel=5e-6)
     assert row["message"] == ""
-    energy = TrueFunctional(
-        ENERGY, parse(f"sin(pi x) ({layer})", "xt", keys["parameters"]), 1, _INTERVAL
-    )
-    assert energy.reader(1)(0) == approx(weights @ slope**2, rel=1e-8)
+    energy = true_s(f"sin(pi x) ({layer})", _INTERVAL, constants=keys["parameters"])
+    assert energy(0) == approx(weights @ slope**2, rel=1e-8)
 
 
 _INTERVAL = UnitInterval().build(1)
@@ -163,7 +158,7 @@ def test_a_jump_in_a_python_function():
 def test_a_narrow_source_that_moves_is_not_interpolated_in_time():
     space = Discretization(UnitInterval().build(4), P1(), Quadrature())
     tree = parse("1 + 1e5 exp(-((x - 0.3 - t/1000)/1e-5)^2)", "xt")
-    load = Load([_forcing(space, Problem(1, tree, tree))], None, 1e-2).vectors(Source.vectors)
+    load = load_of(space, tree, 1e-2)
     assert load(0.9)[0] == approx(0.25 + pi**0.5 * (0.5 - 0.3009) * 4, rel=1e-7)
 
 

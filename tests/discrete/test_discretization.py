@@ -4,20 +4,17 @@ from math import cos, exp, factorial, pi, prod
 import numpy as np
 import pytest
 import skfem
+from parts import load_of, true_s
 from pytest import approx
 from scipy import linalg
 from scipy.integrate import quad
 from skfem.models import laplace, mass
 from support import SINES, cell, run
 
-from kframework.discrete.discrete_problem import _forcing
 from kframework.discrete.discretization import Discretization, Quadrature
-from kframework.discrete.load import Load, Source
 from kframework.discrete.load_rule import LoadRule
 from kframework.discrete.unknowns import Unknowns
-from kframework.equation.problem import ENERGY, Problem
 from kframework.equation.profiles import Profiles
-from kframework.equation.true_functional import TrueFunctional
 from kframework.formulas.parser import parse
 from kframework.geometry.quadrature import rule
 from kframework.linalg.pencil import Pencil
@@ -106,7 +103,7 @@ def test_lambda_1_of_the_lumped_lattice_has_its_closed_form(mesh, d, n):
 
 def test_the_true_energy_does_not_depend_on_the_mesh():
     def energy(text, mesh, t):
-        return TrueFunctional(ENERGY, parse(text, "xyzt"), 1, mesh.domain(2)).reader(1e-3)(t)
+        return true_s(text, mesh.domain(2))(t)
 
     assert energy("t sin(9 pi x) sin(pi y)", UnitSquare(), 0.5) == approx(
         82 * pi**2 / 16, rel=1e-10
@@ -140,7 +137,7 @@ def test_a_load_is_right_at_every_time_relative_to_its_size_then(forcing):
         Discretization(UnitSquare().build(3), P1(), Quadrature(load=7)),
         parse(forcing, "xyt"),
     )
-    load = Load([_forcing(space, Problem(1, tree, tree))], None, 1e-3).vectors(Source.vectors)
+    load = load_of(space, tree, 1e-3)
     for t in np.linspace(0.001, 1, 1000).tolist():
         (direct,), gram, *_ = LoadRule(space).moments(Profiles(((tree, t),), snapshot=True), 0, "")
         assert np.abs(load(t) - direct).max() <= 1e-12 * gram.item() ** 0.5

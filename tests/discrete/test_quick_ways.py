@@ -7,6 +7,7 @@ from math import factorial, pi, prod
 
 import numpy as np
 import pytest
+from parts import true_s
 from pytest import approx
 from scipy.integrate import quad
 from support import shell
@@ -14,15 +15,13 @@ from support import shell
 from kframework import Triangulation
 from kframework.discrete import samples
 from kframework.discrete.discretization import Discretization, Quadrature
-from kframework.discrete.error_norms import ErrorNorms
 from kframework.discrete.error_rule import ErrorRule, Remainders
 from kframework.discrete.linear_powers import LinearPowers
 from kframework.discrete.load_rule import LoadRule
-from kframework.discrete.reaction import Reaction
+from kframework.discrete.reaction import DiscreteReaction
 from kframework.discrete.unknowns import Unknowns
-from kframework.equation.problem import ENERGY, Boundary
+from kframework.equation.boundary import Boundary
 from kframework.equation.profiles import Profiles
-from kframework.equation.true_functional import TrueFunctional
 from kframework.formulas.calculus import laplacian
 from kframework.formulas.enclosure import enclose
 from kframework.formulas.evaluate import RowSampler, Sampler
@@ -30,6 +29,8 @@ from kframework.formulas.parser import parse
 from kframework.formulas.regrouping import regrouped
 from kframework.geometry.lattice import locate_on_lattice
 from kframework.geometry.quadrature import TETRAHEDRAL, tetrahedral
+from kframework.measuring.error_norms import ErrorNorms
+from kframework.measuring.states import Frame, States
 from kframework_plugins.meshes import Box, Disk, LShape, UnitCube, UnitInterval, UnitSquare
 from kframework_plugins.spaces import P1, P2, CrouzeixRaviart, ScikitFem
 
@@ -131,8 +132,8 @@ def test_errors_keep_their_digits_with_a_rule_for_each_norm(cube):
     assert max(ErrorRule(cube, 1).degrees(remainders)) < 9
     ample = Discretization(cube.grid, P1(), Quadrature(l2_error=9, h1_error=9))
     found, right = (
-        ErrorNorms(space, tree(text), 1).errors(
-            np.ones(1), remainders.interpolants[:, :-1], 1, None
+        ErrorNorms(Unknowns(space), tree(text), 1, None).errors(
+            States.given(Frame(), remainders.interpolants[:, :-1], np.ones(1)), 1
         )
         for space in (cube, ample)
     )
@@ -148,9 +149,9 @@ def test_a_coarse_mesh_gets_a_higher_degree_rather_than_pieces():
 
 @pytest.mark.parametrize("k", [2, 25])  # the second needs more than the highest degree
 def test_the_true_energy_of_a_wave(k):
-    s = TrueFunctional(ENERGY, tree(f"sin(pi*y)*sin({k}*x*t)"), 1, UnitSquare().domain(1))
+    s = true_s(f"sin(pi*y)*sin({k}*x*t)", UnitSquare().domain(1), spacing=1)
     along, _ = quad(lambda x: (k * np.cos(k * x)) ** 2 + (pi * np.sin(k * x)) ** 2, 0, 1, limit=200)
-    assert s.reader(1)(1.0) == approx(along / 2, rel=1e-10)
+    assert s(1.0) == approx(along / 2, rel=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -195,7 +196,7 @@ def test_pixels_are_found_where_a_search_finds_them(grid):
 @pytest.mark.parametrize("has_values", [False, True])
 def test_the_assembled_derivative_of_a_reaction(g, has_values):
     space = Discretization(UnitSquare().build(3), P2(), Quadrature(), Boundary((), has_values))
-    reaction, unknowns = Reaction(space, tree(g)), Unknowns(space)
+    reaction, unknowns = DiscreteReaction(space, tree(g)), Unknowns(space)
     u, v = np.random.default_rng(0).random((2, space.size))
     v[space.functions.fixed] = 0
     change = (reaction.vector(u + 1e-5 * v, 0) - reaction.vector(u - 1e-5 * v, 0)) / 2e-5
@@ -209,7 +210,9 @@ def test_the_assembled_derivative_of_a_reaction(g, has_values):
 @pytest.mark.parametrize("has_values", [False, True])
 def test_powers_in_closed_form_are_those_by_quadrature(g, mesh, has_values):
     quick, plain = (
-        Reaction(Discretization(mesh.build(3), P1(), rules, Boundary((), has_values)), tree(g))
+        DiscreteReaction(
+            Discretization(mesh.build(3), P1(), rules, Boundary((), has_values)), tree(g)
+        )
         for rules in (Quadrature(), Quadrature(reaction=7))
     )
     u = np.random.default_rng(0).standard_normal(quick._space.size)
@@ -220,14 +223,14 @@ def test_powers_in_closed_form_are_those_by_quadrature(g, mesh, has_values):
 def test_a_reaction_far_from_zero_is_not_multiplied_out():
     space = Discretization(UnitSquare().build(3), P1(), Quadrature(), Boundary((), True))
     u = np.random.default_rng(0).standard_normal(space.size)
-    shifted = Reaction(space, tree("(u - 3000)^5")).vector(u + 3000, 0)
-    assert shifted == approx(Reaction(space, tree("u^5")).vector(u, 0), rel=1e-9)
+    shifted = DiscreteReaction(space, tree("(u - 3000)^5")).vector(u + 3000, 0)
+    assert shifted == approx(DiscreteReaction(space, tree("u^5")).vector(u, 0), rel=1e-9)
 
 
 def test_nor_is_one_whose_boundary_layer_reaches_zero():
     space = Discretization(UnitInterval().build(8), P1(), Quadrature(), Boundary((), True))
     x = space.functions.interpolate(lambda points: points[:, 0])
-    found = Reaction(space, tree("(300 - u)^5")).vector(np.where(x > 0, 299.7, 0), 0)
+    found = DiscreteReaction(space, tree("(300 - u)^5")).vector(np.where(x > 0, 299.7, 0), 0)
     assert found[x == 0.5] == approx([0.3**5 / 8], rel=1e-11)
 
 

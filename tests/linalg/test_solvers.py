@@ -10,7 +10,7 @@ from support import SINES, cell
 from kframework.common.arrays import noise
 from kframework.discrete.discretization import Discretization, Quadrature
 from kframework.discrete.unknowns import Unknowns
-from kframework.equation.problem import EVERYWHERE, Boundary
+from kframework.equation.boundary import EVERYWHERE, Boundary
 from kframework.linalg import dissection, lattice
 from kframework.linalg import pencil as pencils
 from kframework.linalg.lattice import LatticeSolver

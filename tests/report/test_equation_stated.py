@@ -68,7 +68,7 @@ def test_a_weight_named_like_a_constant_stays_text():
 
     functional = {"name": "integral", "weight": [e, "x"]}
     lines = stated(run(**TINY, initial="x(1 - x)", functional=functional))[""]
-    assert lines["Nonlocal term"] == "s=∫Ωwuwiththeweighte|s=∫Ωx·u"
+    assert lines["Nonlocal term"] == "s=∫Ωw·uwiththeweighte|s=∫Ωx·u"
 
 
 def test_parameters_look_like_neither_the_step_nor_the_domain():

@@ -275,12 +275,18 @@ def test_in_an_older_folder_s_is_the_energy():
 
 
 @pytest.mark.parametrize(
-    ("functional", "s"), [("l2", "‖U‖²"), ("integral", "∫ U"), ("integral(weight=x)", "∫ x·U")]
+    ("functional", "s"),
+    [("l2", "‖U‖²"), ("integral", "∫ U"), ({"name": "integral", "weight": "x"}, "∫ x·U")],
 )
 def test_labels_name_the_functional_and_s_may_be_negative(functional, s):
     history = amplitudes()._data.history
-    frame = amplitudes().frame.assign(functional=functional)
-    results = altered(amplitudes(), frame=frame, history=history.assign(s=history["t"] - 0.4))
+    defined = run(initial="x", n=2, dt=1, functional=functional).provenance["functionals"]
+    results = altered(
+        amplitudes(),
+        provenance=amplitudes().provenance | {"functionals": defined},
+        frame=amplitudes().frame.assign(functional=next(iter(defined))),
+        history=history.assign(s=history["t"] - 0.4),
+    )
     (panel,) = results.plot_history("s").axes
     assert panel.get_ylabel() == f"s = {s}"
     assert panel.get_ylim() == approx((-0.4, 0.1), abs=0.05)

@@ -9,7 +9,7 @@ from kframework.formulas.conditions import parse_condition
 from kframework.plugin.registry import Registry
 from kframework.simulation import references
 from kframework.simulation.corners import CornersRefined, singular_corners
-from kframework.simulation.dense_output import interpolate
+from kframework.simulation.dense_output import DenseOutput
 from kframework.simulation.reference_scheme import ReferenceScheme
 from kframework.testing import check_integrator
 from kframework_plugins.spaces import P1
@@ -150,7 +150,7 @@ def test_errors_between_the_steps_of_a_reference(grid):
 def test_interpolation_keeps_clear_of_a_kink_that_nobody_announced():
     steps = np.union1d(np.linspace(0, 1, 41), 0.513 + np.outer([-1, 1], 0.4 ** np.arange(5, 20)))
     times, solution = np.linspace(0, 1, 301), lambda t: np.sin(3 * t) + np.abs(t - 0.513)
-    found = interpolate(steps, solution(steps)[:, None], times, [])
+    found = DenseOutput(steps, solution(steps)[:, None], [])(times)
     assert found[:, 0] == approx(solution(times), abs=1e-8)
 
 

@@ -10,7 +10,8 @@ from support import SINES, assert_same, cell, run, write
 import kframework
 from kframework import InputError, Integrator, TimeGrid
 from kframework.plugin.registry import Registry
-from kframework.stepping.trials import FEATURES, obstacle
+from kframework.stepping.trials import obstacle
+from kframework.terms import FEATURES
 from kframework.testing import check_time_grid
 
 SCHEMES = Registry().names("integrator")

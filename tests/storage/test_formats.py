@@ -13,7 +13,7 @@ import pytest
 from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import brentq
-from support import ROOT, assert_same, contents, run, write
+from support import ROOT, assert_same, contents, write
 
 import kframework
 from kframework import InputError
@@ -36,7 +36,7 @@ def test_format_1_opens_whole_and_a_run_replaces_it(cli, caplog):
     Path("s.toml").write_text(saved.provenance["study_text"])
     done = cli("run", "s.toml", "--out", "saved", "--resume", "--no-report", "--jobs", 1)
     assert "4 cells, 2 failed." in done.out
-    assert record("saved")["format_version"] == 2
+    assert record("saved")["format_version"] == 3
     assert not Path("saved/report.html").exists()
     assert caplog.text == ""  # no file was taken for an edited one
     again = kframework.load("saved")
@@ -79,7 +79,29 @@ def test_format_2_opens_whole(cli):
     assert "blow-up time" in Path("saved/report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+def test_format_3_opens_whole(cli):
+    """P1 with n = 2 has one unknown c, with M = 1/3, K = 4, ∫φ = 1/2 and ∫φ⁴ = 1/5."""
+    shutil.copytree(DATA / "format-3", "saved")
+    saved = kframework.load("saved")
+    c = 1.0
+    for _ in range(2):
+        c /= 1 + 0.5 * 12 * (1 + c**4 / 5)
+    assert list(saved.frame["mass"]) == approx([c / 2])
+    assert list(saved.frame["point(x=0.25)"]) == approx([c / 2])
+    assert list(saved.history["max"])[::2] == approx([1, c])
+    assert cli("report", "saved").status == 0
+    assert Path("saved/figures/history-measure-point-x-0-25.png").exists()
+
+
+def test_an_old_maximum_is_said_to_be_sampled_if_steps_went_unrecorded():
+    saved = kframework.load(DATA / "format-1")
+    saved.frame[["max_l2_error", "l2_error", "reference"]] = 1.0, 1.0, "exact"
+    assert "sampled" not in saved.latex(columns="max_l2_error", status="ok")
+    saved.frame["steps"] = 1000
+    assert "sampled" in saved.latex(columns="max_l2_error", status="ok")
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_copy_keeps_its_version(tmp_path, version):
     (saved := kframework.load(original := DATA / f"format-{version}")).save(tmp_path)
     assert_same(kframework.load(tmp_path), saved)
@@ -89,9 +111,9 @@ def test_a_copy_keeps_its_version(tmp_path, version):
 
 def test_a_run_writes_the_layout_of_the_newest_fixture(tmp_path):
     """If this fails, consider whether the last release would misread the new folders."""
-    run(initial="x", n=2, dt=1).save(tmp_path)
-    written, fixture = record(tmp_path), record(DATA / "format-2")
-    assert written["format_version"] == 2
+    kframework.run(write(tmp_path / "s.toml", record(DATA / "format-3")["study_text"])).save("out")
+    written, fixture = record("out"), record(DATA / "format-3")
+    assert written["format_version"] == 3
     assert written.keys() == fixture.keys()
     for table, columns in fixture["columns"].items():
         assert written["columns"][table].keys() == columns.keys()
@@ -99,12 +121,12 @@ def test_a_run_writes_the_layout_of_the_newest_fixture(tmp_path):
 
 def test_a_newer_format_is_refused_and_left_alone(cli):
     shutil.copytree(DATA / "format-2", "out")
-    Path("out/run.json").write_text(json.dumps({"format_version": 3}))
+    Path("out/run.json").write_text(json.dumps({"format_version": 4}))
     before = contents("out")
-    with pytest.raises(InputError, match=r"format version 3.*up to version 2"):
+    with pytest.raises(InputError, match=r"format version 4.*up to version 3"):
         kframework.load("out")
     running = ["run", write("s.toml"), "--out", "out"]
     for command in (["report", "out"], running, [*running, "--resume"]):
         done = cli(*command)
-        assert (done.status, "format version 3" in done.err) == (2, True)
+        assert (done.status, "format version 4" in done.err) == (2, True)
     assert contents("out") == before

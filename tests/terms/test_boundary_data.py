@@ -60,7 +60,7 @@ def test_conditions_select_facets(neumann, dofs):
         ({"reaction": lambda v: v}, "must be named u, x, y, z or t"),
         ({"reaction": lambda u: u / u.max()}, "depends on the other points"),
         ({"functional": "integrals"}, "Did you mean 'integral'"),
-        ({"functional": {"name": "l2", "weight": "x"}}, "has no parameter 'weight'"),
+        ({"functional": {"name": "l2", "of": "u"}}, "has no parameter 'of'"),
         ({"functional": {"name": "integral", "weight": "z"}}, "it uses z"),
         ({"initial": None, "exact": "x + t"}, 'add boundary = "exact"'),
         ({"initial": None, "exact": "x*y*(1 - y)", "neumann": "x = 0"}, "at x = 1"),

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from parts import true_s
 from pytest import approx
 from support import ROOT, cell, run
 from whole import ELEMENTS, SIDES, whole
@@ -14,11 +15,8 @@ import kframework
 from kframework import Integrator
 from kframework.analysis.error_parts import space_ceiling
 from kframework.common.errors import CellFailure
-from kframework.equation.problem import Functional
-from kframework.equation.true_functional import TrueFunctional
-from kframework.formulas.parser import parse
-from kframework.formulas.tree import AXES
 from kframework.plugin.registry import Registry
+from kframework_plugins.functionals import Integral
 from kframework_plugins.meshes.boxes import UnitCube, UnitSquare
 
 WEIGHTED = {"name": "integral", "weight": "x - 2*y"}
@@ -245,16 +243,16 @@ def test_a_weight_with_a_jump():
     ],
 )
 def test_the_true_functional_with_flat_jumps_and_kinks(mesh, weight, expected):
-    functional = Functional("integral", parse(weight, AXES, {}))
-    true = TrueFunctional(functional, parse("exp(x + y)", AXES, {}), 1, mesh.domain(1))
-    assert true.reader(1)(0) == approx(expected, rel=1e-12)
+    functional = Integral(weight=kframework.Formula(weight))
+    true = true_s("exp(x + y)", mesh.domain(1), functional)
+    assert true(0) == approx(expected, rel=1e-12)
 
 
 def test_a_true_functional_is_judged_by_the_product_and_not_by_the_squares():
-    functional = Functional("integral", parse("sign(0.1 - x^2 - y^2)", AXES, {}))
-    true = TrueFunctional(functional, parse("1 + x", AXES, {}), 1, UnitCube().domain(1))
+    functional = Integral(weight=kframework.Formula("sign(0.1 - x^2 - y^2)"))
+    true = true_s("1 + x", UnitCube().domain(1), functional)
     with pytest.raises(CellFailure, match="a curved jump"):
-        true.reader(1)(0)
+        true(0)
 
 
 @pytest.mark.parametrize("reference", ["semidiscrete", "refined"])

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...common.cache import Section
 from ...common.errors import CellFailure
+from ...measuring.by_quadrature import ByQuadrature
 from ..ivp import InitialValueProblem
 from ..trajectory import Trajectory
 from .admission import require_coordinate_free
@@ -38,6 +39,8 @@ class ModalEngine:
         """Raises `ModalDeclined` without evidence; if asked, also where sparse is the faster."""
         if ivp.discrete.reaction:
             raise ModalDeclined("a reaction leads out of any small basis")
+        if only_if_faster and isinstance(ivp.s, ByQuadrature):
+            raise ModalDeclined("the functional needs all values of U in every step")
         if ivp.pencil.lambda_bound == np.inf:
             raise ModalDeclined("the mass matrix is singular, or nearly")
         _admit(ivp, amplitude=1.0)

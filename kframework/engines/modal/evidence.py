@@ -1,7 +1,7 @@
 """Whether a result in a reduced basis may stand.
 
 The problem is solved in two nested bases, giving U in the larger and V in the smaller. At each
-recorded time, in L² and in H¹,
+time that is measured, in L² and in H¹,
 
     doubt = ‖U − V‖ + what the sentinels say may be hidden above both bases − rounding.
 
@@ -10,7 +10,7 @@ U stands if the doubt is always a negligible part both of ‖U‖ and of the err
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from math import isclose
 
@@ -18,12 +18,13 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import CellFailure
+from ...measuring.states import norms
 from ...stepping.blow_up import BlowUp
 from ...stepping.schedule import Schedule
-from ...stepping.time_loop import Record
+from ...stepping.time_loop import CHECKPOINT_STEPS, Step
 from ..ivp import InitialValueProblem
 from ..observer import Observer
-from ..trajectory import Trajectory, Work, joined, norms
+from ..trajectory import Trajectory
 from .basis import Basis
 from .declined import ModalDeclined
 from .krylov import Modes
@@ -51,50 +52,53 @@ def verified_run(
     """
     size, whole_space = len(larger.vectors), smaller is larger
     sentinels = Sentinels(larger.spectrum[0], top)
-    main = Run(ivp, ivp.scheme, ivp.schedule, basis, larger, size, sentinels=sentinels)
-    control = Run.control(ivp, basis, smaller, size)
     observe = Observer(ivp, larger, partial(basis.load_vectors, modes=larger))
-    states, batches, done = [], [], 0
-    for count in _batch_sizes(ivp.schedule):
-        (ours, u), (theirs, v) = main.take(count), control.take(count)
+    main = Run(ivp, ivp.scheme, ivp.schedule, basis, larger, size, observe.wanted, 1.0, sentinels)
+    control = Run.control(ivp, basis, smaller, size, observe.wanted)
+    largest = np.zeros((2, 1))  # errors so far
+    for count in _batch_sizes(ivp.schedule, observe.wanted):
+        (batch, u), (theirs, v) = main.take(count), control.take(count)
         if main.failure or control.failure:
             _raise_if_final(main.failure, control.failure, whole_space, size)
             return None
-        if [record.t for record in ours] != [record.t for record in theirs]:
+        steps = [step for passed in batch for step in passed]
+        if [step.t for step in steps] != [step.t for passed in theirs for step in passed]:
             return None  # adaptive steps have parted ways
-        if not ours:
+        if not steps:
             break
-        sizes = _sizes(ivp, main, ours, _norms(larger, u))
-        hidden, rounding = sentinels.doubts(slice(done, done := done + len(ours)))
+        states, counts = observe.states(steps, u), list(map(len, batch))
+        sizes = _norms(larger, u) + np.repeat(_of_lift(ivp, batch), counts, axis=1)
+        flat = FLAT * main.system.equation.weight_of_mass**0.5
+        sizes[1] = np.maximum(sizes[1], flat * sizes[0])
+        hidden, rounding = np.repeat(sentinels.doubts(), counts, axis=2)
         doubt = _norms(larger, u - v) + (0 if whole_space else hidden)
         doubt -= np.minimum(rounding, MOST_ROUNDING * sizes) + UNDERFLOW
         if not (doubt <= ivp.accuracy * sizes).all():
             return None
-        measured = observe(ours, u)
-        if "l2_error" in measured:
-            errors = np.array([measured["l2_error"], measured["h1_error"]])
+        if (errors := observe(steps, states)) is not None:
+            # Between the recorded times, only a maximum or a sum takes note of an error.
+            largest = np.maximum(largest[:, -1:], np.maximum.accumulate(errors, axis=1))
+            errors = np.where(states.recorded, errors, largest)
             if (doubt > PART_OF_ERROR * errors + NOISE_IN_ERROR * sizes).any():
                 return None
-        states.append(u)
-        batches.append(measured)
     if not _same_counts(main.system.counts, control.system.counts):
         raise ModalDeclined("the scheme's own counts change with the coordinates or with rounding")
-    columns, kept = joined(batches, ivp.schedule)
-    work = Work.of(main.system, int(columns["steps"][-1]))
-    lift = ivp.whole if ivp.lift else None
-    return Trajectory("modal", columns, np.vstack(states)[kept], larger, lift, work, main.watch)
+    return observe.trajectory("modal", main.system, main.watch)
 
 
-def _sizes(ivp: InitialValueProblem, run: Run, records: list[Record], of_w: Array) -> Array:
-    """(2, records): about those of U. Where U may be constant, its gradient may be rounding."""
-    if lift := ivp.lift:
-        of_w = of_w + np.sqrt([[lift.square(order, r.t) for r in records] for order in (0, 1)])
-    return np.maximum(of_w, [[0], [FLAT * run.system.equation.weight_of_mass**0.5]] * of_w[0])
+def _of_lift(ivp: InitialValueProblem, batch: list[list[Step]]) -> Array:
+    """(2, checkpoints): the norms of L."""
+    if not ivp.lift:
+        return np.zeros((2, len(batch)))
+    forms = ivp.discrete.forms
+    squares = [ivp.lift.quadratic(form.gram) for form in (forms.l2, forms.energy)]
+    return np.sqrt(np.abs([[square(steps[-1].t) for steps in batch] for square in squares]))
 
 
-def _batch_sizes(schedule: Schedule) -> Iterator[int]:
-    """Numbers of recorded times, which grow."""
-    longest, done = 1 + BATCH_STEPS * len(schedule.recorded) // schedule.steps, 0
+def _batch_sizes(schedule: Schedule, wanted: Callable[[int], object]) -> Iterator[int]:
+    """Numbers of checkpoints, which grow."""
+    steps = schedule.steps / len(schedule.recorded)  # between those that pass any
+    longest, done = 1 + int(BATCH_STEPS / (min(steps, CHECKPOINT_STEPS) if wanted(3) else steps)), 0
     while True:
         count = min((BATCH_GROWTH - 1) * done + FIRST_BATCH, longest)
         yield count

@@ -42,7 +42,7 @@ class Modes:
     def __init__(self, pencil: Pencil, vectors: Array, mass: Array, stiffness: Array) -> None:
         self._pencil, self.vectors = pencil, vectors
         self.mass, self.stiffness = mass, stiffness
-        self._restricted = {id(pencil.mass): mass, id(pencil.stiffness): stiffness}
+        self._restricted = {id(pencil.mass): (None, mass), id(pencil.stiffness): (None, stiffness)}
 
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:
@@ -62,8 +62,8 @@ class Modes:
     def restrict(self, matrix: Sparse) -> Array:
         if id(matrix) not in self._restricted:
             columns = [self.vectors @ (matrix @ vector) for vector in self.vectors]
-            self._restricted[id(matrix)] = np.array(columns)
-        return self._restricted[id(matrix)]
+            self._restricted[id(matrix)] = matrix, np.array(columns)  # or another gets its id
+        return self._restricted[id(matrix)][1]
 
 
 def _constants(pencil: Pencil) -> Array:

@@ -19,7 +19,7 @@ from ...plugin.interfaces import Integrator
 from ...stepping.energy_watch import EnergyWatch
 from ...stepping.schedule import Schedule
 from ...stepping.small_systems import DiagonalSystem, TrustingSystem
-from ...stepping.time_loop import Checkpoint, Record, march, records
+from ...stepping.time_loop import Step, march
 from ..coordinates import Coordinates, equation_in
 from ..ivp import InitialValueProblem
 from .basis import Basis
@@ -43,6 +43,7 @@ class Run:
         basis: Basis,
         modes: Modes,
         size: int,
+        wanted: Callable[[int], object],
         lengths: float | Array = 1.0,
         sentinels: Sentinels | None = None,
     ) -> None:
@@ -76,33 +77,49 @@ class Run:
         def matrix(gram: Sparse) -> Callable[[Array], Array]:
             return (to_modes.T @ modes.restrict(gram) @ to_modes).dot
 
-        equation = equation_in(Coordinates(load, exact, moments, matrix), ivp)
+        def nodal(state: Array) -> Array:
+            return to_modes @ np.asarray(state) @ modes.vectors
+
+        equation = equation_in(Coordinates(load, exact, moments, matrix, nodal), ivp)
         kind = TrustingSystem if is_built_in(scheme) else DiagonalSystem
         self.system = kind(eigenvalues, equation, initial, masses, count)
         self.watch = EnergyWatch()
         self.failure: CellFailure | None = None
-        self._records = records(self._checkpoints(scheme, schedule, sentinels))
+        self._passed = self._steps(scheme, schedule, wanted, sentinels)
 
     @classmethod
-    def control(cls, ivp: InitialValueProblem, basis: Basis, modes: Modes, size: int) -> Run:
+    def control(
+        cls,
+        ivp: InitialValueProblem,
+        basis: Basis,
+        modes: Modes,
+        size: int,
+        wanted: Callable[[int], object],
+    ) -> Run:
         scheme = Guarded(ivp.scheme) if ivp.guard and not is_built_in(ivp.scheme) else ivp.scheme
         lengths = _control_lengths(ivp, len(modes.vectors))
-        return cls(ivp, scheme, ivp.schedule.repeated(), basis, modes, size, lengths)
+        return cls(ivp, scheme, ivp.schedule.repeated(), basis, modes, size, wanted, lengths)
 
-    def take(self, count: int) -> tuple[list[Record], Array]:
-        """The next records, fewer if the run ends or fails; and their states in the basis."""
-        batch = list(islice(self._records, count))
-        states = np.array([record.state for record in batch])
+    def take(self, count: int) -> tuple[list[list[Step]], Array]:
+        """The steps up to each of the next checkpoints, fewer if the run ends or fails; and their
+        states in the basis."""
+        batch = list(islice(self._passed, count))
+        states = np.array([step.state for steps in batch for step in steps])
         return batch, states.reshape(-1, len(self._to_basis)) @ self._to_basis
 
-    def _checkpoints(
-        self, scheme: Integrator, schedule: Schedule, sentinels: Sentinels | None
-    ) -> Iterator[Checkpoint]:
+    def _steps(
+        self,
+        scheme: Integrator,
+        schedule: Schedule,
+        wanted: Callable[[int], object],
+        sentinels: Sentinels | None,
+    ) -> Iterator[list[Step]]:
         try:
-            for checkpoint in march(self.system, scheme, schedule, self.watch.add):
+            for checkpoint in march(self.system, scheme, schedule, self.watch.add, wanted):
                 if sentinels:
                     sentinels.update(checkpoint)
-                yield checkpoint
+                if checkpoint.passed:
+                    yield checkpoint.passed
         except CellFailure as failure:
             self.failure = failure
 

@@ -67,16 +67,18 @@ class Sentinels:
         self._sources[1:, 0] = np.abs(u[:n]).max(), abs(u[n - 1])
         self._images = np.maximum(self._images * growth, self._sources)
         self._require_stable()
-        if checkpoint.recorded:
+        if checkpoint.passed:
             self._recorded.append(self._images)
 
-    def doubts(self, times: slice) -> tuple[Array, Array]:
-        """In L² and H¹ at these recorded times: what may be hidden, and what is only rounding.
+    def doubts(self) -> tuple[Array, Array]:
+        """In L² and H¹, at each checkpoint with steps since the last call: what may be hidden,
+        and what is only rounding.
 
         The data's content above the basis is at most that of the top mode. It is hidden if it would
         outlive that mode; otherwise the comparison of two bases sees it.
         """
-        _, size, content = np.array(self._recorded[times]).swapaxes(0, 1)
+        _, size, content = np.array(self._recorded).swapaxes(0, 1)
+        self._recorded = []
         above, top = content[:, WITHIN:], content[:, WITHIN - 1 : WITHIN]
         hidden = np.maximum(above - OUTLIVES * top, 0)
         weights = np.array([np.ones_like(self.eigenvalues), np.sqrt(self.eigenvalues)])[:, None]

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...analysis.error_parts import ADAPTIVE, COMPARED_AT
-from ...analysis.rates import RATES
 from ...common.errors import InputError, suggest
-from ..selection import FAMILY, LEVEL, Selection, groups
+from .. import tables
+from ..selection import ADDED, FAMILY, LEVEL, Selection, groups
 
 STEPS = {LEVEL: "h", "dt_entry": "dt"}  # the axes that refine, with the size that each changes
 
@@ -74,22 +74,16 @@ def _usual_columns(selection: Selection, cells: pd.DataFrame, steps: list[str]) 
     """`steps` are those of "h" and "dt" that change within the table."""
     rated = [step for step in steps if step in selection.refinements]
     blew_up = cells[selection.blow_up_time].notna()
-    if blew_up.all():
-        names = []
-    elif cells["l2_error"].notna().any():
-        adaptive = cells[ADAPTIVE].all()  # they have no rates in dt
-        kinds = ["error", *(RATES[step] for step in rated if step == "h" or not adaptive)]
-        names = [f"{norm}_{kind}" for norm in selection.norms for kind in kinds]
-    else:
-        has_s = set(cells[selection.functional]) != {"energy"}
-        names = ["l2_norm", "energy", *["s"] * has_s, "decay_rate"]
+    adaptive = cells[ADAPTIVE].all()  # they have no rates in dt
+    steps = [step for step in rated if step == "h" or not adaptive]
+    measured, names = [] if blew_up.all() else tables.measured(selection, cells, steps), []
     names += ["blow_up_time"] * any(blew_up)
     names += ["dofs"] * (cells["space"].nunique() > 1)
     if cells[ADAPTIVE].any():
         names += ["steps", "solves"]
     elif not rated and cells["integrator"].nunique() > 1:
         names += ["solves"]
-    return [selection.column(name) for name in names]
+    return [*measured, *map(selection.column, names)]
 
 
 def axis_names(selection: Selection) -> dict[str, str]:
@@ -117,7 +111,7 @@ def _axes(selection: Selection, keyword: str, given: Any) -> list[str] | None:
 
 
 def _columns(selection: Selection, given: Any) -> list[str]:
-    known = [name for name in selection.frame if " " not in name]  # without a selection's own
+    known = [name for name in selection.frame if name not in ADDED]
     if not (listed := _listed("columns", given)):
         raise InputError("columns must name at least one column, as in columns='l2_error'")
     for name in listed:

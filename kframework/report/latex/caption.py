@@ -7,25 +7,25 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ...analysis.error_parts import ADAPTIVE, COMPARED_AT
-from ...analysis.rates import RATES
-from ...study.columns import NORMS
+from ...plugin.fields import is_error
 from .. import equation
 from ..notation import Notation, figure, power_of_ten
-from ..references import ERRORS, REFERENCES
+from ..references import REFERENCES, sampling
 from ..selection import FAMILY, LEVEL, Selection, groups
 from ..typeset import tex
 from ..typeset.atoms import joined
 from .arrangement import STEPS, Table, all_axes
-from .entries import NORM_NAMES, in_order, size, step
+from .entries import in_order, in_words, size, step
 from .measure import LINE, count_lines
-from .names import Names
+from .names import Names, source_of
 
 LONGEST_FORMULAS = 400, 60  # characters, tried in turn until the caption leaves room for rows
 MOST_LINES = 16
-TERMS = {  # in the formulas of the errors
-    **dict.fromkeys(["max_l2", "max_h1"], "$t_j$ are the recorded times"),
-    "nodal": "$x_i$ are the nodes",
-    "superclose": "$I$ is the interpolation",
+OVER_TIME = {"max": "at its largest over the steps", "l2": "in the discrete $L^2$ norm over time"}
+GLOSSARY = {  # of the measures' formulas
+    "t_j": "$t_j$ are the times of the steps",
+    "x_i": "$x_i$ are the nodes",
+    "I{u}": "$I$ is the interpolation",
 }
 
 
@@ -46,7 +46,8 @@ class _Caption:
 
     def sentences(self, problems: list[str]) -> str:
         title = self.text(self.selection.title)
-        parts = [title, *problems, self.method(), self.errors(), self.rates()]
+        sampled = sampling(self.selection, self.cells, self.shown())
+        parts = [title, *problems, self.method(), self.measures(), sampled, self.rates()]
         return "\n".join(p if p.endswith((".", "?", "!")) else f"{p}." for p in parts if p)
 
     def text(self, words: object) -> str:
@@ -118,7 +119,7 @@ class _Caption:
             parts += [f"$h = {size(first['h'])}$"] * (self.cells["h"].nunique() == 1)
         parts += self.steps()
         for key, rule in self.notation.study.get("quadrature", {}).items():
-            integral = NORM_NAMES.get(key.removesuffix("_error"), key) + " error" * ("error" in key)
+            integral = in_words(selection.measures[key].heading) if is_error(key) else key
             parts.append(f"{integral} by the {'degree-' * isinstance(rule, int)}{rule} rule")
         sentence = ", ".join(parts)
         return sentence[:1].upper() + sentence[1:]
@@ -135,27 +136,38 @@ class _Caption:
                 parts[-1] += f" with the tolerance {tex.math(tolerance)}"
         return parts
 
-    def errors(self) -> str:
-        """The reference, and the formula of each error shown."""
-        column, shown = self.selection.column, set(self.table.columns)
-        kinds = "error", *RATES.values()
-        norms = [n for n in NORMS if shown & {column(f"{n}_{kind}") for kind in kinds}]
-        state = "$U^N$ is the computed solution at the end time $t_N$"
-        if not (norms and (reference := REFERENCES.get(self.first["reference"]))):
-            return state if shown & {"l2_norm", "energy", "s"} else ""
-        against, time = f"Errors against {reference.words} ${reference.latex}$", "t_N"
-        is_final = not all(norm.startswith("max") for norm in norms)
-        if is_final and pd.notna(compared_at := self.first[COMPARED_AT]):
-            time = tex.math(figure(compared_at)).strip("$")
-            against += f" at $t = {time}$ instead of $t_N$"
+    def shown(self) -> list[str]:
+        """The measures that the table has a column or a rate of."""
+        selection, columns = self.selection, self.table.columns
+        rated = [selection.rates[column][0] for column in columns if column in selection.rates]
+        return [m for m in selection.measures if m in rated or selection.column(m) in columns]
+
+    def measures(self) -> str:
+        """The reference, and the formula of each measure shown."""
+        selection, reference = self.selection, REFERENCES.get(self.first["reference"])
+        shown = {m: selection.measures[m] for m in self.shown() if reference or not is_error(m)}
+        errors, opening, time = list(filter(is_error, shown)), "", "t_N"
+        if errors and reference:
+            opening = f"Errors against {reference.words} ${reference.latex}$"
+            is_final = any(shown[error].over_time == "end" for error in errors)
+            if is_final and pd.notna(compared_at := self.first[COMPARED_AT]):
+                time = tex.math(figure(compared_at)).strip("$")
+                opening += f" at $t = {time}$ instead of $t_N$"
         formulas = []
-        for norm in norms:
-            name = self.names.columns.get(column(f"{norm}_error"))
-            usual = f"{NORM_NAMES[norm][0].lower()}{NORM_NAMES[norm][1:]} error"
-            formula = ERRORS[f"{norm}_error"].latex.format(u=reference.latex, t=time)
-            formulas.append(f"{name or usual} ${formula}$")
-        terms = [state, *dict.fromkeys(TERMS[norm] for norm in norms if norm in TERMS)]
-        return f"{against}: {', '.join(formulas)},\nwhere {', '.join(terms)}"
+        for label, measure in shown.items():
+            name = self.names.columns.get(selection.column(label)) or in_words(measure.heading)
+            if measure.latex:
+                latex = measure.latex.replace("{u}", reference.latex if reference else "u")
+                formulas.append(f"{name} " + source_of(label, f"${latex.replace('{t}', time)}$"))
+            elif measure.over_time != "end":
+                formulas.append(f"{name} {OVER_TIME[measure.over_time]}")
+        state = "$U^N$ is the computed solution at the end time $t_N$"
+        if not formulas:
+            uses_state = len(shown) > len(errors) or "s" in self.table.columns
+            return opening or state * uses_state
+        written = " ".join(measure.latex for measure in shown.values())
+        terms = [state, *(words for symbol, words in GLOSSARY.items() if symbol in written)]
+        return f"{opening or 'Measures'}: {', '.join(formulas)},\nwhere {', '.join(terms)}"
 
     def rates(self) -> str:
         """A rate is from the next coarser cell of the study, which need not stand before it."""
@@ -168,7 +180,7 @@ class _Caption:
     def unusual_neighbours(self, axis: str) -> Iterator[str]:
         """Where the coarser cells are that rates along this axis come from, if not just before."""
         selection, table, refined = self.selection, self.table, STEPS[axis]
-        rates = {selection.column(f"{norm}_{RATES[refined]}") for norm in NORMS}
+        rates = {column for column, (_, step) in selection.rates.items() if step == refined}
         rated = self.cells[self.cells[[*rates & {*table.columns}]].notna().any(axis=1)]
         if rated.empty:
             return

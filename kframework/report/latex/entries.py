@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from math import isinf
 from typing import Any, NamedTuple
+from unicodedata import digit
 
 import pandas as pd
 
-from ...analysis.rates import RATES
-from ...study.columns import NORMS
+from ...plugin.fields import is_error
 from .. import tables
 from ..notation import Notation, figure, power_of_ten, shortened
 from ..selection import FAMILY, LEVEL, Selection, groups
@@ -22,25 +22,11 @@ from .names import Names
 LONGEST_HEADING = 120  # characters
 LONGEST_NOTE = 800
 MISSING = "--"
-QUANTITIES = ("l2_norm", "energy", "s", "decay_rate", "blow_up_time", "lambda_1")
+QUANTITIES = ("s", "decay_rate", "blow_up_time", "lambda_1")
 SIZES = {"n": "$n$", "h": "$h$", "dt": r"$\Delta t$"}
-NORM_NAMES = {
-    "l2": "$L^2$",
-    "h1": "$H^1$",
-    "max_l2": "Max $L^2$",
-    "max_h1": "Max $H^1$",
-    "nodal": "Nodal",
-    "superclose": "Superclose",
-}
 HEADINGS = {
     **SIZES,
     "dt_entry": r"Asked $\Delta t$",  # the step taken may be shorter
-    **{f"{norm}_error": f"{NORM_NAMES[norm]} error" for norm in NORMS},
-    **{
-        f"{norm}_{rate}": f"{NORM_NAMES[norm]} rate in {SIZES[step]}"
-        for norm in NORMS
-        for step, rate in RATES.items()
-    },
     "l2_norm": r"$\|U^N\|$",
     "energy": r"$\|\nabla U^N\|^2$",
     "s": "$s(U^N)$",
@@ -90,6 +76,16 @@ def size(value: float) -> str:
     return (
         f"1/{round(1 / value)}" if _is_reciprocal(value) else tex.math(number(f"{value:.4g}"))[1:-1]
     )
+
+
+def in_words(heading: str, capital: bool = False) -> str:
+    """Text, in which the name of a space such as L² is mathematics."""
+    heading = heading[:1].upper() + heading[1:] if capital else heading
+    parts = re.split(r"(\b[A-Z])([⁰¹²³⁴-⁹])(?![⁰¹²³⁴-⁹])", heading.replace("_", " "))
+    spaces = (
+        f"${name}^{digit(power)}$" for name, power in zip(parts[1::3], parts[2::3], strict=True)
+    )
+    return "".join(tex.escape(text) + next(spaces, "") for text in parts[::3])
 
 
 def _is_reciprocal(value: float) -> bool:
@@ -145,18 +141,23 @@ class _Writer:
             return tex.math(self.notation.parameter(column))
         if column in self.notation.owners:
             return tex.escape(self.notation.text(column))
-        own = self.notation.text(column.removeprefix("kframework_"))
-        return HEADINGS.get(own) or tex.escape(own[0].upper() + own[1:].replace("_", " "))
+        own, measures = column.removeprefix("kframework_"), self.selection.measures
+        if column in self.selection.rates:
+            error, step = self.selection.rates[column]
+            name = in_words(measures[error].heading, capital=True).removesuffix(" error")
+            return f"{name} rate in {SIZES[step]}"
+        words = measures[own].heading if self.selection.measure_of(column) else own
+        return HEADINGS.get(own) or in_words(self.notation.text(words), capital=True)
 
     def column(self, name: str, before: list[str]) -> Column:
         """A rate needs no more than "Rate" after its error, if it is the rate down the rows."""
         is_text = not pd.api.types.is_numeric_dtype(self.table.cells[name])
-        for norm in NORMS:
-            error = self.selection.column(f"{norm}_error")
-            steps = {self.selection.column(f"{norm}_{rate}"): step for step, rate in RATES.items()}
-            if name in steps and [c for c in before if c not in steps][-1:] == [error]:
-                is_down = [STEPS[a] for a in self.table.rows if a in STEPS] == [steps[name]]
-                heading = "Rate" if is_down else f"Rate in {SIZES[steps[name]]}"
+        if name in (rates := self.selection.rates):
+            error, step = rates[name]
+            others = [column for column in before if rates.get(column, " ")[0] != error]
+            if others[-1:] == [self.selection.column(error)]:
+                is_down = [STEPS[a] for a in self.table.rows if a in STEPS] == [step]
+                heading = "Rate" if is_down else f"Rate in {SIZES[step]}"
                 return Column(self.names.columns.get(name, heading), is_text, follows=True)
         return Column(self.heading(name), is_text)
 
@@ -214,12 +215,19 @@ class _Writer:
             return r"$\infty$" if value > 0 else r"$-\infty$"
         if column in ("h", "dt") and self.table.cells[column].map(_is_reciprocal).all():
             return f"${size(value)}$"
-        text = tables.number(column, value, self.selection.decimals)
+        text = tables.number(column, value, self.selection)
         if isinstance(value, str | bool):
             return tex.escape(self.notation.text(text))
         if column in ("h", "dt"):
             text = f"{value:.4g}"
-        elif column.removeprefix("kframework_") in QUANTITIES and value:
+        elif (
+            value
+            and not is_error(column)
+            and (
+                column.removeprefix("kframework_") in QUANTITIES
+                or self.selection.measure_of(column)
+            )
+        ):
             text = f"{value:#.6g}".removesuffix(".")  # with its last zeros, so that digits line up
         digits, _, exponent = text.partition("e")
         return f"${digits} \\times 10^{{{int(exponent)}}}$" if exponent else f"${digits}$"

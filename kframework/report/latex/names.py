@@ -28,7 +28,7 @@ class Names:
             if isinstance(name, Mapping):
                 self._name_values(key, name)
             else:
-                self._name(key, _source(key, name))
+                self._name(key, source_of(key, name))
 
     def _name(self, key: Any, source: str) -> None:
         whole = self._whole
@@ -60,10 +60,10 @@ class Names:
             if value not in known:
                 listed = ", ".join(map(repr, known[:20]))
                 raise InputError(f"names: no cell has {key} = {value!r}; the values are {listed}")
-            self.values[axes[key], value] = _source(value, name)
+            self.values[axes[key], value] = source_of(value, name)
 
 
-def _source(key: Any, name: Any) -> str:
+def source_of(key: Any, name: Any) -> str:
     """Text, apart from LaTeX between dollar signs."""
     if not isinstance(name, str):
         raise InputError(f"names: the name for {key!r} must be text, not {name!r}")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...analysis.error_parts import ADAPTIVE
+from ...plugin.fields import is_error
 from .. import references
 from ..selection import LEVEL, Selection, groups, uncounted
 from . import ticks
@@ -37,7 +38,8 @@ def work(selection: Selection, error: str) -> Plot:
 
 def _error_curves(selection: Selection, error: str, x: str, fixed: str) -> Plot:
     """`fixed` is the size, of the mesh or of the step, that does not change along a curve."""
-    name, error = known(error, list(references.ERRORS)), selection.column(error)
+    name, error = known(error, list(filter(is_error, selection.measures))), selection.column(error)
+    measure = selection.measures[name]
     along = selection.tolerance if x == "solves" else ""
     palette = Palette(selection, along)
     cells = selection.ok[selection.ok[error].between(0, np.inf, inclusive="neither")]
@@ -53,7 +55,8 @@ def _error_curves(selection: Selection, error: str, x: str, fixed: str) -> Plot:
         for axis in [*selection.varying, fixed]
         if axis not in (palette.axis, along) and selection.varies(axis)
     ]
-    notes = [references.plot_note(cells, final=not name.startswith("max"))]
+    notes = [references.plot_note(cells, measure.over_time == "end", measure)]
+    notes += [references.sampling(selection, cells, [name])]
     notes += ["Filled markers: adaptive steps."] * mixed
     notes += ["Dotted: steps, for a scheme that works outside solve."] * bool(by_steps.any())
     figure, compared = facets(selection, cells, keys, legend, notes)
@@ -69,7 +72,7 @@ def _error_curves(selection: Selection, error: str, x: str, fixed: str) -> Plot:
                 points = series.sort_values(order, ascending=not along)
                 axes.plot(points[x], points[error], **style)
             x_label = X_LABELS[x] + (", or steps" if part[BY_STEPS].any() else "")
-            label(axes, x_label, references.axis_label(name, cells))
+            label(axes, x_label, references.axis_label(measure, cells))
         _scale(panels, x, error)
     return figure
 

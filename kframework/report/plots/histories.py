@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...plugin.fields import is_error
 from .. import references
-from ..selection import LEVEL, Selection, functional_formula, groups
+from ..selection import LEVEL, Selection, groups
 from . import ranges
 from .canvas import Legend, label
 from .figure import GREY, Plot, styled
@@ -17,14 +18,11 @@ from .ranges import Curve
 from .styles import spread_markers
 
 NAMES = {
-    "l2_norm": "‖U‖",
-    "energy": "‖∇U‖²",
     "s": "s",
     "a": "a(s)",
     "step_size": f"step {STEP}ₙ",
     "lyapunov": "Lyapunov energy",
 }
-ERRORS = ("l2_error", "h1_error")
 # The column of a quantity's bound, and the absorbing ball: this column of the frame to this power.
 BOUNDS = {"l2_norm": ("l2_bound", "l2_radius", 1), "energy": ("energy_bound", "h1_radius", 2)}
 BOUND: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.9}
@@ -39,7 +37,8 @@ LONGEST_FORMULA = 22  # characters of s that fit along an axis
 
 @styled
 def history(selection: Selection, quantity: str, bounds: bool) -> Plot:
-    records = records_of(selection, known(quantity, [*NAMES, *ERRORS]))
+    measures = [m for m in selection.measures if selection.column(m) in selection.data.history]
+    records = records_of(selection, known(quantity, [*measures, *NAMES]))
     palette = Palette(selection)
     steps = ["dt_entry"] * (1 < selection.frame["dt_entry"].nunique() <= FEW_STEPS)
     keys = [axis for axis in [*selection.varying, *steps] if axis != palette.axis]
@@ -80,8 +79,6 @@ def history(selection: Selection, quantity: str, bounds: bool) -> Plot:
 def records_of(selection: Selection, quantity: str) -> dict[int, pd.DataFrame]:
     """For each cell that has the quantity: the columns t, value and bound."""
     history, column = selection.data.history, selection.column(quantity)
-    if column == "s" and "s" not in history:  # in older folders s is always the energy
-        column = "energy"
     bound = BOUNDS[quantity][0] if quantity in BOUNDS else "no bound"
     table = history.reindex(columns=["cell", "t", column, bound])
     table = table.set_axis(["cell", "t", "value", "bound"], axis="columns")
@@ -105,11 +102,14 @@ def _hide_each_other(cells: pd.DataFrame, keys: list[str]) -> bool:
 
 def _y_label(selection: Selection, quantity: str, cells: pd.DataFrame) -> tuple[str, str]:
     """The label, and a sentence with what it has no room for."""
-    if quantity in ERRORS and len(cells):
-        return references.axis_label(quantity, cells), references.plot_note(cells, final=False)
+    if measure := selection.measures.get(quantity):
+        if measure.over_time != "end":  # its formula is not that of one time
+            measure = measure._replace(heading=f"{measure.heading}: its terms", formula="")
+        note = references.plot_note(cells, False, measure) if is_error(quantity) else ""
+        return references.axis_label(measure, cells), note
     # Where the functional varies, the legend or the titles name it.
     if quantity in ("s", "a") and not selection.varies(selection.functional):
-        s = functional_formula(selection.frame[selection.functional].iloc[0], "U")
+        s = selection.formula_of(selection.frame[selection.functional].iloc[0], "U")
         if len(s) > LONGEST_FORMULA:
             return NAMES[quantity], f"s = {s}."
         return (f"s = {s}" if quantity == "s" else f"a({s})"), ""

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from ...analysis.error_parts import ADAPTIVE, END_TIME
 from ...common.errors import InputError, suggest
-from ..selection import Selection, functional_formula, groups
+from ..selection import Selection, groups
 from .canvas import Legend, canvas
 from .figure import Plot
 from .styles import series_style
@@ -65,7 +65,7 @@ class Palette:
 def name(selection: Selection, axis: str, value: Any) -> str:
     """One value of an axis, in the symbols of the figures."""
     if axis == selection.functional:
-        return f"s = {functional_formula(value, 'U')}"
+        return f"s = {selection.formula_of(value, 'U')}"
     text = selection.name(axis, value)
     if axis == "dt_entry" and selection.frame[ADAPTIVE].all():  # it is then the largest step
         text = text.replace("=", "≤", 1)

@@ -52,7 +52,7 @@ COMMA = Symbol("comma", ",")
 _ROLES = {
     **dict.fromkeys("+−·×", "operator"),
     **dict.fromkeys("=<>≤≥", "relation"),
-    **dict.fromkeys("/‖∇∂", "sign"),
+    **dict.fromkeys("/|‖∇∂", "sign"),
     "(": "open",
     ")": "close",
     ",": "comma",

@@ -10,32 +10,24 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
-from typing import Protocol
+from operator import itemgetter
 
 import numpy as np
 
 from ..common.arrays import Array, Sparse
 from ..common.cache import Cached
+from ..discrete.error_rule import ErrorRule, Remainders
+from ..discrete.lift import Lift
+from ..discrete.patches import Patch
+from ..discrete.samples import Sampled, SampledPatches, with_samplers
+from ..discrete.unknowns import Unknowns
 from ..equation.expansion import Expansion
 from ..equation.profiles import Profiles
 from ..formulas.calculus import gradient
 from ..formulas.tree import Node
-from .discretization import Discretization
-from .error_rule import ErrorRule, Remainders
-from .patches import Patch
-from .samples import Sampled, SampledPatches, with_samplers
+from .states import States, Subspace
 
 CANCELLED = 1e-6  # a square this far below its terms has lost too many digits
-
-
-class Subspace(Protocol):
-    vectors: Array  # a basis, in rows
-
-    def coordinates(self, functions: Array) -> Array:
-        """The coordinates of the projections of these rows."""
-
-    def restrict(self, matrix: Sparse) -> Array:
-        """V A Vᵀ."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +52,12 @@ class SquaredError:
         size = (np.abs(w) @ np.sqrt(np.abs(np.diag(self.remainders)))) ** 2 + inside
         return scale[:, 0] * np.sqrt(np.maximum(total, 0)), total < CANCELLED * size
 
+    def without(self, lifts: Array, unknowns: Unknowns) -> SquaredError:
+        """The same form for W. The boundary values are u's, so L = Σ wᵢLᵢ with u's own weights."""
+        free, gram = unknowns.free, unknowns.restrict(self.gram)
+        interpolants = (self.interpolants - lifts)[:, free]
+        return replace(self, interpolants=interpolants, cross=self.cross[:, free], gram=gram)
+
     def within(self, subspace: Subspace) -> SquaredError:
         """The same form for states given by coordinates: what the subspace misses of W joins ρ."""
         inside = subspace.coordinates(self.interpolants)
@@ -72,7 +70,8 @@ class SquaredError:
 
 
 class ErrorNorms:
-    def __init__(self, space: Discretization, exact: Node, end: float) -> None:
+    def __init__(self, unknowns: Unknowns, exact: Node, end: float, lift: Lift | None) -> None:
+        self._unknowns, self._lift, space = unknowns, lift, unknowns.space
         self._space, self._patches = space, SampledPatches(space)
         self._rule = ErrorRule(space, end)
         least = self._rule.least_degree
@@ -89,32 +88,47 @@ class ErrorNorms:
             self._assemble, lambda profiles: 24 * space.size * len(profiles.fields)
         )
         self._reduced: Cached[tuple[Profiles, Subspace], list[SquaredError]] = Cached(
-            lambda key: [form.within(key[1]) for form in self._forms(key[0])],
+            lambda key: self._reduce(*key),
             lambda key: 32 * len(key[1].vectors) * len(key[0].fields),
         )
 
-    def errors(
-        self, times: Array, states: Array, spacing: float, subspace: Subspace | None
-    ) -> Array:
-        """(3, times): the L² and H¹ errors of states in rows, and the larger part of either that
-        quadrature leaves in doubt."""
+    def is_a_short_sum(self, spacing: float) -> bool:
+        """Whether times this far apart need so few quadratures that any others come free."""
+        return self._expansion.separable or all(self._expansion.cover(spacing))
+
+    def errors(self, states: States, spacing: float) -> Array:
+        """(3, states): the L² and H¹ errors, and the larger part of either that quadrature leaves
+        in doubt. The caller's times are about `spacing` apart."""
         read = self._expansion.reader(spacing)
-        errors, done = np.zeros((3, len(times))), 0
-        for profiles, group in groupby(map(read, times.tolist()), key=lambda terms: terms[0]):
+        errors, done = np.zeros((3, len(states))), 0
+        for profiles, group in groupby(map(read, states.times.tolist()), key=itemgetter(0)):
             w = np.array([weights[0] for _, weights in group])
-            forms = self._reduced((profiles, subspace)) if subspace else self._forms(profiles)
-            for order, form in enumerate(forms):
-                found, spoiled = form.norms(w, states[done : done + len(w)])
-                for i in np.flatnonzero(spoiled):
-                    state = states[done + i] @ subspace.vectors if subspace else states[done + i]
-                    found[i] = self._afresh(profiles, w[i], state, order)
-                errors[order, done : done + len(w)] = found
-                if form.doubts.any():
-                    doubt = (np.where(w != 0, np.abs(w) * form.doubts, 0).sum(axis=1) / found) ** 2
-                    relative = errors[2, done : done + len(w)]
-                    np.fmax(relative, doubt / 2, out=relative)
-            done += len(w)
+            some = slice(done, done := done + len(w))
+            errors[:, some] = self._errors(profiles, w, states[some])
         return errors
+
+    def _errors(self, profiles: Profiles, w: Array, states: States) -> Array:
+        errors, subspace = np.zeros((3, len(w))), states.frame.subspace
+        if subspace and not profiles.snapshot:
+            forms, rows = self._reduced((profiles, subspace)), states.rows
+        else:
+            forms, rows = self._forms(profiles), states.nodal()
+        for order, form in enumerate(forms):
+            errors[order], spoiled = form.norms(w, rows)
+            for i in np.flatnonzero(spoiled):
+                errors[order, i] = self._afresh(profiles, w[i], states[i : i + 1].nodal()[0], order)
+            if form.doubts.any():
+                doubt = np.where(w != 0, np.abs(w) * form.doubts, 0).sum(axis=1) / errors[order]
+                errors[2] = np.fmax(errors[2], doubt**2 / 2)
+        return errors
+
+    def _reduce(self, profiles: Profiles, subspace: Subspace) -> list[SquaredError]:
+        forms = self._forms(profiles)
+        if self._lift:
+            forms = [
+                form.without(self._lift.extensions(profiles), self._unknowns) for form in forms
+            ]
+        return [form.within(subspace) for form in forms]
 
     def _afresh(self, profiles: Profiles, w: Array, state: Array, order: int) -> float:
         """One error where the terms of a form cancel: in the full space, else by quadrature."""

@@ -8,24 +8,23 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.cache import Cached
-from ..common.errors import CellFailure
+from ..discrete.discretization import Discretization
+from ..discrete.facets import Facets
+from ..discrete.lift import Lift, LiftInTime
+from ..discrete.load import Source
+from ..discrete.load_rule import LoadRule, Moments
+from ..discrete.unknowns import Unknowns
 from ..equation.expansion import Expansion
 from ..equation.features import Features
-from ..equation.problem import Problem
 from ..equation.profiles import Profiles
 from ..formulas.calculus import gradient, separate
-from ..formulas.evaluate import Sampler
-from ..formulas.tree import Node
 from ..linalg.pencil import Pencil
-from .discretization import Discretization
-from .error_norms import ErrorNorms
-from .facets import Facets
-from .lift import Lift, LiftInTime
-from .load import Source
-from .load_rule import LoadRule, Moments
-from .reaction import Reaction
-from .unknowns import Unknowns
+from ..measuring.error_norms import ErrorNorms
+from ..measuring.exact_target import finite_values
+from ..measuring.fields import Sites
+from ..measuring.forms import Forms
+from ..measuring.states import Frame, States
+from .problem import LoadData, Problem
 
 SAMPLE_TIMES = (0.29, 0.71, 1)  # parts of the run, unlikely all to be zeros of a load
 
@@ -33,19 +32,18 @@ SAMPLE_TIMES = (0.29, 0.71, 1)  # parts of the run, unlikely all to be zeros of 
 class DiscreteProblem:
     """U = W + L lives in `space`. The states W, and `pencil`, have only the `unknowns`."""
 
-    def __init__(
-        self, space: Discretization, unknowns: Unknowns, pencil: Pencil, problem: Problem
-    ) -> None:
+    def __init__(self, unknowns: Unknowns, pencil: Pencil, problem: Problem) -> None:
+        space, u, end = unknowns.space, problem.exact, problem.end_time
         self.space, self.unknowns, self.pencil, self.problem = space, unknowns, pencil, problem
-        self.lift = Lift(space, unknowns, pencil, problem) if unknowns.size < space.size else None
-        self.forcing = _forcing(space, problem)
-        self.fluxes = [_flux(space, problem)] if problem.has_flux else []
-        self.sources = [self.forcing, *self.fluxes, *(self.lift.sources if self.lift else [])]
-        self.reaction = Reaction(space, problem.reaction) if problem.reaction else None
-        self.error_norms = (
-            ErrorNorms(space, problem.exact, problem.end_time) if problem.exact else None
-        )
-        self.weight_moments = Cached(self._weigh, lambda _: 8 * space.size)
+        self.lift, self.forms = None, Forms(unknowns, Sites(space))
+        inside, *on_neumann = problem.loads
+        self.forcing = _forcing(space, inside, end)
+        self.sources = [self.forcing, *(_flux(space, load, end) for load in on_neumann)]
+        if unknowns.size < space.size:
+            self.lift = Lift(unknowns, pencil, problem.boundary_values, end, bool(u))
+            self.sources += self.lift.sources
+        self.reaction = next(filter(None, (term.force(space) for term in problem.terms)), None)
+        self.error_norms = ErrorNorms(unknowns, u, end, self.lift) if u else None
         self._initial: dict[str, Array] = {}
         self._projection_errors: dict[str, float] = {}
 
@@ -53,15 +51,13 @@ class DiscreteProblem:
         """Those of the profiles, in the rows of the unknowns."""
         return source.vectors(profiles)[:, self.unknowns.free]
 
-    def _weigh(self, weight: Node) -> Moments:
-        return LoadRule(self.space).moments(Profiles(((weight, 0.0),)), 0, "the weight")
-
     def prepare(self, spacing: float, errors: bool) -> None:
         """Do the first quadratures now; errors will be asked for at times `spacing` apart."""
         if self.forcing.expansion.separable:
             self.forcing.moments(self.forcing.expansion.reader(spacing)(0)[0])
         if errors and self.error_norms:
-            self.error_norms.errors(np.zeros(1), np.zeros((1, self.space.size)), spacing, None)
+            zero = States.given(Frame(), np.zeros((1, self.space.size)), np.zeros(1))
+            self.error_norms.errors(zero, spacing)
 
     def initial(self, projection: str) -> Array:
         """W⁰ by "interpolate", "l2" or "ritz"."""
@@ -77,7 +73,7 @@ class DiscreteProblem:
         if self.lift:
             lifted = LiftInTime(self.lift, self.problem.end_time).values(t)
         if projection == "interpolate":
-            values = partial(_finite_values, u, t, what)
+            values = partial(finite_values, u, t, what)
             return (space.functions.interpolate(values)[:, 0] - lifted)[free]
 
         def rhs(order: int) -> Array:
@@ -92,20 +88,11 @@ class DiscreteProblem:
             return (moments.vectors[0] - space.gram(order) @ lifted)[free]
 
         if projection == "l2":
-            return self.pencil.solve_like(self.unknowns.true_mass, rhs(0), stiff=False)
+            return self.pencil.solve_like(self.forms.l2.of_unknowns, rhs(0), stiff=False)
         state = self.pencil.solve_like(self.unknowns.restrict(space.gram(1)), rhs(1), stiff=True)
         if constants := self.pencil.constants:  # the gradient leaves the mean open: keep that of u
             state += (constants.vectors @ rhs(0)) @ constants.vectors
         return state
-
-    def nodal_errors(self, t: float, state: Array) -> Array:
-        """Against the exact solution; nan if that has no value at a node."""
-        u = self.problem.exact
-        assert u
-        try:
-            return self.space.nodal_errors(partial(_finite_values, u, t, "u"), state)
-        except CellFailure:
-            return np.full(2, np.nan)
 
     def projection_error(self, projection: str) -> float:
         """The relative quadrature error left in U⁰, once it has been computed."""
@@ -124,7 +111,7 @@ class DiscreteProblem:
         if self.lift:
             dirichlet = Facets(self.space, self.space.dirichlet)
             for profiles in self._some_profiles(self.lift.expansion):
-                parts.extend(dirichlet.missed(profiles, self.lift.extensions(profiles).values))
+                parts.extend(dirichlet.missed(profiles, self.lift.extensions(profiles)))
         return np.where(np.array(parts) > 1e-10, parts, 0)  # the rest is rounding
 
     def _some_profiles(self, expansion: Expansion) -> list[Profiles]:
@@ -137,37 +124,26 @@ class DiscreteProblem:
         return LoadRule(self.space).moments(profiles, 0, "at t = 0: the initial value")
 
 
-def _forcing(space: Discretization, problem: Problem) -> Source:
-    fields, end = problem.load_fields, problem.end_time
-    rule = LoadRule(space, end, moving=() if all(map(separate, fields)) else fields)
+def _forcing(space: Discretization, load: LoadData, end: float) -> Source:
+    rule = LoadRule(space, end, moving=() if all(map(separate, load.fields)) else load.fields)
 
     def points(features: Features) -> Iterator[Array]:
         return space.sample_points([rule.plain], features if space.adapts_load else None)
 
-    expansion = Expansion(fields, end, points)
+    expansion = Expansion(load.fields, end, points)
     moments = partial(rule.moments, order=0, what="the forcing")
-    return Source("the forcing", expansion, moments, space.size, diffusive=bool(problem.exact))
+    return Source("the forcing", expansion, moments, space.size, load.diffusive)
 
 
-def _flux(space: Discretization, problem: Problem) -> Source:
-    """q, or a·∂u/∂n of the exact solution."""
-    neumann, u, end = Facets(space, space.neumann), problem.exact, problem.end_time
+def _flux(space: Discretization, load: LoadData, end: float) -> Source:
+    neumann, order = Facets(space, space.neumann), int(load.part == "outward")
 
-    def here_and_inside(features: Features) -> Iterator[Array]:  # ∇u may vanish on Γ_N
+    def here_and_inside(features: Features) -> Iterator[Array]:  # u or ∇u may vanish on Γ_N
         yield from neumann.sample_points(features)
-        yield space.grid.points[:: len(space.grid.points) // 200 + 1].T
+        if load.diffusive:
+            yield space.grid.points[:: len(space.grid.points) // 200 + 1].T
 
-    if u:
-        expansion = Expansion([u], end, here_and_inside, also=gradient(u, space.dimension))
-    else:
-        expansion = Expansion([problem.flux], end, neumann.sample_points)
-    moments = partial(neumann.moments, order=int(bool(u)), what="the flux")
-    return Source("the flux", expansion, moments, space.size, diffusive=bool(u))
-
-
-def _finite_values(u: Node, t: float, what: str, points: Array) -> Array:
-    values = np.array(Sampler(points.T)(u, t), dtype=float)
-    if not (finite := np.isfinite(values)).all():
-        where = ", ".join(f"{x:.6g}" for x in points[finite.argmin()])
-        raise CellFailure(f"{what} is not finite at the node ({where})")
-    return values[:, None]
+    slopes = [slope for field in load.fields * order for slope in gradient(field, space.dimension)]
+    expansion = Expansion(load.fields, end, here_and_inside, also=slopes)
+    moments = partial(neumann.moments, order=order, what="the flux")
+    return Source("the flux", expansion, moments, space.size, load.diffusive)

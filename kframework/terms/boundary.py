@@ -1,0 +1,78 @@
+"""The data on the boundary: u = b on Γ_D, and a(s) ∂u/∂n = q on Γ_N."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..common.errors import InputError
+from ..equation.boundary import EVERYWHERE
+from ..formulas.calculus import derivative
+from ..formulas.conditions import Condition
+from ..formulas.tokens import names_in
+from ..formulas.tree import ZERO, Node
+from ..stepping.trial_problem import BY_S, Feature
+from .term import Parts, Term
+
+DERIVED = "it is derived from exact, so leave it out"
+
+
+class _BoundaryData(Term):
+    @classmethod
+    def read(cls, text: str, constants: Mapping[str, float], exact: Node | None) -> Node:
+        if text.strip().casefold() == "exact":
+            if not exact:
+                raise InputError('"exact" needs an exact solution; give a formula')
+            return exact
+        if "u" in names_in(text) - constants.keys():
+            raise InputError("it cannot depend on u: Robin conditions are not covered")
+        return super().read(text, constants, exact)
+
+
+class BoundaryValues(_BoundaryData):
+    """They are not a load, but are taken out of U: see `discrete/lift.py`."""
+
+    key, symbol, place = "boundary", "b", "dirichlet"
+    trial = Feature(
+        "boundary values",
+        f"{BY_S}, and leave the entries of u alone, which are those of U − L",
+        lift=np.array([1.2, 1.2, 1.2, 0.2, -0.9]),  # W = U − L then leaves (0, 1) on both sides
+    )
+
+    @classmethod
+    def read(cls, text: str, constants: Mapping[str, float], exact: Node | None) -> Node:
+        if (names_in(text) - constants.keys()) & {"neumann", "Neumann", "dirichlet", "Dirichlet"}:
+            raise InputError(
+                'it gives Dirichlet values; a Neumann boundary is as in neumann = "all"'
+            )
+        return super().read(text, constants, exact)
+
+    def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
+        if (b := self.formula).op == "function" and "t" in b.variables:
+            raise InputError(
+                "values that change in time must be a formula, since their rate is needed"
+            )
+        if b is not ZERO and EVERYWHERE in neumann:
+            raise InputError('with neumann = "all" no boundary is left for it; did you mean flux?')
+        if exact and b not in (exact, ZERO):
+            raise InputError('with an exact solution it must be "exact", or be left out')
+
+    def signals(self) -> list[Node]:
+        return [self.formula, derivative(self.formula, "t")]
+
+
+class Flux(_BoundaryData):
+    key, symbol, place = "flux", "q", "neumann"
+
+    @classmethod
+    def read(cls, text: str, constants: Mapping[str, float], exact: Node | None) -> Node:
+        if exact and text.strip().casefold() != "exact":
+            raise InputError(DERIVED)
+        return ZERO if exact else super().read(text, constants, exact)
+
+    def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
+        if self.formula is not ZERO and (exact or not neumann):
+            needs = 'it needs a Neumann boundary, such as neumann = "x = 1" or "all"'
+            raise InputError(DERIVED if exact else needs)
+
+    def load(self) -> Parts:
+        return Parts(neumann=self.formula)

@@ -1,0 +1,114 @@
+"""A problem: u₀ and some terms. It is all of the equation but a and s, which a study compares."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from ..common.digests import digest
+from ..equation.boundary import Boundary
+from ..formulas.calculus import gradient
+from ..formulas.conditions import Condition
+from ..formulas.tree import ZERO, Node, add
+from ..plugin import identity
+from . import BoundaryValues, Diffusion, Rate, Reaction
+from .term import Parts, Place, Term
+
+BASIC = Rate(), Diffusion()
+
+
+class LoadData(NamedTuple):
+    """One of the `Parts` of the right-hand side: the sum of its fields."""
+
+    part: str
+    fields: tuple[Node, ...]
+    diffusive: bool  # whether a(s(u)) multiplies the last; the fields then serve any coefficient
+
+
+@dataclass(frozen=True)
+class Problem:
+    end_time: float
+    initial: Node  # evaluated at t = 0
+    exact: Node | None = None
+    terms: tuple[Term, ...] = BASIC
+    neumann: tuple[Condition, ...] = ()
+
+    def formulas(self) -> Iterator[tuple[str, Node]]:
+        """Each with its key in the study."""
+        yield "exact" if self.exact else "initial", self.initial
+        yield from ((term.key, term.formula) for term in self.terms if term.key)
+        yield from (("neumann", c.difference) for part in self.neumann for c in part.comparisons)
+
+    @cached_property
+    def key(self) -> str:
+        """Equal keys pose equal problems on one space, which knows Γ_N."""
+        return digest(self.end_time, [(key, identity.of_tree(f)) for key, f in self.formulas()])
+
+    def formula(self, kind: type[Term]) -> Node:
+        return next((term.formula for term in self.terms if type(term) is kind), ZERO)
+
+    @property
+    def boundary_values(self) -> Node:
+        return self.formula(BoundaryValues)
+
+    @property
+    def reacts(self) -> bool:
+        return self.formula(Reaction) is not ZERO
+
+    @property
+    def boundary(self) -> Boundary:
+        return Boundary(self.neumann, self.boundary_values is not ZERO)
+
+    @property
+    def pencil_terms(self) -> tuple[Term, ...]:
+        return tuple(term for term in self.terms if term.shapes_the_pencil)
+
+    @cached_property
+    def loads(self) -> list[LoadData]:
+        """f, and then those on Γ_N that are not zero: as given, or derived from `exact`."""
+        u, loads = self.exact, []
+        shares = [(term.applied_to(u) if u else term.load(), term.diffusive) for term in self.terms]
+        for i, part in enumerate(Parts._fields if self.neumann else ["inside"]):
+            plain, scaled = (add(*(p[i] for p, by_a in shares if by_a == d)) for d in (False, True))
+            fields = [f for f in (plain, scaled) if f is not ZERO] or [ZERO] * (part == "inside")
+            if fields:
+                loads.append(LoadData(part, tuple(fields), scaled is not ZERO))
+        return loads
+
+    @property
+    def data(self) -> list[Node]:
+        """All formulas that the solution depends on after t = 0."""
+        return [*(f for load in self.loads for f in load.fields), *(t.formula for t in self.terms)]
+
+    def signals(self, dimension: int) -> dict[Place, list[Node]]:
+        """The formulas in x and t whose jumps and pulses adaptive steps must land on."""
+        signals: dict[Place, list[Node]] = defaultdict(list)
+        for part, fields, _ in self.loads:
+            slopes = (
+                [slope for field in fields for slope in gradient(field, dimension)]
+                if part == "outward"
+                else fields
+            )
+            signals["inside" if part == "inside" else "neumann"] += slopes
+        for term in self.terms:
+            signals[term.place] += term.signals()
+        return {place: formulas for place, formulas in signals.items() if formulas}
+
+    @property
+    def homogeneous(self) -> bool:
+        """Whether it is the basic equation, with boundary data that are zero."""
+        return all(term.basic for term in self.terms) and len(self.loads) == 1
+
+    @property
+    def unforced(self) -> bool:
+        """Whether f, b and q are zero."""
+        given = self.boundary_values, *(field for load in self.loads for field in load.fields)
+        return not self.exact and all(field is ZERO for field in given)
+
+    @property
+    def steady(self) -> bool:
+        """Whether the data are constant in time."""
+        return not any("t" in field.variables for field in self.data)

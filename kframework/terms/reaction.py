@@ -1,0 +1,35 @@
+"""The reaction g(u, x, t), which is added to f."""
+
+from collections.abc import Mapping
+
+from ..discrete.discretization import Discretization
+from ..discrete.reaction import DiscreteReaction
+from ..formulas.of_solution import parse_in_u
+from ..formulas.substitution import substitute
+from ..formulas.tree import Node, negate, number
+from ..stepping.trial_problem import Feature
+from .term import VARIABLES, Parts, Term
+
+SOME_U = 0.37  # at which g is searched for pulses: unlikely to be one of its zeros
+
+
+class Reaction(Term):
+    key, symbol, right, variables = "reaction", "g", "g", ("u", *VARIABLES)
+    trial = Feature(
+        "reactions",
+        "add system.reaction(u, t), or use slope or solve_implicit",
+        reaction=lambda u, t: ((2 + t) * (u - u**3), (2 + t) * (1 - 3 * u**2)),
+    )
+
+    @classmethod
+    def read(cls, text: str, constants: Mapping[str, float], exact: Node | None) -> Node:
+        return parse_in_u(text, VARIABLES, constants)
+
+    def applied_to(self, u: Node) -> Parts:
+        return Parts(inside=negate(substitute(self.formula, "u", u)))
+
+    def signals(self) -> list[Node]:
+        return [substitute(self.formula, "u", number(SOME_U))]
+
+    def force(self, space: Discretization) -> DiscreteReaction:
+        return DiscreteReaction(space, self.formula)
