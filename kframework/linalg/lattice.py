@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ..common.arrays import Array, Sparse, noise
-from .solvers import Solver, conjugate_gradients, operator
+from .solvers import Solver
 
 SINGLE = np.float32
 DIAGONAL = 1e-4  # the most that sines may miss of K; single precision leaves 1e-6
@@ -89,10 +89,6 @@ class LatticeSolver(Solver):
 
     def precondition(self, rhs: Array) -> Array:
         return self._scale * self._multiply(rhs)
-
-    def solve(self, c: complex, rhs: Array, guess: Array | None = None) -> Array:
-        matrix = operator(len(rhs), lambda u: self.mass @ u + c * (self.stiffness @ u), rhs.dtype)
-        return conjugate_gradients(matrix, rhs, self.precondition, guess)
 
 
 def by_diagonals(matrix: Sparse) -> Sparse:

@@ -44,9 +44,10 @@ class Solver(ABC):
     def precondition(self, rhs: Array) -> Array:
         """About (M + c₀K)⁻¹ rhs."""
 
-    @abstractmethod
     def solve(self, c: complex, rhs: Array, guess: Array | None = None) -> Array:
         """(M + cK)⁻¹ rhs."""
+        matrix = operator(len(rhs), lambda u: self.mass @ u + c * (self.stiffness @ u), rhs.dtype)
+        return conjugate_gradients(matrix, rhs, self.precondition, guess)
 
     def solve_rows(self, rows: Array) -> Array:
         """The same at c₀, for each row."""
@@ -127,15 +128,12 @@ class ConjugateGradients(Solver):
             return rhs / self._diagonal
         if np.iscomplexobj(rhs):
             return self.precondition(rhs.real) + 1j * self.precondition(rhs.imag)
-        return self._cycle(np.ascontiguousarray(rhs))
+        return self._cycle(rhs)
 
     def solve(self, c: complex, rhs: Array, guess: Array | None = None) -> Array:
-        matrix = self._matrix
         if c != self.c:
-            matrix = operator(
-                len(rhs), lambda u: self.mass @ u + c * (self.stiffness @ u), rhs.dtype
-            )
-        return conjugate_gradients(matrix, rhs, self.precondition, guess)
+            return super().solve(c, rhs, guess)
+        return conjugate_gradients(self._matrix, rhs, self.precondition, guess)
 
 
 def _multigrid(matrix: Sparse) -> Callable[[Array], Array]:
@@ -149,38 +147,11 @@ def _multigrid(matrix: Sparse) -> Callable[[Array], Array]:
         postsmoother=("gauss_seidel", {"sweep": "symmetric"}),
         improve_candidates=None,
         max_coarse=500,
+        coarse_solver="pinv",  # an aggregate that is empty leaves a row and column of zeros
     )
     for level in hierarchy.levels[:-1]:  # its 1×1 block matrices are several times slower
         level.A, level.P, level.R = level.A.tocsr(), level.P.tocsr(), level.R.tocsr()
-    solve_coarsest = _direct_solver(hierarchy.levels[-1].A)
-
-    # Its own `aspreconditioner` measures two residuals that it does not use.
-    def cycle(rhs: Array, depth: int = 0) -> Array:
-        level = hierarchy.levels[depth]
-        if level is hierarchy.levels[-1]:
-            return solve_coarsest(rhs)
-        u = np.zeros_like(rhs)
-        level.presmoother(level.A, u, rhs)
-        u += level.P @ cycle(level.R @ (rhs - level.A @ u), depth + 1)
-        level.postsmoother(level.A, u, rhs)
-        return u
-
-    return cycle
-
-
-def _direct_solver(matrix: Sparse) -> Callable[[Array], Array]:
-    """For a coarsest level, where an aggregate that is empty leaves a row and column of zeros."""
-    matrix = sparse.csc_array(matrix)
-    matrix.eliminate_zeros()
-    used = np.flatnonzero(np.diff(matrix.indptr))
-    factors = LU(matrix[used][:, used])
-
-    def solve(rhs: Array) -> Array:
-        u = np.zeros_like(rhs)
-        u[used] = factors.solve(rhs[used])
-        return u
-
-    return solve
+    return hierarchy.aspreconditioner().matvec
 
 
 def operator(size: int, apply: Callable[[Array], Array], dtype: Any = float) -> LinearOperator:
