@@ -19,6 +19,16 @@ VARIABLES, TIME = [variable(axis) for axis in AXES], variable("t")
 np.empty(1 << 24, dtype=np.uint8)
 
 
+def operate(node: Node, args: Sequence[Any], shape: tuple[int, ...]) -> Any:
+    """A node's value at points of this shape, given those of its arguments."""
+    if node.op != "function":
+        return OPERATIONS[node.op](*args)
+    with blaming(f"function '{getattr(node.value, '__name__', node.value)}'"):
+        # Copies, since `x -= 0.5` in the function would move the mesh.
+        result = np.asarray(node.value(*map(copy, args)), dtype=float)
+        return np.broadcast_to(result, shape) if result.ndim else result
+
+
 class Sampler:
     """Evaluates trees at fixed points, keeping the subtrees that do not depend on time."""
 
@@ -56,13 +66,7 @@ class Sampler:
         return known[node]
 
     def _compute(self, node: Node) -> Any:
-        args = [self.value(arg) for arg in node.args]
-        if node.op != "function":
-            return OPERATIONS[node.op](*args)
-        with blaming(f"function '{getattr(node.value, '__name__', node.value)}'"):
-            # Copies, since `x -= 0.5` in the function would move the mesh.
-            result = np.asarray(node.value(*map(copy, args)), dtype=float)
-            return np.broadcast_to(result, self.shape) if result.ndim else result
+        return operate(node, [self.value(arg) for arg in node.args], self.shape)
 
 
 class RowSampler(Sampler):

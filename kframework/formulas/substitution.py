@@ -1,9 +1,7 @@
 """Trees in the solution u: a tree put in its place, or values."""
 
-from collections import Counter
 from collections.abc import Mapping
-from copy import copy
-from functools import lru_cache, reduce
+from functools import reduce
 from itertools import zip_longest
 from math import inf
 from typing import Any
@@ -11,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import blaming
-from .evaluate import Sampler
-from .tree import ONE, OPERATIONS, ZERO, Node, _node, add, apply, multiply, power, variable
+from .evaluate import TIME, Sampler, operate
+from .tree import ONE, ZERO, Node, _node, add, apply, multiply, power, variable
 
 SOLUTION = variable("u")
 _BUILDERS: dict[str, Any] = {"+": add, "*": multiply, "^": power}
@@ -42,35 +39,19 @@ def substitute(tree: Node, name: str, replacement: Node) -> Node:
 
 def with_solution(tree: Node, sample: Sampler, t: float, u: Array) -> Array:
     """The values at the sampler's points, where the solution has the values u."""
-    values = _value(tree, sample, t, {SOLUTION: u}, _repeated(tree))
+    values = _value(tree, sample, t, {SOLUTION: u, TIME: t})
     return values if np.shape(values) == u.shape else np.broadcast_to(values, u.shape)
 
 
-@lru_cache(maxsize=256)
-def _repeated(tree: Node) -> set[Node]:
-    """The subtrees worth remembering. The memory of the others is reused while it is in cache."""
-    uses = Counter(arg for node in tree.walk() for arg in node.args)
-    return {node for node, count in uses.items() if count > 1}
-
-
-def _value(
-    node: Node, sample: Sampler, t: float, known: dict[Node, Any], repeated: set[Node]
-) -> Any:
+def _value(node: Node, sample: Sampler, t: float, known: dict[Node, Any]) -> Any:
     if node.op == "number":
         return node.value
-    if "u" not in node.variables:
-        return t if node.value == "t" else sample(node, t)
     if node in known:
         return known[node]
-    args = [_value(arg, sample, t, known, repeated) for arg in node.args]
-    if node.op == "function":
-        with blaming(f"function '{getattr(node.value, '__name__', node.value)}'"):
-            value = np.asarray(node.value(*map(copy, args)), dtype=float)
-    else:
-        value = OPERATIONS[node.op](*args)
-    if node in repeated:
-        known[node] = value
-    return value
+    if "u" not in node.variables:
+        return sample(node, t)
+    known[node] = operate(node, [_value(arg, sample, t, known) for arg in node.args], sample.shape)
+    return known[node]
 
 
 def parts_without(tree: Node, name: str) -> list[Node]:
