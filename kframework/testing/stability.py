@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from math import inf
 
 import numpy as np
 
-from ..common.arrays import Array
 from ..common.errors import CellFailure
 from ..plugin.interfaces import Integrator
 from ..stepping.equation import Equation
@@ -30,8 +28,7 @@ def stiff_modes(scheme: Integrator) -> Verdict:
     try:
         if not _depends_on_z_alone(scheme):
             return None, "not measured, since a mode's decay depends on more than k·a·λ"
-        doubtful = [] if _plainly_stable(scheme) else TRIED
-        growing = [z for z in doubtful if _growth(scheme, z) > CLEAR_GROWTH]
+        growing = [z for z in TRIED if _growth(scheme, z) > CLEAR_GROWTH]
         return None, _limit(scheme, growing) if growing else _damping(scheme)
     except CellFailure as failure:
         return None, f"not measured, since on a single mode it fails {failure}"
@@ -48,33 +45,13 @@ def _sizes(
     scheme: Integrator, z: float, steps: int, dt: float = 1.0, mass: float = 1.0
 ) -> Iterator[float]:
     """|Uⁿ| for n = 0, 1, …, from U⁰ = 1."""
-    return (float(sizes[0]) for sizes in _side_by_side(scheme, np.array([z]), steps, dt, mass))
-
-
-def _side_by_side(
-    scheme: Integrator, z: Array, steps: int, dt: float = 1.0, mass: float = 1.0
-) -> Iterator[Array]:
+    one = np.ones(1)
     equation = Equation(
-        lambda _: 1.0, lambda _: 0 * z, lambda _: 0.0, exact=lambda t: np.exp(-z * t / dt)
+        lambda _: 1.0, lambda _: 0 * one, lambda _: 0.0, exact=lambda t: np.exp(-z * t / dt * one)
     )
-    system = DiagonalSystem(z / dt, equation, np.ones(len(z)), mass)
+    system = DiagonalSystem(z / dt * one, equation, np.ones(1), mass)
     for checkpoint in march(system, scheme, Schedule(steps * dt, steps, steps + 1)):
-        yield np.abs(checkpoint.history[-1])
-
-
-def _plainly_stable(scheme: Integrator) -> bool:
-    """A shortcut: in one run of all modes, which the scheme keeps apart, none ever grows."""
-    together = []
-    with suppress(CellFailure):
-        alone = np.array([list(_sizes(scheme, z, 8)) for z in TRIED]).T
-        for sizes in _side_by_side(scheme, np.array(TRIED), round(E_FOLDS / TRIED[0])):
-            together.append(sizes)
-            if not sizes.max() < CLEAR_GROWTH:
-                return False
-        quarters = [part.max(axis=0) for part in np.array_split(np.array(together), 4)]
-        apart = np.allclose(together[:9], alone, rtol=1e-6, atol=1e-12)
-        return apart and bool((quarters[3] <= quarters[1] + GONE).all())
-    return False
+        yield float(np.abs(checkpoint.history[-1])[0])
 
 
 def _depends_on_z_alone(scheme: Integrator) -> bool:
