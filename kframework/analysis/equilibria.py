@@ -74,16 +74,19 @@ def _vanishes(a: Callable[[float], float]) -> bool:
     if not values[s <= 100].all():  # further out it may merely underflow
         return True
     dips = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
-    return any(_least(a, s[i], s[i + 2]) < 1e-9 * min(1, values[i + 2]) for i in dips)
+    return any(a(_lowest(a, s[i], s[i + 2])) < 1e-9 * min(1, values[i + 2]) for i in dips)
 
 
-def _least(a: Callable[[float], float], low: float, high: float) -> float:
-    """A minimum of a between these ends, by zooming in."""
+def _lowest(g: Callable[[float], float], low: float, high: float, sign: float = 1) -> float:
+    """Where sign·g has a minimum between these ends, by zooming in.
+
+    SciPy's bounded minimiser stops at half the digits, which would miss the zero of |s − 0.7|.
+    """
     for _ in range(24):
         s = np.linspace(low, high, 9)
-        i = 1 + _at(a, s[1:-1]).argmin()
+        i = 1 + (sign * _at(g, s[1:-1])).argmin()
         low, high = s[i - 1], s[i + 1]
-    return a(float(s[i]))
+    return float(s[i])
 
 
 def _roots(g: Callable[[float], float], low: float, high: float) -> list[tuple[float, bool]]:
@@ -113,24 +116,15 @@ def _denser_near_zero(s: Array, values: Array) -> Array:
 
 def _with_turns(g: Callable[[float], float], s: Array) -> Array:
     """Also the extrema of g that come close to zero: each may hide a pair of roots."""
-    from scipy.optimize import minimize_scalar
-
     values = _at(g, s)
     rise = np.diff(values)
     shallow = np.abs(values[1:-1]) < np.abs(rise[:-1]) + np.abs(rise[1:])
-    turns = [
-        minimize_scalar(
-            lambda x, sign: sign * g(x),
-            args=(np.sign(rise[i + 1]),),
-            bounds=(s[i], s[i + 2]),
-            options={"xatol": 1e-12 * s[i]},
-        ).x
-        for i in np.flatnonzero((rise[:-1] * rise[1:] < 0) & shallow)
-    ]
-    return np.union1d(s, turns)
+    turns = np.flatnonzero((rise[:-1] * rise[1:] < 0) & shallow)
+    return np.union1d(s, [_lowest(g, s[i], s[i + 2], np.sign(rise[i + 1])) for i in turns])
 
 
 def _bisect(g: Callable[[float], float], low: float, high: float) -> float:
+    """Importing `scipy.optimize` would add a sixth to a small study."""
     positive = g(high) > 0
     while low < (middle := (low + high) / 2) < high:
         low, high = (low, middle) if (g(middle) > 0) == positive else (middle, high)
