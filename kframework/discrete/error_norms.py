@@ -74,7 +74,7 @@ class SquaredError:
 class ErrorNorms:
     def __init__(self, space: Discretization, exact: Node, end: float) -> None:
         self._space, self._patches = space, SampledPatches(space)
-        self._rule = ErrorRule(space, end)
+        self._rule = ErrorRule(space)
         least = self._rule.least_degree
         proven = {least if named is None else named for named in space.error_rules}
         self._expansion = Expansion(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..equation.features import Features, polynomial_errors
-from ..equation.profiles import Profiles, SmoothSpans
+from ..equation.profiles import Profiles
 from ..formulas.evaluate import Sampler
 from .adaptive_quadrature import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
 from .discretization import Discretization
@@ -54,8 +54,8 @@ class Remainders:
 
 
 class ErrorRule:
-    def __init__(self, space: Discretization, end: float) -> None:
-        self._space, self._spans = space, SmoothSpans(end, self._is_smooth)
+    def __init__(self, space: Discretization) -> None:
+        self._space = space
         self._degree = max(space.degree + 1, space.resolution.degree)  # of ρ, at leading order
         self.least_degree = 2 * self._degree + 1
         self._ample_degree = self.least_degree + (8 if space.cell_count < COARSE else 4)
@@ -96,8 +96,6 @@ class ErrorRule:
     ) -> CompositeRule | None:
         """For the cells on which the plain rule, which gave these ‖ρ‖², may not be enough."""
         space, profiles = self._space, remainders.profiles
-        if degree == self._ample_degree and self._spans.cover(profiles):
-            return None
         rho = np.sqrt(squares / space.measure)
         neglected, noise = self._neglected(remainders, order)
         # A degree that was lowered on the evidence of a sample asks for smoother data.
@@ -119,13 +117,13 @@ class ErrorRule:
             effort=Effort.worth(profiles, features),
         )
 
-    def _neglected(self, remainders: Remainders, order: int, dt: float = 0) -> tuple[Array, Array]:
+    def _neglected(self, remainders: Remainders, order: int) -> tuple[Array, Array]:
         """For each profile, a bound in each box on what the ample rule misses; and ρ's noise."""
         space, count = self._space, len(remainders.interpolants)
         fields = remainders.profiles.components(space.dimension, order)
         # The rest of the rule's degree is spent on the other factor of ρ².
         degree = self._ample_degree - self._degree
-        bounds, sizes = polynomial_errors(fields, space.boxes, degree, dt)
+        bounds, sizes = polynomial_errors(fields, space.boxes, degree)
         terms = np.abs(remainders.interpolants).max(axis=1) / space.boxes.cell_radii.min() ** order
         noise = ROUNDING * (terms + sizes.reshape(count, -1).max(axis=1))
         return bounds.reshape(count, -1, bounds.shape[1]).max(axis=1), noise
@@ -149,19 +147,6 @@ class ErrorRule:
         smooth = neglected.max(axis=1) <= SMOOTH * rho + noise
         tolerance = ENOUGH if degree == self._ample_degree else FIVE_DIGITS
         return bool((smooth & (errors <= tolerance * squares + _rounding(rho, noise))).all())
-
-    def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
-        remainders, cells = Remainders.of(profiles, self._space), np.arange(self._space.cell_count)
-        return all(
-            self._sample_agrees(
-                remainders,
-                order,
-                self._ample_degree,
-                cells,
-                *self._neglected(remainders, order, dt),
-            )
-            for order in (0, 1)
-        )
 
     def _share(self, remainders: Remainders, order: int, degree: int, cells: Array) -> Array:
         """What these cells add to ‖ρ‖² by the plain rule."""

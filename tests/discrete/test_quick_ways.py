@@ -127,7 +127,7 @@ def test_a_load_gets_a_cheaper_rule_only_if_it_keeps_eight_digits(cube):
 def test_errors_keep_their_digits_with_a_rule_for_each_norm(cube):
     text = "sin(pi*x)*sin(pi*y)*sin(pi*z)/(1 + t*(x*x + y*y + z*z))"
     remainders = Remainders.of(snapshot(text, 1.0), cube)
-    assert max(ErrorRule(cube, 1).degrees(remainders)) < 9
+    assert max(ErrorRule(cube).degrees(remainders)) < 9
     ample = Discretization(cube.grid, P1(), Quadrature(l2_error=9, h1_error=9))
     found, right = (
         ErrorNorms(space, tree(text), 1).errors(
