@@ -10,7 +10,7 @@ from ..common.errors import blaming
 from ..formulas.calculus import gradient
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
-from ..geometry.integrals import covering, gram, gram_of_analytic
+from ..geometry.integrals import covering, gram
 from ..geometry.quadrature import rule
 from ..geometry.simplices import cut
 from ..geometry.triangulation import Triangulation
@@ -22,7 +22,6 @@ from .profiles import Profiles, SmoothSpans
 NAMES = {"energy": "‖∇u‖²", "l2": "‖u‖²", "integral": "∫ weight·u"}
 TOLERANCE = 5e-10
 PRODUCTS = 1e-6  # for weight·u, which may be rough where the squares are smooth, as with sign(x)
-FEW = 40  # simplices are enough if u is analytic and has no feature narrower than they are
 
 
 class TrueFunctional:
@@ -36,9 +35,6 @@ class TrueFunctional:
         self._weight = ((functional.weight, 0.0),) if functional.weight else ()
         self._corners = corners = _along_planes(covering(domain), Features(self._weight))
         self._spans = SmoothSpans(end, self._is_smooth)
-        self._is_simple = len(domain.cells) < len(corners)  # else it has no fewer simplices
-        self._few_corners = covering(domain, FEW) if self._is_simple else corners
-        self._broad_spans = SmoothSpans(end, self._is_broad)
         points = corners.reshape(-1, domain.dimension)
         self._covering = Triangulation(points, np.arange(len(points)).reshape(len(corners), -1))
         slopes = gradient(exact, domain.dimension) if self._order else []
@@ -48,10 +44,6 @@ class TrueFunctional:
     def _is_smooth(self, profiles: Profiles, dt: float) -> bool:
         features = Features(profiles.components(self._domain.dimension, self._order), dt)
         return not features.narrow(self._corners).any()
-
-    def _is_broad(self, profiles: Profiles, dt: float) -> bool:
-        features = Features(profiles.components(self._domain.dimension, self._order), dt)
-        return not (features.piecewise or features.narrow(self._few_corners).any())
 
     def _simplices(self, features: Features, jumps: bool = False) -> Array:
         """The domain, in pieces small enough to show these features."""
@@ -72,10 +64,6 @@ class TrueFunctional:
         if self._weight or not self._spans.cover(profiles):
             features = Features(fields.components(self._domain.dimension, self._order))
             corners = self._simplices(features, jumps=bool(self._weight))
-        elif self._is_simple and self._broad_spans.cover(profiles):
-            found = gram_of_analytic(values, self._few_corners, TOLERANCE)
-            if found is not None:
-                return found
         with blaming(f"{self._name} of the exact solution"):
             with_weight = PRODUCTS if self._weight else None
             return gram(values, self._domain, TOLERANCE, corners=corners, with_last=with_weight)

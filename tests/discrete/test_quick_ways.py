@@ -145,7 +145,7 @@ def test_a_coarse_mesh_gets_a_higher_degree_rather_than_pieces():
     assert rule.moments(load, 0, "f").vectors.sum() == approx((np.expm1(2) / 2) ** 3, rel=1e-10)
 
 
-@pytest.mark.parametrize("k", [2, 25])  # the second needs more than the highest degree
+@pytest.mark.parametrize("k", [2, 25])
 def test_the_true_energy_of_a_wave(k):
     s = TrueFunctional(ENERGY, tree(f"sin(pi*y)*sin({k}*x*t)"), 1, UnitSquare().domain(1))
     along, _ = quad(lambda x: (k * np.cos(k * x)) ** 2 + (pi * np.sin(k * x)) ** 2, 0, 1, limit=200)
