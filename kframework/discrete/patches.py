@@ -8,8 +8,9 @@ from math import factorial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Sparse
 from ..equation.features import Pieces
 from ..formulas.evaluate import RowSampler, Sampler
 from ..geometry.grid import Grid
@@ -30,16 +31,8 @@ class Patch(ABC):
     """
 
     barycentric: Array  # (cells, q, vertices): the points in their cells; one row if all are alike
-
-    @property
-    @abstractmethod
-    def points(self) -> Array:
-        """(d, cells, q)."""
-
-    @property
-    @abstractmethod
-    def weights(self) -> Array:
-        """(cells, q)."""
+    points: Array  # (d, cells, q)
+    weights: Array  # (cells, q)
 
     def sampler(self) -> Sampler:
         return Sampler(self.points)
@@ -51,6 +44,10 @@ class Patch(ABC):
     @abstractmethod
     def add_moments(self, padded: Array, fields: Array, order: int) -> None:
         """Add each field's integral against every basis function."""
+
+    @abstractmethod
+    def weighted_mass(self, density: Array, size: int) -> Sparse:
+        """∫ density·v·w for all pairs of the `size` basis functions."""
 
     def integrals(self, fields: Array) -> Array:
         """(…, cells): of fields (…, cells, q) over each cell."""
@@ -81,10 +78,6 @@ class Tables:
         points = (along.coordinates @ using.barycentric.T for along in self.layers)
         self.in_layers = [Sampler(np.broadcast_to(x, (len(self.layers), *x.shape))) for x in points]
 
-    @cached_property
-    def weighted_products(self) -> Array:
-        return (self.values[:, None] * self.weighted_values).reshape(-1, self.values.shape[1])
-
 
 class AffinePatch(Patch):
     """The quick case: affine cells with nodal elements, which share their tables.
@@ -98,11 +91,11 @@ class AffinePatch(Patch):
         self._volumes, self.barycentric = grid.volumes[cells], tables.using.barycentric[None]
 
     @property
-    def points(self) -> Array:
+    def points(self) -> Array:  # type: ignore[override]
         return self._tables.using.points(self._grid._corners_of(self._cells))
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Array:  # type: ignore[override]
         return np.outer(self._volumes, self._tables.using.weights)
 
     def sampler(self) -> Sampler:
@@ -138,9 +131,12 @@ class AffinePatch(Patch):
     def integrals(self, fields: Array) -> Array:
         return fields @ self._tables.using.weights * self._volumes
 
-    def local_masses(self, density: Array) -> Array:
-        """(k·k, cells): ∫ density·v·w over each cell, for all pairs of its shape functions."""
-        return self._tables.weighted_products @ density.T * self._volumes
+    def weighted_mass(self, density: Array, size: int) -> Sparse:
+        products = self._tables.values[:, None] * self._tables.weighted_values  # (k, k, q)
+        local = products @ density.T * self._volumes
+        rows, columns = np.broadcast_arrays(self.dofs[:, None], self.dofs)
+        entries = local.ravel(), (rows.ravel(), columns.ravel())
+        return sparse.csr_array(entries, (size + 1, size + 1))[:size, :size]
 
 
 class PiecePatch(Patch):
@@ -151,20 +147,12 @@ class PiecePatch(Patch):
         self._matrices: dict[int, list[Matrix]] = {}
         corners, d = grid.points[grid.cells[pieces.cells]], grid.dimension
         self.barycentric = using.barycentric @ pieces.corners
-        self._points = using.points(pieces.corners @ corners)
+        self.points = using.points(pieces.corners @ corners)
         sizes = grid.volumes[pieces.cells, None]
         if not grid.is_affine:
             tangents = grid._tangents(corners.repeat(len(using.weights), axis=0), self.at.local)
             sizes = volumes(tangents).reshape(len(corners), -1) * factorial(d)
-        self._weights = sizes * 0.5 ** (d * pieces.depths[:, None]) * using.weights
-
-    @property
-    def points(self) -> Array:
-        return self._points
-
-    @property
-    def weights(self) -> Array:
-        return self._weights
+        self.weights = sizes * 0.5 ** (d * pieces.depths[:, None]) * using.weights
 
     @cached_property
     def at(self) -> Located:
@@ -186,3 +174,9 @@ class PiecePatch(Patch):
         weighted = (fields * self.weights).reshape(*fields.shape[:2], -1)
         for component, matrix in enumerate(self.matrices(order)):
             padded[:, :-1] += (matrix.T @ weighted[:, component].T).T
+
+    def weighted_mass(self, density: Array, size: int) -> Sparse:
+        (values,) = self.matrices(0)
+        values = values if sparse.issparse(values) else values @ np.eye(size)
+        weights = sparse.diags_array((density * self.weights).ravel())
+        return sparse.csr_array(values.T @ (weights @ values))

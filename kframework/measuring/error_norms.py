@@ -73,7 +73,7 @@ class ErrorNorms:
     def __init__(self, unknowns: Unknowns, exact: Node, end: float, lift: Lift | None) -> None:
         self._unknowns, self._lift, space = unknowns, lift, unknowns.space
         self._space, self._patches = space, SampledPatches(space)
-        self._rule = ErrorRule(space, end)
+        self._rule = ErrorRule(space)
         least = self._rule.least_degree
         proven = {least if named is None else named for named in space.error_rules}
         self._expansion = Expansion(

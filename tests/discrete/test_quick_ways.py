@@ -27,7 +27,6 @@ from kframework.formulas.enclosure import enclose
 from kframework.formulas.evaluate import RowSampler, Sampler
 from kframework.formulas.parser import parse
 from kframework.formulas.regrouping import regrouped
-from kframework.geometry.lattice import locate_on_lattice
 from kframework.geometry.quadrature import TETRAHEDRAL, tetrahedral
 from kframework.measuring.error_norms import ErrorNorms
 from kframework.measuring.states import Frame, States
@@ -129,7 +128,7 @@ def test_a_load_gets_a_cheaper_rule_only_if_it_keeps_eight_digits(cube):
 def test_errors_keep_their_digits_with_a_rule_for_each_norm(cube):
     text = "sin(pi*x)*sin(pi*y)*sin(pi*z)/(1 + t*(x*x + y*y + z*z))"
     remainders = Remainders.of(snapshot(text, 1.0), cube)
-    assert max(ErrorRule(cube, 1).degrees(remainders)) < 9
+    assert max(ErrorRule(cube).degrees(remainders)) < 9
     ample = Discretization(cube.grid, P1(), Quadrature(l2_error=9, h1_error=9))
     found, right = (
         ErrorNorms(Unknowns(space), tree(text), 1, None).errors(
@@ -147,7 +146,7 @@ def test_a_coarse_mesh_gets_a_higher_degree_rather_than_pieces():
     assert rule.moments(load, 0, "f").vectors.sum() == approx((np.expm1(2) / 2) ** 3, rel=1e-10)
 
 
-@pytest.mark.parametrize("k", [2, 25])  # the second needs more than the highest degree
+@pytest.mark.parametrize("k", [2, 25])
 def test_the_true_energy_of_a_wave(k):
     s = true_s(f"sin(pi*y)*sin({k}*x*t)", UnitSquare().domain(1), spacing=1)
     along, _ = quad(lambda x: (k * np.cos(k * x)) ** 2 + (pi * np.sin(k * x)) ** 2, 0, 1, limit=200)
@@ -182,14 +181,15 @@ def test_boundary_facets_are_those_that_occur_once():
     "grid",
     [LShape(3).build(8), LShape(2).quadrangulate(4), Disk().build(4), UnitCube().build(4)],
 )
-def test_pixels_are_found_where_a_search_finds_them(grid):
+def test_pixels_are_found_in_their_cells(grid):
     ticks = [np.linspace(-1.25, 1.25, 41), np.linspace(-1, 1, 33), [0.5]][: grid.dimension]
     points = np.random.default_rng(0).permutation(np.array(list(product(*ticks))))
-    cells, local, inside = locate_on_lattice(grid, points)
-    assert inside.any() and (inside == (grid.locate(points)[0] >= 0)).all()
+    cells, local = grid.locate(points)
+    inside = cells >= 0
+    assert inside.any() and (grid.shape.margin(local[inside]) > -1e-9).all()
     placed = np.einsum("pv,pvx->px", grid.shape.weights(local), grid.points[grid.cells[cells]])
     assert placed[inside] == approx(points[inside])
-    assert not locate_on_lattice(grid, points + 9)[2].any()
+    assert (grid.locate(points + 9)[0] == -1).all()
 
 
 @pytest.mark.parametrize("g", ["u^3 - x*u", "heaviside(x - 0.3)*sin(u)"])  # the second has pieces
@@ -245,6 +245,6 @@ study = kframework.Study(
     exact="t*x*(1-x)*y*(1-y)", end_time=1, n=4, space=["p1", "p2"], integrator="bdf2", dt=0.5
 )
 assert set(kframework.run(study, jobs=1).frame.status) == {"ok"}
-print(sorted({"skfem", "scipy.spatial", "scipy.special"} & set(sys.modules)))
+print(sorted({"skfem", "scipy.integrate", "scipy.optimize"} & set(sys.modules)))
 """
     assert shell(sys.executable, "-c", program).splitlines()[-1] == "[]"
