@@ -60,15 +60,15 @@ class SparseSystem(BaseSystem):
         """K takes a constant to rounding rather than to zero, and a large a would magnify that."""
         return constants.removed(u) if (constants := self._pencil.constants) else u
 
-    def _matrices(self) -> tuple[Sparse, Sparse]:
+    def matrices(self) -> tuple[Sparse, Sparse]:
         return self._pencil.mass, self._pencil.stiffness
 
-    def _precondition(self, c: complex, rhs: Array, reach: float) -> Array:
+    def precondition(self, c: complex, rhs: Array, reach: float) -> Array:
         return self._invert(
             lambda kept, c, r: self._solver_for(c, kept, reach).precondition(r), c, rhs
         )
 
-    def _solve(self, c: complex, rhs: Array) -> Array:
+    def solve_pencil(self, c: complex, rhs: Array) -> Array:
         if not np.isfinite(rhs).all():
             raise CellFailure(NOT_FINITE)
         u = self._invert(self._solve_with, c, rhs)

@@ -1,8 +1,9 @@
-"""Conjugate gradients that notice if their matrix is not positive definite."""
+"""Steihaug's conjugate gradients, which go downhill even if their matrix is not definite."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import inf
 
 import numpy as np
 
@@ -11,39 +12,46 @@ from ..common.arrays import Array
 MOST_ITERATIONS = 1000
 
 
-class Indefinite(Exception):
-    def __init__(self, direction: Array, curvature: float) -> None:
-        self.direction, self.curvature = direction, curvature  # p, and pᵀAp ≤ 0
-
-
-def solve_definite(
+def descend(
     apply: Callable[[Array], Array],
     precondition: Callable[[Array], Array],
-    rhs: Array,
     tolerance: float,
+    size: float,
+    rhs: Array,
+    radius: float = inf,
     negligible: float = 0,
-) -> Array:
-    """To this part of the residual, or until what is lacking is negligible in every entry.
+) -> tuple[Array, bool]:
+    """Lowers ½uᵀAu − rhsᵀu, and tells whether it has reached the minimum, where Au = rhs.
 
-    SciPy's version hides the curvature.
+    That is to this part of the residual, or until what is lacking is negligible in every entry. It
+    stops early once an entry reaches the radius, as one must along negative curvature. If there is
+    no radius, it then goes as far as `size`. SciPy's version hides the curvature.
     """
     u = np.zeros_like(rhs)
     if not (scale := np.abs(rhs).max()):  # inner products of a decayed state would underflow
-        return u
+        return u, True
     residual = rhs / scale
     direction = smoothed = precondition(residual)
     first = square = residual @ direction
     for _ in range(MOST_ITERATIONS):
         if scale * np.abs(smoothed).max() <= negligible:
-            return scale * (u + smoothed)
+            return scale * (u + smoothed), True
         image = apply(direction)
         if not (curvature := direction @ image) > 0:
-            raise Indefinite(direction, float(curvature))
-        u += square / curvature * direction
-        residual = residual - square / curvature * image
+            if radius == inf:
+                radius = max(size, scale * np.abs(u + smoothed).max(), 2 * scale * np.abs(u).max())
+            return _to_edge(scale * u, direction, radius), False
+        ahead = u + square / curvature * direction
+        if radius < inf and scale * np.abs(ahead).max() > radius:
+            return _to_edge(scale * u, direction, radius), False
+        u, residual = ahead, residual - square / curvature * image
         smoothed = precondition(residual)
         last, square = square, residual @ smoothed
         if square <= tolerance**2 * first:
             break
         direction = smoothed + square / last * direction
-    return scale * u
+    return scale * u, True
+
+
+def _to_edge(u: Array, direction: Array, radius: float) -> Array:
+    return u + direction / (np.abs(direction) / (radius - np.sign(direction) * u)).max()

@@ -45,34 +45,15 @@ class DiagonalSystem(BaseSystem):
     def _gradient_of_energy(self, u: Array) -> Array:
         return 2 * self._weights * u
 
-    def _solve(self, c: complex, rhs: Array) -> Array:
+    def solve_pencil(self, c: complex, rhs: Array) -> Array:
         return rhs / (self._m + c * self._k)
 
     def _apply(self, function: Callable[[Array], Array], u: Array) -> Array:
         return function(self._eigenvalues) * u
 
-    def _coupled(self, weights: Array) -> Callable[[Array], Array]:
+    def coupled_solver(self, weights: Array) -> Callable[[Array], Array]:
         solve = _coupled_in_modes(self._eigenvalues, weights)
         return lambda rhs: solve(rhs / self._m)
-
-
-class TrustingSystem(DiagonalSystem):
-    """For schemes that never change a vector in place. Most ask for one energy twice a step."""
-
-    _measured: Array | None = None
-    _energy = 0.0
-
-    @cached_property
-    def _zeros(self) -> Array:
-        return np.zeros(len(self.initial))
-
-    def reaction(self, u: Array, t: float) -> Array:
-        return self._zeros  # it has none
-
-    def energy(self, u: Array) -> float:
-        if u is not self._measured:
-            self._measured, self._energy = u, float((self._weights * u).dot(u))
-        return self._energy
 
 
 class DenseSystem(BaseSystem):
@@ -86,10 +67,10 @@ class DenseSystem(BaseSystem):
     def stiffness(self, u: Array) -> Array:
         return self._stiffness @ u
 
-    def _matrices(self) -> tuple[Sparse, Sparse]:
+    def matrices(self) -> tuple[Sparse, Sparse]:
         return sparse.csr_array(self._mass), sparse.csr_array(self._stiffness)
 
-    def _solve(self, c: complex, rhs: Array) -> Array:
+    def solve_pencil(self, c: complex, rhs: Array) -> Array:
         if self.solves > MOST_SOLVES:
             raise CellFailure("the scheme does not finish a step of a five-unknown problem")
         return np.linalg.solve(self._mass + c * self._stiffness, rhs)
@@ -98,7 +79,7 @@ class DenseSystem(BaseSystem):
         eigenvalues, modes = self._spectrum
         return modes @ (function(eigenvalues) * (self._mass @ u @ modes))
 
-    def _coupled(self, weights: Array) -> Callable[[Array], Array]:
+    def coupled_solver(self, weights: Array) -> Callable[[Array], Array]:
         eigenvalues, modes = self._spectrum
         in_modes = _coupled_in_modes(eigenvalues, weights)
         return lambda rhs: in_modes(rhs @ modes) @ modes.T

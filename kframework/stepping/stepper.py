@@ -9,10 +9,11 @@ from typing import cast
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.copies import shallow_copy
 from ..common.errors import NOT_FINITE, CellFailure, describe
 from ..plugin.interfaces import History, Integrator
 from ..plugin.runge_kutta import RungeKutta
-from .system import BaseSystem, shallow_copy
+from .system import BaseSystem
 
 FLOOR = 1e-16  # a gradient below 1e-8 of U has few digits
 _UNCHANGING = (int, float, str, bool, type(None))

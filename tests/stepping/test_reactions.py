@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import xlogy
 from support import cell, run
 
-from kframework.stepping import jacobian
+from kframework.stepping.implicit import jacobian
 
 IMPLICIT = ["implicit-euler", "bdf2", "bdf3", "sdirk2", "sdirk3", "radau-iia"]
 CONSTANT = {"mesh": "unit-interval", "n": 2, "neumann": "all"}  # U then solves u′ = g(u)

@@ -18,7 +18,7 @@ from ...equation.profiles import Profiles
 from ...plugin.interfaces import Integrator
 from ...stepping.energy_watch import EnergyWatch
 from ...stepping.schedule import Schedule
-from ...stepping.small_systems import DiagonalSystem, TrustingSystem
+from ...stepping.small_systems import DiagonalSystem
 from ...stepping.time_loop import Checkpoint, Record, march, records
 from ..coordinates import Coordinates, equation_in
 from ..ivp import InitialValueProblem
@@ -77,8 +77,7 @@ class Run:
             return (to_modes.T @ modes.restrict(gram) @ to_modes).dot
 
         equation = equation_in(Coordinates(load, exact, moments, matrix), ivp)
-        kind = TrustingSystem if is_built_in(scheme) else DiagonalSystem
-        self.system = kind(eigenvalues, equation, initial, masses, count)
+        self.system = DiagonalSystem(eigenvalues, equation, initial, masses, count)
         self.watch = EnergyWatch()
         self.failure: CellFailure | None = None
         self._records = records(self._checkpoints(scheme, schedule, sentinels))

@@ -1,0 +1,1 @@
+"""The implicit solver. `solver.py` states which solution it takes."""

@@ -1,0 +1,89 @@
+"""The equations of an implicit step, and all that the solver sees of a system."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from math import inf
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...common.arrays import Array, Sparse
+from ...common.errors import NOT_FINITE, CellFailure
+from ..equation import Equation, Force
+
+Map = Callable[[Array], Array]
+Frozen = Callable[[Array], tuple[Array, Map]]  # from α to the stages, and their inverse Jacobian
+
+TOLERANCE = 1e-12
+COUNTED = 1e-8  # solves are counted up to this accuracy, which rounding does not disturb
+
+
+class Operators(Protocol):
+    """`BaseSystem` describes them."""
+
+    equation: Equation
+    da: Callable[[float], float]
+    solves: int
+
+    def mass(self, u: Array) -> Array: ...
+    def stiffness(self, u: Array) -> Array: ...
+    def energy(self, u: Array) -> float: ...
+    def s(self, u: Array, t: float) -> float: ...
+    def ds(self, u: Array, t: float) -> Callable[[Array], complex]: ...
+    def solve_pencil(self, c: complex, rhs: Array) -> Array: ...
+    def precondition(self, c: complex, rhs: Array, reach: float) -> Array: ...
+    def coupled_solver(self, weights: Array) -> Map: ...
+    def matrices(self) -> tuple[Sparse, Sparse]: ...
+
+
+class Step(NamedTuple):
+    """M Yᵢ + Σⱼ Wᵢⱼ (αⱼ K Yⱼ − G(Yⱼ, tⱼ)) = rhsᵢ for the stages Y, which are rows."""
+
+    system: Operators
+    weights: Array
+    rhs: Array  # with the load
+    times: Sequence[float]
+    frozen: Array | None = None  # α; otherwise αⱼ = a(s(Yⱼ, tⱼ))
+
+    @property
+    def reaction(self) -> Force:
+        assert self.system.equation.reaction
+        return self.system.equation.reaction
+
+    def s(self, stages: Array) -> list[float]:
+        return list(map(self.system.s, stages, self.times))
+
+    def alpha(self, stages: Array) -> Array:
+        a = self.system.equation.a
+        return each(a, self.s(stages)) if self.frozen is None else self.frozen
+
+    def residual(self, stages: Array) -> Array:
+        diffusion = self.alpha(stages)[:, None] * each(self.system.stiffness, stages)
+        slopes = each(self.reaction.vector, stages, self.times) - diffusion
+        residual = each(self.system.mass, stages) - self.weights @ slopes - self.rhs
+        if not np.isfinite(residual).all():
+            raise CellFailure(NOT_FINITE)
+        return residual
+
+    def solve_linear(self, alpha: Array) -> tuple[Array, Map]:
+        """Without G, at a frozen α."""
+        solve = self.system.coupled_solver(self.weights * alpha)
+        return solve(self.rhs), solve
+
+
+def each(function: Callable[..., Array | complex], *arguments: Array | Sequence[object]) -> Array:
+    """Its values at the stages, in rows."""
+    return np.array(list(map(function, *arguments)))
+
+
+def slope_of_a(system: Operators, s: float, exact: bool = False) -> float:
+    """Unless it must be exact, it is zero where it does not exist: an iteration can do without."""
+    try:
+        if abs(slope := system.da(s)) < inf:
+            return slope
+        raise CellFailure(f"the Jacobian does not exist: a′({s:.6g}) = {slope}")
+    except CellFailure:
+        if exact:
+            raise
+        return 0.0

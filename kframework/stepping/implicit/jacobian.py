@@ -1,0 +1,142 @@
+"""Linear systems with the Jacobian of a step that has a reaction:
+
+    M Vᵢ − Σⱼ Wᵢⱼ Jⱼ Vⱼ = Rᵢ,    J V = (∂G/∂U − αK) V − a′ (s′·V) K Y.
+
+The last term has rank one, and is absent at a frozen α. The systems are solved by iteration, with
+∂g/∂u replaced by a constant in the preconditioner. That leaves M + cK, whose solvers the engine keeps.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from math import inf
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import gmres
+
+from ...common.arrays import Array
+from ...common.errors import CellFailure
+from ...linalg.coupled import decoupled
+from ...linalg.descent import descend
+from ...linalg.solvers import operator
+from ...linalg.superlu import LU, Singular
+from .equations import TOLERANCE, Map, Step, each, slope_of_a
+
+ROUNDING = 1e-9  # of the preconditioned residual: what will do if the tolerance cannot be reached
+RESTART, RESTARTS = 50, 2  # as costly as a few factorisations
+MILD = 0.2  # c·|∂g/∂u|, up to which the preconditioner is nearly exact and its c matters
+NEAR, FAR = 1.2, 3.0  # how far that c may then be off, and otherwise
+
+
+class Jacobian:
+    """Unless it must be `exact`, a derivative that does not exist counts as zero."""
+
+    def __init__(self, step: Step, stages: Array, exact: bool = False) -> None:
+        self._system, self._weights, self._stages = step.system, step.weights, stages
+        self._local = list(map(step.reaction.derivative, stages, step.times))
+        if exact and not all(local.exists for local in self._local):
+            raise CellFailure("the Jacobian does not exist: ∂g/∂u is infinite at this state")
+        self._alpha, self._pulls = step.alpha(stages), each(step.system.stiffness, stages)
+        self._da = np.zeros(len(stages))
+        if step.frozen is None and self._pulls.any():
+            self._da = each(partial(slope_of_a, step.system, exact=exact), step.s(stages))
+        self._ds = list(map(step.system.ds, stages, step.times)) if self._da.any() else []
+        self.cost = len(stages) + len(self._ds)  # in solves, as without a reaction
+        self.growth = float(np.abs(step.weights).max() * max(d.largest for d in self._local))
+
+    def apply(self, vectors: Array) -> Array:
+        if not self._ds:
+            return self._apply_frozen(vectors)
+        changes_of_a = self._da * [ds(v) for ds, v in zip(self._ds, vectors, strict=True)]
+        return self._apply_frozen(vectors) + self._weights * changes_of_a @ self._pulls
+
+    def _apply_frozen(self, vectors: Array) -> Array:
+        system, parts = self._system, zip(self._local, self._alpha, vectors, strict=True)
+        changes = np.array([local.apply(v) - a * system.stiffness(v) for local, a, v in parts])
+        return each(system.mass, vectors) - self._weights @ changes
+
+    def move(
+        self, rhs: Array, radius: float, size: float, tolerance: float, negligible: float
+    ) -> tuple[Array, bool]:
+        """The solution and True; or, where that is unstable or too far, a way downhill and False.
+
+        That needs a symmetric matrix, with β (KY)(KY)ᵀ as its part of rank one. For the energy this
+        is exact. For another s, it acts alike on Y, and Sherman and Morrison's formula mends it.
+        """
+        if len(rhs) > 1:
+            return self.solve(rhs, tolerance, negligible), True
+        system, y, pull = self._system, self._stages[0], self._pulls[0]
+        c_da, precondition = self._weights[0, 0] * self._da[0], self._preconditioner()
+        symmetric = not (self._ds and system.equation.functional)
+        beta = (
+            2 * c_da
+            if symmetric
+            else max(c_da * self._ds[0](y).real, 0) / (system.energy(y) or inf)
+        )
+
+        def apply(v: Array) -> Array:
+            image = self._apply_frozen(v[None])[0]
+            return image + beta * (pull @ v) * pull if beta else image
+
+        solve = partial(descend, apply, lambda r: precondition(r[None])[0], tolerance, size)
+        v, whole = solve(rhs[0], radius, negligible)
+        if symmetric or not whole:
+            return v[None], whole
+        z, whole = solve(pull)
+        of_v, of_z = (c_da * self._ds[0](w).real - beta * (pull @ w) for w in (v, z))
+        if whole and 1 + of_z > 0:
+            return (v - of_v / (1 + of_z) * z)[None], True
+        return v[None], False
+
+    def solve(self, rhs: Array, tolerance: float = TOLERANCE, negligible: float = 0) -> Array:
+        """By GMRES; where that is slow, with a factorisation of all but the rank-one parts."""
+        if not (scale := np.abs(rhs).max()):
+            return 0 * rhs * self._weights[0, 0]
+        rhs = (rhs / scale).astype(np.result_type(rhs, self._weights))
+        for preconditioner in (self._preconditioner, self._factorised):
+            found = self._gmres(preconditioner(), rhs, tolerance, negligible / scale)
+            if found is not None:
+                return scale * found.reshape(rhs.shape)
+        raise CellFailure("the Jacobian is singular")
+
+    def _gmres(self, precondition: Map, rhs: Array, rtol: float, atol: float) -> Array | None:
+        def apply(flat: Array) -> Array:
+            return precondition(self.apply(flat.reshape(rhs.shape))).ravel()
+
+        matrix, wanted = operator(rhs.size, apply, rhs.dtype), precondition(rhs).ravel()
+        if np.abs(wanted).max() <= atol:
+            return wanted
+        found, failed = gmres(
+            matrix, wanted, rtol=rtol, atol=atol, restart=RESTART, maxiter=RESTARTS
+        )
+        if failed and not np.linalg.norm(apply(found) - wanted) < ROUNDING * np.linalg.norm(wanted):
+            return None
+        return np.asarray(found)
+
+    def _preconditioner(self) -> Map:
+        system, weights = self._system, self._weights
+        decay = max(0, -sum(local.mean for local in self._local) / len(weights))
+        mild = max(self.growth, np.abs(weights).max() * decay) < MILD
+        solve = partial(system.precondition, reach=NEAR if mild else FAR)
+        inverse = np.linalg.inv(np.eye(len(weights)) + decay * weights)
+        in_pencil = decoupled(inverse @ weights * self._alpha, solve, system.stiffness)
+        return lambda rhs: in_pencil(inverse @ rhs)
+
+    def _factorised(self) -> Map:
+        mass, stiffness = self._system.matrices()
+        parts = zip(self._local, self._alpha, strict=True)
+        changes = sparse.block_diag([local.matrix() - a * stiffness for local, a in parts])
+        matrix = sparse.kron(np.eye(len(self._alpha)), mass)
+        matrix -= sparse.kron(self._weights, sparse.eye_array(mass.shape[0])) @ changes
+        try:
+            factors = LU(sparse.csc_array(matrix))
+        except Singular:
+            raise CellFailure("the Jacobian is singular") from None
+
+        def solve(rhs: Array) -> Array:
+            if np.iscomplexobj(rhs) and not np.iscomplexobj(self._weights):
+                return solve(rhs.real) + 1j * solve(rhs.imag)
+            return factors.solve(rhs.flatten()).reshape(rhs.shape)
+
+        return solve

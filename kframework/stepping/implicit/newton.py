@@ -1,0 +1,94 @@
+"""Newton's method for a step with a reaction, as a descent.
+
+Once c·∂g/∂u > 1 there may be several solutions, and Newton's method alone tends to find an unstable
+one: for Allen–Cahn, a small state of the wrong sign. But the residual R of one stage is the
+gradient of an energy, whose minima are the stable solutions. So each move goes downhill, along
+negative curvature where there is some, and no further than the linearisation holds.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.errors import SHORTER_STEPS, CellFailure
+from .equations import COUNTED, TOLERANCE, Step
+from .jacobian import Jacobian
+
+# Lengths of a move, relative to U.
+ROUNDING = 1e-9  # if they stop falling below this, that is why
+LINEAR = 1e-5  # so short a move needs no check, and leaves the Jacobian as it is
+VANISHED = 1e-16  # of the start: under a sink like √u, U has then died out
+INNER = 1e-5  # the tolerance of each linear solve
+MOST_MOVES, MOST_COUPLED_MOVES, MOST_HALVINGS = 2000, 50, 40
+REMAINDER = 0.7  # of the change in R that a move intends: the most that may be nonlinear
+RUNAWAY = 1e3  # times the first c·∂g/∂u: a descent that gets so far has no end
+
+NO_SOLUTION = (
+    "the implicit step has no stable solution, as happens near a blow-up or a singularity of g"
+    + SHORTER_STEPS
+)
+
+
+class Solution(NamedTuple):
+    stages: Array
+    jacobian: Jacobian  # there, or very near
+
+
+def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> Solution:
+    r, jacobian = step.residual(stages), Jacobian(step, stages)
+    size = max(map(step.reaction.size, stages, step.times))
+    most_growth, nothing = RUNAWAY * max(1, jacobian.growth), VANISHED * size
+    radius = last = inf  # the longest move to try; the length of the last, if it was Newton's own
+    for _ in range(MOST_MOVES if len(stages) == 1 else MOST_COUPLED_MOVES):
+        move, whole = jacobian.move(-r, radius, size, INNER, negligible=tolerance * size)
+        step.system.solves += jacobian.cost if last > COUNTED else 0
+        if not whole and (jacobian.growth > most_growth or size > 1e150):
+            raise CellFailure(NO_SOLUTION)
+        length = (largest := np.abs(move).max()) / (max(size, largest) + 1e-300)
+        if max(size, largest) < nothing:
+            return Solution(0 * stages, jacobian)
+        if whole and _has_converged(length, last, tolerance):
+            return Solution(stages + move, jacobian)
+        intended = -r if whole else jacobian.apply(move)
+        part, r = _part_that_holds(step, stages, move, r, intended, check=length > LINEAR)
+        stages, last = stages + part * move, length if whole and part == 1 else inf
+        radius = part * largest if part < 1 else radius if whole else 2 * largest
+        size = max(map(step.reaction.size, stages, step.times))
+        if length > LINEAR:
+            jacobian = Jacobian(step, stages)
+    raise CellFailure(f"Newton's method did not converge{SHORTER_STEPS}")
+
+
+def _has_converged(length: float, last: float, tolerance: float) -> bool:
+    """What is left after a move follows from how fast they shrink."""
+    if length <= tolerance or ROUNDING >= length > last / 2:
+        return True
+    rate = max(length / last, INNER)
+    return last < inf and rate < 1 and length * rate / (1 - rate) <= tolerance
+
+
+def _part_that_holds(
+    step: Step, stages: Array, move: Array, r: Array, intended: Array, check: bool
+) -> tuple[float, Array]:
+    """The part of the move along which R changes about as intended, and R there."""
+    scale, failure = np.abs(r).max(), None
+    allowed = REMAINDER * max(np.linalg.norm(r / scale), np.linalg.norm(intended / scale))
+    for halvings in range(MOST_HALVINGS):
+        part = 0.5**halvings
+        try:
+            new = step.residual(stages + part * move)
+        except CellFailure as undefined:
+            failure = undefined
+            continue
+        if not check or np.linalg.norm((new - r - part * intended) / scale) <= part * allowed:
+            return part, new
+    # At a cusp, as u·log|u| has at 0, no part is linear. Any progress then leads away from it.
+    if not failure and np.abs(new := step.residual(stages + move)).max() < scale:
+        return 1.0, new
+    raise failure or CellFailure(
+        "Newton's method is stuck: has g or a(s) a jump or a pole at this state?"
+    )
