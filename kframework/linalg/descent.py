@@ -15,17 +15,16 @@ MOST_ITERATIONS = 1000
 def descend(
     apply: Callable[[Array], Array],
     precondition: Callable[[Array], Array],
-    tolerance: float,
-    size: float,
     rhs: Array,
+    tolerance: float,
     radius: float = inf,
     negligible: float = 0,
 ) -> tuple[Array, bool]:
     """Lowers ½uᵀAu − rhsᵀu, and tells whether it has reached the minimum, where Au = rhs.
 
     That is to this part of the residual, or until what is lacking is negligible in every entry. It
-    stops early once an entry reaches the radius, as one must along negative curvature. If there is
-    no radius, it then goes as far as `size`. SciPy's version hides the curvature.
+    stops early once an entry reaches the radius, as one must along negative curvature. SciPy's
+    version hides the curvature.
     """
     u = np.zeros_like(rhs)
     if not (scale := np.abs(rhs).max()):  # inner products of a decayed state would underflow
@@ -39,7 +38,7 @@ def descend(
         image = apply(direction)
         if not (curvature := direction @ image) > 0:
             if radius == inf:
-                radius = max(size, scale * np.abs(u + smoothed).max(), 2 * scale * np.abs(u).max())
+                radius = scale * (np.abs(u).max() + np.abs(smoothed).max())
             return _to_edge(scale * u, direction, radius), False
         ahead = u + square / curvature * direction
         if radius < inf and scale * np.abs(ahead).max() > radius:

@@ -128,14 +128,13 @@ class BaseSystem(ABC):
         rhs = rhs + c * self.load(t)
         if not self._reaction:  # the same search, without the cost of stages in rows
             return self._solve_nonlocal(c, rhs, t)
-        return self._implicit.solve(Step(self, np.array([[c]]), rhs[None], [t]))[0]
+        return self._implicit.solve(Step.single(self, c, rhs, t))[0]
 
     def solve_jacobian(self, c: complex, u: Array, t: float, rhs: Array) -> Array:
         """M − cJ = M + c·a K + c·a′ (Ku)(∇s)ᵀ, so Sherman and Morrison's formula applies."""
         if self._reaction:
             self._admit(c, rhs)
-            jacobian = Jacobian(Step(self, np.array([[c]]), rhs[None], [t]), u[None], exact=True)
-            self.solves += jacobian.cost
+            jacobian = Jacobian(Step.single(self, c, rhs, t), u[None], exact=True)
             self.stiffest = max(self.stiffest, (jacobian.growth, abs(c) * self.a(self.s(u, t))))
             return jacobian.solve(rhs[None])[0]
         s, pull = self.s(u, t), self.stiffness(u)

@@ -35,9 +35,9 @@ def test_allen_cahn_with_a_factor_of_a_thousand_settles_at_ordinary_steps(functi
 
 
 @pytest.mark.parametrize("functional", ["energy", "l2", "integral"])
-@pytest.mark.parametrize("restart", [jacobian.RESTART, 3], ids=["iterated", "factorised"])
+@pytest.mark.parametrize("restart", [50, 3], ids=["iterated", "factorised"])
 def test_the_jacobian_is_exact(functional, restart, monkeypatch):
-    monkeypatch.setattr(jacobian, "RESTART", restart)
+    monkeypatch.setitem(jacobian.EFFORT, "restart", restart)
 
     def probe(system, history, t, dt):
         u = history[-1]

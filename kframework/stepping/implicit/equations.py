@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...common.arrays import Array, Sparse
+from ...common.arrays import EPSILON, Array, Sparse
 from ...common.errors import NOT_FINITE, CellFailure
 from ..equation import Equation, Force
 
@@ -31,7 +31,6 @@ class Operators(Protocol):
     def energy(self, u: Array) -> float: ...
     def s(self, u: Array, t: float) -> float: ...
     def ds(self, u: Array, t: float) -> Callable[[Array], complex]: ...
-    def solve_pencil(self, c: complex, rhs: Array) -> Array: ...
     def precondition(self, c: complex, rhs: Array, reach: float) -> Array: ...
     def coupled_solver(self, weights: Array) -> Map: ...
     def matrices(self) -> tuple[Sparse, Sparse]: ...
@@ -46,6 +45,10 @@ class Step(NamedTuple):
     times: Sequence[float]
     frozen: Array | None = None  # α; otherwise αⱼ = a(s(Yⱼ, tⱼ))
 
+    @classmethod
+    def single(cls, system: Operators, c: complex, rhs: Array, t: float) -> Step:
+        return cls(system, np.array([[c]]), rhs[None], [t])
+
     @property
     def reaction(self) -> Force:
         assert self.system.equation.reaction
@@ -53,6 +56,9 @@ class Step(NamedTuple):
 
     def s(self, stages: Array) -> list[float]:
         return list(map(self.system.s, stages, self.times))
+
+    def size(self, stages: Array) -> float:
+        return max(map(self.reaction.size, stages, self.times))
 
     def alpha(self, stages: Array) -> Array:
         a = self.system.equation.a
@@ -66,10 +72,15 @@ class Step(NamedTuple):
             raise CellFailure(NOT_FINITE)
         return residual
 
-    def solve_linear(self, alpha: Array) -> tuple[Array, Map]:
-        """Without G, at a frozen α."""
-        solve = self.system.coupled_solver(self.weights * alpha)
-        return solve(self.rhs), solve
+    def feels_reaction(self, stages: Array) -> bool:
+        """Whether there is one, and it is more than rounding at these stages."""
+        if not self.system.equation.reaction:
+            return False
+        try:
+            force = self.weights @ each(self.reaction.vector, stages, self.times)
+        except CellFailure:
+            return True
+        return bool(np.abs(force).max() > EPSILON * np.abs(each(self.system.mass, stages)).max())
 
 
 def each(function: Callable[..., Array | complex], *arguments: Array | Sequence[object]) -> Array:

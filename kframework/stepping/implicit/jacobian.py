@@ -3,7 +3,8 @@
     M Vᵢ − Σⱼ Wᵢⱼ Jⱼ Vⱼ = Rᵢ,    J V = (∂G/∂U − αK) V − a′ (s′·V) K Y.
 
 The last term has rank one, and is absent at a frozen α. The systems are solved by iteration, with
-∂g/∂u replaced by a constant in the preconditioner. That leaves M + cK, whose solvers the engine keeps.
+∂g/∂u replaced by a constant in the preconditioner. That leaves only M + cK, whose solvers the
+engine keeps.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from ...linalg.superlu import LU, Singular
 from .equations import TOLERANCE, Map, Step, each, slope_of_a
 
 ROUNDING = 1e-9  # of the preconditioned residual: what will do if the tolerance cannot be reached
-RESTART, RESTARTS = 50, 2  # as costly as a few factorisations
+EFFORT = {"restart": 50, "maxiter": 2}  # of GMRES: as costly as a few factorisations
 MILD = 0.2  # c·|∂g/∂u|, up to which the preconditioner is nearly exact and its c matters
 NEAR, FAR = 1.2, 3.0  # how far that c may then be off, and otherwise
 
@@ -56,31 +57,32 @@ class Jacobian:
         changes = np.array([local.apply(v) - a * system.stiffness(v) for local, a, v in parts])
         return each(system.mass, vectors) - self._weights @ changes
 
+    def solve(self, rhs: Array) -> Array:
+        self._system.solves += self.cost
+        return self._gmres(rhs, TOLERANCE, negligible=0)
+
     def move(
-        self, rhs: Array, radius: float, size: float, tolerance: float, negligible: float
+        self, rhs: Array, radius: float, tolerance: float, negligible: float
     ) -> tuple[Array, bool]:
         """The solution and True; or, where that is unstable or too far, a way downhill and False.
 
         That needs a symmetric matrix, with β (KY)(KY)ᵀ as its part of rank one. For the energy this
-        is exact. For another s, it acts alike on Y, and Sherman and Morrison's formula mends it.
+        is exact. For another s it acts alike on Y, and Sherman and Morrison's formula mends it.
         """
         if len(rhs) > 1:
-            return self.solve(rhs, tolerance, negligible), True
+            return self._gmres(rhs, tolerance, negligible), True
         system, y, pull = self._system, self._stages[0], self._pulls[0]
         c_da, precondition = self._weights[0, 0] * self._da[0], self._preconditioner()
-        symmetric = not (self._ds and system.equation.functional)
-        beta = (
-            2 * c_da
-            if symmetric
-            else max(c_da * self._ds[0](y).real, 0) / (system.energy(y) or inf)
-        )
+        symmetric, beta = not (c_da and system.equation.functional), 2 * c_da
+        if not symmetric:
+            beta = max(c_da * self._ds[0](y).real, 0) / (system.energy(y) or inf)
 
         def apply(v: Array) -> Array:
             image = self._apply_frozen(v[None])[0]
             return image + beta * (pull @ v) * pull if beta else image
 
-        solve = partial(descend, apply, lambda r: precondition(r[None])[0], tolerance, size)
-        v, whole = solve(rhs[0], radius, negligible)
+        solve = partial(descend, apply, lambda r: precondition(r[None])[0], tolerance=tolerance)
+        v, whole = solve(rhs[0], radius=radius, negligible=negligible)
         if symmetric or not whole:
             return v[None], whole
         z, whole = solve(pull)
@@ -89,30 +91,23 @@ class Jacobian:
             return (v - of_v / (1 + of_z) * z)[None], True
         return v[None], False
 
-    def solve(self, rhs: Array, tolerance: float = TOLERANCE, negligible: float = 0) -> Array:
-        """By GMRES; where that is slow, with a factorisation of all but the rank-one parts."""
-        if not (scale := np.abs(rhs).max()):
-            return 0 * rhs * self._weights[0, 0]
+    def _gmres(self, rhs: Array, tolerance: float, negligible: float) -> Array:
+        """Where that is slow, it is preconditioned by a factorisation of the frozen part."""
+        scale = np.abs(rhs).max() or 1
         rhs = (rhs / scale).astype(np.result_type(rhs, self._weights))
-        for preconditioner in (self._preconditioner, self._factorised):
-            found = self._gmres(preconditioner(), rhs, tolerance, negligible / scale)
-            if found is not None:
-                return scale * found.reshape(rhs.shape)
-        raise CellFailure("the Jacobian is singular")
 
-    def _gmres(self, precondition: Map, rhs: Array, rtol: float, atol: float) -> Array | None:
         def apply(flat: Array) -> Array:
             return precondition(self.apply(flat.reshape(rhs.shape))).ravel()
 
-        matrix, wanted = operator(rhs.size, apply, rhs.dtype), precondition(rhs).ravel()
-        if np.abs(wanted).max() <= atol:
-            return wanted
-        found, failed = gmres(
-            matrix, wanted, rtol=rtol, atol=atol, restart=RESTART, maxiter=RESTARTS
-        )
-        if failed and not np.linalg.norm(apply(found) - wanted) < ROUNDING * np.linalg.norm(wanted):
-            return None
-        return np.asarray(found)
+        matrix, atol = operator(rhs.size, apply, rhs.dtype), negligible / scale
+        for preconditioner in (self._preconditioner, partial(self._factorised, rhs.dtype)):
+            precondition = preconditioner()
+            if np.abs(wanted := precondition(rhs).ravel()).max() <= atol:
+                return scale * wanted.reshape(rhs.shape)
+            v, failed = gmres(matrix, wanted, rtol=tolerance, atol=atol, **EFFORT)
+            if not failed or np.linalg.norm(apply(v) - wanted) < ROUNDING * np.linalg.norm(wanted):
+                return scale * v.reshape(rhs.shape)
+        raise CellFailure("the Jacobian is singular")
 
     def _preconditioner(self) -> Map:
         system, weights = self._system, self._weights
@@ -123,20 +118,14 @@ class Jacobian:
         in_pencil = decoupled(inverse @ weights * self._alpha, solve, system.stiffness)
         return lambda rhs: in_pencil(inverse @ rhs)
 
-    def _factorised(self) -> Map:
+    def _factorised(self, dtype: np.dtype) -> Map:
         mass, stiffness = self._system.matrices()
         parts = zip(self._local, self._alpha, strict=True)
         changes = sparse.block_diag([local.matrix() - a * stiffness for local, a in parts])
         matrix = sparse.kron(np.eye(len(self._alpha)), mass)
         matrix -= sparse.kron(self._weights, sparse.eye_array(mass.shape[0])) @ changes
         try:
-            factors = LU(sparse.csc_array(matrix))
+            factors = LU(sparse.csc_array(matrix, dtype=dtype))
         except Singular:
             raise CellFailure("the Jacobian is singular") from None
-
-        def solve(rhs: Array) -> Array:
-            if np.iscomplexobj(rhs) and not np.iscomplexobj(self._weights):
-                return solve(rhs.real) + 1j * solve(rhs.imag)
-            return factors.solve(rhs.flatten()).reshape(rhs.shape)
-
-        return solve
+        return lambda rhs: factors.solve(rhs.flatten()).reshape(rhs.shape)

@@ -9,7 +9,6 @@ negative curvature where there is some, and no further than the linearisation ho
 from __future__ import annotations
 
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +22,10 @@ ROUNDING = 1e-9  # if they stop falling below this, that is why
 LINEAR = 1e-5  # so short a move needs no check, and leaves the Jacobian as it is
 VANISHED = 1e-16  # of the start: under a sink like √u, U has then died out
 INNER = 1e-5  # the tolerance of each linear solve
-MOST_MOVES, MOST_COUPLED_MOVES, MOST_HALVINGS = 2000, 50, 40
+MOST_MOVES, MOST_COUPLED_MOVES, MOST_HALVINGS = 400, 50, 40
 REMAINDER = 0.7  # of the change in R that a move intends: the most that may be nonlinear
-RUNAWAY = 1e3  # times the first c·∂g/∂u: a descent that gets so far has no end
+WIDER = 3  # how the radius grows after a move that it has limited
+RUNAWAY, HUGE = 1e3, 1e150  # c·∂g/∂u over its first value, and U: such a descent has no end
 
 NO_SOLUTION = (
     "the implicit step has no stable solution, as happens near a blow-up or a singularity of g"
@@ -33,31 +33,30 @@ NO_SOLUTION = (
 )
 
 
-class Solution(NamedTuple):
-    stages: Array
-    jacobian: Jacobian  # there, or very near
-
-
-def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> Solution:
-    r, jacobian = step.residual(stages), Jacobian(step, stages)
-    size = max(map(step.reaction.size, stages, step.times))
+def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Array, Jacobian]:
+    """The solution from this start, and the Jacobian there."""
+    r, jacobian, size = step.residual(stages), Jacobian(step, stages), step.size(stages)
     most_growth, nothing = RUNAWAY * max(1, jacobian.growth), VANISHED * size
     radius = last = inf  # the longest move to try; the length of the last, if it was Newton's own
-    for _ in range(MOST_MOVES if len(stages) == 1 else MOST_COUPLED_MOVES):
-        move, whole = jacobian.move(-r, radius, size, INNER, negligible=tolerance * size)
+    # A sharp front settles node by node. Coupled stages start near their solution, if there is one.
+    for _ in range(MOST_MOVES + stages.size if len(stages) == 1 else MOST_COUPLED_MOVES):
+        move, whole = jacobian.move(-r, radius, INNER, negligible=tolerance * size)
         step.system.solves += jacobian.cost if last > COUNTED else 0
-        if not whole and (jacobian.growth > most_growth or size > 1e150):
-            raise CellFailure(NO_SOLUTION)
         length = (largest := np.abs(move).max()) / (max(size, largest) + 1e-300)
         if max(size, largest) < nothing:
-            return Solution(0 * stages, jacobian)
+            return 0 * stages, jacobian
         if whole and _has_converged(length, last, tolerance):
-            return Solution(stages + move, jacobian)
+            return stages + move, jacobian
+        if not whole and (jacobian.growth > most_growth or size > HUGE):
+            raise CellFailure(NO_SOLUTION)
         intended = -r if whole else jacobian.apply(move)
         part, r = _part_that_holds(step, stages, move, r, intended, check=length > LINEAR)
         stages, last = stages + part * move, length if whole and part == 1 else inf
-        radius = part * largest if part < 1 else radius if whole else 2 * largest
-        size = max(map(step.reaction.size, stages, step.times))
+        if part < 1:
+            radius = max(part * largest, WIDER * LINEAR * size)
+        elif not whole:
+            radius = WIDER * largest
+        size = step.size(stages)
         if length > LINEAR:
             jacobian = Jacobian(step, stages)
     raise CellFailure(f"Newton's method did not converge{SHORTER_STEPS}")

@@ -13,11 +13,11 @@ from functools import partial
 
 import numpy as np
 
-from ...common.arrays import EPSILON, Array
+from ...common.arrays import Array
 from ...common.copies import shallow_copy
 from ...common.errors import CellFailure
-from .equations import TOLERANCE, Frozen, Map, Operators, Step, each
-from .newton import Solution, newton
+from .equations import Frozen, Map, Operators, Step, each
+from .newton import newton
 from .root import RootFollower
 from .stages import StageFollower
 
@@ -47,16 +47,14 @@ class ImplicitSolver:
     def solve(self, step: Step, u: Array | None = None) -> Array:
         """The stages of a step from the state u, which by default is the last solution."""
         u = self._last[1] if u is None else u
-        if not step.system.equation.reaction:
-            return self._search_linear(step, u, step.solve_linear)
         if not self._felt:
             try:
-                stages = self._ignoring_reaction(step, u)
+                stages, solves = self._search(step, u, partial(_without_reaction, step, u))
+                step.system.solves += solves
             except _Felt:
                 self._felt = True
         if self._felt:
-            stages, jacobian = self._with_reaction(step, u)
-            self._mild = jacobian.growth < MILD
+            stages = self._with_reaction(step, u)
             self.root.move_to(step.system.s(stages[-1], step.times[-1]))
         self._before, self._last = self._last, (step.times[-1], stages[-1].copy())
         return stages
@@ -69,62 +67,35 @@ class ImplicitSolver:
         stage, solves = self.root.follow(lambda alpha: frozen(np.array([alpha]))[0][0], s)
         return stage[None], solves
 
-    def _search_linear(self, step: Step, u: Array, frozen: Frozen) -> Array:
-        stages, solves = self._search(step, u, frozen)
-        step.system.solves += solves
-        return stages
+    def _with_reaction(self, step: Step, u: Array) -> Array:
+        """One descent in which α follows Y saves the search, if no other root can lie before."""
+        direct = None
+        with suppress(CellFailure):
+            start = each(self._extrapolated, step.times) if self._mild else _cautious(step, u)
+            direct, jacobian = newton(step, start, step.system.equation.tolerance)
+            self._mild = jacobian.growth < MILD
+            if all(map(self.root.is_next, step.s(direct))):
+                return direct
 
-    def _ignoring_reaction(self, step: Step, u: Array) -> Array:
-        """While G is below the rounding of M Y, the equations are the linear ones."""
-
-        def check(stages: Array) -> None:
-            with suppress(CellFailure):
-                force = np.abs(step.weights @ each(step.reaction.vector, stages, step.times))
-                if force.max() <= EPSILON * np.abs(each(step.system.mass, stages)).max():
-                    return
-            raise _Felt
-
-        def frozen(alpha: Array) -> tuple[Array, Map]:
-            stages, solve = step.solve_linear(alpha)
-            check(stages)
-            return stages, solve
-
-        check(np.array([u] * len(step.times)))
-        return self._search_linear(step, u, frozen)
-
-    def _with_reaction(self, step: Step, u: Array) -> Solution:
-        """Letting α follow Y in one descent saves the search, if no other root can lie before."""
         try:
-            direct = self._descend(step, u, step.system.equation.tolerance)
+            return self._search(step, u, self._descents(step, u))[0]
         except CellFailure:
-            with suppress(CellFailure):
-                return self._search_by_descents(step, u)
-            raise
-        if not all(map(self.root.is_next, step.s(direct.stages))):
-            # It fails where only a(s) holds U back, so that no frozen step is stable.
-            with suppress(CellFailure):
-                return self._search_by_descents(step, u)
-        return direct
+            if direct is None:
+                raise
+            return direct  # as where only a(s) holds U back, so that no frozen step is stable
 
-    def _search_by_descents(self, step: Step, u: Array) -> Solution:
-        latest: Solution | None = None
+    def _descents(self, step: Step, u: Array) -> Frozen:
+        """Each goes on from the one before it."""
+        stages: Array | None = None
 
         def frozen(alpha: Array) -> tuple[Array, Map]:
-            nonlocal latest
+            nonlocal stages
             trial = step._replace(frozen=alpha)
-            latest = newton(trial, latest.stages) if latest else self._descend(trial, u)
-            return latest.stages, latest.jacobian.solve
+            stages, jacobian = newton(trial, _cautious(trial, u) if stages is None else stages)
+            self._mild = jacobian.growth < MILD
+            return stages, jacobian.solve
 
-        stages, _ = self._search(step, u, frozen)
-        assert latest
-        return Solution(stages, latest.jacobian)
-
-    def _descend(self, step: Step, u: Array, tolerance: float = TOLERANCE) -> Solution:
-        if self._mild:
-            with suppress(CellFailure):
-                return newton(step, each(self._extrapolated, step.times), tolerance)
-        start = u[None] if len(step.times) == 1 else _by_implicit_euler(step, u, tolerance)
-        return newton(step, start, tolerance)
+        return frozen
 
     def _extrapolated(self, t: float) -> Array:
         (earlier, before), (later, last) = self._before, self._last
@@ -133,13 +104,25 @@ class ImplicitSolver:
         return last + (t - later) / (later - earlier) * (last - before)
 
 
-def _by_implicit_euler(step: Step, u: Array, tolerance: float) -> Array:
-    """Stable states at the times of coupled stages, which have no energy to descend."""
+def _without_reaction(step: Step, u: Array, alpha: Array) -> tuple[Array, Map]:
+    """A frozen step is linear while G stays below the rounding of M Y."""
+    if step.feels_reaction(np.array([u] * len(alpha))):
+        raise _Felt
+    solve = step.system.coupled_solver(step.weights * alpha)
+    if step.feels_reaction(stages := solve(step.rhs)):
+        raise _Felt
+    return stages, solve
+
+
+def _cautious(step: Step, u: Array) -> Array:
+    """A start for Newton's method. Coupled stages have no energy, but implicit Euler's have."""
+    if len(step.times) == 1:
+        return u[None]
     system, states = step.system, [u]
     for i, t in enumerate(step.times):
-        c = max(step.weights[i].sum(), 0.0)
-        rhs = system.mass(u) + c * system.equation.load(t)
-        frozen = None if step.frozen is None else step.frozen[[i]]
-        euler = Step(system, np.array([[c]]), rhs[None], [t], frozen)
-        states.append(newton(euler, states[-1][None], tolerance).stages[0])
+        c = max(step.weights[i].sum(), 0)
+        euler = Step.single(system, c, system.mass(u) + c * system.equation.load(t), t)
+        if step.frozen is not None:
+            euler = euler._replace(frozen=step.frozen[[i]])
+        states.extend(newton(euler, states[-1][None])[0])
     return np.array(states[1:])

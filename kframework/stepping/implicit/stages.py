@@ -2,8 +2,8 @@
 
 With several unknowns there is no next root. The search starts from the last state's a(s) all the
 same, and goes with the residual: by Newton's steps while they lead to a stable root, and else along
-the flow y′ = residual. It works in yⱼ = ln(αⱼ + δ), in which the equations are nearly linear however
-large a is; δ is a coefficient too small to matter, and lets α be zero.
+the flow y′ = residual. It works in yⱼ = ln(αⱼ + δ), in which the equations are nearly linear
+however large a is; δ is a coefficient too small to matter, and lets α be zero.
 """
 
 from __future__ import annotations
