@@ -37,7 +37,8 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
     """The solution from this start, and the Jacobian there."""
     r, jacobian, size = step.residual(stages), Jacobian(step, stages), step.size(stages)
     most_growth, nothing = RUNAWAY * max(1, jacobian.growth), VANISHED * size
-    radius = last = inf  # the longest move to try; the length of the last, if it was Newton's own
+    radius = inf  # the longest move to try
+    last = fall = inf  # of the last move: its length, if it was Newton's own, and its factor on R
     # A sharp front settles node by node. Coupled stages start near their solution, if there is one.
     for _ in range(MOST_MOVES + stages.size if len(stages) == 1 else MOST_COUPLED_MOVES):
         move, whole = jacobian.move(-r, radius, INNER, negligible=tolerance * size)
@@ -45,12 +46,13 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
         length = (largest := np.abs(move).max()) / (max(size, largest) + 1e-300)
         if max(size, largest) < nothing:
             return 0 * stages, jacobian
-        if whole and _has_converged(length, last, tolerance):
+        if whole and _has_converged(length, last, fall, tolerance):
             return stages + move, jacobian
         if not whole and (jacobian.growth > most_growth or size > HUGE):
             raise CellFailure(NO_SOLUTION)
         intended = -r if whole else jacobian.apply(move)
-        part, r = _part_that_holds(step, stages, move, r, intended, check=length > LINEAR)
+        part, new = _part_that_holds(step, stages, move, r, intended, check=length > LINEAR)
+        r, fall = new, np.abs(new).max() / np.abs(r).max()
         stages, last = stages + part * move, length if whole and part == 1 else inf
         if part < 1:
             radius = max(part * largest, WIDER * LINEAR * size)
@@ -62,11 +64,14 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
     raise CellFailure(f"Newton's method did not converge{SHORTER_STEPS}")
 
 
-def _has_converged(length: float, last: float, tolerance: float) -> bool:
-    """What is left after a move follows from how fast they shrink."""
+def _has_converged(length: float, last: float, fall: float, tolerance: float) -> bool:
+    """What is left after a move follows from how fast they shrink, if R has shrunk as fast.
+
+    Otherwise R is mostly the rounding of a large aKY, which spoils the move's mean.
+    """
     if length <= tolerance or ROUNDING >= length > last / 2:
         return True
-    rate = max(length / last, INNER)
+    rate = max(length / last, fall, INNER)
     return last < inf and rate < 1 and length * rate / (1 - rate) <= tolerance
 
 

@@ -50,8 +50,8 @@ class Trials:
         if not abs(self.found) < inf:
             raise CellFailure(NOT_FINITE)
         self.mismatch = _relative(lenient(self._a)(self.found), self.alpha)
+        at_rest = 0 < s < 2 * SMALLEST and self.found < SMALLEST  # rounding may make it negative
         # Where a hardly depends on s, α is right long before s is.
-        at_rest = max(abs(s), abs(self.found)) < 2 * SMALLEST
         self.error = 0 if at_rest else min(abs(_relative(self.found, s)), abs(self.mismatch))
         if self.error > COUNTED:
             self.counted = self._made + 1
