@@ -1,0 +1,128 @@
+"""The implicit solver, and its rule for a step that has several solutions.
+
+At a frozen α in place of a(s), a step is linear. With a reaction it is not, and its solution is the
+stable one that lies downhill from the last state (`newton`). Either way that solution has an s of
+its own, S(α). The step takes the first root of S(a(s)) − s that is met from the last s, going in
+the direction of that residual (`root`; for coupled stages, `stages`).
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.copies import shallow_copy
+from ...common.errors import CellFailure
+from .equations import Frozen, Map, Operators, Step, each
+from .newton import newton
+from .root import RootFollower
+from .stages import StageFollower
+
+MILD = 0.5  # c·∂g/∂u, up to which a frozen step has one solution, whatever the start
+FORESIGHT = 4  # how far solutions are extrapolated, in units of the time between them
+
+
+class _Felt(Exception):
+    """The reaction is more than rounding."""
+
+
+class ImplicitSolver:
+    """Solves the steps of one run, each starting from the solutions before it."""
+
+    def __init__(self, system: Operators, initial: Array) -> None:
+        equation = system.equation
+        self.root = RootFollower(equation.a, system.s(initial, 0.0), equation.monotone)
+        self._stages = StageFollower()
+        self._last = self._before = 0.0, initial  # times and states
+        self._mild = self._felt = False  # whether the reaction was so in the last step; in any
+
+    def copy(self) -> ImplicitSolver:
+        other = shallow_copy(self)
+        other.root, other._stages = shallow_copy(self.root), shallow_copy(self._stages)
+        return other
+
+    def solve(self, step: Step, u: Array | None = None) -> Array:
+        """The stages of a step from the state u, which by default is the last solution."""
+        u = self._last[1] if u is None else u
+        if not self._felt:
+            try:
+                stages, solves = self._search(step, u, partial(_without_reaction, step, u))
+                step.system.solves += solves
+            except _Felt:
+                self._felt = True
+        if self._felt:
+            stages = self._with_reaction(step, u)
+            self.root.move_to(step.system.s(stages[-1], step.times[-1]))
+        self._before, self._last = self._last, (step.times[-1], stages[-1].copy())
+        return stages
+
+    def _search(self, step: Step, u: Array, frozen: Frozen) -> tuple[Array, int]:
+        """The rule. It gives the stages, and the solves that it takes if `frozen` is linear."""
+        if len(step.times) > 1:
+            return self._stages.follow(step, u, frozen)
+        s = partial(step.system.s, t=step.times[0])
+        stage, solves = self.root.follow(lambda alpha: frozen(np.array([alpha]))[0][0], s)
+        return stage[None], solves
+
+    def _with_reaction(self, step: Step, u: Array) -> Array:
+        """One descent in which α follows Y saves the search, if no other root can lie before."""
+        direct = None
+        with suppress(CellFailure):
+            start = each(self._extrapolated, step.times) if self._mild else _cautious(step, u)
+            direct, jacobian = newton(step, start, step.system.equation.tolerance)
+            self._mild = jacobian.growth < MILD
+            if all(map(self.root.is_next, step.s(direct))):
+                return direct
+
+        try:
+            return self._search(step, u, self._descents(step, u))[0]
+        except CellFailure:
+            if direct is None:
+                raise
+            return direct  # as where only a(s) holds U back, so that no frozen step is stable
+
+    def _descents(self, step: Step, u: Array) -> Frozen:
+        """Each goes on from the one before it."""
+        stages: Array | None = None
+
+        def frozen(alpha: Array) -> tuple[Array, Map]:
+            nonlocal stages
+            trial = step._replace(frozen=alpha)
+            stages, jacobian = newton(trial, _cautious(trial, u) if stages is None else stages)
+            self._mild = jacobian.growth < MILD
+            return stages, jacobian.solve
+
+        return frozen
+
+    def _extrapolated(self, t: float) -> Array:
+        (earlier, before), (later, last) = self._before, self._last
+        if not abs(t - later) < FORESIGHT * abs(later - earlier):
+            return last
+        return last + (t - later) / (later - earlier) * (last - before)
+
+
+def _without_reaction(step: Step, u: Array, alpha: Array) -> tuple[Array, Map]:
+    """A frozen step is linear while G stays below the rounding of M Y."""
+    if step.feels_reaction(np.array([u] * len(alpha))):
+        raise _Felt
+    solve = step.system.coupled_solver(step.weights * alpha)
+    if step.feels_reaction(stages := solve(step.rhs)):
+        raise _Felt
+    return stages, solve
+
+
+def _cautious(step: Step, u: Array) -> Array:
+    """A start for Newton's method. Coupled stages have no energy, but implicit Euler's have."""
+    if len(step.times) == 1:
+        return u[None]
+    system, states = step.system, [u]
+    for i, t in enumerate(step.times):
+        c = max(step.weights[i].sum(), 0)
+        euler = Step.single(system, c, system.mass(u) + c * system.equation.load(t), t)
+        if step.frozen is not None:
+            euler = euler._replace(frozen=step.frozen[[i]])
+        states.extend(newton(euler, states[-1][None])[0])
+    return np.array(states[1:])
