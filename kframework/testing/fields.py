@@ -72,7 +72,8 @@ def examine(plugin: Functional | Measure) -> Iterator[Finding]:
     def dimension() -> int:
         """The first in which it works."""
         failures = []
-        for d in MESHES:
+        used = {axis for tree in formulas_of(plugin) for axis in tree.variables}
+        for d in (d for d in MESHES if used.isdisjoint(AXES[d:])):
             try:
                 _Sample(plugin, d).called()
                 return d
