@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from math import nan
@@ -19,7 +19,6 @@ from ..measuring.states import Frame, States, Subspace, is_sampled
 from ..measuring.tally import Tally
 from ..stepping.energy_watch import EnergyWatch
 from ..stepping.system import BaseSystem
-from ..stepping.time_loop import Step
 from .ivp import InitialValueProblem
 from .reaction_watch import ReactionWatch
 from .trajectory import Trajectory, Work
@@ -39,7 +38,7 @@ class Observer:
         subspace: Subspace | None = None,
         express: Express | None = None,
     ) -> None:
-        self._ivp, self._frame = ivp, Frame(subspace, ivp.whole if ivp.lift else None)
+        self._ivp, self.frame = ivp, Frame(subspace, ivp.whole if ivp.lift else None)
         self._load = ivp.load.vectors(express if express and not ivp.lift else Source.vectors)
         self._reaction = ReactionWatch(ivp) if ivp.discrete.reaction else None
         self._columns, self._states = list[dict[str, Array]](), list[States]()
@@ -66,15 +65,11 @@ class Observer:
             return lambda number: False
         return is_sampled if self._sampled else bool
 
-    def states(self, steps: Sequence[Step], rows: Array) -> States:
-        times, numbers, _, recorded, _ = zip(*steps, strict=True)
-        return States(self._frame, rows, np.array(times), np.array(numbers), np.array(recorded))
-
-    def __call__(self, steps: Sequence[Step], states: States) -> Array | None:
+    def __call__(self, states: States) -> Array | None:
         """Gives the errors of these states in L² and H¹, if they are measured."""
-        records, sizes = states.records, [step.dt for step in steps if step.recorded]
+        records = states.records
         self._columns.append(
-            {"t": records.times, "steps": records.steps, "step_size": np.array(sizes)}
+            {"t": records.times, "steps": records.steps, "step_size": records.sizes}
         )
         self._keep(states)
         # With a lift, U needs all its nodal values, and there may be room for only one state's.
@@ -91,7 +86,7 @@ class Observer:
         if not self._ivp.later:
             self._states.append(states.records)
             return
-        self._bytes += (~states.recorded).sum() * 8 * (states.rows.shape[1] + 3)
+        self._bytes += (~states.recorded).sum() * 8 * (states.rows.shape[1] + 4)
         if self._bytes > self._room and not self._sampled:
             self._states, self._sampled = [kept.sample for kept in self._states], True
         self._states.append(states.sample if self._sampled else states)

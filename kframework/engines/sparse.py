@@ -19,7 +19,7 @@ from ..linalg.matrix_function import MatrixFunctions
 from ..linalg.pencil import Pencil
 from ..linalg.recycling import RecentSolutions
 from ..linalg.solvers import Solver
-from ..measuring.states import ENTRIES
+from ..measuring.states import ENTRIES, States
 from ..stepping.blow_up import BlowUp
 from ..stepping.energy_watch import EnergyWatch
 from ..stepping.equation import Equation
@@ -130,7 +130,7 @@ def run_sparse(ivp: InitialValueProblem) -> Trajectory:
             system, ivp.scheme, ivp.schedule, watch.add, observe.wanted, at_once
         ):
             if steps:
-                observe(steps, observe.states(steps, np.array([step.state for step in steps])))
+                observe(States.after(observe.frame, steps))
     except BlowUp as blow_up:
         blow_up_time = blow_up.t
     return replace(observe.trajectory("sparse", system, watch), blow_up_time=blow_up_time)

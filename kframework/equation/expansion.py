@@ -8,7 +8,9 @@ one-term sum at the time asked for.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
 from math import ceil, log
+from operator import itemgetter
 
 import numpy as np
 
@@ -82,6 +84,16 @@ class Expansion:
             return profiles, [[1.0]] * len(self._fields)
 
         return read
+
+    def at(self, times: Array, spacing: float) -> Iterator[tuple[Profiles, Array]]:
+        """The first field's terms at many times: weights (times, profiles) for each run of them."""
+        read = self.reader(spacing)
+        if self.separable:
+            sample = Sampler(np.empty((0, len(times))))
+            yield read(0)[0], np.transpose([sample(g, times) for g in self._sums[0]])
+            return
+        for profiles, group in groupby(map(read, times.tolist()), key=itemgetter(0)):
+            yield profiles, np.array([weights[0] for _, weights in group])
 
     def cover(self, spacing: float) -> Iterator[Profiles | None]:
         """The interpolants' profiles from start to end, with repeats; None where there is none."""

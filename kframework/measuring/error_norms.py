@@ -9,8 +9,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import groupby
-from operator import itemgetter
 
 import numpy as np
 
@@ -99,10 +97,8 @@ class ErrorNorms:
     def errors(self, states: States, spacing: float) -> Array:
         """(3, states): the L² and H¹ errors, and the larger part of either that quadrature leaves
         in doubt. The caller's times are about `spacing` apart."""
-        read = self._expansion.reader(spacing)
         errors, done = np.zeros((3, len(states))), 0
-        for profiles, group in groupby(map(read, states.times.tolist()), key=itemgetter(0)):
-            w = np.array([weights[0] for _, weights in group])
+        for profiles, w in self._expansion.at(states.times, spacing):
             some = slice(done, done := done + len(w))
             errors[:, some] = self._errors(profiles, w, states[some])
         return errors

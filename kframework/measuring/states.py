@@ -42,10 +42,11 @@ class States:
     """Those after some steps of a run."""
 
     frame: Frame
-    rows: Array
     times: Array
     steps: Array  # how many were taken to reach each
+    sizes: Array  # of the last of those
     recorded: Array  # whether each is in the history
+    rows: Array
 
     def __len__(self) -> int:
         return len(self.times)
@@ -55,12 +56,17 @@ class States:
 
     @property
     def _arrays(self) -> tuple[Array, ...]:
-        return self.rows, self.times, self.steps, self.recorded
+        return self.times, self.steps, self.sizes, self.recorded, self.rows
 
     @classmethod
     def given(cls, frame: Frame, rows: Array, times: Array) -> States:
         """Those that no steps have led to."""
-        return cls(frame, rows, times, np.zeros(len(times), int), np.ones(len(times), bool))
+        zeros = np.zeros(len(times), int)
+        return cls(frame, times, zeros, zeros, zeros == 0, rows)
+
+    @classmethod
+    def after(cls, frame: Frame, steps: Iterable[tuple[float, int, float, bool, Array]]) -> States:
+        return cls(frame, *map(np.array, zip(*steps, strict=True)))
 
     @classmethod
     def join(cls, parts: Sequence[States]) -> States:
@@ -102,6 +108,6 @@ def is_sampled(step: Array | int) -> Array | bool:
 
 def norms(gram: Sparse, states: Array) -> Array:
     """√(uᵀAu) for each row, scaled so that a decayed state does not underflow."""
-    scale = np.abs(states).max(axis=1) + 1e-300
+    scale = np.abs(states).max(axis=1, initial=0) + 1e-300
     unit = states / scale[:, None]
     return scale * np.sqrt(np.abs(np.einsum("rn,nr->r", unit, gram @ unit.T)))

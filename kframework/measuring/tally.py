@@ -36,7 +36,7 @@ class Tally:
 
     def add(self, states: States) -> dict[str, Array]:
         """Gives the history's columns, at those that are recorded."""
-        before = self._last.times[0] if self._last else 0.0
+        before = self._last.times[0] if self._last else 0.0  # a sample's steps are longer
         steps, history = np.diff(states.times, prepend=before), dict[str, Array]()
         self._last, self.errors = states[-1:], None
         for column, measure, in_history, _ in self._wanted:

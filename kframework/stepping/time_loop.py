@@ -16,12 +16,9 @@ from .system import BaseSystem
 CHECKPOINT_STEPS = 32  # the most steps between two checkpoints
 
 
-class Step(NamedTuple):
-    t: float  # at its end
-    number: int
-    dt: float
-    recorded: bool
-    state: Array
+# Its end, its number, its length, whether it is recorded, and the state. A class would cost as much
+# as a tenth of a modal step.
+Step = tuple[float, int, float, bool, Array]
 
 
 class Checkpoint(NamedTuple):
@@ -44,19 +41,19 @@ def march(
     """
     start, last_checkpoint, passed = Stepper(system, scheme), 0, list[Step]()
     watch(0.0, start.energy)
-    yield Checkpoint([Step(0.0, 0, nan, True, system.initial.copy())], start.history, start.scheme)
+    yield Checkpoint([(0.0, 0, nan, True, system.initial.copy())], start.history, start.scheme)
     try:
         for n, (stepper, recorded) in enumerate(schedule.advance(start), 1):
             history = stepper.history
             watch(t := history.times[-1], stepper.energy)
             if recorded or wanted(n):
-                passed.append(Step(t, n, stepper.dt, recorded, history[-1].copy()))
+                passed.append((t, n, stepper.dt, recorded, history[-1].copy()))
             if recorded or n - last_checkpoint == most:
                 schedule.tick(t / schedule.end)
                 yield Checkpoint(passed, history, stepper.scheme)
                 last_checkpoint, passed = n, []
     except BlowUp:  # its last state ends the history
         if not recorded:
-            last = Step(t, n, stepper.dt, True, history[-1].copy())
-            yield Checkpoint([*(s for s in passed if s.number < n), last], history, stepper.scheme)
+            earlier, last = passed[: -1 if wanted(n) else None], history[-1].copy()
+            yield Checkpoint([*earlier, (t, n, stepper.dt, True, last)], history, stepper.scheme)
         raise

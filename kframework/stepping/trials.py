@@ -95,7 +95,7 @@ def _error(scheme: Integrator, features: Collection[Feature], steps: int) -> flo
         schedule = GivenTimes(1, steps, steps + 1, times=(times / times[-1]).tolist())
     system = manufactured_system(features)
     passed = (step for point in march(system, scheme, schedule) for step in point.passed)
-    return max(float(np.abs(step.state - system.exact(step.t)).max()) for step in passed)
+    return max(float(np.abs(state - system.exact(t)).max()) for t, *_, state in passed)
 
 
 def _names(features: Collection[Feature]) -> str:

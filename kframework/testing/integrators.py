@@ -62,7 +62,7 @@ def _takes(scheme: Integrator, feature: Feature) -> Verdict:
 
 
 def _states(system: DenseSystem, scheme: Integrator, schedule: Schedule) -> Iterator[Array]:
-    return (step.state for point in march(system, scheme, schedule) for step in point.passed)
+    return (u for point in march(system, scheme, schedule) for *_, u in point.passed)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """Whether a result in a reduced basis may stand.
 
 The problem is solved in two nested bases, giving U in the larger and V in the smaller. At each
-time that is measured, in L² and in H¹,
+step that is measured, in L² and in H¹,
 
     doubt = ‖U − V‖ + what the sentinels say may be hidden above both bases − rounding.
 
-U stands if the doubt is always a negligible part both of ‖U‖ and of the error that is reported.
+U stands if at each recorded time the doubt is a negligible part both of ‖U‖ and of the error. The
+steps between those count only in maxima and sums, and may have the largest doubt allowed anywhere.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from ...common.errors import CellFailure
 from ...measuring.states import norms
 from ...stepping.blow_up import BlowUp
 from ...stepping.schedule import Schedule
-from ...stepping.time_loop import CHECKPOINT_STEPS, Step
+from ...stepping.time_loop import CHECKPOINT_STEPS
 from ..ivp import InitialValueProblem
 from ..observer import Observer
 from ..trajectory import Trajectory
@@ -43,56 +44,60 @@ BATCH_STEPS = 2000  # at most, so that the load's weights are still remembered f
 
 
 def verified_run(
-    ivp: InitialValueProblem, basis: Basis, smaller: Modes, larger: Modes, top: float
+    ivp: InitialValueProblem, basis: Basis, smaller: Modes, larger: Modes, top: float, bound: Array
 ) -> Trajectory | None:
     """The result in the larger basis, or None if that basis is too small.
 
     `top` is the largest eigenvalue of the whole space, or a bound on it. Raises `Unstable` if the
     scheme amplifies a mode up to there, and `ModalDeclined` if no larger basis would help.
+    `bound` is that on the doubt between the recorded times. A run that reaches the end sets it, so
+    that one in the next basis can stop early.
     """
     size, whole_space = len(larger.vectors), smaller is larger
     sentinels = Sentinels(larger.spectrum[0], top)
     observe = Observer(ivp, larger, partial(basis.load_vectors, modes=larger))
     main = Run(ivp, ivp.scheme, ivp.schedule, basis, larger, size, observe.wanted, 1.0, sentinels)
     control = Run.control(ivp, basis, smaller, size, observe.wanted)
-    largest = np.zeros((2, 1))  # errors so far
+    between, needed = np.zeros(2), np.zeros(2)  # the largest doubt, and the largest that would do
     for count in _batch_sizes(ivp.schedule, observe.wanted):
-        (batch, u), (theirs, v) = main.take(count), control.take(count)
+        (counts, u), (_, v) = main.take(count, observe.frame), control.take(count, observe.frame)
         if main.failure or control.failure:
             _raise_if_final(main.failure, control.failure, whole_space, size)
             return None
-        steps = [step for passed in batch for step in passed]
-        if [step.t for step in steps] != [step.t for passed in theirs for step in passed]:
-            return None  # adaptive steps have parted ways
-        if not steps:
+        if not (u or v):
             break
-        states, counts = observe.states(steps, u), list(map(len, batch))
-        sizes = _norms(larger, u) + np.repeat(_of_lift(ivp, batch), counts, axis=1)
-        flat = FLAT * main.system.equation.weight_of_mass**0.5
-        sizes[1] = np.maximum(sizes[1], flat * sizes[0])
+        if not (u and v and np.array_equal(u.times, v.times)):
+            return None  # adaptive steps have parted ways
+        sizes = _sizes(ivp, main, u.records.times, _norms(larger, u.records.rows))
         hidden, rounding = np.repeat(sentinels.doubts(), counts, axis=2)
-        doubt = _norms(larger, u - v) + (0 if whole_space else hidden)
-        doubt -= np.minimum(rounding, MOST_ROUNDING * sizes) + UNDERFLOW
-        if not (doubt <= ivp.accuracy * sizes).all():
+        doubt = _norms(larger, u.rows - v.rows) + (0 if whole_space else hidden) - UNDERFLOW
+        between = np.maximum(between, (doubt - rounding)[:, ~u.recorded].max(axis=1, initial=0))
+        doubt = doubt[:, u.recorded] - np.minimum(rounding[:, u.recorded], MOST_ROUNDING * sizes)
+        if not ((doubt <= (allowed := ivp.accuracy * sizes)).all() and (between <= bound).all()):
             return None
-        if (errors := observe(steps, states)) is not None:
-            # Between the recorded times, only a maximum or a sum takes note of an error.
-            largest = np.maximum(largest[:, -1:], np.maximum.accumulate(errors, axis=1))
-            errors = np.where(states.recorded, errors, largest)
-            if (doubt > PART_OF_ERROR * errors + NOISE_IN_ERROR * sizes).any():
-                return None
+        if (errors := observe(u)) is not None:
+            allowed = np.minimum(
+                allowed, PART_OF_ERROR * errors[:, u.recorded] + NOISE_IN_ERROR * sizes
+            )
+        if (doubt > allowed).any():
+            return None
+        needed = np.maximum(needed, allowed.max(axis=1, initial=0))
+    bound[:] = needed
+    if (between > bound).any():
+        return None
     if not _same_counts(main.system.counts, control.system.counts):
         raise ModalDeclined("the scheme's own counts change with the coordinates or with rounding")
     return observe.trajectory("modal", main.system, main.watch)
 
 
-def _of_lift(ivp: InitialValueProblem, batch: list[list[Step]]) -> Array:
-    """(2, checkpoints): the norms of L."""
-    if not ivp.lift:
-        return np.zeros((2, len(batch)))
-    forms = ivp.discrete.forms
-    squares = [ivp.lift.quadratic(form.gram) for form in (forms.l2, forms.energy)]
-    return np.sqrt(np.abs([[square(steps[-1].t) for steps in batch] for square in squares]))
+def _sizes(ivp: InitialValueProblem, run: Run, times: Array, of_w: Array) -> Array:
+    """(2, times): about those of U. Where U may be constant, its gradient may be rounding."""
+    if lift := ivp.lift:
+        squares = (
+            lift.quadratic(form.gram) for form in (ivp.discrete.forms.l2, ivp.discrete.forms.energy)
+        )
+        of_w = of_w + np.sqrt(np.abs([list(map(square, times.tolist())) for square in squares]))
+    return np.maximum(of_w, [[0], [FLAT * run.system.equation.weight_of_mass**0.5]] * of_w[0])
 
 
 def _batch_sizes(schedule: Schedule, wanted: Callable[[int], object]) -> Iterator[int]:

@@ -7,7 +7,8 @@ the larger basis and the sentinels. The control run has the smaller basis and ot
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from itertools import islice
+from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ...common.arrays import Array, Sparse
 from ...common.errors import CellFailure
 from ...discrete.load import Source
 from ...equation.profiles import Profiles
+from ...measuring.states import Frame, States
 from ...plugin.interfaces import Integrator
 from ...stepping.energy_watch import EnergyWatch
 from ...stepping.schedule import Schedule
@@ -99,12 +101,13 @@ class Run:
         lengths = _control_lengths(ivp, len(modes.vectors))
         return cls(ivp, scheme, ivp.schedule.repeated(), basis, modes, size, wanted, lengths)
 
-    def take(self, count: int) -> tuple[list[list[Step]], Array]:
-        """The steps up to each of the next checkpoints, fewer if the run ends or fails; and their
-        states in the basis."""
-        batch = list(islice(self._passed, count))
-        states = np.array([step.state for steps in batch for step in steps])
-        return batch, states.reshape(-1, len(self._to_basis)) @ self._to_basis
+    def take(self, count: int, frame: Frame) -> tuple[list[int], States | None]:
+        """The numbers of steps that the next checkpoints pass, fewer if the run ends or fails; and
+        their states in the basis."""
+        if not (batch := list(islice(self._passed, count))):
+            return [], None
+        states = States.after(frame, chain(*batch))
+        return list(map(len, batch)), replace(states, rows=states.rows @ self._to_basis)
 
     def _steps(
         self,
