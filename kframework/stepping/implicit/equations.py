@@ -16,6 +16,7 @@ Map = Callable[[Array], Array]
 Frozen = Callable[[Array], tuple[Array, Map]]  # from α to the stages, and their inverse Jacobian
 
 TOLERANCE = 1e-12
+NOISE = 100 * TOLERANCE  # a change smaller than this gives no usable slope
 COUNTED = 1e-8  # solves are counted up to this accuracy, which rounding does not disturb
 
 

@@ -24,7 +24,7 @@ from ...linalg.solvers import operator
 from ...linalg.superlu import LU, Singular
 from .equations import TOLERANCE, Map, Step, each, slope_of_a
 
-ROUNDING = 1e-9  # of the preconditioned residual: what will do if the tolerance cannot be reached
+ROUNDING = 1e-8  # of the preconditioned residual: what will do where s′ has only nine digits
 EFFORT = {"restart": 50, "maxiter": 2}  # of GMRES: as costly as a few factorisations
 MILD = 0.2  # c·|∂g/∂u|, up to which the preconditioner is nearly exact and its c matters
 NEAR, FAR = 1.2, 3.0  # how far that c may then be off, and otherwise

@@ -13,8 +13,9 @@ from math import inf
 from ...common.arrays import Array
 from ...common.errors import CellFailure
 from ...plugin.guarded import Overflow, lenient
-from .equations import COUNTED, TOLERANCE
-from .walks import NOISE, Functional, SafeSteps, Solve, Trials, bends, walk_in_ln_s, walk_on_model
+from .equations import COUNTED, NOISE, TOLERANCE
+from .lookahead import SafeSteps, bends
+from .walks import Functional, Solve, Trials, walk_in_ln_s, walk_on_model
 
 # Extrapolation is trusted after it has missed α by less than these parts of its change, and of α.
 MISS_OF_CHANGE, MISS_OF_ALPHA = 1 / 30, 1 / 300

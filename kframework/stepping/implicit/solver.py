@@ -16,7 +16,9 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.copies import shallow_copy
 from ...common.errors import CellFailure
+from ...plugin.guarded import lenient
 from .equations import Frozen, Map, Operators, Step, each
+from .lookahead import turns
 from .newton import newton
 from .root import RootFollower
 from .stages import StageFollower
@@ -74,7 +76,7 @@ class ImplicitSolver:
             start = each(self._extrapolated, step.times) if self._mild else _cautious(step, u)
             direct, jacobian = newton(step, start, step.system.equation.tolerance)
             self._mild = jacobian.growth < MILD
-            if all(map(self.root.is_next, step.s(direct))):
+            if self._is_first(step, step.s(direct)):
                 return direct
 
         try:
@@ -83,6 +85,12 @@ class ImplicitSolver:
             if direct is None:
                 raise
             return direct  # as where only a(s) holds U back, so that no frozen step is stable
+
+    def _is_first(self, step: Step, s: list[float]) -> bool:
+        """Whether the search would end at this root too. With coupled stages it ranges further."""
+        if len(s) > 1 and turns(lenient(step.system.equation.a), s[-1] / 2, 2 * s[-1]):
+            return False
+        return all(map(self.root.is_next, s))
 
     def _descents(self, step: Step, u: Array) -> Frozen:
         """Each goes on from the one before it."""

@@ -16,7 +16,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import NOT_FINITE, SHORTER_STEPS, CellFailure
 from ...plugin.guarded import lenient
-from .equations import COUNTED, TOLERANCE, Frozen, Map, Step, each, slope_of_a
+from .equations import COUNTED, NOISE, TOLERANCE, Frozen, Map, Step, each, slope_of_a
 
 NEGLIGIBLE_DIFFUSION = 1e-3  # dt·δ·λ, with λ the Rayleigh quotient of the stages
 QUICK = 0.05  # while the residual falls by this factor, the Jacobian is only updated
@@ -140,7 +140,7 @@ def _broyden(jacobian: Array, old: _Trial, new: _Trial) -> Array:
 def _along_the_flow(trials: _Trials, at: _Trial) -> tuple[_Trial, int]:
     """By short implicit steps. The flow passes the folds at which Newton's method stops."""
     for _ in range(MOST_FLOW_STEPS):
-        if at.error <= 100 * TOLERANCE:
+        if at.error <= NOISE:
             return at, trials.solves
         jacobian = trials.jacobian(at)
         growth = max(0, np.linalg.eigvals(jacobian).real.max())

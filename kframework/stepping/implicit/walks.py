@@ -1,36 +1,26 @@
 """Walking from the last root of S(a(s)) − s to the next, without passing two.
 
-A value of S costs a solve, but one of a costs nothing, and S bends gently in ln a whatever the
-data: it is made of terms like 1/(1 + caλ). So the walks look ahead at a(s) alone, as closely as it
-bends. They differ in what they know of S. Here a(s) is nan where it is undefined.
+The walk in ln s has a bound on how S depends on a. The other has none, and models S instead.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from math import copysign, exp, inf, isnan, log
 
 from ...common.arrays import Array
 from ...common.errors import NOT_FINITE, CellFailure
 from ...plugin.guarded import lenient
-from .equations import COUNTED, TOLERANCE
+from .equations import COUNTED, NOISE, TOLERANCE
+from .lookahead import SHORT, SMALLEST, TRUSTED, Curve, SafeSteps, ln, paces
 
-NOISE = 100 * TOLERANCE  # a step shorter than this gives no usable slope
-MOST_TRIALS = MOST_PACES = 5000
-SMALLEST = 1e-300  # s in logarithms; its reciprocal is the largest
-SHORT = 1e-3  # a step in ln s too short to cross two roots
-REACH = 4  # times |g|: the longest step, since g's slope is about −1
-AHEAD = 0.5  # how much further to look, for the steps to come
-LONGEST_PACE, FASTER, SLOWER = 0.5, 1.6, 3
-AT_REST = -40  # far below this ln s, where a run from rest starts, paces may be longer
-BEND = 0.04  # the most that ψ may leave its tangent in one pace
-TRUSTED = 0.5  # the distance in ln a over which S is about a line
+MOST_TRIALS = 5000
 NEGLIGIBLE = 1e-6  # of the first α: a model adds it to each, so that α may be zero
 MODELLED = 8  # times the largest |S − s| seen: how far one walk on a model goes
+TO_THE_LAST_DIGIT = {"xtol": 1e-300, "rtol": 1e-15, "disp": False}
 
 Solve = Callable[[float], Array]  # for a frozen α
 Functional = Callable[[Array], float]
-Curve = Callable[[float], float]
 
 
 class Trials:
@@ -64,11 +54,11 @@ class Trials:
 
 def walk_in_ln_s(trial: Trials, s: float, slope: float, safe_step: SafeSteps) -> float:
     """Until g(x) = ln S − x changes sign, at x = ln s; then in that bracket. Gives g's slope."""
-    x, slope = _ln(s), slope if s > SMALLEST else -1.0
+    x, slope = ln(s), slope if s > SMALLEST else -1.0
     below, above, last_x, last_g = -inf, inf, x, inf
     while True:
         trial(exp(x))
-        g = _ln(trial.found) - x
+        g = ln(trial.found) - x
         if abs(x - last_x) > NOISE:
             slope = (g - last_g) / (x - last_x)
         stalled = abs(g) > abs(last_g) / 2
@@ -86,54 +76,6 @@ def walk_in_ln_s(trial: Trials, s: float, slope: float, safe_step: SafeSteps) ->
         else:
             trial.settle()
             return slope
-
-
-class SafeSteps:
-    """If d ln S / d ln a lies in [−2, 0], then ψ(x) = ln a² gives two guarantees from any x:
-
-    - where x + ψ rises, that is s·a(s)², g falls, and has one zero at most;
-    - while |Δx| + |Δψ| < |g(x)|, g cannot have reached zero.
-    """
-
-    def __init__(self, a: Curve) -> None:
-        self._a, self._rising = a, (inf, -inf)  # where the first has been seen to hold
-
-    def __call__(self, x: float, g: float, wanted: float) -> float:
-        """As much of the wanted step as one of them covers, but at least SHORT."""
-        sign = copysign(1, wanted)
-        length = min(abs(wanted), REACH * max(1, abs(g)), -log(SMALLEST) - sign * x)
-        if (covered := self._covered(x, sign, length, g)) > SHORT:
-            return sign * covered
-        step = shorter = sign * min(length, SHORT)
-        while not self._a(exp(x + shorter)) >= 0:  # stay where a(s) is defined
-            shorter /= 2
-            if abs(shorter) < SHORT**3:
-                return step  # to fail there
-        return shorter
-
-    def rises(self, start: float, end: float) -> bool:
-        way = _ln(end) - _ln(start)
-        return self._covered(_ln(start), copysign(1, way), abs(way), g=0) == abs(way)
-
-    def _covered(self, x: float, sign: float, length: float, g: float) -> float:
-        low, high = self._rising
-        if low <= x <= high and low <= x + sign * length <= high:
-            return length
-        paces = _paces(
-            lambda distance: log(self._a(exp(x + sign * distance)) + SMALLEST),
-            min(length + AHEAD, -log(SMALLEST) - sign * x),
-            lambda distance: max(LONGEST_PACE, (AT_REST - x - sign * distance) / 2),
-        )
-        covered, rises_to, rising, rootless = 0.0, 0.0, True, True
-        for distance, change, trend in paces:
-            rising = rising and 1 + sign * trend > 0
-            rootless = rootless and distance + abs(change) < abs(g)
-            if not (rising or (rootless and covered < length)):
-                break
-            covered, rises_to = distance, distance if rising else rises_to
-        ends = (x, x + sign * rises_to, *((low, high) if low <= x <= high else ()))
-        self._rising = min(ends), max(ends)
-        return min(covered, length)
 
 
 def walk_on_model(trial: Trials, start: float, slope: float, a: Curve) -> float:
@@ -183,53 +125,16 @@ class _Model:
 
         behind, unit = start, max(abs(known - start) for known in self.known.values())
         unit *= 1 if self.residual(start) > 0 else -1
-        for distance, change, _ in _paces(lambda d: self.y(start + d * unit), MODELLED):
+        for distance, change, _ in paces(lambda d: self.y(start + d * unit), MODELLED):
             ahead = start + distance * unit
             if isnan(change):  # a(s) ends: look at its edge, and if that was done, fail beyond it
                 return behind if self.distance(behind) > TOLERANCE else ahead
             if self.distance(ahead) > TRUSTED:
                 return ahead
             if self.residual(ahead) * unit <= 0:
-                return float(brentq(self.residual, behind, ahead, (), 1e-300, 1e-15, disp=False))
+                return float(brentq(self.residual, behind, ahead, **TO_THE_LAST_DIGIT))
             behind = ahead
         return behind
-
-
-def bends(a: Curve, start: float, end: float) -> bool:
-    """Whether S(a(s)) may be far from a line between them."""
-    if abs(end - start) <= SHORT * abs(start):
-        return False
-    paces = list(_paces(lambda part: log(a(start + part * (end - start)) + SMALLEST), 1))
-    whole = paces[-1][1]
-    off_chord = (abs(change - part * whole) for part, change, _ in paces)
-    straight = all(off <= BEND * abs(whole) + NOISE for off in off_chord)
-    return not (straight and abs(whole) <= 2 * TRUSTED)
-
-
-def _paces(
-    ln_a: Curve, length: float, longest: Curve = lambda distance: LONGEST_PACE
-) -> Iterator[tuple[float, float, float]]:
-    """(distance, Δψ, ψ's slope in the last pace), so closely that no turn of ψ = ln a² is missed.
-
-    The first pace is short, since a longer one could span a period of a(s) unnoticed.
-    """
-    origin, distance, change, slope, pace = ln_a(0.0), 0.0, 0.0, 0.0, SHORT
-    for _ in range(MOST_PACES):
-        pace = min(pace, length - distance)
-        if pace <= 1e-12:  # at the end, up to rounding
-            return
-        ahead = 2 * (ln_a(distance + pace) - origin)
-        on_tangent = abs(ahead - change - slope * pace) < BEND * (1 + abs(slope * pace))
-        if pace > SHORT and not on_tangent:
-            pace /= SLOWER
-            continue
-        distance, change, slope = distance + pace, ahead, (ahead - change) / pace
-        yield distance, change, slope
-        pace = min(FASTER * pace, longest(distance))
-
-
-def _ln(s: float) -> float:
-    return log(max(s, SMALLEST))
 
 
 def _relative(value: float, to: float) -> float:
