@@ -126,11 +126,11 @@ def run_sparse(ivp: InitialValueProblem) -> Trajectory:
     system = SparseSystem(ivp.pencil, equation, ivp.initial)
     at_once = min(max(1, ENTRIES // ivp.pencil.size), CHECKPOINT_STEPS)
     try:
-        for steps, *_ in march(
+        for steps, states, *_ in march(
             system, ivp.scheme, ivp.schedule, watch.add, observe.wanted, at_once
         ):
             if steps:
-                observe(States.after(observe.frame, steps))
+                observe(States.passed(observe.frame, steps, states))
     except BlowUp as blow_up:
         blow_up_time = blow_up.t
     return replace(observe.trajectory("sparse", system, watch), blow_up_time=blow_up_time)

@@ -65,8 +65,11 @@ class States:
         return cls(frame, times, zeros, zeros, zeros == 0, rows)
 
     @classmethod
-    def after(cls, frame: Frame, steps: Iterable[tuple[float, int, float, bool, Array]]) -> States:
-        return cls(frame, *map(np.array, zip(*steps, strict=True)))
+    def passed(cls, frame: Frame, steps: list[float], states: list[Array]) -> States:
+        """From the lists of a `Checkpoint`."""
+        times, numbers, sizes, recorded = np.array(steps, dtype=float).reshape(-1, 4).T
+        rows = np.concatenate(states).reshape(len(states), -1)
+        return cls(frame, times, numbers.astype(int), sizes, recorded > 0, rows)
 
     @classmethod
     def join(cls, parts: Sequence[States]) -> States:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import nan
 from typing import NamedTuple
 
@@ -16,13 +16,11 @@ from .system import BaseSystem
 CHECKPOINT_STEPS = 32  # the most steps between two checkpoints
 
 
-# Its end, its number, its length, whether it is recorded, and the state. A class would cost as much
-# as a tenth of a modal step.
-Step = tuple[float, int, float, bool, Array]
-
-
 class Checkpoint(NamedTuple):
-    passed: list[Step]  # since the last one: those that are recorded or wanted
+    """It passes on the steps since the last one that are recorded or wanted."""
+
+    steps: list[float]  # of each in turn: its end, number and length, and whether it is recorded
+    states: list[Array]
     history: History
     scheme: Integrator  # this run's copy
 
@@ -39,21 +37,30 @@ def march(
 
     Yields at each recorded time, and after `most` steps at the latest.
     """
-    start, last_checkpoint, passed = Stepper(system, scheme), 0, list[Step]()
+    start, last_checkpoint = Stepper(system, scheme), 0
     watch(0.0, start.energy)
-    yield Checkpoint([(0.0, 0, nan, True, system.initial.copy())], start.history, start.scheme)
+    yield Checkpoint([0.0, 0, nan, True], [system.initial.copy()], start.history, start.scheme)
+    steps, states = list[float](), list[Array]()  # an object a step would slow a modal run
     try:
         for n, (stepper, recorded) in enumerate(schedule.advance(start), 1):
             history = stepper.history
             watch(t := history.times[-1], stepper.energy)
             if recorded or wanted(n):
-                passed.append((t, n, stepper.dt, recorded, history[-1].copy()))
+                steps += t, n, stepper.dt, recorded
+                states.append(history[-1].copy())
             if recorded or n - last_checkpoint == most:
                 schedule.tick(t / schedule.end)
-                yield Checkpoint(passed, history, stepper.scheme)
-                last_checkpoint, passed = n, []
+                yield Checkpoint(steps, states, history, stepper.scheme)
+                last_checkpoint, steps, states = n, [], []
     except BlowUp:  # its last state ends the history
         if not recorded:
-            earlier, last = passed[: -1 if wanted(n) else None], history[-1].copy()
-            yield Checkpoint([*earlier, (t, n, stepper.dt, True, last)], history, stepper.scheme)
+            if wanted(n):
+                del steps[-4:], states[-1:]
+            last = [*steps, t, n, stepper.dt, True], [*states, history[-1].copy()]
+            yield Checkpoint(*last, history, stepper.scheme)
         raise
+
+
+def records(checkpoints: Iterable[Checkpoint]) -> Iterator[tuple[float, Array]]:
+    """(t, U) of a march that wants no other steps."""
+    return ((point.steps[0], point.states[0]) for point in checkpoints if point.states)

@@ -18,7 +18,7 @@ import numpy as np
 from ..common.errors import CellFailure
 from ..plugin.interfaces import Integrator
 from .schedule import GivenTimes, Schedule
-from .time_loop import march
+from .time_loop import march, records
 from .trial_problem import UNEQUAL_STEPS, Feature, manufactured_system
 
 STEPS = 384  # so that an error of one order less stands out
@@ -94,8 +94,8 @@ def _error(scheme: Integrator, features: Collection[Feature], steps: int) -> flo
         )
         schedule = GivenTimes(1, steps, steps + 1, times=(times / times[-1]).tolist())
     system = manufactured_system(features)
-    passed = (step for point in march(system, scheme, schedule) for step in point.passed)
-    return max(float(np.abs(state - system.exact(t)).max()) for t, *_, state in passed)
+    states = records(march(system, scheme, schedule))
+    return max(float(np.abs(state - system.exact(t)).max()) for t, state in states)
 
 
 def _names(features: Collection[Feature]) -> str:

@@ -25,7 +25,7 @@ from ..running.from_python import run
 from ..stepping.equation import Equation
 from ..stepping.schedule import Schedule
 from ..stepping.small_systems import DenseSystem
-from ..stepping.time_loop import march
+from ..stepping.time_loop import march, records
 from ..stepping.trial_problem import INITIAL, MASS, STIFFNESS, Feature
 from ..stepping.trials import obstacle
 from ..study.study import Study
@@ -62,7 +62,7 @@ def _takes(scheme: Integrator, feature: Feature) -> Verdict:
 
 
 def _states(system: DenseSystem, scheme: Integrator, schedule: Schedule) -> Iterator[Array]:
-    return (u for point in march(system, scheme, schedule) for *_, u in point.passed)
+    return (state for _, state in records(march(system, scheme, schedule)))
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from ...measuring.states import Frame, States
 from ...plugin.interfaces import Integrator
 from ...stepping.energy_watch import EnergyWatch
 from ...stepping.schedule import Schedule
-from ...stepping.small_systems import DiagonalSystem
-from ...stepping.time_loop import Step, march
+from ...stepping.small_systems import DiagonalSystem, TrustingSystem
+from ...stepping.time_loop import Checkpoint, march
 from ..coordinates import Coordinates, equation_in
 from ..ivp import InitialValueProblem
 from .basis import Basis
@@ -83,7 +83,8 @@ class Run:
             return to_modes @ np.asarray(state) @ modes.vectors
 
         equation = equation_in(Coordinates(load, exact, moments, matrix, nodal), ivp)
-        self.system = DiagonalSystem(eigenvalues, equation, initial, masses, count)
+        kind = TrustingSystem if is_built_in(scheme) else DiagonalSystem
+        self.system = kind(eigenvalues, equation, initial, masses, count)
         self.watch = EnergyWatch()
         self.failure: CellFailure | None = None
         self._passed = self._steps(scheme, schedule, wanted, sentinels)
@@ -106,8 +107,9 @@ class Run:
         their states in the basis."""
         if not (batch := list(islice(self._passed, count))):
             return [], None
-        states = States.after(frame, chain(*batch))
-        return list(map(len, batch)), replace(states, rows=states.rows @ self._to_basis)
+        steps, rows, *_ = zip(*batch, strict=True)
+        states = States.passed(frame, [*chain(*steps)], [*chain(*rows)])
+        return list(map(len, rows)), replace(states, rows=states.rows @ self._to_basis)
 
     def _steps(
         self,
@@ -115,13 +117,13 @@ class Run:
         schedule: Schedule,
         wanted: Callable[[int], object],
         sentinels: Sentinels | None,
-    ) -> Iterator[list[Step]]:
+    ) -> Iterator[Checkpoint]:
         try:
             for checkpoint in march(self.system, scheme, schedule, self.watch.add, wanted):
                 if sentinels:
                     sentinels.update(checkpoint)
-                if checkpoint.passed:
-                    yield checkpoint.passed
+                if checkpoint.states:
+                    yield checkpoint
         except CellFailure as failure:
             self.failure = failure
 

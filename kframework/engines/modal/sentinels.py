@@ -67,7 +67,7 @@ class Sentinels:
         self._sources[1:, 0] = np.abs(u[:n]).max(), abs(u[n - 1])
         self._images = np.maximum(self._images * growth, self._sources)
         self._require_stable()
-        if checkpoint.passed:
+        if checkpoint.states:
             self._recorded.append(self._images)
 
     def doubts(self) -> tuple[Array, Array]:
