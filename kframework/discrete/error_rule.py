@@ -17,7 +17,7 @@ from .patches import Patch
 from .samples import SampledPatches
 
 BOUND = 1e-6  # a cell is not examined if the terms that its rule neglects are this far below ρ
-ROUNDING = 1e-15  # of ρ, relative to the terms that it is the difference of
+NOISE = 1e-15  # of ρ, relative to the terms that it is the difference of
 COARSE, FINE = 500, 20_000  # cells. On a coarse mesh high degrees are needed, on a fine one costly
 FIVE_DIGITS = 5e-6  # in the sum of the magnitudes of the cells' errors
 MARGIN = 1 / 2  # in choosing a degree, which must then pass on another sample
@@ -125,7 +125,7 @@ class ErrorRule:
         degree = self._ample_degree - self._degree
         bounds, sizes = polynomial_errors(fields, space.boxes, degree)
         terms = np.abs(remainders.interpolants).max(axis=1) / space.boxes.cell_radii.min() ** order
-        noise = ROUNDING * (terms + sizes.reshape(count, -1).max(axis=1))
+        noise = NOISE * (terms + sizes.reshape(count, -1).max(axis=1))
         return bounds.reshape(count, -1, bounds.shape[1]).max(axis=1), noise
 
     def _sample_agrees(

@@ -32,12 +32,12 @@ class FacetPatch(PiecePatch):
         self._space, self._cells = space, surface.parents[pieces.cells]
         local = using.barycentric @ pieces.corners @ surface.local[pieces.cells]
         self.barycentric = grid.shape.weights(local)
-        self._points = (self.barycentric @ grid.points[grid.cells[self._cells]]).transpose(2, 0, 1)
+        self.points = (self.barycentric @ grid.points[grid.cells[self._cells]]).transpose(2, 0, 1)
         areas = surface.areas(pieces.cells.repeat(local.shape[1]), np.concatenate(local))
         areas = areas.T.reshape(self.points.shape)
         sizes = np.linalg.norm(areas, axis=0)
         self.normals = areas / sizes
-        self._weights = sizes * 0.5 ** (surface.dimension * pieces.depths[:, None]) * using.weights
+        self.weights = sizes * 0.5 ** (surface.dimension * pieces.depths[:, None]) * using.weights
 
 
 class Facets:

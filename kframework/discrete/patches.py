@@ -31,16 +31,8 @@ class Patch(ABC):
     """
 
     barycentric: Array  # (cells, q, vertices): the points in their cells; one row if all are alike
-
-    @property
-    @abstractmethod
-    def points(self) -> Array:
-        """(d, cells, q)."""
-
-    @property
-    @abstractmethod
-    def weights(self) -> Array:
-        """(cells, q)."""
+    points: Array  # (d, cells, q)
+    weights: Array  # (cells, q)
 
     def sampler(self) -> Sampler:
         return Sampler(self.points)
@@ -99,11 +91,11 @@ class AffinePatch(Patch):
         self._volumes, self.barycentric = grid.volumes[cells], tables.using.barycentric[None]
 
     @property
-    def points(self) -> Array:
+    def points(self) -> Array:  # type: ignore[override]
         return self._tables.using.points(self._grid._corners_of(self._cells))
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Array:  # type: ignore[override]
         return np.outer(self._volumes, self._tables.using.weights)
 
     def sampler(self) -> Sampler:
@@ -152,20 +144,12 @@ class PiecePatch(Patch):
         self._matrices: dict[int, list[Matrix]] = {}
         corners, d = grid.points[grid.cells[pieces.cells]], grid.dimension
         self.barycentric = using.barycentric @ pieces.corners
-        self._points = using.points(pieces.corners @ corners)
+        self.points = using.points(pieces.corners @ corners)
         sizes = grid.volumes[pieces.cells, None]
         if not grid.is_affine:
             tangents = grid._tangents(corners.repeat(len(using.weights), axis=0), self.at.local)
             sizes = volumes(tangents).reshape(len(corners), -1) * factorial(d)
-        self._weights = sizes * 0.5 ** (d * pieces.depths[:, None]) * using.weights
-
-    @property
-    def points(self) -> Array:
-        return self._points
-
-    @property
-    def weights(self) -> Array:
-        return self._weights
+        self.weights = sizes * 0.5 ** (d * pieces.depths[:, None]) * using.weights
 
     @cached_property
     def at(self) -> Located:

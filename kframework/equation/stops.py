@@ -24,7 +24,7 @@ MOST_PARTS = 2**14  # at one level. A Python function has no enclosure, so this 
 MOST_LEVELS = 56  # to the last digit of all but the earliest times
 MODERATE = 10  # times the largest value seen
 FLANKS = np.array([-48, -12, -3, 3, 12, 48])  # in widths of a peak
-ROUNDING = 1e-12  # of the largest value: a smaller turn is no peak
+LEAST_TURN = 1e-12  # of the largest value: a smaller turn is no peak
 
 
 class Stops(NamedTuple):
@@ -120,7 +120,7 @@ def _clustered(times: Array) -> Array:
 def _peaks(times: Array, values: Array) -> Array:
     """The samples at which the values turn. Wide turns are left to step-size control."""
     changes = np.diff(values)
-    moving = np.flatnonzero(np.abs(changes) > ROUNDING * np.abs(values).max())
+    moving = np.flatnonzero(np.abs(changes) > LEAST_TURN * np.abs(values).max())
     turns = np.flatnonzero(np.diff(np.sign(changes[moving])))
     before, after = moving[turns], moving[turns + 1] + 1
     narrow = times[after] - times[before] < 1.9 * (times[-1] - times[0]) / FIRST_PARTS

@@ -114,7 +114,6 @@ class Cube(Shape):
         self.facets = np.vstack([self.vertices.T == 0, self.vertices.T == 1])
         self.measure = 1.0
         self._children = self.weights((self.vertices[:, None] + self.vertices) / 2)
-        self._rule, self._lobatto = cache(self._make_rule), cache(self._make_lobatto)
 
     def _factors(self, local: Array) -> Array:
         return np.where(self.vertices == 1, local[..., None, :], 1 - local[..., None, :])
@@ -134,13 +133,8 @@ class Cube(Shape):
     def split(self, corners: Array) -> Array:
         return (self._children @ corners[:, None]).reshape(-1, *corners.shape[1:])
 
+    @cache  # noqa: B019 (the two cubes live for ever anyway)
     def rule(self, choice: int | str) -> Rule:
-        return self._rule(choice)
-
-    def lobatto(self, degree: int) -> Rule:
-        return self._lobatto(degree)
-
-    def _make_rule(self, choice: int | str) -> Rule:
         if isinstance(choice, int):
             return self._product(quadrature.rule(1, choice))
         edges = [(p, q) for p, q in combinations(self.vertices, 2) if np.abs(p - q).sum() == 1]
@@ -151,7 +145,8 @@ class Cube(Shape):
         }[choice]
         return Rule(self.weights(points), np.full(len(points), 1 / len(points)))
 
-    def _make_lobatto(self, degree: int) -> Rule:
+    @cache  # noqa: B019
+    def lobatto(self, degree: int) -> Rule:
         return self._product(quadrature.lobatto(1, degree))
 
     def _product(self, line: Rule) -> Rule:

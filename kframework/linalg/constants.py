@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..common.arrays import Array, Sparse
 
-ROUNDING = 1e-9  # of an entry of Kz, relative to the same with magnitudes
+FLAT = 1e-9  # an entry of Kz below this is rounding, relative to the same with magnitudes
 
 
 class Constants:
@@ -22,9 +22,9 @@ class Constants:
 
         count, pieces = connected_components(stiffness, directed=False)
         parts = sparse.csr_array((one, (pieces, np.arange(len(one)))), (count, len(one)))
-        bent = np.abs(stiffness @ one) > ROUNDING * (abs(stiffness) @ np.abs(one))
+        bent = np.abs(stiffness @ one) > FLAT * (abs(stiffness) @ np.abs(one))
         squares = (parts @ mass * parts).sum(axis=1)
-        flat = (np.bincount(pieces, bent) == 0) & (squares > ROUNDING**2 * squares.max())
+        flat = (np.bincount(pieces, bent) == 0) & (squares > FLAT**2 * squares.max())
         if not flat.any():
             return None
         return cls(sparse.diags_array(squares[flat] ** -0.5) @ parts[np.flatnonzero(flat)], mass)

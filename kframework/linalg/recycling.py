@@ -20,7 +20,7 @@ NEGLIGIBLE = 1e-14  # the part of a solution outside the span, if it adds nothin
 TOLERANCE = 1e-12  # of the residual, relative to u. In M's norms, that bounds the error
 DRIFT = 1e-11  # the same for what is left of all residuals since a solver was last used
 SHORT = 1e-3  # c·λ₁, below which the tolerance falls with it
-ROUNDING = 4 * EPSILON  # of a product, relative to the diagonal's part in it
+PRODUCT_NOISE = 4 * EPSILON  # of a product, relative to the diagonal's part in it
 MOST_EXCUSED = 1e-11
 UNDERFLOW = 1e-280  # of a square
 
@@ -78,7 +78,7 @@ class RecentSolutions:
             return False
         error = (np.square(residual, out=residual) @ self._weights / square) ** 0.5
         # No solver does better than rounding; but on a graded mesh the stiffest row is not typical.
-        excess = max(error - min(ROUNDING * c * self._stiffest, MOST_EXCUSED), 0)
+        excess = max(error - min(PRODUCT_NOISE * c * self._stiffest, MOST_EXCUSED), 0)
         # What the span lacks it lacks in every step, and a step damps only the part c·λ₁ of that.
         damped = c / (ABOVE_LOWEST * self._pencil.shift)
         self._drift = self._drift / (1 + damped) + excess

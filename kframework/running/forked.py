@@ -62,7 +62,7 @@ class ForkedWorker(ProcessWorker):
     def compute(self, cell: Cell, parcel: bytes) -> Outcome:
         if not self._child:
             return super().compute(cell, parcel)
-        timeout, reason = self._terms.timeout, DIED
+        timeout, reason = self._settings.timeout, DIED
         with suppress(EOFError, OSError):
             self._pipe.send_bytes(parcel)
             if self._pipe.poll(timeout and timeout + GRACE):

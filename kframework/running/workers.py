@@ -58,7 +58,7 @@ class ProcessWorker(Worker):
     """One process of its own, so that a crash or a kill touches no other cell."""
 
     def __init__(self, settings: remote.RunSettings) -> None:
-        self._terms = settings
+        self._settings = settings
         self._executor: Executor | None = None
         self._lock, self._closed = Lock(), False
 
@@ -80,9 +80,9 @@ class ProcessWorker(Worker):
 
     def compute(self, cell: Cell, parcel: bytes) -> Outcome:
         assert self._executor is not None
-        timeout = self._terms.timeout
+        timeout = self._settings.timeout
         try:
-            future = self._executor.submit(remote.work, __version__, parcel, self._terms)
+            future = self._executor.submit(remote.work, __version__, parcel, self._settings)
             return future.result(timeout and timeout + GRACE)
         except (TimeoutError, BrokenExecutor) as error:
             self._stop()
@@ -107,20 +107,20 @@ class ExecutorWorker(Worker):
     def __init__(self, executor: Executor, settings: remote.RunSettings) -> None:
         if not isinstance(executor, ThreadPoolExecutor):  # whose threads share one cache
             settings = settings._replace(neighbours=getattr(executor, "_max_workers", 1))
-        self._executor, self._terms = executor, settings
+        self._executor, self._settings = executor, settings
         self._future: Future[Outcome] | None = None
 
     def ready(self) -> None:
         pass
 
     def compute(self, cell: Cell, parcel: bytes) -> Outcome:
-        self._future = self._executor.submit(remote.work, __version__, parcel, self._terms)
+        self._future = self._executor.submit(remote.work, __version__, parcel, self._settings)
         return self._future.result()
 
     def close(self) -> None:
         if self._future:
             self._future.cancel()
-        remote.end(self._terms.run)
+        remote.end(self._settings.run)
 
 
 def only(workers: Sequence[Worker]) -> Callable[[], Sequence[Worker]]:
@@ -175,7 +175,7 @@ class _Feeders:
     """A thread for each worker, which hands it cells from the queue until it drops out."""
 
     def __init__(self, queue: CellQueue, pinned: bool) -> None:
-        self._agenda, self._pinned = queue, pinned
+        self._queue, self._pinned = queue, pinned
         self._news: SimpleQueue[tuple[Cell, Outcome] | tuple[Worker, str]] = SimpleQueue()
         self._stopping, self._packing = Event(), Lock()
         self.running: set[Worker] = set()
@@ -210,17 +210,17 @@ class _Feeders:
                 else:
                     self._stopping.wait(0.1)  # another worker may yet drop out
         except BaseException as error:
-            self._agenda.release(worker)
+            self._queue.release(worker)
             try:
                 worker.close()
             finally:
                 self._news.put((worker, str(error)))
 
     def _next_for(self, worker: Worker) -> Cell | None:
-        if not len(self._agenda):
+        if not len(self._queue):
             return None
         worker.ready()
-        return self._agenda.next_for(worker if self._pinned else None, worker.most_bytes())
+        return self._queue.next_for(worker if self._pinned else None, worker.most_bytes())
 
     def _compute(self, worker: Worker, cell: Cell) -> Outcome:
         try:
@@ -228,7 +228,7 @@ class _Feeders:
                 parcel = remote.parcel(cell)
             return worker.compute(cell, parcel)
         except WorkerGone:
-            self._agenda.put_back(cell)
+            self._queue.put_back(cell)
             raise
         except BaseException as error:  # whatever it is, the cell must get a row
             return Outcome.failure(describe(error))
