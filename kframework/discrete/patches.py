@@ -45,6 +45,10 @@ class Patch(ABC):
     def add_moments(self, padded: Array, fields: Array, order: int) -> None:
         """Add each field's integral against every basis function."""
 
+    @abstractmethod
+    def weighted_mass(self, density: Array, size: int) -> Sparse:
+        """∫ density·v·w for all pairs of the `size` basis functions."""
+
     def integrals(self, fields: Array) -> Array:
         """(…, cells): of fields (…, cells, q) over each cell."""
         return np.einsum("...cq,cq->...c", fields, self.weights)
@@ -73,10 +77,6 @@ class Tables:
         self.weighted_slopes = self.slopes * using.weights
         points = (along.coordinates @ using.barycentric.T for along in self.layers)
         self.in_layers = [Sampler(np.broadcast_to(x, (len(self.layers), *x.shape))) for x in points]
-
-    @cached_property
-    def weighted_products(self) -> Array:
-        return (self.values[:, None] * self.weighted_values).reshape(-1, self.values.shape[1])
 
 
 class AffinePatch(Patch):
@@ -131,9 +131,12 @@ class AffinePatch(Patch):
     def integrals(self, fields: Array) -> Array:
         return fields @ self._tables.using.weights * self._volumes
 
-    def local_masses(self, density: Array) -> Array:
-        """(k·k, cells): ∫ density·v·w over each cell, for all pairs of its shape functions."""
-        return self._tables.weighted_products @ density.T * self._volumes
+    def weighted_mass(self, density: Array, size: int) -> Sparse:
+        products = self._tables.values[:, None] * self._tables.weighted_values  # (k, k, q)
+        local = products @ density.T * self._volumes
+        rows, columns = np.broadcast_arrays(self.dofs[:, None], self.dofs)
+        entries = local.ravel(), (rows.ravel(), columns.ravel())
+        return sparse.csr_array(entries, (size + 1, size + 1))[:size, :size]
 
 
 class PiecePatch(Patch):
@@ -173,7 +176,6 @@ class PiecePatch(Patch):
             padded[:, :-1] += (matrix.T @ weighted[:, component].T).T
 
     def weighted_mass(self, density: Array, size: int) -> Sparse:
-        """∫ density·v·w for all pairs of the `size` basis functions."""
         (values,) = self.matrices(0)
         values = values if sparse.issparse(values) else values @ np.eye(size)
         weights = sparse.diags_array((density * self.weights).ravel())

@@ -30,10 +30,9 @@ from .adaptive_quadrature import CompositeRule
 from .discretization import Discretization
 from .linear_powers import LinearPowers
 from .load_rule import LoadRule
-from .patches import AffinePatch, Patch, PiecePatch
+from .patches import Patch
 from .samples import with_samplers
 from .unknowns import Unknowns
-from .weighted_mass import WeightedMass
 
 FINER = 6  # degrees more, in the rule that checks the default one
 MOST_EXPANDED = 5  # the degree of a polynomial that is integrated in closed form
@@ -73,11 +72,6 @@ class Reaction:
     @cached_property
     def _sampled(self) -> Sampled:
         return list(with_samplers(self._patches()))
-
-    @cached_property
-    def _weighted_mass(self) -> WeightedMass | None:
-        affine = [patch for patch, _ in self._sampled if isinstance(patch, AffinePatch)]
-        return WeightedMass(affine, self._space.size) if affine else None
 
     @cached_property
     def _expanded(self) -> tuple[LinearPowers, list[Callable[[float], float]]] | None:
@@ -134,7 +128,7 @@ class Reaction:
             else:
                 slopes.append(self._by_differences(sample, t, u))
         patches = [patch for patch, _ in self._sampled]
-        return Derivative(self._space, unknowns, patches, slopes, self._weighted_mass)
+        return Derivative(self._space, unknowns, patches, slopes)
 
     def _by_differences(self, sample: Sampler, t: float, u: Array) -> Array:
         """With steps that stay on u's side of zero, where a root or a kink may lie."""
@@ -192,46 +186,30 @@ def _keeps_its_digits(coefficients: tuple[float, ...]) -> bool:
 
 
 class Derivative:
-    """∂G/∂W: the mass matrix of the unknowns, with the density ∂g/∂u.
-
-    Its part on affine patches is assembled when first needed. The rest may be dense, and is
-    applied by quadrature.
-    """
+    """∂G/∂W: the mass matrix of the unknowns, with the density ∂g/∂u."""
 
     def __init__(
-        self,
-        space: Discretization,
-        unknowns: Unknowns,
-        patches: list[Patch],
-        slopes: list[Array],
-        weighted_mass: WeightedMass | None,
+        self, space: Discretization, unknowns: Unknowns, patches: list[Patch], slopes: list[Array]
     ) -> None:
         self._size, self._unknowns, self.exists = space.size, unknowns, True
         if not np.isfinite(sum(slope.sum() for slope in slopes)):
             # That of |u|^½·u is 0·∞ at u = 0. Only that of a root is really infinite.
             self.exists = not any(np.isinf(slope).any() for slope in slopes)
             slopes = [np.where(np.isfinite(slope), slope, 0) for slope in slopes]
-        parts, self._weighted_mass = list(zip(patches, slopes, strict=True)), weighted_mass
-        self._affine = [slope for patch, slope in parts if isinstance(patch, AffinePatch)]
-        self._rest = [(patch, slope) for patch, slope in parts if isinstance(patch, PiecePatch)]
+        self._parts = parts = list(zip(patches, slopes, strict=True))
         self.largest = max(float(slope.max()) for slope in slopes)
         self.mean = sum(float(p.integrals(slope).sum()) for p, slope in parts) / space.measure
 
-    @cached_property
-    def _assembled(self) -> list[Sparse]:
-        return [self._weighted_mass(self._affine)] if self._weighted_mass else []
-
     def apply(self, v: Array) -> Array:
+        """By quadrature: assembly would cost about as much as the few products of a solve."""
         if np.iscomplexobj(v):
             return self.apply(v.real) + 1j * self.apply(v.imag)
         padded, total = np.zeros((2, 1, self._size + 1))
         padded[0, :-1][self._unknowns.free] = v
-        for matrix in self._assembled:
-            total[0, :-1] = matrix @ padded[0, :-1]
-        for patch, slope in self._rest:
+        for patch, slope in self._parts:
             patch.add_moments(total, slope * patch.expand(padded, 0), 0)
         return total[0, :-1][self._unknowns.free]
 
     def matrix(self) -> Sparse:
-        rest = (patch.weighted_mass(slope, self._size) for patch, slope in self._rest)
-        return self._unknowns.restrict(sum([*self._assembled, *rest]))
+        masses = (patch.weighted_mass(slope, self._size) for patch, slope in self._parts)
+        return self._unknowns.restrict(sum(masses))
