@@ -126,7 +126,7 @@ class Locator:
     def __init__(self, grid: Grid) -> None:
         from scipy.spatial import KDTree
 
-        centres = sum(grid.points[corner] for corner in grid.cells.T) / grid.cells.shape[1]
+        centres = np.concatenate([corners.mean(axis=1) for corners in grid._corners()])
         self._grid, self._tree = grid, KDTree(centres, balanced_tree=False, compact_nodes=False)
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
