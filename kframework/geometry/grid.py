@@ -141,11 +141,12 @@ class Locator:
             # From the nearest again each time: ties come in a different order in each query.
             count *= 3
             distances, nearest = self._tree.query(points[lost], range(1, min(count, total) + 1))
-            for candidates in nearest.T:
+            blocks = min(nearest.shape[1], nearest.size // AT_ONCE + 1)
+            for candidates in np.array_split(nearest, blocks, axis=1):
                 still = margins[lost] <= ON_THE_CELL
-                who, cell = lost[still], candidates[still]
-                xi = grid._local(grid.points[grid.cells[cell]], points[who])
-                better = (margin := grid.shape.margin(xi)) > margins[who]
+                who = lost[still]
+                cell, xi, margin = self._best_of(candidates[still], points[who])
+                better = margin > margins[who]
                 who = who[better]
                 found[who], local[who], margins[who] = cell[better], xi[better], margin[better]
             hopeful = margins[lost] <= ON_THE_CELL
@@ -153,6 +154,16 @@ class Locator:
                 hopeful &= distances[:, -1] < grid.diameter
             lost = lost[hopeful]
         return found, local, margins > ON_THE_CELL
+
+    def _best_of(self, candidates: Array, points: Array) -> tuple[Array, Array, Array]:
+        """In each point's row, the first cell that holds it, or else the one that it is least far
+        outside of; with its reference coordinates and its margin there."""
+        grid, cells, count = self._grid, candidates.ravel(), candidates.shape[1]
+        local = grid._local(grid.points[grid.cells[cells]], points.repeat(count, axis=0))
+        margins = np.fmax(grid.shape.margin(local), -np.inf)  # in place of nan
+        merits = np.where(margins > ON_THE_CELL, np.inf, margins).reshape(-1, count)
+        best = count * np.arange(len(points)) + merits.argmax(axis=1)
+        return cells[best], local[best], margins[best]
 
 
 def halvings(n: int) -> int:
