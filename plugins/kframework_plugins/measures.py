@@ -36,14 +36,14 @@ class Mass(Measure):
 
 
 class Min(Measure):
-    name, formula, latex = "min", "minᵢ U(xᵢ)", r"\min_i U^N(x_i)"
+    name, heading, formula = "min", "min U", "minᵢ U(xᵢ)"
 
     def __call__(self, U: Field, u: Field, t: float) -> float:
         return float(U.at(U.nodes).min())
 
 
 class Max(Measure):
-    name, formula, latex = "max", "maxᵢ U(xᵢ)", r"\max_i U^N(x_i)"
+    name, heading, formula = "max", "max U", "maxᵢ U(xᵢ)"
 
     def __call__(self, U: Field, u: Field, t: float) -> float:
         return float(U.at(U.nodes).max())

@@ -144,30 +144,36 @@ class _Caption:
 
     def measures(self) -> str:
         """The reference, and the formula of each measure shown."""
-        selection, reference = self.selection, REFERENCES.get(self.first["reference"])
-        shown = {m: selection.measures[m] for m in self.shown() if reference or not is_error(m)}
-        errors, opening, time = list(filter(is_error, shown)), "", "t_N"
+        measures, reference = self.selection.measures, REFERENCES.get(self.first["reference"])
+        errors = [label for label in self.shown() if is_error(label) and reference]
+        others = [label for label in self.shown() if not is_error(label)]
+        u, time, parts = reference.latex if reference else "u", "t_N", []
         if errors and reference:
-            opening = f"Errors against {reference.words} ${reference.latex}$"
-            is_final = any(shown[error].over_time == "end" for error in errors)
+            parts = [f"Errors against {reference.words} ${u}$"]
+            is_final = any(measures[error].over_time == "end" for error in errors)
             if is_final and pd.notna(compared_at := self.first[COMPARED_AT]):
                 time = tex.math(figure(compared_at)).strip("$")
-                opening += f" at $t = {time}$ instead of $t_N$"
-        formulas = []
-        for label, measure in shown.items():
-            name = self.names.columns.get(selection.column(label)) or in_words(measure.heading)
-            if measure.latex:
-                latex = measure.latex.replace("{u}", reference.latex if reference else "u")
-                formulas.append(f"{name} " + source_of(label, f"${latex.replace('{t}', time)}$"))
-            elif measure.over_time != "end":
-                formulas.append(f"{name} {OVER_TIME[measure.over_time]}")
-        state = "$U^N$ is the computed solution at the end time $t_N$"
-        if not formulas:
-            uses_state = len(shown) > len(errors) or "s" in self.table.columns
-            return opening or state * uses_state
-        written = " ".join(measure.latex for measure in shown.values())
-        terms = [state, *(words for symbol, words in GLOSSARY.items() if symbol in written)]
-        return f"{opening or 'Measures'}: {', '.join(formulas)},\nwhere {', '.join(terms)}"
+                parts[0] += f" at $t = {time}$ instead of $t_N$"
+            parts[0] += f": {formulas}" if (formulas := self.formulas(errors, u, time)) else ""
+        if formulas := self.formulas(others, u, time):
+            parts.append(f"{'also' if parts else 'Shown:'} {formulas}")
+        written = " ".join(measures[label].latex for label in (*errors, *others))
+        terms = ["$U^N$ is the computed solution at the end time $t_N$"]
+        terms += [words for symbol, words in GLOSSARY.items() if symbol in written]
+        if not parts:
+            return terms[0] if others or "s" in self.table.columns else ""
+        return f"{'; '.join(parts)},\nwhere {', '.join(terms)}"
+
+    def formulas(self, labels: list[str], u: str, time: str) -> str:
+        stated = []
+        for label in labels:
+            heading, _, latex, over_time = self.selection.measures[label]
+            name = self.names.columns.get(self.selection.column(label)) or in_words(heading)
+            if latex := latex.replace("{u}", u).replace("{t}", time):
+                stated.append(f"{name} {source_of(label, f'${latex}$')}")
+            elif over_time != "end":
+                stated.append(f"{name} {OVER_TIME[over_time]}")
+        return ", ".join(stated)
 
     def rates(self) -> str:
         """A rate is from the next coarser cell of the study, which need not stand before it."""
