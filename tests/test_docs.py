@@ -73,7 +73,7 @@ def test_the_files_and_names_on_the_architecture_page_exist():
     page = (ROOT / "docs/architecture.md").read_text("utf-8")
     files = [*(ROOT / "kframework").rglob("*.py"), *(ROOT / "plugins").rglob("*.py")]
     paths, code = (
-        " ".join(f.as_posix() for f in [*files, *(ROOT / "tests").glob("*.py")]),
+        " ".join(f.as_posix() for f in [*files, *(ROOT / "tests").rglob("*.py")]),
         "".join(f.read_text("utf-8") for f in files),
     )
     assert [f for f in re.findall(r"`([\w/]+(?:\.py|/))`", page) if f"/{f}" not in paths] == []

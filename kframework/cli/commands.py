@@ -15,7 +15,7 @@ import typer
 from typer import Argument, Option
 
 from .. import __version__
-from ..common.errors import InputError
+from ..common.errors import InputError, suggest
 
 app = typer.Typer(
     add_completion=False,
@@ -165,7 +165,13 @@ def check(
 
     registry = Registry(plugin or ())
     entries = [entry for kind in EXAMINERS if (entry := registry.find(kind, name))]
-    kinds = [e.kind for e in [e for e in entries if not e.built_in] or entries] or ["integrator"]
+    if not entries:
+        hint = suggest(name, (entry.name for entry in registry.entries))
+        broken = "".join(f" Note: {problem}" for problem in registry.problems)
+        raise InputError(
+            f"there is no plugin '{name}'; one in a file needs --plugin FILE.py. {hint}{broken}"
+        )
+    kinds = [entry.kind for entry in [e for e in entries if not e.built_in] or entries]
     if unclear := [setting for setting in settings or () if "=" not in setting]:
         raise InputError(f"--set takes KEY=VALUE, not '{unclear[0]}'")
     parameters = dict(setting.split("=", 1) for setting in settings or ())

@@ -200,7 +200,8 @@ def quadrature_warning(what: str, error: float, digits: int = 5) -> str:
         return ""
     if error < 1e100:
         aim = {3: "three", 5: "five"}[digits]
-        return f"the quadrature of {what} did not reach {aim} digits: it may be off by {error:.0e}"
+        doubt = f"it may be off by {error:.0e} of its size"
+        return f"the quadrature of {what} did not reach {aim} digits: {doubt}"
     return f"the quadrature of {what} is unverified: the data may have a layer too thin to resolve"
 
 

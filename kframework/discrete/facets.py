@@ -79,15 +79,15 @@ class Facets:
 
     def missed(self, profiles: Profiles, states: Array) -> Array:
         """‖φ − U‖²/‖φ‖² here, for each profile φ and the state U in its row."""
-
-        def values(patch: FacetPatch) -> Array:
-            return profiles.sample(Sampler(patch.points))
-
         squares, padded = np.zeros((2, len(states))), np.pad(states, ((0, 0), (0, 1)))
-        for patch in self._patches(self._rule(profiles, 0, values)):
-            fields = values(patch)
+        for patch in self.patches_for(profiles):
+            fields = profiles.sample(Sampler(patch.points))
             squares += [np.diag(patch.gram(f)) for f in (fields - patch.expand(padded, 0), fields)]
         return squares[0] / (squares[1] + 1e-20 * squares[1].max() + 1e-280)
+
+    def patches_for(self, profiles: Profiles) -> Iterator[FacetPatch]:
+        """Of all facets, refined wherever integrals of these profiles need it."""
+        return self._patches(self._rule(profiles, 0, lambda p: profiles.sample(Sampler(p.points))))
 
     def _patches(self, rule: CompositeRule) -> Iterator[FacetPatch]:
         return self.patches_on(self.grid.shape.rule(rule.degree), rule.pieces)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -215,7 +216,10 @@ def number_from(culprit: str, t: float, plugin: Callable[..., Any], *arguments: 
     except MemoryError:
         raise
     except (Exception, SystemExit) as error:
-        raise CellFailure(f"{culprit} failed at t = {t:.6g}: {describe(error)}") from error
+        cause = re.sub(
+            r"'(Discrete|Exact|Reference)Field'", "a Field (take its .values)", describe(error)
+        )
+        raise CellFailure(f"{culprit} failed at t = {t:.6g}: {cause}") from error
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
     if not isinstance(value, int | float):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ..common.arrays import Array
+from .signatures import signature
 
 if TYPE_CHECKING:
     from .formula import Formula
@@ -112,6 +113,13 @@ def form_of(plugin: Functional | Measure) -> Form | None:
 def fault_of(plugin: Functional | Measure) -> str:
     """What is wrong with the attributes that the core relies on, if anything."""
     form, is_measure = form_of(plugin), isinstance(plugin, Measure)
+    arguments = ("U", "u", "t") if is_measure else ("U",)
+    try:
+        signature(plugin).bind(*arguments)
+    except TypeError:
+        return f"it must take the arguments ({', '.join(arguments)})"
+    except ValueError:  # it has no signature to tell by
+        pass
     for name in ("heading", "formula", "latex") if is_measure else ("formula",):
         if not isinstance(value := getattr(plugin, name), str):
             return f"{name} must be text, not {value!r}"

@@ -82,7 +82,7 @@ class Reference:
         state = self._at(np.array([t])).nodal()[0]
         if self._other is self._own:
             return DiscreteField(on, self._sites, state)
-        return _Elsewhere(on, self._sites, self, state)
+        return ReferenceField(on, self._sites, self, state)
 
     def values(self, state: Array, points: Array) -> Array:
         """Of a function of their space. On a slit, a point does not tell its side."""
@@ -165,7 +165,7 @@ class Reference:
         return scale * np.sqrt(squares)
 
 
-class _Elsewhere(BaseField):
+class ReferenceField(BaseField):
     """A function of the reference's space."""
 
     def __init__(self, on: Points, sites: Sites, reference: Reference, state: Array) -> None:

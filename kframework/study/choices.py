@@ -60,7 +60,7 @@ class FunctionIntegrator(Integrator):
 
 class FunctionFunctional(Functional):
     def __init__(self, name: str, function: Callable[[Field], float]) -> None:
-        self.name, self.function = name, function
+        self.name, self.function, self.__wrapped__ = name, function, function
 
     def __call__(self, U: Field) -> float:
         return self.function(U)
@@ -68,7 +68,7 @@ class FunctionFunctional(Functional):
 
 class FunctionMeasure(Measure):
     def __init__(self, name: str, function: Callable[[Field, Field, float], float]) -> None:
-        self.name, self.function = name, function
+        self.name, self.function, self.__wrapped__ = name, function, function
         self.over_time = getattr(function, "over_time", "end")
 
     def __call__(self, U: Field, u: Field, t: float) -> float:
@@ -211,7 +211,10 @@ def _fit(kind: str, plugin: Any, name: str) -> Any:
     """The plugin with a name, if the attributes that the core relies on are sound."""
     if not issubclass(type(plugin), KINDS[kind]):
         wanted = f"a name, a table or a kframework.{KINDS[kind].__name__}"
-        raise InputError(f"expected {wanted}, not {plugin!r}")
+        other = next((k for k, base in KINDS.items() if issubclass(type(plugin), base)), None)
+        raise InputError(
+            f"expected {wanted}, not {f'the {other} {name}' if other else repr(plugin)}"
+        )
     if not hasattr(plugin, "name"):
         plugin = copy(plugin)
         plugin.name = name

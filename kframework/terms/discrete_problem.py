@@ -89,10 +89,17 @@ class DiscreteProblem:
 
         if projection == "l2":
             return self.pencil.solve_like(self.forms.l2.of_unknowns, rhs(0), stiff=False)
-        state = self.pencil.solve_like(self.unknowns.restrict(space.gram(1)), rhs(1), stiff=True)
-        if constants := self.pencil.constants:  # the gradient leaves the mean open: keep that of u
+        state = self._of_space.solve_like(self.unknowns.restrict(space.gram(1)), rhs(1), stiff=True)
+        if (
+            constants := self._of_space.constants
+        ):  # the gradient leaves the mean open: keep that of u
             state += (constants.vectors @ rhs(0)) @ constants.vectors
         return state
+
+    @cached_property
+    def _of_space(self) -> Pencil:
+        """The pencil without the terms, which have no part in a projection."""
+        return Pencil(Unknowns(self.space)) if self.problem.pencil_terms else self.pencil
 
     def projection_error(self, projection: str) -> float:
         """The relative quadrature error left in U⁰, once it has been computed."""

@@ -239,6 +239,8 @@ def named(name, **attributes):
         ({"errors": "mass"}, "'mass' is no error"),
         ({"errors": "l1_eror"}, "Did you mean 'l1_error'"),
         ({"measures": {"name": "point", "x": 0.5, "y": 0.5}}, "is a point in 2D"),
+        ({"measures": lambda U, u: 0}, r"it must take the arguments \(U, u, t\)"),
+        ({"functional": LpError}, "not the measure lp_error"),
         ({"measures": named("solves")}, "would take the column 'solves'"),
         ({"measures": named("decay_error")}, "would take the column 'decay_rate'"),
         ({"measures": named("l2_error")}, "would take the column 'l2_error'"),
