@@ -94,12 +94,11 @@ def _most_vectors(ivp: InitialValueProblem, only_if_faster: bool) -> int:
 def _in_ever_larger_bases(ivp: InitialValueProblem, basis: Basis, most: int) -> Trajectory:
     """The top of the spectrum is first only bounded; it is computed if instability shows."""
     top_is_exact, reason = False, f"its data need a basis of more than {most} vectors"
-    bound = np.full(2, np.inf)
     for smaller, larger in basis.krylov.nested_pairs(most):
         while True:
             top = ivp.pencil.lambda_max if top_is_exact else ivp.pencil.lambda_bound
             try:
-                trajectory = verified_run(ivp, basis, smaller, larger, top, bound)
+                trajectory = verified_run(ivp, basis, smaller, larger, top)
                 break
             except Unstable as growth:
                 if top_is_exact:

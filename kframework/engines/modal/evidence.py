@@ -44,14 +44,12 @@ BATCH_STEPS = 2000  # at most, so that the load's weights are still remembered f
 
 
 def verified_run(
-    ivp: InitialValueProblem, basis: Basis, smaller: Modes, larger: Modes, top: float, bound: Array
+    ivp: InitialValueProblem, basis: Basis, smaller: Modes, larger: Modes, top: float
 ) -> Trajectory | None:
     """The result in the larger basis, or None if that basis is too small.
 
     `top` is the largest eigenvalue of the whole space, or a bound on it. Raises `Unstable` if the
     scheme amplifies a mode up to there, and `ModalDeclined` if no larger basis would help.
-    `bound` is that on the doubt between the recorded times. A run that reaches the end sets it, so
-    that one in the next basis can stop early.
     """
     size, whole_space = len(larger.vectors), smaller is larger
     sentinels = Sentinels(larger.spectrum[0], top)
@@ -73,7 +71,7 @@ def verified_run(
         doubt = _norms(larger, u.rows - v.rows) + (0 if whole_space else hidden) - UNDERFLOW
         between = np.maximum(between, (doubt - rounding)[:, ~u.recorded].max(axis=1, initial=0))
         doubt = doubt[:, u.recorded] - np.minimum(rounding[:, u.recorded], MOST_ROUNDING * sizes)
-        if not ((doubt <= (allowed := ivp.accuracy * sizes)).all() and (between <= bound).all()):
+        if not (doubt <= (allowed := ivp.accuracy * sizes)).all():
             return None
         if (errors := observe(u)) is not None:
             allowed = np.minimum(
@@ -82,9 +80,9 @@ def verified_run(
         if (doubt > allowed).any():
             return None
         needed = np.maximum(needed, allowed.max(axis=1, initial=0))
-    bound[:] = needed
-    if (between > bound).any():
-        return None
+        # Before the end, it is enough that they would be met if they grew in proportion to t.
+        if (between * u.records.times.max(initial=0) > needed * ivp.schedule.end).any():
+            return None
     if not _same_counts(main.system.counts, control.system.counts):
         raise ModalDeclined("the scheme's own counts change with the coordinates or with rounding")
     return observe.trajectory("modal", main.system, main.watch)
