@@ -1,6 +1,6 @@
-"""kframework beside NGSolve and beside its first release, each as a whole process.
+"""kframework beside NGSolve and beside its releases, each as a whole process.
 
-    python benchmarks/bench.py [--race] [JOB... | million | cliffs | growth]
+    python benchmarks/bench.py [--race] [JOB... | million | release | cliffs | growth]
 
 Run it on an idle machine. It fails if the results of any two programs disagree.
 """
@@ -10,8 +10,11 @@ import json
 import platform
 import subprocess
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import version
+from operator import itemgetter
 from pathlib import Path
 from shutil import unpack_archive
 from tempfile import TemporaryDirectory
@@ -22,7 +25,7 @@ from jobs import JOBS, METHODS, MILLION, Method
 from measure import Cost, Values, kframework, measure, median
 
 HERE = Path(__file__).parent
-RELEASE = "8814f9f"
+FIRST_RELEASE, LAST_RELEASE, TURNS = "8814f9f", "1f61552", 4
 AGREEMENT = 1e-3  # the programs have different quadrature rules and tolerances
 RACE_STEPS = 64, 512  # two short runs, whose difference leaves out the set-up
 
@@ -55,14 +58,32 @@ def compare(name: str) -> None:
         show("fine, sparse", median(partial(ours, "--engine", "sparse")), "NGSolve", theirs)
 
 
-def million() -> None:
-    """NGSolve would need over half an hour."""
+@contextmanager
+def released(commit: str) -> Iterator[Path]:
     with TemporaryDirectory() as folder:
         archive = Path(folder, "release.zip")
-        subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=HERE.parent, check=True)
+        subprocess.run(["git", "archive", "-o", archive, commit], cwd=HERE.parent, check=True)
         unpack_archive(archive, folder)
+        yield Path(folder)
+
+
+def million() -> None:
+    """NGSolve would need over half an hour."""
+    with released(FIRST_RELEASE) as source:
         ours = partial(kframework, MILLION.study())
-        show("million", median(ours), RELEASE, ours(source=Path(folder)))
+        show("million", median(ours), FIRST_RELEASE, ours(source=source))
+
+
+def release() -> None:
+    """Each job beside the last release: the best of some runs in turn, since the machine drifts."""
+    studies = {name: (job.study(),) for name, job in (JOBS | {"million": MILLION}).items()}
+    with released(LAST_RELEASE) as source:
+        for name, study in (
+            studies | {"fine, sparse": (*studies["fine"], "--engine", "sparse")}
+        ).items():
+            pairs = [(kframework(*study), kframework(*study, source=source)) for _ in range(TURNS)]
+            ours, theirs = (min(runs, key=itemgetter(0)) for runs in zip(*pairs, strict=True))
+            show(name, ours, LAST_RELEASE, theirs)
 
 
 def race(name: str) -> None:
@@ -75,7 +96,7 @@ def race(name: str) -> None:
 
 
 def main() -> None:
-    others = {"million": million, "cliffs": cliffs, "growth": growth}
+    others = {"million": million, "release": release, "cliffs": cliffs, "growth": growth}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--race", action="store_true", help="time every method of the peer")
     parser.add_argument("names", nargs="*", metavar="JOB", default=[*JOBS, *others])

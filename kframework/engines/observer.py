@@ -43,20 +43,10 @@ class Observer:
         self._reaction = ReactionWatch(ivp) if ivp.discrete.reaction else None
         self._columns, self._states = list[dict[str, Array]](), list[States]()
         self._records = self._bytes = 0
-        over_time = [w for w in (*ivp.measures, *ivp.later) if w.measure.over_time != "end"]
-        named = any(wanted.named for wanted in over_time)
-        self._room, self._sampled = ROOM_IF_NAMED if named else ROOM, False
-        discrete, schedule, target = ivp.discrete, ivp.schedule, None
-        if ivp.against_exact and (u := discrete.problem.exact) and (norms := discrete.error_norms):
-            steps, spacing = schedule.effective_steps, schedule.record_spacing
-            if norms.is_a_short_sum(spacing):
-                affordable = bool(subspace) or steps * discrete.space.size <= AFFORDABLE_ENTRIES
-            else:
-                affordable = steps * discrete.space.cell_count <= AFFORDABLE_CELLS
-                spacing = min(spacing, schedule.spacing) if affordable or named else spacing
-            target = ExactTarget(u, norms, discrete.forms.sites, spacing)
-            self._sampled = not (affordable or named)
-        self._tally = Tally(ivp.measures, discrete.forms, target)
+        named = any(w.named and w.is_over_time for w in (*ivp.measures, *ivp.later))
+        target, self._sampled = _exact_target(ivp, bool(subspace), named)
+        self._tally = Tally(ivp.measures, ivp.discrete.forms, target)
+        self._room = ROOM_IF_NAMED if named else ROOM
 
     @property
     def wanted(self) -> Callable[[int], object]:
@@ -67,10 +57,6 @@ class Observer:
 
     def __call__(self, states: States) -> Array | None:
         """Gives the errors of these states in L² and H¹, if they are measured."""
-        records = states.records
-        self._columns.append(
-            {"t": records.times, "steps": records.steps, "step_size": records.sizes}
-        )
         self._keep(states)
         # With a lift, U needs all its nodal values, and there may be room for only one state's.
         ends, errors = np.flatnonzero(states.recorded[:-1] & bool(self._ivp.lift)) + 1, []
@@ -80,11 +66,11 @@ class Observer:
         return np.hstack(errors) if errors else None
 
     def _keep(self, states: States) -> None:
-        if not (self._ivp.later or self._ivp.keep_records):
-            self._states = [states[-1:]]
-            return
         if not self._ivp.later:
-            self._states.append(states.records)
+            if not self._ivp.keep_records:
+                self._states = [states[-1:]]
+            elif len(states.records):
+                self._states.append(states.records)
             return
         self._bytes += (~states.recorded).sum() * 8 * (states.rows.shape[1] + 4)
         if self._bytes > self._room and not self._sampled:
@@ -94,9 +80,12 @@ class Observer:
     def _measure(self, states: States) -> None:
         ivp, first, records = self._ivp, self._records, states.records
         self._records += len(records)
-        examined = is_examined(np.arange(first, self._records)) | (
-            records.times == ivp.schedule.end
-        )
+        is_last = records.times == ivp.schedule.end
+        examined = is_examined(np.arange(first, self._records)) | is_last
+        if len(records):
+            self._columns.append(
+                {"t": records.times, "steps": records.steps, "step_size": records.sizes}
+            )
         if not ivp.histories:
             states = records = records[examined]
             examined = examined[examined]
@@ -128,3 +117,18 @@ class Observer:
         return Trajectory(
             engine, columns, states, self._tally, sampled, Work.of(system, last), watch
         )
+
+
+def _exact_target(
+    ivp: InitialValueProblem, modal: bool, named: bool
+) -> tuple[ExactTarget | None, bool]:
+    """If the run has one; and whether its maxima must make do with a sample of the steps."""
+    discrete, schedule = ivp.discrete, ivp.schedule
+    if not (ivp.against_exact and (u := discrete.problem.exact) and discrete.error_norms):
+        return None, False
+    steps, spacing = schedule.effective_steps, schedule.record_spacing
+    if discrete.error_norms.is_a_short_sum(spacing):
+        every_step = named or modal or steps * discrete.space.size <= AFFORDABLE_ENTRIES
+    elif every_step := named or steps * discrete.space.cell_count <= AFFORDABLE_CELLS:
+        spacing = min(spacing, schedule.spacing)
+    return ExactTarget(u, discrete.error_norms, discrete.forms.sites, spacing), not every_step

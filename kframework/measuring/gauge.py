@@ -27,6 +27,10 @@ class Wanted(NamedTuple):
     named: bool = False  # by the study, so that it is shown, and is never sampled to save time
 
     @property
+    def is_over_time(self) -> bool:
+        return self.measure.over_time != "end"
+
+    @property
     def form_name(self) -> str:
         return form.name if (form := form_of(self.measure)) else ""
 

@@ -24,8 +24,9 @@ class Tally:
         self._target = target
         self._wanted = [w for w in wanted if target or not (w.needs_u and w.form_name)]
         self._gauges = {w.column: Gauge(w, forms, target) for w in self._wanted}
-        over_time = {w.column: w.measure.over_time for w in self._wanted}
-        self._totals = {column: START[how] for column, how in over_time.items() if how != "end"}
+        self._totals = {
+            w.column: START[w.measure.over_time] for w in self._wanted if w.is_over_time
+        }
         self._last: States | None = None
         self._error_doubt = 0.0
         self.errors: Array | None = None  # (2, states): in L² and H¹, of those last added

@@ -25,12 +25,11 @@ from ..stepping.schedule import GivenTimes, Schedule
 from ..stepping.step_control import ALMOST, AdaptiveSteps
 from ..stepping.trial_problem import FUNCTIONALS, OTHER_FUNCTIONALS, UNEQUAL_STEPS, Feature
 from ..study.cell import Cell
-from ..study.columns import EVERY_STEP, SAMPLED
 from ..study.preview import MeshPreview
 from . import sampled_solution
+from .measured import measure
 from .outcome import Outcome
 from .reference_scheme import ASIDE
-from .references import against_reference
 from .workspace import AssembledSpace, Workspace
 
 LARGE = 30_000  # simplices, from which a second thread pays
@@ -87,35 +86,20 @@ def _simulate(
         Thread(target=_prepare, args=(cell, assembled, ivp), daemon=True).start()
     trajectory = integrate(ivp, cell.engine, assembled.modal)
 
-    measured = (
-        {} if trajectory.blow_up_time is not None else trajectory.tally.results(cell.compare_at)
-    )
+    measured = measure(cell, ivp, trajectory, workspace)
     behaviour = long_time_behaviour(ivp, trajectory)
-    history, values = trajectory.columns | behaviour.history, behaviour.values
+    history, values = measured.history | behaviour.history, measured.values | behaviour.values
     warnings = [
         *cell.spec.mesh.plugin.notices,
         boundary,
         *cell_warnings(ivp, trajectory, behaviour),
+        *measured.warnings,
     ]
-    sampled = trajectory.is_sampled
-    if trajectory.blow_up_time is not None:  # there is no end time to speak of
+    if trajectory.blow_up_time is not None:
         values = {"blow_up_time": trajectory.blow_up_time, "lambda_1": values["lambda_1"]}
-    else:
-        values |= measured | {"s": history["s"][-1]}
-        if cell.has_reference:
-            comparison = against_reference(cell, ivp, trajectory, workspace)
-            history, values = history | comparison.history, values | comparison.values
-            warnings, sampled = warnings + comparison.warnings, comparison.is_sampled
-    over_time = [w for w in cell.wanted if w.measure.over_time != "end" and w.column in values]
-    if sampled and (named := [w.column for w in over_time if w.named]):
-        warnings.append(f"{' and '.join(named)}: sampled, since there is no room for every step")
-    for wanted in cell.wanted:  # the last value has had a better rule
-        is_final = wanted.measure.over_time == "end" and cell.compare_at is None
-        if is_final and wanted.column in history.keys() & values.keys():
-            history[wanted.column][-1] = values[wanted.column]
 
     row = {name: float(value) for name, value in values.items()} | {
-        "max_over": (SAMPLED if sampled else EVERY_STEP) if over_time else "",
+        "max_over": measured.max_over,
         "solves": trajectory.work.solves,
         "steps": trajectory.work.steps,
         "rejected_steps": trajectory.work.rejected_steps,

@@ -12,7 +12,7 @@ share it, and each takes its own times from it by interpolation.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import ceil, floor, isnan, log, log2, nan
 from typing import NamedTuple
@@ -30,12 +30,9 @@ from ..discrete.discretization import Quadrature
 from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
 from ..engines.modal.guard import is_built_in
-from ..engines.observer import AFFORDABLE_ENTRIES
 from ..engines.trajectory import Trajectory
 from ..formulas.calculus import separate
 from ..geometry.grid import Grid
-from ..measuring.tally import Tally
-from ..plugin.fields import AT_NODES, ERRORS, is_error
 from ..stepping.blow_up import BlowUp
 from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
@@ -68,13 +65,10 @@ ROUNDING = 1e-11  # of U: errors below this have no digits to settle
 UNSEEN = 1e-6  # the longest pulse that may go unmentioned, as a part of the end time
 
 
-class Comparison(NamedTuple):
-    """Of the measures that need u."""
-
-    history: dict[str, Array]
-    values: dict[str, float]
-    is_sampled: bool
-    warnings: list[str]
+class References(NamedTuple):
+    last_two: Sequence[Reference]  # none, if there are not two
+    change: float  # of the errors between them, relative
+    warning: str
 
 
 class _Level(NamedTuple):
@@ -84,10 +78,10 @@ class _Level(NamedTuple):
     in_time: int
 
 
-def against_reference(
+def settled_references(
     cell: Cell, ivp: InitialValueProblem, ours: Trajectory, workspace: Workspace
-) -> Comparison:
-    """The errors of our trajectory, against the first reference at which they have settled."""
+) -> References:
+    """The first at which the errors of our trajectory have settled."""
     sequence, kind = _Sequence(cell, ivp, ours, workspace), cell.reference
     obstacle = "would be too large to compute" if kind == "refined" else "is beyond rounding"
     try:
@@ -98,48 +92,10 @@ def against_reference(
     except CellFailure as failure:
         obstacle = f"failed ({failure})"
     if isnan(sequence.change):  # one reference alone cannot vouch for itself
-        alone = Tally(ivp.later, ivp.discrete.forms, None)
-        history, warning = (
-            alone.add(ours.states),
-            f"no errors, since the {kind} reference {obstacle}",
-        )
-        return Comparison(history, alone.results(), ours.is_sampled, [warning])
-    found = _measured(ivp, ours, kind, *sequence.references)
-    if doubts := ", and ".join(sequence.doubts(obstacle)):
-        found.warnings.insert(0, f"the {kind} reference may bend this rate: {doubts}")
-    found.values["reference_change"] = sequence.change
-    return found
-
-
-def _measured(
-    ivp: InitialValueProblem, ours: Trajectory, kind: str, earlier: Reference, latest: Reference
-) -> Comparison:
-    """Against the latest reference. The earlier one shows whether each error has settled too."""
-    forms, states = ivp.discrete.forms, ours.states
-    named = any(w.named and w.measure.over_time != "end" for w in ivp.later)
-    if not named and latest.entries(states) > AFFORDABLE_ENTRIES:
-        states = states.sample
-    tally = Tally(ivp.later, forms, latest)
-    history, values = tally.add(states), tally.results()
-    warnings = [quadrature_warning(what, *doubt) for what, doubt in tally.doubts().items()]
-    at_nodes = [w for w in ivp.later if w.form_name in AT_NODES and w.measure.over_time == "end"]
-    others = [
-        w
-        for w in ivp.later
-        if w.named and is_error(w.column) and w.column not in ERRORS and w not in at_nodes
-    ]
-    before = Tally([w._replace(in_history=False) for w in at_nodes + others], forms, earlier)
-    before.add(states)
-    rounding = ROUNDING * ours.columns["l2_norm"].max() / ivp.h
-    for column, old in before.results().items():
-        if abs(old - (new := values[column])) <= DOUBTFUL * abs(new):
-            continue
-        if any(w.column == column for w in at_nodes):  # they may be far below the other errors
-            values[column] = nan
-        elif max(abs(old), abs(new)) > rounding:
-            change = f"{abs(old - new) / (abs(new) + 1e-300):.0%}"
-            warnings.append(f"{column} changed by {change} between the last two {kind} references")
-    return Comparison(history, values, len(states) <= ours.work.steps, warnings)
+        return References((), nan, f"no errors, since the {kind} reference {obstacle}")
+    doubts = ", and ".join(sequence.doubts(obstacle))
+    warning = f"the {kind} reference may bend this rate: {doubts}" if doubts else ""
+    return References(sequence.references, sequence.change, warning)
 
 
 class _Sequence:
@@ -179,8 +135,9 @@ class _Sequence:
             lambda: self._compute(space, schedule, accuracy),
         )
         sites = self._ivp.discrete.forms.sites
-        self.references.append(Reference(self._own, sites, space, steps.states, schedule.stops))
-        errors = self.references[-1].errors(self._states)[:2]
+        reference = Reference(self._own, sites, space, steps.states, schedule.stops)
+        errors = reference.errors(self._states)[:2]
+        self.references.append(reference)
         norms, largest = steps.columns["l2_norm"], errors.max(axis=1)
         self.change = self._change(errors[:, -1], self._errors[:, -1], norms[-1])
         if not self._refined:  # in finer spaces, the early errors of rough data never settle

@@ -37,13 +37,8 @@ class Measures:
     @cached_property
     def key(self) -> str:
         """The errors at the end time are the same whether or not they are shown."""
-        chosen = zip(self.choices, self.wanted, strict=True)
-        return digest(
-            [
-                (c.label, c.digest, w.in_history, w.named and c.plugin.over_time != "end")
-                for c, w in chosen
-            ]
-        )
+        ways = [(w.column, w.in_history, w.named and w.is_over_time) for w in self.wanted]
+        return digest([choice.digest for choice in self.choices], ways)
 
 
 def measures_of(study: Study, chooser: Chooser, constants: Mapping[str, float]) -> Measures:

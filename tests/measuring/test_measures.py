@@ -12,7 +12,7 @@ from support import SINES, assert_same, cell, run, write
 import kframework
 from kframework import InputError, Measure
 from kframework.engines import observer
-from kframework.simulation import references
+from kframework.simulation import measured
 from kframework_plugins import measures
 
 LINE = {"mesh": "unit-interval", "exact": "exp(-t)*sin(pi*x)*(1 + x)"}
@@ -116,6 +116,13 @@ def test_without_u_an_error_is_empty_and_other_measures_get_none():
     assert cell(initial=SINES, measures=sees_u, reference="semidiscrete")["sees_u"] == 1
 
 
+def test_a_history_goes_up_to_a_blow_up():
+    keys = {"initial": "1", "reaction": "u^2", "neumann": "all", "n": 2, "end_time": 2}
+    found = run(**keys, integrator="sdirk3", tolerance=1e-3, reference="refined", measures="max")
+    assert found.frame["blow_up_time"][0] == approx(1, rel=1e-2)
+    assert list(found.history["max"]) == approx(list(found.history["l2_norm"]))
+
+
 def test_compare_at_serves_a_users_error_too():
     row = cell(**LINE, compare_at=0.5, measures={"name": LpError, "p": 2})
     assert row["lp_error(p=2)"] == approx(row["l2_error"], rel=1e-8)
@@ -169,7 +176,7 @@ def test_a_costly_maximum_is_sampled_only_until_the_study_names_it(monkeypatch, 
     keys = {"mesh": "unit-interval", "exact": f"{PULSE}*sin(pi*x)", "dt": 1 / 400, "samples": 3}
     keys |= {"engine": "sparse", "reference": reference}
     true = cell(**keys)["max_l2_error"]
-    for module in (observer, references):
+    for module in (observer, measured):
         monkeypatch.setattr(module, "AFFORDABLE_ENTRIES", 100)
     results = run(**keys)
     assert results.frame["max_over"][0] == "sampled steps"
@@ -184,7 +191,7 @@ def test_a_costly_maximum_is_sampled_only_until_the_study_names_it(monkeypatch, 
 def test_and_then_only_for_lack_of_room(monkeypatch):
     monkeypatch.setattr(observer, "ROOM_IF_NAMED", 10_000)
     results = run(**ROUGH, dt=1 / 800, errors="max_h1_error", engine="sparse")
-    assert "max_h1_error: sampled" in results.frame["message"][0]
+    assert "max_h1_error is sampled" in results.frame["message"][0]
     assert "sampled" in results.latex()
     assert "sampled" in repr(results)
 
@@ -268,7 +275,7 @@ def test_parameters_keep_their_names():
     assert len(results.plot_history("mass").axes[0].lines[0].get_xdata()) == 11
 
 
-def test_they_reach_tables_figures_the_report_and_the_folder():
+def test_they_reach_tables_figures_the_report_and_the_folder(cli):
     odd = named("odd <b>&%_error", heading="50% <i>off</i>", latex="}\\input{x}", over_time="max")
     listed = ["mass", {"name": "point", "x": 0.3}, odd]
     results = run(**LINE, n=[4, 8], measures=listed, errors=["l1_error", "l2_h1_error"])

@@ -109,9 +109,9 @@ def test_a_copy_keeps_its_version(tmp_path, version):
     assert record(tmp_path)["columns"] == record(original)["columns"]
 
 
-def test_a_run_writes_the_layout_of_the_newest_fixture(tmp_path):
+def test_a_run_writes_the_layout_of_the_newest_fixture(cli):
     """If this fails, consider whether the last release would misread the new folders."""
-    kframework.run(write(tmp_path / "s.toml", record(DATA / "format-3")["study_text"])).save("out")
+    kframework.run(write("s.toml", record(DATA / "format-3")["study_text"])).save("out")
     written, fixture = record("out"), record(DATA / "format-3")
     assert written["format_version"] == 3
     assert written.keys() == fixture.keys()
