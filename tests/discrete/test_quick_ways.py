@@ -185,7 +185,9 @@ def test_pixels_are_found_in_their_cells(grid):
     points = np.random.default_rng(0).permutation(np.array(list(product(*ticks))))
     cells, local = grid.locate(points)
     inside = cells >= 0
-    assert inside.any() and (grid.shape.margin(local[inside]) > -1e-9).all()
+    each_cell = (np.tile(corners, (len(points), 1, 1)) for corners in grid.points[grid.cells])
+    margins = [grid.shape.margin(grid._local(corners, points)) for corners in each_cell]
+    assert inside.any() and (inside == (np.array(margins) > -1e-10).any(axis=0)).all()
     placed = np.einsum("pv,pvx->px", grid.shape.weights(local), grid.points[grid.cells[cells]])
     assert placed[inside] == approx(points[inside])
     assert (grid.locate(points + 9)[0] == -1).all()
