@@ -8,6 +8,7 @@ one-term sum at the time asked for.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from math import ceil, log
 from operator import itemgetter
@@ -50,6 +51,17 @@ class ChebyshevInterpolant:
         return (weights / weights.sum()).tolist()
 
 
+def _separated(
+    profiles: Profiles, factors: list[list[Callable[[float], float]]], t: float
+) -> Terms:
+    weights: list[list[float]] = []
+    for field in factors:  # in every step, where comprehensions would take twice as long
+        weights.append([])
+        for g in field:
+            weights[-1].append(g(t))
+    return profiles, weights
+
+
 class Expansion:
     """`points` yields where fields with given features will be evaluated.
 
@@ -75,7 +87,7 @@ class Expansion:
         if self.separable:
             profiles = Profiles(tuple((phi, 0.0) for terms in self._sums for phi in terms.values()))
             factors = [[scalar_function(g) for g in terms] for terms in self._sums]
-            return lambda t: (profiles, [[g(t) for g in field] for field in factors])
+            return partial(_separated, profiles, factors)
 
         def read(t: float) -> Terms:
             if interpolant := self._interpolant_at(t, self._end / spacing):

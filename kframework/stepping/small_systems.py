@@ -59,7 +59,14 @@ class DiagonalSystem(BaseSystem):
 class TrustingSystem(DiagonalSystem):
     """For schemes that never change a vector in place. Most ask for one energy twice a step."""
 
-    _measured, _energy = np.empty(0), 0.0
+    keeps_vectors, _measured, _energy = True, np.empty(0), 0.0
+
+    def reaction(self, u: Array, t: float) -> Array:
+        return self._zeros  # it has none
+
+    @cached_property
+    def _zeros(self) -> Array:
+        return np.zeros(len(self.initial))
 
     def energy(self, u: Array) -> float:
         if u is not self._measured:
