@@ -12,13 +12,13 @@ from .quadrature import Rule, rule
 from .simplices import split, volumes
 from .triangulation import Triangulation
 
-COVERING = 300  # simplices, at least
+RISING = (13, 17, 21, 25)  # degrees
 
 
-def covering(domain: Triangulation) -> Array:
+def covering(domain: Triangulation, least: int = 300) -> Array:
     """The domain as enough simplices for quadrature to notice narrow features."""
     corners = domain.points[domain.cells]
-    while len(corners) < COVERING:
+    while len(corners) < least:
         corners = split(corners)
     return corners
 
@@ -71,6 +71,22 @@ def gram(
         corners = split(corners[~done])
     hint = ": has the weight a curved jump, or a pole?" if products else ""
     raise CellFailure(f"its integral over the domain does not converge to {tolerance:g}{hint}")
+
+
+def gram_of_analytic(
+    functions: Callable[[Array], Array], corners: Array, tolerance: float
+) -> Array | None:
+    """The same by ever higher degrees on these few simplices; None if that does not converge."""
+    last = None
+    for degree in RISING:
+        parts = _on_each(functions, corners, rule(corners.shape[2], degree))
+        squares = np.einsum("cii->ci", parts)
+        if not np.isfinite(parts).all():
+            break
+        if last is not None and (abs(squares - last).sum(0) <= tolerance * squares.sum(0)).all():
+            return parts.sum(axis=0)
+        last = squares
+    return None
 
 
 def _on_each(functions: Callable[[Array], Array], corners: Array, using: Rule) -> Array:

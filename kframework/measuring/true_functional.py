@@ -18,7 +18,7 @@ from ..formulas.calculus import gradient
 from ..formulas.evaluate import Sampler
 from ..formulas.substitution import parts_without
 from ..formulas.tree import Node
-from ..geometry.integrals import covering, gram
+from ..geometry.integrals import covering, gram, gram_of_analytic
 from ..geometry.quadrature import Rule, rule
 from ..geometry.simplices import cut, volumes
 from ..geometry.triangulation import Triangulation
@@ -30,6 +30,7 @@ from .ladder import FOR_S, Ladder, Points
 
 TOLERANCE = 5e-10
 PRODUCTS = 1e-6  # for weight·u, which may be rough where the squares are smooth, as with sign(x)
+FEW = 40  # simplices are enough if u is analytic and has no feature narrower than they are
 DEGREE = 7  # of the first rule that a functional without a form gets
 REMEMBERED = 2**16  # times
 
@@ -83,9 +84,16 @@ class _ByProfiles(_Covering):
         self._culprit, self._is_linear = culprit, form.name == "integral"
         weight = form.weight or (ONE if self._is_linear else None)
         super().__init__(domain, [weight._tree] if weight else [], int(form.name == "energy"), end)
+        self._is_simple = len(domain.cells) < len(self._corners)  # else it has no fewer simplices
+        self._few_corners = covering(domain, FEW) if self._is_simple else self._corners
+        self._broad_spans = SmoothSpans(end, self._is_broad)
         slopes = gradient(u, domain.dimension) if self._order else []
         self._expansion = Expansion([u], end, self._points, also=slopes)
         self._gram = Cached(self._integrate, lambda profiles: 8 * len(profiles.fields) ** 2)
+
+    def _is_broad(self, profiles: Profiles, dt: float) -> bool:
+        features = self._features(profiles, dt)
+        return not (features.piecewise or features.narrow(self._few_corners).any())
 
     def _points(self, features: Features) -> Iterator[Array]:
         corners, using = self._simplices(features), rule(self._domain.dimension, 9)
@@ -104,6 +112,10 @@ class _ByProfiles(_Covering):
 
         if self._weights or not self._spans.cover(profiles):
             corners = self._simplices(self._features(profiles), jumps=bool(self._weights))
+        elif self._is_simple and self._broad_spans.cover(profiles):
+            found = gram_of_analytic(values, self._few_corners, TOLERANCE)
+            if found is not None:
+                return found
         with blaming(self._culprit):
             products = PRODUCTS if self._weights else None
             found = gram(values, self._domain, TOLERANCE, corners=corners, products=products)
