@@ -11,10 +11,10 @@ import platform
 import subprocess
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import version
-from operator import itemgetter
 from pathlib import Path
 from shutil import unpack_archive
 from tempfile import TemporaryDirectory
@@ -25,7 +25,7 @@ from jobs import JOBS, METHODS, MILLION, Method
 from measure import Cost, Values, kframework, measure, median
 
 HERE = Path(__file__).parent
-FIRST_RELEASE, LAST_RELEASE, TURNS = "8814f9f", "1f61552", 4
+FIRST_RELEASE, LAST_RELEASE = "8814f9f", "1f61552"
 AGREEMENT = 1e-3  # the programs have different quadrature rules and tolerances
 RACE_STEPS = 64, 512  # two short runs, whose difference leaves out the set-up
 
@@ -43,7 +43,7 @@ def show(title: str, ours: tuple[Cost, Values], peer: str, theirs: tuple[Cost, V
     apart = max(abs(a / b - 1) for a, b in pairs)
     print(
         f"| {title} | {our_cost.seconds:.1f} | {our_cost.gib:.2f} | {peer} | {cost.seconds:.1f} "
-        f"| {cost.seconds / our_cost.seconds:.1f} | {apart:.0e} |",
+        f"| {cost.seconds / our_cost.seconds:.2f} | {apart:.0e} |",
         flush=True,
     )
     if not apart < AGREEMENT:
@@ -75,14 +75,23 @@ def million() -> None:
 
 
 def release() -> None:
-    """Each job beside the last release: the best of some runs in turn, since the machine drifts."""
-    studies = {name: (job.study(),) for name, job in (JOBS | {"million": MILLION}).items()}
-    with released(LAST_RELEASE) as source:
-        for name, study in (
-            studies | {"fine, sparse": (*studies["fine"], "--engine", "sparse")}
-        ).items():
-            pairs = [(kframework(*study), kframework(*study, source=source)) for _ in range(TURNS)]
-            ours, theirs = (min(runs, key=itemgetter(0)) for runs in zip(*pairs, strict=True))
+    """Each job beside the last release. Both share one core at once, so that the machine's drift
+    is the same for both, and their processor times are compared."""
+    studies: dict[str, tuple[str, ...]] = {
+        name: (job.study(),) for name, job in (JOBS | {"million": MILLION}).items()
+    }
+    studies["fine, sparse"] = *studies["fine"], "--engine", "sparse"
+    with released(LAST_RELEASE) as source, ThreadPoolExecutor(2) as threads:
+        kframework(*studies["fine"], source=source)  # which compiles it
+        for name, study in studies.items():
+            runs = [
+                threads.submit(kframework, *study, source=code, one_core=True)
+                for code in (None, source)
+            ]
+            ours, theirs = (
+                (Cost(cost.processor, cost.gib), values)
+                for cost, values in (r.result() for r in runs)
+            )
             show(name, ours, LAST_RELEASE, theirs)
 
 

@@ -1,4 +1,4 @@
-"""Wall time and peak memory of a whole process and its children."""
+"""Time and peak memory of a whole process and its children."""
 
 import csv
 import os
@@ -21,6 +21,7 @@ Values = dict[tuple[str, str, int], tuple[float, float]]
 class Cost(NamedTuple):
     seconds: float
     gib: float
+    processor: float = 0  # seconds
 
 
 def measure(
@@ -45,11 +46,13 @@ def measure(
         if one_core:
             psutil.Process(child.pid).cpu_affinity([0])
         Thread(target=watch, args=(psutil.Process(child.pid),), daemon=True).start()
-        if child.wait():
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+        if child.returncode:
             raise SystemExit(f"failed: {command}")
         seconds = time.perf_counter() - started
         output.seek(0)
-        return Cost(seconds, peak / 2**30), output.read()
+        return Cost(seconds, peak / 2**30, usage.ru_utime + usage.ru_stime), output.read()
 
 
 def kframework(

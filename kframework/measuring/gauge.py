@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property, partial
-from math import isfinite, nan
+from math import nan
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..plugin.formula import formulas_of
 from .fields import BaseField, DiscreteField, number_from, settle
 from .forms import Forms
 from .ladder import ONCE, ROUGHLY, Effort, Ladder, Points
-from .states import Frame, States
+from .states import States
 
 FIRST_EXAMINED, EVERY = 3, 16  # the states of a run at which a quadrature is checked
 
@@ -69,23 +69,12 @@ class Gauge:
         self._forms, self._target, self._seen, self._rung = forms, target, 0, 0
         self.doubts: dict[str, tuple[float, int]] = {}
 
-    def final(self, last: States, compare_at: float | None) -> float:
-        ((u, t),), form, target = last.each(), self.form, self._target
-        compared = t if compare_at is None else compare_at
-        if not form:
-            return self._settled(u, t, compared, ONCE, self._column)
-        if target and form.name in AT_NODES:
-            return float(target.nodal_errors(u, compared)[AT_NODES.index(form.name)])
-        if not (target and form.name in ERRORS):
+    def final(self, last: States, compared: float) -> float:
+        """Against u at the time `compared`."""
+        if self.form:
             return float(self.values(last, ONCE)[0])
-        if compare_at is not None:  # U at its own time, against u at the other
-            last = States.given(Frame(), u[None], np.array([compared]))
-        error = float(target.errors(last)[ERRORS.index(form.name), 0])
-        if compare_at is not None and not isfinite(error):
-            raise CellFailure(
-                f"the exact solution is infinite or undefined at compare_at = {compared:.6g}"
-            )
-        return error
+        ((u, t),) = last.each()
+        return self._settled(u, t, compared, ONCE, self._column)
 
     def values(self, states: States, effort: Effort) -> Array:
         form, forms, target = self.form, self._forms, self._target

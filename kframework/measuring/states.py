@@ -111,6 +111,6 @@ def is_sampled(step: Array | int) -> Array | bool:
 
 def norms(gram: Sparse, states: Array) -> Array:
     """√(uᵀAu) for each row, scaled so that a decayed state does not underflow."""
-    scale = np.abs(states).max(axis=1, initial=0) + 1e-300
+    scale = np.abs(states).max(axis=1) + 1e-300
     unit = states / scale[:, None]
     return scale * np.sqrt(np.abs(np.einsum("rn,nr->r", unit, gram @ unit.T)))

@@ -8,11 +8,12 @@ from math import hypot, inf
 import numpy as np
 
 from ..common.arrays import Array
-from ..plugin.fields import ERRORS
+from ..common.errors import CellFailure
+from ..plugin.fields import AT_NODES, ERRORS
 from .forms import Forms
 from .gauge import Gauge, Target, Wanted
 from .ladder import EVERY_STEP, ROUGHLY, Effort
-from .states import States
+from .states import Frame, States
 
 START = {"max": -inf, "l2": 0.0}
 
@@ -72,12 +73,32 @@ class Tally:
         """The row's columns. Final values may be those against u at another time."""
         last = self._last
         assert last
-        final = {
-            w.column: self._gauges[w.column].final(last, compare_at)
-            for w in self._wanted
-            if w.column not in self._totals
-        }
-        return final | self._totals
+        t = float(last.times[0]) if compare_at is None else compare_at
+        known, final = self._standard_errors(last, t) if self._target else {}, self._totals.copy()
+        for column, gauge in self._gauges.items():
+            if column not in final:
+                name = gauge.form.name if gauge.form else ""
+                final[column] = known[name] if name in known else gauge.final(last, t)
+        return final
+
+    def _standard_errors(self, last: States, t: float) -> dict[str, float]:
+        """By their forms, against u at the time t."""
+        target, u, errors = self._target, last.nodal(), self.errors
+        assert target
+        if t != last.times[0]:
+            errors = target.errors(States.given(Frame(), u, np.array([t])))[:2]
+            if not np.isfinite(errors).all():
+                raise CellFailure(
+                    f"the exact solution is infinite or undefined at compare_at = {t:.6g}"
+                )
+        elif errors is None and any(w.form_name in ERRORS for w in self._wanted):
+            errors = target.errors(last)[:2]
+        found = dict(zip(AT_NODES, target.nodal_errors(u[0], t).tolist(), strict=True))
+        return (
+            found
+            if errors is None
+            else found | dict(zip(ERRORS, errors[:, -1].tolist(), strict=True))
+        )
 
     def doubts(self) -> dict[str, tuple[float, int]]:
         """For each thing that is integrated: the relative error left, and the digits it needs."""

@@ -19,7 +19,6 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import CellFailure
-from ...measuring.states import norms
 from ...stepping.blow_up import BlowUp
 from ...stepping.schedule import Schedule
 from ...stepping.time_loop import CHECKPOINT_STEPS
@@ -114,7 +113,10 @@ def _same_counts(ours: dict[str, float], theirs: dict[str, float]) -> bool:
 
 def _norms(modes: Modes, states: Array) -> Array:
     """(2, states): in L² and in H¹."""
-    return np.array([norms(modes.mass, states), norms(modes.stiffness, states)])
+    scale = np.abs(states).max(axis=1, initial=0) + 1e-300  # or a decayed one would underflow
+    unit = states / scale[:, None]
+    squares = [np.einsum("rn,rn->r", unit, unit @ gram) for gram in (modes.mass, modes.stiffness)]
+    return scale * np.sqrt(np.abs(squares))
 
 
 def _raise_if_final(
