@@ -14,6 +14,7 @@ from ..common.arrays import Array, Sparse
 from ..equation.boundary import Boundary, neumann_facets
 from ..equation.features import MOST_PIECES, Boxes, Features, Pieces, polynomial_errors
 from ..geometry.grid import Grid, Locator
+from ..geometry.lattice import locate_on_lattice
 from ..geometry.layers import Layers, layers
 from ..geometry.quadrature import Rule
 from ..geometry.shapes import Simplex
@@ -172,7 +173,7 @@ class Discretization:
 
         The values at the others have no meaning.
         """
-        cells, local, inside = Locator(self.grid)(points)
+        cells, local, inside = locate_on_lattice(self.grid, points) or Locator(self.grid)(points)
         local[~inside] = 0  # a basis need not be defined out there
         points = np.where(inside[:, None], points, self.grid.points[self.grid.cells[cells, 0]])
         return self.functions.matrices(Located(cells, local, points), 0)[0], inside

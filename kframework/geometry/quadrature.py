@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy.special import roots_jacobi
 
 from ..common.arrays import Array
 
@@ -96,7 +95,20 @@ def _symmetric(orbits: dict[tuple[float, ...], float]) -> Rule:
 
 def _conical_gauss(dimension: int, m: int) -> Rule:
     """Stroud's product rule: degree 2m − 1 and, unlike the tabulated rules, positive weights."""
-    return _conical([roots_jacobi(m, dimension - 1 - i, 0) for i in range(dimension)])
+    return _conical([_gauss_jacobi(m, dimension - 1 - i, 0) for i in range(dimension)])
+
+
+def _gauss_jacobi(m: int, a: int, b: int) -> tuple[Array, Array]:
+    """Nodes for (1 − x)^a·(1 + x)^b, and weights that sum to 1, by Golub and Welsch's method.
+
+    Importing SciPy's would take longer than a small study.
+    """
+    k = np.arange(1, m)
+    s = 2 * k + a + b
+    diagonal = np.append((b - a) / (a + b + 2), (b * b - a * a) / (s * (s + 2)))
+    below = 2 / s * np.sqrt(k * (k + a) * (k + b) * (k + a + b) / (s * s - 1))
+    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(below, -1))
+    return nodes[:m], vectors[0, :m] ** 2
 
 
 @cache
@@ -107,9 +119,9 @@ def lobatto(dimension: int, degree: int) -> Rule:
     """
     inner, axes = degree // 2, []
     for alpha in range(dimension - 1, -1, -1):
-        nodes = np.array([-1, *(roots_jacobi(inner, alpha + 1, 1)[0] if inner else ()), 1])
+        nodes = np.concatenate([[-1], _gauss_jacobi(inner, alpha + 1, 1)[0], [1]])
         # The weights integrate Legendre's polynomials as Gauss's rule for (1 − x)^α does.
-        gauss, weights = roots_jacobi(inner + 2, alpha, 0)
+        gauss, weights = _gauss_jacobi(inner + 2, alpha, 0)
         moments = weights @ legvander(gauss, inner + 1)
         axes.append((nodes, np.linalg.solve(legvander(nodes, inner + 1).T, moments)))
     points, weights = _conical(axes)

@@ -27,6 +27,7 @@ from kframework.formulas.enclosure import enclose
 from kframework.formulas.evaluate import RowSampler, Sampler
 from kframework.formulas.parser import parse
 from kframework.formulas.regrouping import regrouped
+from kframework.geometry.lattice import locate_on_lattice
 from kframework.geometry.quadrature import TETRAHEDRAL, tetrahedral
 from kframework.measuring.error_norms import ErrorNorms
 from kframework.measuring.states import Frame, States
@@ -181,17 +182,14 @@ def test_boundary_facets_are_those_that_occur_once():
     "grid",
     [LShape(3).build(8), LShape(2).quadrangulate(4), Disk().build(4), UnitCube().build(4)],
 )
-def test_pixels_are_found_in_their_cells(grid):
+def test_pixels_are_found_where_a_search_finds_them(grid):
     ticks = [np.linspace(-1.25, 1.25, 41), np.linspace(-1, 1, 33), [0.5]][: grid.dimension]
     points = np.random.default_rng(0).permutation(np.array(list(product(*ticks))))
-    cells, local = grid.locate(points)
-    inside = cells >= 0
-    each_cell = (np.tile(corners, (len(points), 1, 1)) for corners in grid.points[grid.cells])
-    margins = [grid.shape.margin(grid._local(corners, points)) for corners in each_cell]
-    assert inside.any() and (inside == (np.array(margins) > -1e-10).any(axis=0)).all()
+    cells, local, inside = locate_on_lattice(grid, points)
+    assert inside.any() and (inside == (grid.locate(points)[0] >= 0)).all()
     placed = np.einsum("pv,pvx->px", grid.shape.weights(local), grid.points[grid.cells[cells]])
     assert placed[inside] == approx(points[inside])
-    assert (grid.locate(points + 9)[0] == -1).all()
+    assert not locate_on_lattice(grid, points + 9)[2].any()
 
 
 @pytest.mark.parametrize("g", ["u^3 - x*u", "heaviside(x - 0.3)*sin(u)"])  # the second has pieces
@@ -247,6 +245,6 @@ study = kframework.Study(
     exact="t*x*(1-x)*y*(1-y)", end_time=1, n=4, space=["p1", "p2"], integrator="bdf2", dt=0.5
 )
 assert set(kframework.run(study, jobs=1).frame.status) == {"ok"}
-print(sorted({"skfem", "scipy.integrate", "scipy.optimize"} & set(sys.modules)))
+print(sorted({"skfem", "scipy.spatial", "scipy.special"} & set(sys.modules)))
 """
     assert shell(sys.executable, "-c", program).splitlines()[-1] == "[]"
