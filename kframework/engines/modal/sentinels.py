@@ -64,7 +64,8 @@ class Sentinels:
         sizes = reduce(np.maximum, map(np.abs, in_history))
         growth = (self._envelope(sizes) if in_scheme else sizes) / AMPLITUDE
         _rescale([*in_history, *in_scheme], growth, clip=bool(in_scheme))
-        self._sources[1:, 0] = np.abs(u[:n]).max(), abs(u[n - 1])
+        modes = np.abs(u[:n])
+        self._sources[1, 0], self._sources[2, 0] = modes[modes.argmax()], modes[-1]
         self._images = np.maximum(self._images * growth, self._sources)
         self._require_stable()
         if checkpoint.states:
@@ -97,7 +98,7 @@ class Sentinels:
 
     def _require_stable(self) -> None:
         amplification = self._images[0]
-        if not amplification.max() < UNSTABLE:
+        if np.count_nonzero(amplification < UNSTABLE) < len(amplification):  # max is slower
             mode = self.eigenvalues[np.nan_to_num(amplification, nan=np.inf).argmax()]
             raise Unstable(
                 f"the scheme amplifies a disturbance of eigenvalue {mode:.3g} tenfold, and a small "
@@ -110,7 +111,7 @@ def _rescale(parts: list[Array], growth: Array, clip: bool) -> None:
     scaled = [part / growth for part in parts]
     if clip:
         scaled = [values.clip(-LARGEST_KEPT, LARGEST_KEPT) for values in scaled]
-    if not growth.min() > VANISHED:
+    if np.count_nonzero(growth > VANISHED) < len(growth):
         scaled = [np.where(growth > VANISHED, values, AMPLITUDE) for values in scaled]
     for part, values in zip(parts, scaled, strict=True):  # afterwards: they may share memory
         part[...] = values
