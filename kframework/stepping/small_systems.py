@@ -57,9 +57,9 @@ class DiagonalSystem(BaseSystem):
 
 
 class TrustingSystem(DiagonalSystem):
-    """For schemes that never change a vector in place. Most ask for one energy twice a step."""
+    """For built-in schemes, which the tests have checked. Most ask for one energy twice a step."""
 
-    keeps_vectors, _measured, _energy = True, np.empty(0), 0.0
+    trusts_scheme, _measured, _energy = True, np.empty(0), 0.0
 
     def reaction(self, u: Array, t: float) -> Array:
         return self._zeros  # it has none

@@ -30,7 +30,7 @@ APPLIED = "matrix_functions"  # the count of `apply`, whose solves depend on the
 class BaseSystem(ABC):
     """Implements `System`, where its methods are described, and the solver's `Operators`."""
 
-    keeps_vectors = False  # whether its scheme is known never to change one in place
+    trusts_scheme = False  # to return sound states, and never to change a vector in place
 
     def __init__(self, equation: Equation, initial: Array) -> None:
         self.equation, self.a, self.exact = equation, equation.a, equation.exact

@@ -47,7 +47,7 @@ def march(
             watch(t := history.times[-1], stepper.energy)
             if recorded or wanted(n):
                 steps += t, n, stepper.dt, recorded
-                states.append(history[-1] if system.keeps_vectors else history[-1].copy())
+                states.append(history[-1] if system.trusts_scheme else history[-1].copy())
             if recorded or n - last_checkpoint == most:
                 schedule.tick(t / schedule.end)
                 yield Checkpoint(steps, states, history, stepper.scheme)
