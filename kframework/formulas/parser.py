@@ -1,4 +1,4 @@
-"""The grammar of formulas: school notation, refusing whatever reads two ways."""
+"""The grammar of formulas: school notation. What reads two ways is refused, or put in doubt."""
 
 import math
 import re
@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 from ..common.errors import InputError, suggest
 from . import remedies, tree
+from .doubts import doubt
 from .functions import ARITY, CALLS, CONSTANTS, SYNONYMS, VARIABLES
 from .pasted import plain_name
 from .tokens import Token, normalise, tokenise
@@ -110,17 +111,18 @@ class _Parser:
             before, sign, start = self.tokens[self.at - 1 : self.at + 2]
             terms.append(self.product())
             if before.text == "e" and sign.kind == "-" and terms[-1].tree.variables:
-                self.refuse_flattened_decay(before, sign, start)
+                self.doubt_flattened_decay(before, sign, start)
         if len(terms) == 1:
             return terms[0]
         total = self.finite(tree.add(*[term.tree for term in terms]), first)
         return Written(total, "sum", tuple(terms))
 
-    def refuse_flattened_decay(self, e: Token, minus: Token, start: Token) -> None:
+    def doubt_flattened_decay(self, e: Token, minus: Token, start: Token) -> None:
         """Copied from a PDF, e^(-2t) arrives as e-2t. But e - t and e-e^x are differences."""
         spaced = e.stop < minus.start and minus.stop < start.start
         if not (spaced or e.from_module or start.text.casefold() in ("e", "exp")):
-            raise self.two_ways(e, "exp(-...) for a power of e,", "e - ... with spaces")
+            reading = f"the difference e - {self.since(start)}"
+            doubt(self.since(e), reading, "for a power of e, write exp(-...)")
 
     def product(self) -> Written:
         first, parts, divisor = self.next, [self.signed()], None
@@ -141,13 +143,15 @@ class _Parser:
                 if factors[-1].op == "*":  # keeps a/b/c/… flat
                     factors[-1:] = factors[-1].args
             elif self.next.kind in ("name", *BRACKETS):
-                self.refuse_label()
+                before, start = self.last, self.next
+                self.doubt_label()
                 if divisor:
                     top = self.text[first.start : divisor.start].rstrip("/ ")
                     below, last = self.since(divisor), self.upcoming()
                     raise self.two_ways(first, f"({top}/{below})*{last}", f"{top}/({below}*{last})")
                 parts.append(self.power())
                 factors.append(parts[-1].tree)
+                self.doubt_lost_exponent(before, start)
             elif self.next.kind == "number":
                 raise InputError(
                     f"an operator is missing between '{self.since(first)}' and '{self.next.text}': "
@@ -158,16 +162,26 @@ class _Parser:
             else:
                 return Written(self.finite(tree.multiply(*factors), first), "product", tuple(parts))
 
-    def refuse_label(self) -> None:
-        """A number in brackets that is no factor: sqrt[3]{x}, sin(x)[0] or an equation's number."""
-        index = _INDEX.match(self.text, self.last.stop) if self.next.kind == "[" else None
+    def doubt_label(self) -> None:
+        """A number in brackets that may be no factor: k(2), sin(x)[0] or an equation's number."""
+        may_be_index = self.next.kind == "[" or self.last.text in (*self.constants, *self.variables)
+        index = _INDEX.match(self.text, self.last.stop) if may_be_index else None
         gap = self.last.stop + (self.last.text == "pi")  # π comes with a space of its own
         if label := index or _EQUATION_NUMBER.match(self.text, gap):
             meaning = "an index" if index else "the number of an equation"
-            raise InputError(
-                f"'{label[0].strip()}' reads two ways: leave it out if it is {meaning}, "
-                "or put * before it"
+            before, factor = self.last.text if self.last.kind == "name" else "...", label[0].strip()
+            doubt(
+                before + factor,
+                f"the product {before}*{factor}",
+                f"if it is {meaning}, leave it out",
             )
+
+    def doubt_lost_exponent(self, e: Token, start: Token) -> None:
+        """Copied from a PDF, e^t may arrive as e t, and e^(x+y) as e(x+y)."""
+        is_euler = e.text == "e" and not e.from_module and "e" not in self.constants
+        if is_euler and (start.kind in BRACKETS or start.text in (*self.variables, "pi")):
+            factor = self.since(start)
+            doubt(self.since(e), f"the product e*{factor}", f"for a power, write e^{factor}")
 
     def upcoming(self) -> str:
         """Consume one factor, and give its text."""
@@ -197,23 +211,22 @@ class _Parser:
             if self.next.kind in ("name", *BRACKETS) and self.may_join(part, exponent, start):
                 raised, last = self.since(start), self.upcoming()
                 raise self.two_ways(first, f"{base}^({raised})*{last}", f"{base}^({raised}*{last})")
-            self.refuse_bare_root(first, base, start)
+            self.doubt_bare_root(first, base, start)
             if ".^" in self.text:
-                self.refuse_chain(first, base, self.tokens[opening : self.at])
+                self.doubt_chain(first, base, self.tokens[opening : self.at])
             part = _raised(part, exponent)
         self.depth -= 1
         self.finite(part.tree, first)
         return part
 
-    def refuse_bare_root(self, first: Token, base: str, start: Token) -> None:
-        """x^1/2 is x/2 by the rules, but nobody writes it for that."""
-        raised = self.since(start)
-        if raised in ("1", "-1") and self.next.kind == "/":
-            self.take()
-            below = self.upcoming()
-            raise self.two_ways(first, f"{base}^({raised}/{below})", f"({base}^{raised})/{below}")
+    def doubt_bare_root(self, first: Token, base: str, start: Token) -> None:
+        """x^1/2 is x/2 by the rules, but hardly anybody writes it for that."""
+        if (raised := self.since(start)) in ("1", "-1") and self.next.kind == "/":
+            below = after.text if (after := self.tokens[self.at + 1]).kind == "number" else "..."
+            root = f"for a root, write {base}^({raised}/{below})"
+            doubt(f"{self.since(first)}/{below}", f"({base}^{raised})/{below}", root)
 
-    def refuse_chain(self, first: Token, base: str, exponent: list[Token]) -> None:
+    def doubt_chain(self, first: Token, base: str, exponent: list[Token]) -> None:
         """MATLAB takes x.^2.^3 from the left, and mathematics from the right."""
         depth = 0
         for token in exponent:
@@ -221,7 +234,12 @@ class _Parser:
             if token.kind == "^" and not depth:
                 middle = self.text[exponent[0].start : token.start].rstrip(". ")
                 top = self.text[token.stop : self.last.stop].strip()
-                raise self.two_ways(first, f"({base}^{middle})^{top}", f"{base}^({middle}^{top})")
+                if re.search(r"(?<![0-9])\.\^", self.text):  # else each is a point and a plain ^
+                    raise self.two_ways(
+                        first, f"({base}^{middle})^{top}", f"{base}^({middle}^{top})"
+                    )
+                other = f"MATLAB's meaning is ({base}^{middle})^{top}"
+                doubt(self.since(first), f"{base}^({middle}^{top})", other)
 
     def may_join(self, base: Written, exponent: Written, start: Token) -> bool:
         """Whether the next factor could be meant as part of the exponent.
@@ -247,15 +265,15 @@ class _Parser:
         token = self.take()
         name = token.text
         if not token.from_module and (name in self.constants or name in set(self.variables)):
-            if index := _INDEX.match(self.text, token.stop):
-                return self.indexed(name, index)
+            if name == "x" and (index := _INDEX.match(self.text, token.stop)):
+                return self.coordinate(index)
             if name in self.constants:
                 return Written(tree.number(self.constants[name]), "parameter", (), name)
             return _variable(name)
         built_in = SYNONYMS.get(name.casefold(), name.casefold())
         if built_in in CONSTANTS:
             if built_in == "e":
-                self.refuse_lost_exponent(token)
+                self.doubt_split_number(token)
             return Written(tree.number(CONSTANTS[built_in]), "constant", (), built_in)
         if built_in in CALLS:
             return self.call(built_in, name)
@@ -271,12 +289,10 @@ class _Parser:
             return self.atom()
         raise self.unknown(name)
 
-    def indexed(self, name: str, index: re.Match[str]) -> Written:
+    def coordinate(self, index: re.Match[str]) -> Written:
         """x[0], x[1], x[2] are the coordinates, if x[0] shows that the count starts at zero."""
-        typed, k = name + "".join(index[0].split()), int(index[1][:9])
+        typed, k = "x" + "".join(index[0].split()), int(index[1][:9])
         typed += "]" * ("[[" in typed)
-        if name != "x":
-            raise InputError(f"'{typed}' reads two ways: write {name}*{k}, or {name} with no index")
         if self.counts_from_zero and typed in ("x[0]", "x[1]", "x[2]"):
             self.at += 3
             if AXES[k] not in self.variables:
@@ -287,19 +303,14 @@ class _Parser:
             f"write the coordinates as x, y, z, or x*{k} for a product"
         )
 
-    def refuse_lost_exponent(self, e: Token) -> None:
-        """Copied from a PDF, e^t may arrive as e t, e^(x+y) as e(x+y), and 1e-3 as 1 e-3."""
-        after_number = self.tokens[self.at - 2].kind == "number"
-        if after_number and re.match(r"(\s*[-+]|[-+]\s+)[0-9]+(?![\w.])", self.text[e.stop :]):
-            raise InputError(
-                "a number with a space by its e reads two ways: write it as in 1e-3, or put * "
-                "before e"
-            )
-        if e.text != "e" or e.from_module:
-            return
-        if self.next.kind in BRACKETS or self.next.text in (*self.variables, "pi"):
-            factor = self.upcoming()
-            raise self.two_ways(e, f"e^{factor}", f"e*{factor}")
+    def doubt_split_number(self, e: Token) -> None:
+        """1e-3 may arrive as 1 e-3."""
+        before = self.tokens[self.at - 2]
+        rest = re.match(r"(?:\s*([-+])|([-+])\s+)([0-9]+)(?![\w.])", self.text[e.stop :])
+        if before.kind == "number" and rest:
+            sign, typed = rest[1] or rest[2], self.since(before) + rest[0]
+            number = f"for a number, write {before.text}e{sign}{rest[3]}"
+            doubt(typed, f"{before.text}*e {sign} {rest[3]}", number)
 
     def unknown(self, name: str) -> InputError:
         allowed = (
@@ -340,7 +351,7 @@ class _Parser:
             raise InputError(f"'{typed}' needs brackets around its argument, as in {typed}(x)")
         if typed in ("sqrt", "log") and re.match(r"\[[0-9]+\][({]", self.text[self.next.start :]):
             other = "u^(1/n) for a root" if typed == "sqrt" else "log(u)/log(n) for a base"
-            raise InputError(f"'{typed}[n](u)' reads two ways: write {other}, or {typed}(n)*u")
+            doubt(f"{typed}[n](u)", f"the product {typed}(n)*u", f"write {other}")
         closing, args, commas = BRACKETS[self.take().kind], [self.sum()], []
         while self.next.kind == ",":
             commas.append(self.at)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..common.errors import InputError
 from . import remedies
+from .doubts import doubt
 from .pasted import plain
 
 MOST_CHARACTERS = 5000
@@ -57,7 +58,8 @@ def _refuse_foreign_numbers(text: str, names: Collection[str]) -> None:
             raise InputError(f"'{found[0]}' is not a number here: write {number}")
         # With a parameter d, 2d-1 is clear. But nobody multiplies it by 1 or by 2.0.
         if name in ("d", "D") and re.fullmatch(r"1|[0-9]+\.0*", digits):
-            raise InputError(f"'{found[0]}' reads two ways: write {number}, or put * before {name}")
+            reading = f"{digits}*{found[0].removeprefix(digits)}"
+            doubt(found[0], reading, f"for a number, write {number}")
 
 
 def tokenise(text: str) -> list[Token]:

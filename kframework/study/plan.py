@@ -80,7 +80,7 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
             )
     names = name_parameters(key for cell in cells for key in cell.columns if "." in key)
     remarks = notices(cells, registry, parameters) + yielding_notices(names.values(), cells)
-    remarks += planner.fitting.notices.values()
+    remarks += [*planner.fitting.notices.values(), *dict.fromkeys(study._doubts)]
     return Plan(study, cells, names, remarks)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..common.errors import InputError, suggest
+from ..formulas.doubts import noting
 from .bundled import find_study
 from .schema import TABLES, Tables
 from .text import line_of, parse_toml, read_text
@@ -58,9 +59,10 @@ class Study:
 
     @contextmanager
     def _at(self, *place: str | int) -> Iterator[None]:
-        """Add the file and the place to the message of any `InputError`."""
+        """Add the file and the place to any `InputError`, and to doubts about a formula."""
         try:
-            yield
+            with noting(lambda doubt: self._doubts.append(f"{self._where(place)}: {doubt}")):
+                yield
         except InputError as error:
             raise InputError(f"{self._where(place)}: {error}") from None
 
@@ -72,8 +74,10 @@ class Study:
         return ", ".join(parts) + (f" ({key})" if key else "")
 
     def _validate(self, data: dict[str, Any]) -> Tables:
+        self._doubts: list[str] = []
         try:
-            return Tables.model_validate(data)
+            with noting(self._doubts.append):
+                return Tables.model_validate(data)
         except ValidationError as failure:
             # A misspelt key is also a missing one; its spelling is the thing to report.
             error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")

@@ -1,4 +1,4 @@
-"""Formulas in other tools' spellings, or copied from a PDF: read as meant, or refused."""
+"""Formulas in other tools' spellings, or copied from a PDF: read as meant, in doubt, or refused."""
 
 import math
 import re
@@ -7,10 +7,11 @@ import unicodedata
 import pytest
 import sympy
 from pytest import approx
-from support import ROOT, SINES, cell
+from support import ROOT, SINES, cell, run
 from test_formulas import t, value, x, y
 
 from kframework import InputError
+from kframework.formulas.doubts import noting
 from kframework.formulas.functions import hiding_notices
 from kframework.formulas.parser import parse
 from kframework.formulas.pasted import plain
@@ -21,6 +22,11 @@ sines = sin(pi * x) * sin(pi * y)
 
 def read(text, **constants):
     return value(parse(text, ("x", "y", "t"), {"gamma": 2, "α": 7} | constants))
+
+
+def doubts(text, **constants):
+    with noting((noted := []).append):
+        return read(text, **constants), noted
 
 
 FENICS = [
@@ -69,7 +75,56 @@ READ = FENICS + MATLAB + MATHEMATICA_AND_SYMPY + TYPESET + PRODUCTS_AND_DIFFEREN
 
 @pytest.mark.parametrize(("text", "meant"), READ)
 def test_read_as_meant(text, meant):
-    assert read(text) == approx(meant, rel=1e-14)
+    assert doubts(text) == (approx(meant, rel=1e-14), [])
+
+
+# The first release read each of these by the rules.
+DOUBTFUL = [
+    ("e(1-x)", e * (1 - x), "the product e*(1-x)"),
+    ("e (−t)", -e * t, "write e^(-t)"),
+    ("e t", e * t, "write e^t"),
+    ("e-x", e - x, "the difference e - x"),
+    ("2e−t", 2 * e - t, "exp(-...)"),
+    ("x²e−(x+y)", x * x * e - x - y, "the difference e - (x+y)"),
+    ("α(2)", 14, "the product α*(2)"),
+    ("y[2] + 1", 2 * y + 1, "an index"),
+    ("xy(2)", 2 * x * y, "the product y*(2)"),
+    ("sin(x)[3]", 3 * sin(x), "an index"),
+    ("sin(πx) (3.1)", 3.1 * sin(pi * x), "the number of an equation"),
+    ("2e−3t", 0.002 * t, "2*exp(−3*...)"),
+    ("1.5×10−3", 12, "10^(-3)"),
+    ("10-3", 7, "10^(-3)"),
+    ("2×103", 206, "10^3"),
+    ("2·5x", 10 * x, "2.5"),
+    ("x^1/2", x / 2, "x^(1/2)"),
+    ("x^-1/2", 1 / x / 2, "x^(-1/2)"),
+    ("(1 + x)½", (1 + x) / 2, "a product"),
+    ("2.^3.^2", 512, "MATLAB"),
+    ("1\nπ", pi, "a fraction"),
+    ("1 e-3", e - 3, "1e-3"),
+    ("1e^-3", exp(-3), "1e-3"),
+    ("sqrt[3]{x}", 3**0.5 * x, "u^(1/n)"),
+    ("log[2](x)", math.log(2) * x, "log(u)/log(n)"),
+]
+
+
+@pytest.mark.parametrize(("text", "meant", "words"), DOUBTFUL)
+def test_read_by_the_rules_with_a_notice(text, meant, words):
+    found, (notice,) = doubts(text)
+    assert found == approx(meant, rel=1e-14)
+    assert words in notice
+
+
+def test_a_run_gives_each_reading_once_with_its_place(caplog):
+    keys = {"parameters": {"k": [1, 3], "m": "10-3"}, "coefficient": "e-s/100", "dt": "k(2)/100"}
+    results = run(initial="e(1-x)", n=2, **keys)
+    same = run(initial="e*(1-x)", n=2, **keys | {"coefficient": "e - s/100", "dt": "k/50"})
+    assert list(results.frame["l2_norm"]) == list(same.frame["l2_norm"])
+    notices = results.provenance["notices"]
+    for words in ("(problem.initial): 'e(1-x)'", "(matrix.dt): 'k(2)'", "'e-s/100'", "'10-3'"):
+        assert sum(words in notice for notice in notices) == 1
+        assert words in caplog.text
+    assert "e(1 - x)" in results.latex()
 
 
 REFUSED = {
@@ -78,34 +133,22 @@ REFUSED = {
         *("x[0] + x(1)", "x[0]*x[3]", "x[0]*x[-1]", "x(:,1)", "x₁", "x_2", "xₜ"),
     ],
     "'z' is not a variable": ["x[0]*x[2]"],
-    "no index": ["y[0]", "t(1)", "gamma[0]", "gamma(3)", "xy(2)"],
-    "an index": ["sin(x)[0]", "x[0][1]", "(x + y) [12]"],
-    "number of an equation": ["sin(πx) (3.1)", "1 + x  (2.10)"],
-    "exp(-...)": ["e−t", "e-t", "e −2t", "𝑒−𝑡 sin(𝜋𝑥)", "2e−t", "x²e−(x+y)", "e−α t", "e−πt"],
-    "2*exp(-3*...)": ["2e−3t", "2e−3x", "2𝑒−3𝑡", "2e−3 t", "2e−3π2t"],
-    "e^(-t)": ["e(-t)", "e (−t)"],
-    "e^t": ["e t"],
     "exp(2t)": ["e2t"],
     "whole exponent": ["e⁻²π²ᵗ", "e⁻²t"],
     "x^2": ["x2 + 1", "e⁻ˣ²"],
     "^ for a power": ["π2", "(1 + x)2", "(1 + x)1/2"],
     "sin(...)^2": ["sin2(x)"],
-    "10^(-3)": ["10−3", "1.5×10−3", "2*10-3", "10-3", "10−3 sin(x)"],
-    "*10^3": ["2×103", "2x10^3"],
-    "0.5": ["0·5x", "heaviside(x-0,5)"],
-    "x^(1/2)": ["x^1/2", "x**1/2"],
-    "^ or *": ["x½", "(1 + x)½"],
+    "*10^3": ["2x10^3"],
+    "0.5": ["heaviside(x-0,5)"],
     "max(..., 0)": ["(x − 0.5)₊ y", "(x − 0.5)⁺ y"],
     "a power with ^": ["x¹⁄₂", "2₃", "2 ³√(x)"],
     "inner power": ["x²^3"],
     "(x^2)^3": ["x.^2.^3"],
     ")^2 or": ["x.^(y + 1).^2", "2.^sin(x).^2", "e.^-x.^2"],
-    "x^(-1/2)": ["x^-1/2"],
-    "for a fraction": ["1\nπ sin(x)"],
-    "1e-3": ["1d-3", "1D-3", "1*^-3", "1 e-3", "1e -3", "1 E-3", "1e^-3", "1e⁻³"],
+    "1e-3": ["1d-3", "1D-3", "1*^-3"],
     "write 2.0": ["2.0d0*x", "2.0_dp*x", "2.0f*x"],
-    "log(u)/log(": ["Log[2, x]", "log(x, 2)", "log[2](x)"],
-    "u^(1/n)": ["sqrt[3]{x}", "√[3](x)", "nthroot(x, 3)"],
+    "log(u)/log(": ["Log[2, x]", "log(x, 2)"],
+    "u^(1/n)": ["nthroot(x, 3)"],
     "atan2(y, x)": ["ArcTan[x, y]"],
     "abs(a)*sign(b)": ["sign(x, y)"],
     "sqrt(u^2 + 1)": ["asinh(x)", "ArcSinh[x]", "np.arcsinh(x)"],
@@ -145,8 +188,7 @@ def test_the_users_names_win():
     assert read("sec(x) + erf + fmax + Sec(0)", sec=2, erf=3, fmax=4) == approx(2 * x + 8)
     assert read("2d-1 + 3d0", d=5, d0=7) == 30
     assert parse("kᵗ + tₓ x₀", "t", {"k": 2, "kᵗ": 3, "tₓ": 5, "x0": 7}).value == 38
-    with pytest.raises(InputError, match="two ways"):
-        read("1.0d-3", d=5)
+    assert doubts("1.0d-3", d=5) == (2, ["'1.0d-3' is read as 1.0*d-3; for a number, write 1.0e-3"])
 
 
 def test_a_parameter_may_have_the_name_of_a_new_function():
@@ -179,11 +221,12 @@ def test_three_spellings_give_one_row():
 
 def test_the_table_in_the_manual():
     page = (ROOT / "docs/formulas.md").read_text("utf-8")
-    rows = re.findall(r"^\|[^|]+\|([^|]*)\|([^|]*`[^|]*)\|$", page, re.M)
+    rows = re.findall(r"^\|[^|]+\|([^|]*)\|([^|]*)\|([^|]*`[^|]*)\|$", page, re.M)
     assert len(rows) == 8
-    for accepted, refused in rows:
-        for text in re.findall("`(.*?)`", accepted):
-            assert math.isfinite(read(text))
+    for accepted, doubtful, refused in rows:
+        for texts, notices in ((accepted, 0), (doubtful, 1)):
+            for text in re.findall("`(.*?)`", texts):
+                assert len(doubts(text, k=2)[1]) == notices
         for text in re.findall("`(.*?)`", re.sub("without `.*?`", "", refused)):
             with pytest.raises(InputError):
                 read(text)
