@@ -80,9 +80,9 @@ def compare_spaces(frame, results):
 
 def graded_corner(frame, results):
     rates = frame.query("n > 4")[["l2_rate", "h1_rate"]].to_numpy()
-    excess = rates[:3] - [4 / 3, 2 / 3]
-    assert (np.diff(excess, axis=0) < 0).all()
-    assert excess[-1] == approx([0.1, 0.1], abs=0.1)
+    gaps = np.abs(rates[:3] - [4 / 3, 2 / 3])
+    assert (np.diff(gaps, axis=0) < 0).all()
+    assert gaps[-1] == approx([0, 0], abs=0.04)
     assert rates[-1] == approx([2, 1], abs=0.05)
 
 

@@ -15,6 +15,7 @@ from ..common.errors import CellFailure
 from ..equation.features import Features, has_python, polynomial_errors
 from ..equation.profiles import Profiles, SmoothSpans
 from ..formulas.evaluate import Sampler
+from ..formulas.rounding import noise_in
 from ..formulas.tree import Node
 from ..geometry.grid import Grid
 from ..geometry.quadrature import Rule
@@ -144,7 +145,10 @@ class LoadRule:
             centroids = space.grid.points[space.grid.cells[some]].mean(axis=1)
             values = np.abs(profiles.sample(Sampler(centroids.T), order)).sum(axis=1)
             elsewhere = values @ space.grid.volumes[some] * len(others) / len(some)
-        rounding = 1e-14 * np.nan_to_num(typical * space.measure, posinf=0)
+        # Δu of a harmonic u is nothing but the rounding of its terms.
+        inside = Sampler(space.grid._corners_of(cells[:: len(cells) // 100 + 1]).mean(axis=1).T)
+        noise = [np.median(noise_in(tree, inside, t)) for tree, t in profiles.fields]
+        rounding = np.nan_to_num(np.fmax(1e-14 * typical, noise) * space.measure, posinf=0)
         effort, integrals = (
             Effort.worth(profiles, features),
             partial(self._on_pieces, profiles, order),

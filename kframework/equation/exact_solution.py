@@ -6,6 +6,7 @@ from ..common.arrays import Array
 from ..common.errors import CellFailure, InputError
 from ..formulas.calculus import derivative, gradient, laplacian
 from ..formulas.evaluate import Sampler
+from ..formulas.rounding import noise_in
 from ..formulas.tree import AXES, Node
 from ..geometry.integrals import gram, spread
 from ..geometry.triangulation import Triangulation
@@ -71,8 +72,15 @@ def require_smooth(exact: Node, end: float, domain: Triangulation) -> None:
     for slope in gradient(exact, domain.dimension):
         if where := _jump(slope, end, domain, points):
             raise InputError(f"{lacking}: it has a kink at {where}")
+    t = end * TIMES[3]
+    floor = 1e5 * np.median(noise_in(laplacian(exact), sample, t))  # that of a harmonic u is noise
     try:
-        gram(lambda x: Sampler(x)(laplacian(exact), end * TIMES[3])[None, None], domain, 3e-3, 5e6)
+        gram(
+            lambda x: np.hypot(Sampler(x)(laplacian(exact), t), floor)[None, None],
+            domain,
+            3e-3,
+            5e6,
+        )
     except CellFailure:
         raise InputError(
             f"{lacking}: the integral of its Laplacian squared diverges. Or else the formula has "
