@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ..common.arrays import EPSILON, Array
+from ..common.errors import CellFailure
 from ..discrete.adaptive_quadrature import quadrature_warning
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
@@ -19,6 +20,7 @@ from .long_time import Behaviour, extinction_time
 UNSTABLE = 4  # times the energy that the equation allows: beyond any stable scheme's overshoot
 UNRESOLVED, STEPS_AT_ONCE = 0.02, 4096  # of the boundary values' size, missed in one step
 DROWNED = 1e-7  # of ‖U‖
+SMALL = 1e-7, 1e-8  # sizes of U at which a smooth g is linear, and has not yet cancelled
 KINKED = 1e-3  # of a derivative: the gap between two difference quotients
 NOISE = 1e-12  # of what the slowest mode would leave
 
@@ -37,6 +39,7 @@ def cell_warnings(
         _unresolved_growth(trajectory, behaviour) if ivp.discrete.reaction and fixed else "",
         _unresolved_boundary(ivp, trajectory) if ivp.lift and fixed else "",
         _noise(trajectory, behaviour) if ivp.discrete.problem.homogeneous else "",
+        _cancelled(ivp, trajectory) if not ivp.lift else "",
         _drowned_mean(ivp, trajectory, behaviour) if ivp.pencil.constants else "",
         _kink(ivp.s) if isinstance(ivp.s, ByQuadrature) else "",
         *(
@@ -170,6 +173,24 @@ def _noise(trajectory: Trajectory, behaviour: Behaviour) -> str:
     return (
         "the solution has fallen twelve orders below its slowest mode, which rounding excites, "
         "so its late values and decay rate may be noise"
+    )
+
+
+def _cancelled(ivp: InitialValueProblem, trajectory: Trajectory) -> str:
+    """A G that is linear at small multiples of the last state must be so at that state too."""
+    ((u, t),), reaction = trajectory.states[-1:].each(), ivp.discrete.reaction
+    if not (reaction and 1e-280 < (size := np.abs(u).max()) < SMALL[-1]):
+        return ""
+    try:
+        slopes = [np.abs(reaction.vector(u / size * at, t)).sum() / at for at in (*SMALL, size)]
+    except CellFailure:
+        return ""
+    larger, smaller, last = slopes
+    if not abs(larger - smaller) < 1e-4 * smaller < abs(last - smaller):
+        return ""
+    return (
+        f"at the last state, of size {size:.0e}, g(u)/u is {last / smaller:.3g} times what it is "
+        f"at {SMALL[0]:.0e} and {SMALL[1]:.0e}: g may have cancelled, and the late values with it"
     )
 
 

@@ -106,6 +106,9 @@ def run(
     resume: Annotated[
         bool, Option("--resume", help="Compute only missing or failed cells.")
     ] = False,
+    verify: Annotated[
+        bool, Option("--verify", help="Compute each cell again, and count the digits that hold.")
+    ] = False,
     no_report: Annotated[bool, Option("--no-report", help="Write only the data.")] = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check the study, and list its cells.")
@@ -118,7 +121,7 @@ def run(
 
     ahead = partial(_import_writers, report=not no_report)
     execution = Execution(jobs, scheduler, None, timeout, may_fork=True, meanwhile=ahead)
-    plan = prepare(study, plugin or (), engine, solutions, local=not scheduler)
+    plan = prepare(study, plugin or (), engine, solutions, not scheduler, verify)
     if dry_run:
         from .terminal import show_plan
 

@@ -38,6 +38,7 @@ class Quadrature:
     l2_error: RuleChoice | None = None
     h1_error: RuleChoice | None = None
     reaction: RuleChoice | None = None
+    finer: int = 0  # degrees more for each default, to verify a result
 
 
 class Discretization:
@@ -57,7 +58,7 @@ class Discretization:
         self._named, self._mass_rule = quadrature, space.mass_rule
         self.adapts_load = quadrature.load is None  # a rule that the user names is kept to
         self.error_rules = quadrature.l2_error, quadrature.h1_error
-        self.reaction_rule = quadrature.reaction
+        self.reaction_rule, self.finer = quadrature.reaction, quadrature.finer
         self._grams: dict[tuple[int, RuleChoice], Sparse] = {}
         self._assembling = RLock()
 
@@ -80,7 +81,7 @@ class Discretization:
 
     @cached_property
     def load_rule(self) -> RuleChoice:
-        default = self.degree + self.resolution.degree + 5
+        default = self.degree + self.resolution.degree + 5 + self.finer
         return default if self._named.load is None else self._named.load
 
     @cached_property

@@ -57,7 +57,7 @@ class ErrorRule:
     def __init__(self, space: Discretization) -> None:
         self._space = space
         self._degree = max(space.degree + 1, space.resolution.degree)  # of ρ, at leading order
-        self.least_degree = 2 * self._degree + 1
+        self.least_degree = 2 * self._degree + 1 + space.finer
         self._ample_degree = self.least_degree + (8 if space.cell_count < COARSE else 4)
         shape = space.grid.shape
         self.plain = shape.cheaper_rules(self.least_degree, self._ample_degree)  # by degree

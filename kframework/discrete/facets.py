@@ -50,7 +50,12 @@ class Facets:
     def _degree(self) -> int:
         """In a square face, the degrees along both axes add up."""
         degree = self._space.resolution.degree
-        return 2 * degree + 5 + degree * int(self._space.grid.shape.facets[0].sum() == 4)
+        return (
+            2 * degree
+            + 5
+            + self._space.finer
+            + degree * int(self._space.grid.shape.facets[0].sum() == 4)
+        )
 
     def patches_on(self, using: Rule, pieces: Pieces) -> Iterator[FacetPatch]:
         for chunk in using.chunks(len(pieces.cells)):

@@ -48,7 +48,7 @@ class DiscreteReaction:
         self._space, self._g, p = space, g, space.resolution.degree
         self._slope = None if g.op == "function" else derivative(g, "u")
         exact = p + polynomial_degree(g, {"u": p, **dict.fromkeys(AXES, 1)})
-        self._ample = space.degree + p + 5
+        self._ample = space.degree + p + 5 + space.finer
         affordable = space.affine_elements and exact <= self._ample + 2 * p
         self.is_exact = bool(affordable) or space.reaction_rule is not None  # or else as named
         self._rule = int(exact) if affordable else self._ample

@@ -43,6 +43,7 @@ class InitialValueProblem:
     histories: bool = True  # measure every recorded state, rather than a few
     accuracy: float = 1e-8  # of the states, relative, for an engine that approximates
     newton_tolerance: float = Equation.tolerance
+    nudge: float = 0.0  # a scheme gets an a(s) this much larger, relatively, to change the rounding
     guard: bool = True  # let the modal engine stop a scheme that reads coordinates
 
     @property
@@ -104,6 +105,7 @@ class InitialValueProblem:
         self, load: Callable[[float], Array], exact: Callable[[float], Array]
     ) -> Equation:
         """With an engine's own forms of these two, s = ‖∇U‖², and nothing else."""
+        a = (lambda s: (1 + self.nudge) * self.a(s)) if self.nudge else self.a
         return Equation(
-            self.a, load, self.da, exact, self.h, self.pencil.size, self.discrete.space.dimension
+            a, load, self.da, exact, self.h, self.pencil.size, self.discrete.space.dimension
         )

@@ -48,6 +48,8 @@ PARTIALS: dict[str, Callable[..., list[Node]]] = {
     "atan2": lambda v, u: [divide(w, add(power(u, 2), power(v, 2))) for w in (u, negate(v))],
     "exp": lambda u: [apply("exp", u)],
     "log": lambda u: [power(u, -1)],
+    "expm1": lambda u: [apply("exp", u)],
+    "log1p": lambda u: [power(add(ONE, u), -1)],
     "abs": lambda u: [apply("sign", u)],
     "sign": lambda u: [ZERO],
     "heaviside": lambda u: [ZERO],

@@ -83,6 +83,8 @@ ANALYTIC: Radii = {
     "^": _power,
     "exp": _exp,
     "log": _log,
+    "expm1": _exp,
+    "log1p": lambda a, r: _log(1 + a, r),
     "sin": _wave,
     "cos": _wave,
     "tan": _tan,

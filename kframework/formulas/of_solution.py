@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from ..common.errors import InputError
+from .cancellation import without_cancellation
 from .parser import parse
 from .substitution import substitute
 from .tree import OPERATIONS, ZERO, Node, add, apply, number, variable
@@ -22,7 +23,7 @@ def parse_in_u(text: str, others: Sequence[str], constants: Mapping[str, float])
         )
     names = [name for name in ("u", "U") if name not in constants]
     tree = substitute(parse(text, (*names, *others), constants), "U", variable("u"))
-    return continued_to_zero(tree, "u")
+    return without_cancellation(continued_to_zero(tree, "u"), "u")
 
 
 def continued_to_zero(tree: Node, name: str, tamed: bool = False) -> Node:

@@ -1,7 +1,7 @@
 """Trees in the solution u: a tree put in its place, or values."""
 
-from collections.abc import Mapping
-from functools import reduce
+from collections.abc import Mapping, Sequence
+from functools import cache, reduce
 from itertools import zip_longest
 from math import inf
 from typing import Any
@@ -16,25 +16,21 @@ SOLUTION = variable("u")
 _BUILDERS: dict[str, Any] = {"+": add, "*": multiply, "^": power}
 
 
-def substitute(tree: Node, name: str, replacement: Node) -> Node:
-    done: dict[Node, Node] = {}
+def rebuilt(node: Node, args: Sequence[Node]) -> Node:
+    """Its operation, on other arguments."""
+    if node.op == "function":
+        return _node("function", tuple(args), node.value)
+    return _BUILDERS[node.op](*args) if node.op in _BUILDERS else apply(node.op, *args)
 
-    def rebuilt(node: Node) -> Node:
+
+def substitute(tree: Node, name: str, replacement: Node) -> Node:
+    @cache
+    def of(node: Node) -> Node:
         if name not in node.variables:
             return node
-        if node.op == "variable":
-            return replacement
-        if node not in done:
-            args = tuple(map(rebuilt, node.args))
-            if node.op == "function":
-                done[node] = _node("function", args, node.value)
-            elif node.op in _BUILDERS:
-                done[node] = _BUILDERS[node.op](*args)
-            else:
-                done[node] = apply(node.op, *args)
-        return done[node]
+        return replacement if node.op == "variable" else rebuilt(node, list(map(of, node.args)))
 
-    return rebuilt(tree)
+    return of(tree)
 
 
 def with_solution(tree: Node, sample: Sampler, t: float, u: Array) -> Array:

@@ -47,6 +47,8 @@ def _power(base: Any, exponent: Any) -> Any:
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **FUNCTIONS,
+    "expm1": np.expm1,  # only `cancellation.py` writes these two
+    "log1p": np.log1p,
     "+": lambda *terms: reduce(np.add, terms),
     "*": lambda *factors: reduce(np.multiply, factors),
     "^": _power,

@@ -90,7 +90,7 @@ class Sites:
             return space.piece_patches(using, pieces) if pieces else space.patches(using)
 
         count = len(pieces.cells) if pieces else space.cell_count
-        least = 2 * max(space.resolution.degree, degree) + 1
+        least = 2 * max(space.resolution.degree, degree) + 1 + space.finer
         return self._kept.get(
             (*formulas, least, depth),
             lambda: Ladder(space.grid.shape, count, patches, least, depth),

@@ -59,7 +59,8 @@ def measured(selection: Selection, cells: pd.DataFrame, steps: list[str]) -> lis
     if not has_errors:
         has_s = set(cells[selection.functional]) != {"energy"}
         columns += ["l2_norm", "energy", *["s"] * has_s, "decay_rate"]
-    return list(dict.fromkeys([*columns, *map(selection.column, selection.quantities)]))
+    digits = ["digits"] * bool(cells[selection.column("digits")].notna().any())
+    return list(dict.fromkeys([*columns, *map(selection.column, (*selection.quantities, *digits))]))
 
 
 def notes(selection: Selection) -> list[str]:

@@ -24,6 +24,7 @@ def run(
     executor: Executor | None = None,
     timeout: float | None = None,
     resume: bool = False,
+    verify: bool = False,
 ) -> Results:
     """Run a study: a path, the name of a bundled one, or a `Study`.
 
@@ -34,7 +35,7 @@ def run(
     execution = Execution(jobs, scheduler, executor, timeout)
     if resume and out is None:
         raise InputError("resume needs out, the folder of the earlier run")
-    plan = prepare(study, plugins, engine, solutions, local=not (scheduler or executor))
+    plan = prepare(study, plugins, engine, solutions, not (scheduler or executor), verify)
     if out is None:
         return execute(plan, execution, None, resume)
     with Folder(out) as folder:

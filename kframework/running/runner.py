@@ -69,6 +69,7 @@ def prepare(
     engine: str | None,
     solutions: str | None,
     local: bool,
+    verify: bool = False,
 ) -> Plan:
     if not isinstance(study, Study | str | os.PathLike):
         raise InputError(f"expected a path, a bundled study's name or a Study, not {study!r}")
@@ -76,7 +77,9 @@ def prepare(
     registry = Registry([plugins] if isinstance(plugins, str | Path) else plugins)
     given = {"engine": (engine, ENGINES), "solutions": (solutions, SOLUTIONS)}
     changes = {key: one_of(*pair) for key, pair in given.items() if pair[0] is not None}
-    options = study._tables.options.model_copy(update=changes)
+    options = study._tables.options.model_copy(
+        update=changes | ({"verify": True} if verify else {})
+    )
     room = machine.bytes_available()  # other machines may have more, though not without bound
     plan = make_plan(study, registry, options, room if local else max(room, 2**40))
     for notice in plan.notices:

@@ -21,6 +21,7 @@ from ..equation.exact_solution import between_nodes_warning
 from ..geometry.integrals import spread
 from ..measuring.forms import Linear
 from ..plugin.guarded import checked, derivative_of, finite_at_rest, grid_times
+from ..stepping.equation import Equation
 from ..stepping.schedule import GivenTimes, Schedule
 from ..stepping.step_control import ALMOST, AdaptiveSteps
 from ..stepping.trial_problem import FUNCTIONALS, OTHER_FUNCTIONALS, UNEQUAL_STEPS, Feature
@@ -30,11 +31,12 @@ from . import sampled_solution
 from .measured import measure
 from .outcome import Outcome
 from .reference_scheme import ASIDE
+from .references import ACCURACY, ACCURACY_IF_COMPARED
+from .verify import Row, verify
 from .workspace import AssembledSpace, Workspace
 
+TIGHTEST = 1e-11  # accuracy that a modal basis can be held to
 LARGE = 30_000  # simplices, from which a second thread pays
-# Of the states, relative. Against a reference, a tiny time error must not drown in the basis's.
-ACCURACY, ACCURACY_IF_COMPARED = 1e-8, 1e-10
 
 
 class _OutOfTime(BaseException):
@@ -64,6 +66,8 @@ def compute(
             assembled = workspace.assembled(cell.spec)
             known["dofs"] = assembled.unknowns.size
             outcome = _simulate(cell, assembled, workspace, tick)
+            if cell.verify:
+                outcome.values |= _verified(cell, outcome.values | known, workspace, tick)
     except _OutOfTime as reason:
         outcome = Outcome.failure(str(reason))
     except MemoryError:
@@ -72,6 +76,20 @@ def compute(
         outcome = Outcome.failure(describe(error))
     outcome.values.update(known, seconds=perf_counter() - started)
     return outcome
+
+
+def _verified(cell: Cell, row: Row, workspace: Workspace, tick: Callable[[float], None]) -> Row:
+    """Whatever befalls it, the cell keeps its result."""
+
+    def again(other: Cell) -> Row:
+        return _simulate(other, workspace.assembled(other.spec), workspace, tick).values
+
+    try:
+        digits, warning = verify(cell, row, again)
+    except (_OutOfTime, MemoryError) as reason:
+        cause = str(reason) if isinstance(reason, _OutOfTime) else "out of memory"
+        digits, warning = nan, f"its digits are not verified ({cause})"
+    return {"digits": digits, "message": "; ".join(filter(None, [row["message"], warning]))}
 
 
 def _simulate(
@@ -152,6 +170,7 @@ def _pose(
     cell: Cell, assembled: AssembledSpace, workspace: Workspace, schedule: Schedule
 ) -> InitialValueProblem:
     a = checked(cell.coefficient.plugin)
+    accuracy = ACCURACY_IF_COMPARED if cell.has_reference else ACCURACY
     later = tuple(wanted for wanted in cell.wanted if wanted.needs_u and cell.has_reference)
     return InitialValueProblem(
         workspace.problem(assembled, cell),
@@ -167,7 +186,9 @@ def _pose(
         against_exact=cell.reference == "exact",
         later=later,
         keep_records=cell.solutions == "all",
-        accuracy=ACCURACY_IF_COMPARED if cell.has_reference else ACCURACY,
+        accuracy=max(accuracy / cell.changes.tighter, TIGHTEST),
+        newton_tolerance=Equation.tolerance / cell.changes.tighter,
+        nudge=cell.changes.nudge,
     )
 
 

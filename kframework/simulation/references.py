@@ -34,6 +34,7 @@ from ..engines.trajectory import Trajectory
 from ..formulas.calculus import separate
 from ..geometry.grid import Grid
 from ..stepping.blow_up import BlowUp
+from ..stepping.equation import Equation
 from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
 from ..terms.problem import Problem
@@ -42,6 +43,8 @@ from .distance import Reference
 from .reference_scheme import LOOSEST, TIGHTER, TIGHTEST, ReferenceScheme, ReferenceSteps
 from .workspace import AssembledSpace, Workspace
 
+# Of the states, relative. Against a reference, a tiny time error must not drown in the basis's.
+ACCURACY, ACCURACY_IF_COMPARED = 1e-8, 1e-10
 MOST_UNKNOWNS = {1: 100_000, 2: 300_000, 3: 120_000}
 MOST_SPECTRAL_UNKNOWNS = {1: 2100, 2: 17_000, 3: 5000}  # each meets every quadrature point
 SEMIDISCRETE_LEVELS = range(2, 15, 2)  # in time; the last has its tolerance at rounding
@@ -84,9 +87,10 @@ def settled_references(
     """The first at which the errors of our trajectory have settled."""
     sequence, kind = _Sequence(cell, ivp, ours, workspace), cell.reference
     obstacle = "would be too large to compute" if kind == "refined" else "is beyond rounding"
+    further = cell.changes.further_references
     try:
         for level in _levels(cell, ivp.discrete.space.grid):
-            if sequence.has_settled(before=level):
+            if sequence.has_settled(before=level) and (further := further - 1) < 0:
                 break
             sequence.extend(level)
     except CellFailure as failure:
@@ -125,7 +129,7 @@ class _Sequence:
         space = self._workspace.assembled(level.spec) if self._refined else self._own
         in_time = self._last_level = max(level.in_time, self._last_level + 1, self._demanded_level)
         schedule = self._schedule(in_time)
-        accuracy = self._ivp.accuracy  # on one mesh, references share a basis and its error
+        accuracy = ACCURACY_IF_COMPARED  # on one mesh, references share a basis and its error
         if self._refined:
             demanded = TWO_BASES * LOOSEST / float(TIGHTER) ** self._demanded_level
             accuracy = max(accuracy, min(TWO_BASES * LOOSEST / 2.0**level.in_time, demanded))
@@ -201,12 +205,13 @@ class _Sequence:
             true_s=self._workspace.true_functional(space, self._cell),
             measures=tuple(w for w in ivp.measures if w.column in ("l2_norm", "energy")),
             later=(),
+            nudge=0.0,
             keep_records=True,
             histories=False,
             scheme=ReferenceScheme(),
             schedule=schedule,
             accuracy=accuracy,
-            newton_tolerance=max(NEWTON * schedule.tolerance, ivp.newton_tolerance),
+            newton_tolerance=max(NEWTON * schedule.tolerance, Equation.tolerance),
         )
         trajectory = integrate(reference, "auto", space.modal)
         if trajectory.blow_up_time is not None:

@@ -45,17 +45,23 @@ class Attempt(NamedTuple):
 
 @dataclass(frozen=True)
 class AdaptiveSteps(Schedule):
-    """`longest` is the first and the largest step, and `steps` how many of those would do."""
+    """`longest` is the largest step, and `steps` how many of those would do."""
 
     tolerance: float = 0.0
     longest: float = 0.0
+    first: float = 1.0  # the first step, as a part of the longest
     stops: Sequence[float] = ()  # times to land on, in order
     # Steps are the longest over a power of 2^(1/rungs). Rounding then seldom changes one, so that
     # the engines take the same steps, and factorisations are reused.
     rungs: ClassVar[int] = 4
 
     def advance(self, stepper: Stepper) -> Iterator[tuple[Stepper, bool]]:
-        t, wanted, n, growth = 0.0, inf, 0, Growth()
+        t, wanted, n, growth = (
+            0.0,
+            self.first * self.longest if self.first < 1 else inf,
+            0,
+            Growth(),
+        )
         for stop in (*self.stops, self.end):
             longest = self.longest_within(stop - t)
             while t < stop:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -59,6 +59,15 @@ class SpaceSpec:
 class Adaptive(NamedTuple):
     tolerance: float
     longest: float  # step
+    first: float = 1.0  # as a part of that
+
+
+class Changes(NamedTuple):
+    """What a cell that verifies another does otherwise."""
+
+    nudge: float = 0.0  # a(s) is this much larger, relatively
+    tighter: float = 1.0  # times, the modal basis and Newton's method
+    further_references: int = 0
 
 
 @dataclass(frozen=True)
@@ -80,6 +89,8 @@ class Cell:
     solutions: str
     measures: Measures
     picture: bool
+    verify: bool = False
+    changes: Changes = field(default_factory=Changes)
 
     @property
     def plugins(self) -> list[tuple[str, Choice]]:
@@ -125,7 +136,14 @@ class Cell:
         """Equal keys give equal numbers."""
         plugins = self.integrator.digest, self.time_grid.digest
         in_time = self.steps, self.adaptive, self.samples, self.compare_at
-        options = self.projection, self.reference, self.engine, self.solutions, self.measures.key
+        options = (
+            self.projection,
+            self.reference,
+            self.engine,
+            self.solutions,
+            self.verify,
+            self.measures.key,
+        )
         return digest(
             identity.of_framework(), self.equation_key, self.spec.key, plugins, in_time, options
         )

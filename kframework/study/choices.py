@@ -16,6 +16,7 @@ from ..common.arrays import Array
 from ..common.digests import digest
 from ..common.errors import InputError, describe, suggest
 from ..formulas.calculus import derivative
+from ..formulas.cancellation import without_cancellation
 from ..formulas.parser import parse
 from ..formulas.scalar import scalar_function
 from ..plugin import identity
@@ -25,7 +26,7 @@ from ..plugin.interfaces import Coefficient, History, Integrator, System
 from ..plugin.registry import KINDS, Entry, Registry, canonical, parameters_of
 from ..plugin.signatures import NONE, type_names
 from . import limits
-from .schema import constant, listed, whole
+from .schema import constant, listed, truth, whole
 
 
 @dataclass(frozen=True)
@@ -144,6 +145,7 @@ class Chooser:
             ):
                 self._registry.require("coefficient", text)  # it was meant as a plugin
             raise
+        tree = without_cancellation(tree, "s")
         plugin = FunctionCoefficient(
             text, scalar_function(tree), scalar_function(derivative(tree, "s"))
         )
@@ -271,10 +273,7 @@ def _convert(name: str, wanted: str | None, value: Any, constants: Mapping[str, 
         if wanted == "Formula":
             return value if isinstance(value, Formula) else Formula(value, constants)
         if wanted == "bool":
-            words = {"true": True, "false": False}
-            if str(value).casefold() not in words:
-                raise InputError(f"expected true or false, not {value!r}")
-            return words[str(value).casefold()]
+            return truth(value)
         if wanted in ("str", "Path") and not isinstance(value, str | Path):
             raise InputError(f"expected text in quotes, not {value!r}")
     except InputError as error:

@@ -33,7 +33,15 @@ MEASURES = (
     *("nodal_error", "superclose_error", *(rate_of(e, step) for e in ERRORS[2:] for step in RATES)),
     *("l2_norm", "energy", "s", "blow_up_time"),
     *("decay_rate", "lambda_1", "load_norm", "l2_radius", "h1_radius"),
-    *("time_order", "space_degree", "reference", "reference_change", "compared_at", "max_over"),
+    *(
+        "time_order",
+        "space_degree",
+        "reference",
+        "reference_change",
+        "compared_at",
+        "max_over",
+        "digits",
+    ),
     *("solves", "seconds", "engine", "engine_reason", "status", "message"),
 )
 TEXT = (

@@ -163,6 +163,7 @@ class _Planner:
                         options.solutions,
                         measures,
                         picture=spec.n == max(matrix.n),
+                        verify=bool(options.verify),
                     )
 
     def _steps(self, end: float, dt: float, entry: str, n: int) -> int:

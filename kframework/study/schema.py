@@ -46,6 +46,12 @@ def whole(value: Any, least: int | None = None, most: int | None = None) -> int:
     return number
 
 
+def truth(value: Any) -> bool:
+    if (word := str(value).casefold()) not in ("true", "false"):
+        raise InputError(f"expected true or false, not {value!r}")
+    return word == "true"
+
+
 def one_of(value: Any, words: Iterable[str]) -> str:
     known = {canonical(word): word for word in words}
     if canonical(str(value)) not in known:
@@ -190,6 +196,7 @@ class Options(Table):
     solutions: Annotated[str, _word(*SOLUTIONS)] = "none"
     measures: Annotated[list[Any] | None, BeforeValidator(_entries)] = None
     errors: Annotated[list[Any], BeforeValidator(_errors)] = ["l2_error", "h1_error"]
+    verify: Annotated[bool | None, BeforeValidator(truth)] = None
     decimals: Annotated[int | None, BeforeValidator(lambda value: whole(value, 1, 16))] = None
 
 

@@ -117,10 +117,12 @@ def test_without_u_an_error_is_empty_and_other_measures_get_none():
 
 
 def test_a_history_goes_up_to_a_blow_up():
-    keys = {"initial": "1", "reaction": "u^2", "neumann": "all", "n": 2, "end_time": 2}
+    """With one unknown c, U′ = 3c²/4 from c = 1, and ‖U‖ = c/√3."""
+    keys = {"initial": "sin(pi*x)", "reaction": "u^2", "coefficient": "0", "end_time": 2}
+    keys |= {"mesh": "unit-interval", "n": 2}
     found = run(**keys, integrator="sdirk3", tolerance=1e-3, reference="refined", measures="max")
-    assert found.frame["blow_up_time"][0] == approx(1, rel=1e-2)
-    assert list(found.history["max"]) == approx(list(found.history["l2_norm"]))
+    assert found.frame["blow_up_time"][0] == approx(4 / 3, rel=1e-2)
+    assert list(found.history["max"]) == approx(list(3**0.5 * found.history["l2_norm"]))
 
 
 def test_compare_at_serves_a_users_error_too():

@@ -24,6 +24,7 @@ from .root import RootFollower
 from .stages import StageFollower
 
 MILD = 0.5  # c·∂g/∂u, up to which a frozen step has one solution, whatever the start
+GONE = 1e-13  # of its largest size: so small a U may be below the rounding of g
 FORESIGHT = 4  # how far solutions are extrapolated, in units of the time between them
 
 
@@ -40,6 +41,7 @@ class ImplicitSolver:
         self._stages = StageFollower()
         self._last = self._before = 0.0, initial  # times and states
         self._mild = self._felt = False  # whether the reaction was so in the last step; in any
+        self._largest = 0.0  # entry of a state, since then
 
     def copy(self) -> ImplicitSolver:
         other = shallow_copy(self)
@@ -56,6 +58,7 @@ class ImplicitSolver:
             except _Felt:
                 self._felt = True
         if self._felt:
+            self._largest = max(self._largest, np.abs(u).max())
             stages = self._with_reaction(step, u)
             self.root.move_to(step.system.s(stages[-1], step.times[-1]))
         self._before, self._last = self._last, (step.times[-1], stages[-1].copy())
@@ -82,9 +85,14 @@ class ImplicitSolver:
         try:
             return self._search(step, u, self._descents(step, u))[0]
         except CellFailure:
-            if direct is None:
+            if direct is not None:  # as where only a(s) holds U back: no frozen step is stable
+                return direct
+            if not np.abs(u).max() < GONE * self._largest or step.system.equation.lifted:
                 raise
-            return direct  # as where only a(s) holds U back, so that no frozen step is stable
+        # exp(u) − 1 has become a staircase, on which a step may have no solution. So G lags.
+        g = each(lambda t: step.reaction.vector(u, t), step.times)
+        solve = partial(_linear, step._replace(rhs=step.rhs + step.weights @ g))
+        return self._search(step, u, solve)[0]
 
     def _is_first(self, step: Step, s: list[float]) -> bool:
         """Whether the search would end at this root too. With coupled stages it ranges further."""
@@ -116,10 +124,15 @@ def _without_reaction(step: Step, u: Array, alpha: Array) -> tuple[Array, Map]:
     """A frozen step is linear while G stays below the rounding of M Y."""
     if step.feels_reaction(np.array([u] * len(alpha))):
         raise _Felt
-    solve = step.system.coupled_solver(step.weights * alpha)
-    if step.feels_reaction(stages := solve(step.rhs)):
+    stages, solve = _linear(step, alpha)
+    if step.feels_reaction(stages):
         raise _Felt
     return stages, solve
+
+
+def _linear(step: Step, alpha: Array) -> tuple[Array, Map]:
+    solve = step.system.coupled_solver(step.weights * alpha)
+    return solve(step.rhs), solve
 
 
 def _cautious(step: Step, u: Array) -> Array:
