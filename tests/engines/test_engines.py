@@ -13,6 +13,7 @@ from support import SINES, cell, run
 from kframework import Integrator
 from kframework.discrete.discretization import Discretization, Quadrature
 from kframework.discrete.unknowns import Unknowns
+from kframework.engines.choice import integrate
 from kframework.linalg import pencil
 from kframework.plugin.registry import Registry
 from kframework_plugins.integrators import ModifiedEuler
@@ -252,14 +253,23 @@ def test_a_cell_does_not_depend_on_its_company():
     assert [company[name] for name in COLUMNS] == [alone[name] for name in COLUMNS]
 
 
-def test_memory_does_not_grow_with_the_steps():
-    def peak(steps):
-        tracemalloc.start()
-        results = run(initial="1", forcing="sin(t)", n=2, dt=1 / steps, integrator="modified-euler")
-        size = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        assert len(results.history) == 200
-        return size
+@pytest.mark.parametrize("data", [{"initial": "1", "forcing": "sin(t)"}, {"exact": "t*sin(pi*x)"}])
+def test_memory_does_not_grow_with_the_steps(monkeypatch, data):
+    """The buffers of a fixed size are made small, or they would hide what is looked for."""
+    monkeypatch.setattr("kframework.discrete.load.REMEMBERED", 16)
+    monkeypatch.setattr("kframework.engines.modal.evidence.BATCH_STEPS", 1)
+    monkeypatch.setattr("kframework.stepping.energy_watch.BATCH", 256)
+    peaks, keys = [], {"mesh": "unit-interval", "n": 2, "integrator": "modified-euler"}
 
-    peak(200)
-    assert peak(20_000) < peak(10_000) + 8 * 10_000
+    def traced(*arguments):
+        tracemalloc.start()
+        trajectory = integrate(*arguments)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        return trajectory
+
+    monkeypatch.setattr("kframework.simulation.compute.integrate", traced)
+    for steps in (200, 4000, 8000):
+        found = run(**data, **keys, dt=1 / steps, samples=11)
+        assert len(found.history) == 11
+    assert peaks[2] < peaks[1] + 8 * 4000
