@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -26,19 +26,20 @@ from ..formulas.substitution import (
     with_solution,
 )
 from ..formulas.tree import AXES, Node
+from ..plugin.differences import slopes_by_differences
 from .adaptive_quadrature import CompositeRule
 from .discretization import Discretization
 from .linear_powers import LinearPowers
 from .load_rule import LoadRule
 from .patches import Patch
 from .samples import with_samplers
+from .singularities import Poles, jumps_near
 from .unknowns import Unknowns
 
 FINER = 6  # degrees more, in the rule that checks the default one
 MOST_EXPANDED = 5  # the degree of a polynomial that is integrated in closed form
 MOST_CANCELLED = 100  # the condition number of a root, in terms of the coefficients
 ALONG_U = 10  # Gauss points for ∫₀ᵁ g
-DIFFERENCE = 1e-3  # of u's size: with a formula of order four, twelve digits are left
 
 Sampled = list[tuple[Patch, Sampler]]
 
@@ -52,6 +53,7 @@ class DiscreteReaction:
         affordable = space.affine_elements and exact <= self._ample + 2 * p
         self.is_exact = bool(affordable) or space.reaction_rule is not None  # or else as named
         self._rule = int(exact) if affordable else self._ample
+        self.is_steady = "t" not in g.variables
         self._pieces = None if self.is_exact else self._refined()
 
     def _refined(self) -> CompositeRule | None:
@@ -126,19 +128,19 @@ class DiscreteReaction:
             if self._slope:
                 slopes.append(with_solution(self._slope, sample, t, u))
             else:
-                slopes.append(self._by_differences(sample, t, u))
+                slopes.append(slopes_by_differences(partial(with_solution, self._g, sample, t), u))
         patches = [patch for patch, _ in self._sampled]
         return Derivative(self._space, unknowns, patches, slopes)
 
-    def _by_differences(self, sample: Sampler, t: float, u: Array) -> Array:
-        """With steps that stay on u's side of zero, where a root or a kink may lie."""
-        h = DIFFERENCE * np.where(np.abs(u) > 1e-4, np.abs(u), 1e-4)
-        near, far = (
-            with_solution(self._g, sample, t, u + k * h)
-            - with_solution(self._g, sample, t, u - k * h)
-            for k in (1, 2)
-        )
-        return (8 * near - far) / (12 * h)
+    def poles(self) -> Poles:
+        """A watch for one run."""
+        return Poles(self._g, lambda: self._sampled)
+
+    def jumps(self, state: Array, t: float, other: Array) -> Array:
+        """At each quadrature point, a jump of g no further from U than `other` is, or nan."""
+        padded = np.pad([state, other], ((0, 0), (0, 1)))
+        found = (jumps_near(self._g, s, t, *p.expand(padded, 0)[:, 0]) for p, s in self._sampled)
+        return np.concatenate(list(found), axis=None)
 
     def quadrature_error(self, state: Array, t: float) -> tuple[float, float]:
         """The sums of the magnitudes of G's errors, and of its entries."""

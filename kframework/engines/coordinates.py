@@ -83,8 +83,18 @@ def _reaction(ivp: InitialValueProblem) -> Force:
     def derivative(state: Array, t: float) -> ForceDerivative:
         return reaction.derivative(ivp.whole(state, t), t, unknowns)
 
+    def jumps(state: Array, t: float, change: Array) -> Array:
+        return reaction.jumps(ivp.whole(state, t), t, ivp.whole(state + change, t))
+
+    def require_no_pole(state: Array, t: float, new: Array, later: float) -> None:
+        poles.require_none(ivp.whole(state, t), t, ivp.whole(new, later), later)
+
+    poles = reaction.poles()
     return Force(
         lambda state, t: reaction.vector(ivp.whole(state, t), t)[unknowns.free],
         derivative,
         lambda state, t: float(np.abs(ivp.whole(state, t)).max()),
+        reaction.is_steady,
+        jumps,
+        require_no_pole if poles.are_possible else None,
     )

@@ -32,7 +32,7 @@ from .trajectory import Trajectory
 
 WORTH_A_FACTORISATION = 30  # wasted iterations
 SMALL = 3000  # unknowns, below which a direct solve is quicker than trying to avoid it
-REAL_KEPT = 3  # solvers: an adaptive step needs its c, half of it, and zero
+REAL_KEPT = 4  # solvers: an adaptive step needs its c, half of it, zero, and one for its checks
 COMPLEX_KEPT = 4  # the same for four stages
 
 Method = Callable[[deque[Solver], complex, Array], Array]  # (M + cK)⁻¹ rhs, given the solvers kept

@@ -1,9 +1,8 @@
-"""The instants at which adaptive steps must stop, lest they step over something in the load.
+"""The instants at which the data jump or peak, lest adaptive steps pass them unseen.
 
 Step-size control notices any change of the load between the two ends of a step, but not a pulse
 that comes and goes within it. So time is halved until an enclosure shows the load to be analytic
-and moderate on every part. That closes in on jumps and kinks, and samples each pulse densely. The
-stops are the jumps, the kinks and the pulses' peaks.
+and moderate on every part. That closes in on jumps and kinks, and samples each pulse densely.
 """
 
 from __future__ import annotations
@@ -23,30 +22,30 @@ FIRST_PARTS = 64  # of the whole time; a reference's stages lie closer than that
 MOST_PARTS = 2**14  # at one level. A Python function has no enclosure, so this is its sampling
 MOST_LEVELS = 56  # to the last digit of all but the earliest times
 MODERATE = 10  # times the largest value seen
-FLANKS = np.array([-48, -12, -3, 3, 12, 48])  # in widths of a peak
 LEAST_TURN = 1e-12  # of the largest value: a smaller turn is no peak
 
 
 class Stops(NamedTuple):
-    times: tuple[float, ...]
+    times: tuple[float, ...]  # the singular ones, and the narrow peaks
     unseen: float  # the longest pulse that a formula's enclosure could not rule out
-    flanks: tuple[float, ...]  # of the peaks, for a scheme that takes no load at a step's ends
+    singular: tuple[float, ...]  # jumps and kinks
+    turns: tuple[float, ...]  # all peaks and troughs
 
 
 def find_stops(data: Iterable[tuple[Sequence[Node], Array]], end: float) -> Stops:
     """The data are fields, with points (d, m) that stand for where they live."""
-    times, flanks, unseen = [np.empty(0)], [np.empty(0)], 0.0
+    narrow, singular, turns, unseen = list[float](), list[float](), list[float](), 0.0
     for signal, points in ((s, points) for fields, points in data for s in _signals(fields)):
         in_space = bool(signal.variables - {"t"})
-        samples, values, singular, width = _scan(signal, points if in_space else points[:, :1], end)
-        for peaks in (_peaks(samples, row) for row in values):
-            times.append(samples[peaks])
-            flanks.append(_flanks(samples, peaks, singular))
+        samples, values, found, width = _scan(signal, points if in_space else points[:, :1], end)
+        for peaks, are_narrow in (_peaks(samples, row) for row in values):
+            turns += peaks.tolist()
+            narrow += peaks[are_narrow].tolist()
         # A front that crosses the domain meets each point at another time, and none is special.
-        times.append(singular[:0] if in_space else singular)
+        singular += [] if in_space else found.tolist()
         unseen = max(unseen, 0 if _is_python(signal) else width)
-    stops, beside = (np.unique(np.concatenate(parts)) for parts in (times, flanks))
-    return Stops(tuple(stops.tolist()), unseen, tuple(beside[beside > 0].tolist()))
+    times, jumps, extremes = (tuple(sorted({*s})) for s in (singular + narrow, singular, turns))
+    return Stops(times, unseen, jumps, extremes)
 
 
 def _signals(fields: Sequence[Node]) -> list[Node]:
@@ -117,20 +116,11 @@ def _clustered(times: Array) -> Array:
     return np.array([run.mean() for run in runs if len(run)])
 
 
-def _peaks(times: Array, values: Array) -> Array:
-    """The samples at which the values turn. Wide turns are left to step-size control."""
+def _peaks(times: Array, values: Array) -> tuple[Array, Array]:
+    """The times at which the values turn, and whether each turn is narrow."""
     changes = np.diff(values)
     moving = np.flatnonzero(np.abs(changes) > LEAST_TURN * np.abs(values).max())
     turns = np.flatnonzero(np.diff(np.sign(changes[moving])))
     before, after = moving[turns], moving[turns + 1] + 1
     narrow = times[after] - times[before] < 1.9 * (times[-1] - times[0]) / FIRST_PARTS
-    return ((before + after) // 2)[narrow]
-
-
-def _flanks(times: Array, peaks: Array, singular: Array) -> Array:
-    """The samples around a peak lie about as far apart as it is wide."""
-    widths = (times[peaks + 1] - times[peaks - 1]) / 2
-    smooth = (
-        np.abs(times[peaks, None] - singular).min(axis=1, initial=np.inf) > FLANKS.max() * widths
-    )
-    return (times[peaks, None] + FLANKS * widths[:, None])[smooth].ravel()
+    return times[(before + after) // 2], narrow

@@ -33,13 +33,13 @@ def substitute(tree: Node, name: str, replacement: Node) -> Node:
     return of(tree)
 
 
-def with_solution(tree: Node, sample: Sampler, t: float, u: Array) -> Array:
+def with_solution(tree: Node, sample: Sampler, t: float | Array, u: Array) -> Array:
     """The values at the sampler's points, where the solution has the values u."""
     values = _value(tree, sample, t, {SOLUTION: u, TIME: t})
     return values if np.shape(values) == u.shape else np.broadcast_to(values, u.shape)
 
 
-def _value(node: Node, sample: Sampler, t: float, known: dict[Node, Any]) -> Any:
+def _value(node: Node, sample: Sampler, t: float | Array, known: dict[Node, Any]) -> Any:
     if node.op == "number":
         return node.value
     if node in known:

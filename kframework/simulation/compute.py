@@ -21,6 +21,7 @@ from ..equation.exact_solution import between_nodes_warning
 from ..geometry.integrals import spread
 from ..measuring.forms import Linear
 from ..plugin.guarded import checked, derivative_of, finite_at_rest, grid_times
+from ..stepping.changing_data import ASIDE
 from ..stepping.equation import Equation
 from ..stepping.schedule import GivenTimes, Schedule
 from ..stepping.step_control import ALMOST, AdaptiveSteps
@@ -30,7 +31,6 @@ from ..study.preview import MeshPreview
 from . import sampled_solution
 from .measured import measure
 from .outcome import Outcome
-from .reference_scheme import ASIDE
 from .references import ACCURACY, ACCURACY_IF_COMPARED
 from .verify import Row, verify
 from .workspace import AssembledSpace, Workspace
@@ -144,10 +144,9 @@ def _schedule(cell: Cell, assembled: AssembledSpace, tick: Callable[[float], Non
     if cell.adaptive:
         # Just before a jump, so that the step that ends there has the load of one side only.
         found = assembled.stops(cell)
-        stops = sorted(
-            t * (1 - ASIDE) for t in {*found.times, *found.flanks} if t < end * (1 - ALMOST)
-        )
-        return AdaptiveSteps(end, steps, samples, tick, *cell.adaptive, stops)
+        stops = [t * (1 - ASIDE) for t in found.singular if t < end * (1 - ALMOST)]
+        turns = None if cell.problem.steady else found.turns
+        return AdaptiveSteps(end, steps, samples, tick, *cell.adaptive, stops, turns)
     if cell.has_equal_steps:
         return Schedule(end, steps, samples, tick)
     times = grid_times(cell.time_grid.plugin, end, steps)

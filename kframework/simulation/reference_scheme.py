@@ -9,14 +9,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..common.arrays import EPSILON, Array
+from ..common.arrays import Array
 from ..common.errors import CellFailure
 from ..engines.modal.declined import ModalDeclined
 from ..plugin.interfaces import History, System
 from ..plugin.runge_kutta import DiagonallyImplicit
+from ..stepping.allowance import Allowance, l2_norm
+from ..stepping.changing_data import ASIDE, INSIDE
 from ..stepping.schedule import Schedule
-from ..stepping.step_control import ALMOST, FINEST, LAST_DIGITS, AdaptiveSteps, Attempt, l2_norm
+from ..stepping.step_control import ALMOST, FINEST, LAST_DIGITS, AdaptiveSteps, Attempt
 from ..stepping.stepper import Stepper
+from ..stepping.system import BaseSystem
 
 LOOSEST, TIGHTEST = 1e-4, 1e-12  # tolerances, relative to ‖∇U‖
 TIGHTER = 4  # from one level to the next
@@ -25,7 +28,6 @@ FEWEST_BETWEEN_STOPS = 3  # the same, so that there is enough to interpolate
 STAGES_APART = 1 / 20  # of a step, at the least
 MOST_WORK = 3e7  # steps times unknowns
 SMALLEST_SYSTEM = 100  # unknowns; a step on fewer costs as much
-ASIDE = 16 * EPSILON  # of t: the load is taken this far inside a step, clear of a jump's instant
 NEGLIGIBLE = 1e-5  # the part of the solution that may come from steps too short to halve
 # Long before the first time that is served, errors are in modes that die out, or in a U that is yet
 # to grow. The tolerance is looser there, by up to this factor.
@@ -61,7 +63,7 @@ class ReferenceScheme(DiagonallyImplicit):
         self, system: System, history: History, t: float, dt: float
     ) -> tuple[Array, list[Array]]:
         u, aside = history[-1], ASIDE * (t + dt)
-        first = system.slope(u, t + max(aside, 1e-9 * dt))  # the load may be infinite at t = 0
+        first = system.slope(u, t + max(aside, INSIDE * dt))
         _, (*_, new), slopes = self._stages(system, u, t - aside, dt)
         defects = dt * (self._DEFECTS @ np.array([first, *slopes]))
         # The solve damps what stiff modes would otherwise make of the estimate.
@@ -127,7 +129,12 @@ class ReferenceSteps(AdaptiveSteps):
         count = max(interval / self.longest, FEWEST_BETWEEN_STOPS) * self.finer
         return interval / ceil(count * (1 - ALMOST))
 
-    def excess(self, before: Stepper, after: Stepper, errors: list[Array]) -> float:
+    def allowance(self, system: BaseSystem) -> Allowance:
+        return Allowance(system, self.tolerance, end=0)  # ours is relative, and needs no foresight
+
+    def excess(
+        self, before: Stepper, after: Stepper, errors: list[Array], allowance: Allowance
+    ) -> float:
         system, weight = after.system, after.system.equation.weight_of_mass
         size, squares = max(before.energy, after.energy), list(map(system.energy, errors))
         if weight:

@@ -67,6 +67,11 @@ class Force(NamedTuple):
     vector: Callable[[Array, float], Array]  # G
     derivative: Callable[[Array, float], ForceDerivative]
     size: Callable[[Array, float], float]  # the largest entry of U
+    steady: bool = True
+    # At each quadrature point, the jump of g that is within this change of U, or nan.
+    jumps: Callable[[Array, float, Array], Array] = lambda u, t, change: np.empty(0)
+    # Fails if g has a pole on the way from the first state and time to the second.
+    require_no_pole: Callable[[Array, float, Array, float], None] | None = None
 
 
 def _no_exact_solution(t: float) -> Array:

@@ -12,16 +12,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import floor, inf, isclose, log2
+from math import ceil, floor, inf, isclose, log2
 from typing import ClassVar, NamedTuple
 
 from ..common.arrays import EPSILON, Array
 from ..common.errors import NOT_FINITE, SHORTER_STEPS, CellFailure
 from ..plugin.interfaces import Integrator
 from ..plugin.runge_kutta import has_embedded_pair
+from .allowance import Allowance, l2_norm
 from .blow_up import BlowUp, Growth
+from .changing_data import missed_changes
 from .schedule import Schedule
 from .stepper import SchemeError, Stepper
+from .sticking import Crawl
 from .system import BaseSystem
 
 SAFETY = 0.9
@@ -51,41 +54,50 @@ class AdaptiveSteps(Schedule):
     longest: float = 0.0
     first: float = 1.0  # the first step, as a part of the longest
     stops: Sequence[float] = ()  # times to land on, in order
+    turns: Sequence[float] | None = None  # at which the data peak, if they change in time
     # Steps are the longest over a power of 2^(1/rungs). Rounding then seldom changes one, so that
     # the engines take the same steps, and factorisations are reused.
     rungs: ClassVar[int] = 4
 
     def advance(self, stepper: Stepper) -> Iterator[tuple[Stepper, bool]]:
-        t, wanted, n, growth = (
-            0.0,
-            self.first * self.longest if self.first < 1 else inf,
-            0,
-            Growth(),
-        )
+        t, n, wanted = 0.0, 0, self.first * self.longest if self.first < 1 else inf
+        system, growth = stepper.system, Growth()
+        allowance, reaction = self.allowance(system), system.equation.reaction
+        crawl = Crawl(reaction, self.end) if reaction else None
         for stop in (*self.stops, self.end):
             longest = self.longest_within(stop - t)
             while t < stop:
                 try:
-                    stepper, wanted = self._one_step(stepper, t, stop, longest, wanted)
+                    after, wanted = self._one_step(stepper, allowance, stop, longest, wanted)
                 except Collapse:
-                    if growth.is_unbounded():
+                    if growth.is_unbounded(system, stepper.history[-1], t):
                         raise BlowUp(t) from None
                     raise
-                growth.add(stepper.dt, stepper.history[-1])
-                t, n = stepper.history.times[-1], n + 1
+                u, t, n = after.history[-1], after.history.times[-1], n + 1
+                growth.add(after.dt, u)
+                if crawl:
+                    crawl.add(u, t, u - stepper.history[-1], system.solves)
+                stepper = after
                 yield stepper, self.records(n, t)
 
     def _one_step(
-        self, stepper: Stepper, t: float, stop: float, longest: float, wanted: float
+        self, stepper: Stepper, allowance: Allowance, stop: float, longest: float, wanted: float
     ) -> tuple[Stepper, float]:
         """The stepper after the next step that stands, and the step wanted after that."""
-        system, scheme = stepper.system, stepper.scheme
+        system, scheme, t = stepper.system, stepper.scheme, stepper.history.times[-1]
         bookmark, shortest = system.bookmark(), self.shortest(t, longest)
         growth = GROW if scheme.memory == 1 else GROW_MULTISTEP
+        allowance.move_to(stepper.history[-1], t)
         while True:
             rung = max(self._on_ladder(min(wanted, longest), longest), shortest)
             dt, arrival = _towards(t, stop, rung)
-            attempt = self._attempt(stepper, t, dt, arrival)
+            if self.turns is not None and dt > shortest:
+                factor = self._factor_for_data(stepper, allowance, arrival, self.turns)
+                system.return_to(bookmark)
+                if factor < 1:
+                    wanted = factor * dt
+                    continue
+            attempt = self._attempt(stepper, allowance, t, dt, arrival)
             factor = min(_factor(attempt, scheme), growth)
             if attempt.excess <= 1:
                 cut_short = dt < rung and factor >= 1 and scheme.memory == 1
@@ -96,7 +108,23 @@ class AdaptiveSteps(Schedule):
             system.rejected += 1
             wanted, growth = factor * dt, 1.0
 
-    def _attempt(self, stepper: Stepper, t: float, dt: float, arrival: float) -> Attempt:
+    def _factor_for_data(
+        self, stepper: Stepper, allowance: Allowance, arrival: float, turns: Sequence[float]
+    ) -> float:
+        """By which to shorten a step before it is tried, since it would miss some of the data."""
+        system, u, t = stepper.system, stepper.history[-1], stepper.history.times[-1]
+        allowed, degree = allowance.of(u, t), max(ceil(_power(stepper.scheme)) - 1, 1)
+        try:
+            for change in missed_changes(system, u, t, arrival, degree, turns):
+                if (excess := l2_norm(system, change) / allowed) > 1:
+                    return max(SHRINK, SAFETY * excess ** (-1 / (degree + 2)))
+        except CellFailure:
+            pass  # the data may be undefined where no scheme asks for them
+        return 1.0
+
+    def _attempt(
+        self, stepper: Stepper, allowance: Allowance, t: float, dt: float, arrival: float
+    ) -> Attempt:
         system, scheme, after = stepper.system, stepper.scheme, stepper.fork()
         try:
             if has_pair(scheme):
@@ -115,7 +143,7 @@ class AdaptiveSteps(Schedule):
             raise CellFailure(f"at t = {arrival:.6g}: {failure}") from failure
         except CellFailure as failure:
             return Attempt(stepper, inf, str(failure))
-        excess = self.excess(stepper, after, errors)
+        excess = self.excess(stepper, after, errors, allowance)
         return Attempt(after, excess) if excess < inf else Attempt(stepper, inf, NOT_FINITE)
 
     def _on_ladder(self, dt: float, longest: float) -> float:
@@ -128,10 +156,14 @@ class AdaptiveSteps(Schedule):
         """The longest step between two stops that are so far apart."""
         return self.longest
 
-    def excess(self, before: Stepper, after: Stepper, errors: list[Array]) -> float:
-        system = after.system
-        size = max(1.0, system.whole_square(after.history[-1], after.history.times[-1]) ** 0.5)
-        return max(l2_norm(system, error) for error in errors) / (self.tolerance * size)
+    def allowance(self, system: BaseSystem) -> Allowance:
+        return Allowance(system, self.tolerance, self.end)
+
+    def excess(
+        self, before: Stepper, after: Stepper, errors: list[Array], allowance: Allowance
+    ) -> float:
+        allowed = allowance.of(after.history[-1], after.history.times[-1])
+        return max(l2_norm(after.system, error) for error in errors) / allowed
 
     def collapsed(self, before: Stepper, attempt: Attempt, t: float, dt: float) -> Stepper:
         """What to do when the shortest step does not stand."""
@@ -167,10 +199,6 @@ def has_pair(scheme: Integrator) -> bool:
     return has_embedded_pair(getattr(scheme, "_wrapped", scheme))
 
 
-def l2_norm(system: BaseSystem, u: Array) -> float:
-    return float(u.dot(system.mass(u))) ** 0.5
-
-
 def _towards(t: float, stop: float, dt: float) -> tuple[float, float]:
     """A step of at most dt, and its end. It lands on the stop, or leaves no sliver before it."""
     left = stop - t
@@ -185,5 +213,9 @@ def _factor(attempt: Attempt, scheme: Integrator) -> float:
     """By which to multiply the step."""
     if attempt.failure:
         return AFTER_FAILURE
-    q = (scheme.order or 1) + (0 if has_pair(scheme) else 1)
-    return max(SHRINK, SAFETY * attempt.excess ** (-1 / q)) if attempt.excess else inf
+    return max(SHRINK, SAFETY * attempt.excess ** (-1 / _power(scheme))) if attempt.excess else inf
+
+
+def _power(scheme: Integrator) -> float:
+    """The q of its estimate."""
+    return (scheme.order or 1) + (0 if has_pair(scheme) else 1)

@@ -31,7 +31,9 @@ class Stepper:
             system.equation.weight_of_mass > 0,
         )
         self.history = history_of((system.initial.copy(),), (0.0,), ())
+        self._require_no_pole = (g := system.equation.reaction) and g.require_no_pole
         self.energy, self.dt = self._energy(system.initial, 0.0), nan  # of the last state; its step
+        self._last = system.initial
         self.uncontrolled = 0.0  # the change in that step, if it stood though beyond a tolerance
 
     def step(self, t: float, dt: float, arrival: float) -> None:
@@ -82,6 +84,9 @@ class Stepper:
         self.energy, self.dt = energy, dt
         if not isfinite(energy):
             raise CellFailure(NOT_FINITE)
+        if self._require_no_pole:
+            self._require_no_pole(self._last, history.times[-1], u, arrival)
+            self._last = u.copy()  # a scheme may change its history in place
         if (kept := self.scheme.memory - 1) == 0:
             self.history = history = History((u,))  # `history_of`, without the call
             history.times, history.steps = (arrival,), ()

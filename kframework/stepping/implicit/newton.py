@@ -14,6 +14,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import SHORTER_STEPS, CellFailure
+from ..sticking import EVERY, Sticking, Stuck
 from .equations import COUNTED, TOLERANCE, Step
 from .jacobian import Jacobian
 
@@ -39,8 +40,9 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
     most_growth, nothing = RUNAWAY * max(1, jacobian.growth), VANISHED * size
     radius = inf  # the longest move to try
     last = fall = inf  # of the last move: its length, if it was Newton's own, and its factor on R
+    sticking = [Sticking(step.reaction) for _ in stages]
     # A sharp front settles node by node. Coupled stages start near their solution, if there is one.
-    for _ in range(MOST_MOVES + stages.size if len(stages) == 1 else MOST_COUPLED_MOVES):
+    for n in range(MOST_MOVES + stages.size if len(stages) == 1 else MOST_COUPLED_MOVES):
         move, whole = jacobian.move(-r, radius, INNER, negligible=tolerance * size)
         step.system.solves += jacobian.cost if last > COUNTED else 0
         length = (largest := np.abs(move).max()) / (max(size, largest) + 1e-300)
@@ -59,9 +61,17 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
         elif not whole:
             radius = WIDER * largest
         size = step.size(stages)
+        if n % EVERY == EVERY - 1:
+            _require_free(sticking, step, stages, part * move)
         if length > LINEAR:
             jacobian = Jacobian(step, stages)
     raise CellFailure(f"Newton's method did not converge{SHORTER_STEPS}")
+
+
+def _require_free(sticking: list[Sticking], step: Step, stages: Array, move: Array) -> None:
+    for jump in map(Sticking.jump, sticking, stages, step.times, move):
+        if jump is not None:
+            raise Stuck(jump)
 
 
 def _has_converged(length: float, last: float, fall: float, tolerance: float) -> bool:

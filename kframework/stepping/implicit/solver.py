@@ -8,7 +8,6 @@ the direction of that residual (`root`; for coupled stages, `stages`).
 
 from __future__ import annotations
 
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -17,6 +16,7 @@ from ...common.arrays import Array
 from ...common.copies import shallow_copy
 from ...common.errors import CellFailure
 from ...plugin.guarded import lenient
+from ..sticking import Stuck
 from .equations import Frozen, Map, Operators, Step, each
 from .lookahead import turns
 from .newton import newton
@@ -75,12 +75,16 @@ class ImplicitSolver:
     def _with_reaction(self, step: Step, u: Array) -> Array:
         """One descent in which α follows Y saves the search, if no other root can lie before."""
         direct = None
-        with suppress(CellFailure):
+        try:
             start = each(self._extrapolated, step.times) if self._mild else _cautious(step, u)
             direct, jacobian = newton(step, start, step.system.equation.tolerance)
             self._mild = jacobian.growth < MILD
             if self._is_first(step, step.s(direct)):
                 return direct
+        except Stuck:
+            raise
+        except CellFailure:
+            pass
 
         try:
             return self._search(step, u, self._descents(step, u))[0]
