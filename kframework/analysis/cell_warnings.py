@@ -6,8 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..common.arrays import EPSILON, Array
-from ..common.errors import CellFailure
+from ..common.arrays import Array
 from ..discrete.adaptive_quadrature import quadrature_warning
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
@@ -15,14 +14,12 @@ from ..equation.boundary import unresolved_change
 from ..measuring.by_quadrature import ByQuadrature
 from ..stepping.energy_watch import EnergyWatch
 from ..stepping.step_control import AdaptiveSteps
-from .long_time import Behaviour, extinction_time
+from .long_time import Behaviour
+from .rounding import rounding_warnings
 
 UNSTABLE = 4  # times the energy that the equation allows: beyond any stable scheme's overshoot
 UNRESOLVED, STEPS_AT_ONCE = 0.02, 4096  # of the boundary values' size, missed in one step
-DROWNED = 1e-7  # of ‖U‖
-SMALL = 1e-7, 1e-8  # sizes of U at which a smooth g is linear, and has not yet cancelled
 KINKED = 1e-3  # of a derivative: the gap between two difference quotients
-NOISE = 1e-12  # of what the slowest mode would leave
 
 
 def cell_warnings(
@@ -32,15 +29,13 @@ def cell_warnings(
     fixed = not isinstance(ivp.schedule, AdaptiveSteps)
     return [
         _blow_up(trajectory),
-        _extinction(ivp, trajectory),
+        behaviour.extinction,
         _oscillation(trajectory.watch),
         _several_solutions(behaviour.s, behaviour.a) if monotone else "",
         _instability(trajectory, behaviour),
         _unresolved_growth(trajectory, behaviour) if ivp.discrete.reaction and fixed else "",
         _unresolved_boundary(ivp, trajectory) if ivp.lift and fixed else "",
-        _noise(trajectory, behaviour) if ivp.discrete.problem.homogeneous else "",
-        _cancelled(ivp, trajectory) if not ivp.lift else "",
-        _drowned_mean(ivp, trajectory, behaviour) if ivp.pencil.constants else "",
+        *rounding_warnings(ivp, trajectory, behaviour),
         _kink(ivp.s) if isinstance(ivp.s, ByQuadrature) else "",
         *(
             quadrature_warning(what, *left)
@@ -80,12 +75,6 @@ def _blow_up(trajectory: Trajectory) -> str:
     if (t := trajectory.blow_up_time) is None:
         return ""
     return f"the solution blows up at t = {t:.6g}, where its history ends"
-
-
-def _extinction(ivp: InitialValueProblem, trajectory: Trajectory) -> str:
-    if not (t := extinction_time(ivp, trajectory)):  # or it was zero from the start
-        return ""
-    return f"a(0) is infinite, and the solution has died out by t = {t:.4g}"
 
 
 def _unresolved_growth(trajectory: Trajectory, behaviour: Behaviour) -> str:
@@ -162,46 +151,4 @@ def _instability(trajectory: Trajectory, behaviour: Behaviour) -> str:
     return (
         f"the energy reaches {reached:.3g}, and the equation allows at most {allowed:.3g}: "
         "the scheme is unstable at this dt"
-    )
-
-
-def _noise(trajectory: Trajectory, behaviour: Behaviour) -> str:
-    t, norm = trajectory.columns["t"], trajectory.columns["l2_norm"]
-    decay = np.exp(-behaviour.values["lambda_1"] * np.trapezoid(behaviour.history["a"], t))
-    if not 0 < norm[-1] < NOISE * (norm[0] * decay):
-        return ""
-    return (
-        "the solution has fallen twelve orders below its slowest mode, which rounding excites, "
-        "so its late values and decay rate may be noise"
-    )
-
-
-def _cancelled(ivp: InitialValueProblem, trajectory: Trajectory) -> str:
-    """A G that is linear at small multiples of the last state must be so at that state too."""
-    ((u, t),), reaction = trajectory.states[-1:].each(), ivp.discrete.reaction
-    if not (reaction and 1e-280 < (size := np.abs(u).max()) < SMALL[-1]):
-        return ""
-    try:
-        slopes = [np.abs(reaction.vector(u / size * at, t)).sum() / at for at in (*SMALL, size)]
-    except CellFailure:
-        return ""
-    larger, smaller, last = slopes
-    if not abs(larger - smaller) < 1e-4 * smaller < abs(last - smaller):
-        return ""
-    return (
-        f"at the last state, of size {size:.0e}, g(u)/u is {last / smaller:.3g} times what it is "
-        f"at {SMALL[0]:.0e} and {SMALL[1]:.0e}: g may have cancelled, and the late values with it"
-    )
-
-
-def _drowned_mean(ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour) -> str:
-    """The entries of aKU sum to zero only up to rounding, and no diffusion damps what is left."""
-    columns = trajectory.columns
-    diffusion = np.nan_to_num(behaviour.history["a"] * np.sqrt(columns["energy"]) / ivp.h)
-    drift = EPSILON * np.diff(columns["t"]) @ diffusion[:-1]
-    if trajectory.engine == "modal" or not drift > DROWNED * columns["l2_norm"].max():
-        return ""
-    return (
-        f"a(s) reaches {behaviour.history['a'].max():.1e} with no Dirichlet boundary: in a scheme "
-        "that evaluates aKU, rounding may then move the mean of U"
     )

@@ -10,9 +10,9 @@ import numpy as np
 from ..common.arrays import Array
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
-from ..plugin.guarded import CAP, is_infinite_at_rest, lenient
+from ..plugin.guarded import CAP, lenient
+from .extinction import extinction
 
-DEAD = 1e-30  # of ‖U⁰‖
 SPAN = 1e6  # the ratio of the ends of a range of s that one quadrature can take
 
 AT_REST = 1e-12  # a relative change of ‖U‖ that is only rounding
@@ -24,6 +24,7 @@ class Behaviour(NamedTuple):
     s: Array  # the values visited
     a: Array  # the coefficient there
     least_a: float  # from s = 0 to the largest visited; nan if the bounds' other hypotheses fail
+    extinction: str  # a warning
 
 
 def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Behaviour:
@@ -33,27 +34,20 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
     if has_lyapunov_energy(ivp):
         history["lyapunov"] = _lyapunov_energy(a, trajectory.columns)
     values = {"decay_rate": decay_rate(t, l2), "lambda_1": lambda_1, "load_norm": load}
-    if extinction_time(ivp, trajectory) is not None or (ivp.discrete.reaction and not l2[-1]):
+    if (end := extinction(ivp, trajectory)) is not None or (ivp.discrete.reaction and not l2[-1]):
         values["decay_rate"] = nan  # it has died out, at no rate
     signed = ivp.s.is_signed
     low, high = trajectory.watch.visited() if ivp.s_is_energy else (recorded.min(), recorded.max())
     s, visited = scan(a, low, high)
     # The bounds test the equation with U and with −Δ_h U, and ask of a only that it is at least 1.
     if not (ivp.discrete.problem.homogeneous and lambda_1):
-        return Behaviour(history, values, s, visited, nan)
+        return Behaviour(history, values, s, visited, nan, end or "")
     below = scan(a, -max(-low, high), max(-low, high)) if signed else scan(a, 0, low)
     least_a = min(visited.min(), below[1].min()) if low or signed else visited.min()
     if least_a >= 1 and at_least_one(a) and (not signed or at_least_one(lambda s: a(-s))):
         history["l2_bound"], history["energy_bound"] = bounds(t, l2[0], energy[0], load, lambda_1)
         values["l2_radius"], values["h1_radius"] = absorbing_radii(load, lambda_1)
-    return Behaviour(history, values, s, visited, least_a)
-
-
-def extinction_time(ivp: InitialValueProblem, trajectory: Trajectory) -> float | None:
-    """The first recorded time by which an infinite a(0) has left nothing of the solution."""
-    t, norm = trajectory.columns["t"], trajectory.columns["l2_norm"]
-    dead = norm <= DEAD * norm[0]
-    return float(t[dead.argmax()]) if dead[-1] and is_infinite_at_rest(ivp.a) else None
+    return Behaviour(history, values, s, visited, least_a, end or "")
 
 
 def has_lyapunov_energy(ivp: InitialValueProblem) -> bool:

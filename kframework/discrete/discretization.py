@@ -99,7 +99,11 @@ class Discretization:
         if self.zero_on_boundary:
             return None
         one = self.functions.interpolate(lambda points: np.ones((len(points), 1)))[:, 0]
-        return Constants.among(one, self.mass, self.stiffness)
+        # On a thin domain K hardly shows that `one` falls to zero on Γ_D, but its values do.
+        padded, short = np.append(one, 0)[None], np.zeros((1, self.size + 1))
+        for patch in self.patches(2 * self.degree, np.flatnonzero(self.dirichlet.any(axis=1))):
+            patch.add_moments(short, 1.0 * (np.abs(patch.expand(padded, 0) - 1) > 1e-6), 0)
+        return Constants.among(one, self.mass, self.stiffness, pinned=short[0, :-1] != 0)
 
     @cached_property
     def _own(self) -> list[Sparse | None]:

@@ -202,6 +202,10 @@ class Derivative:
         self.largest = max(float(slope.max()) for slope in slopes)
         self.mean = sum(float(p.integrals(slope).sum()) for p, slope in parts) / space.measure
 
+    @property
+    def least(self) -> float:
+        return min(float(slope.min()) for _, slope in self._parts)
+
     def apply(self, v: Array) -> Array:
         """By quadrature: assembly would cost about as much as the few products of a solve."""
         if np.iscomplexobj(v):

@@ -6,6 +6,7 @@ has none in the usual sense, and an implicit step has none either.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from math import nan
@@ -27,6 +28,8 @@ SMOOTH = 1e-3  # of the first look's second differences: what is left after two 
 HALVINGS, NOTABLE = 32, 1e-6  # for a jump; and its least size, as a part of g
 LEAST_REACH = 1e-9  # of U: an implicit step comes this close to a jump that it cannot pass
 
+Sides = list[tuple[Array, Array]]  # for each patch, U and the signs that it gives
+
 
 def denominators(g: Node) -> list[Node]:
     """The parts in u that vanish at any pole. A Python function can only stand for itself."""
@@ -47,7 +50,7 @@ class Poles:
     def __init__(self, g: Node, sampled: Callable[[], list[tuple[Patch, Sampler]]]) -> None:
         self._g, self._sampled, self._parts = g, sampled, denominators(g)
         self.are_possible = bool(self._parts)
-        self._last: tuple[Array, float, list[tuple[Array, Array]]] = np.empty(0), nan, []
+        self._known = deque[tuple[Array, float, Sides]](maxlen=3)
 
     def require_none(self, state: Array, t: float, new: Array, later: float) -> None:
         pairs = zip(self._sampled(), self._at(state, t), self._at(new, later), strict=True)
@@ -57,13 +60,14 @@ class Poles:
                 if pole is not None:
                     raise CellFailure(f"U crosses a pole of the reaction, at u = {pole:.6g}")
 
-    def _at(self, state: Array, t: float) -> list[tuple[Array, Array]]:
-        """For each patch, U and its sides."""
-        if not (t == self._last[1] and np.array_equal(state, self._last[0])):
-            padded = np.append(state, 0)[None]
-            values = [(patch.expand(padded, 0)[0, 0], sample) for patch, sample in self._sampled()]
-            self._last = state.copy(), t, [(u, self._sides(sample, t, u)) for u, sample in values]
-        return self._last[2]
+    def _at(self, state: Array, t: float) -> Sides:
+        for other, time, sides in self._known:
+            if time == t and np.array_equal(other, state):
+                return sides
+        padded = np.append(state, 0)[None]
+        values = [(patch.expand(padded, 0)[0, 0], sample) for patch, sample in self._sampled()]
+        self._known.append((state.copy(), t, [(u, self._sides(s, t, u)) for u, s in values]))
+        return self._known[-1][2]
 
     def _sides(self, sample: Sampler, t: float, u: Array) -> Array:
         """The signs of the denominators and of their slopes. Over a pole, one of them changes."""

@@ -11,7 +11,8 @@ from ..common.errors import CellFailure
 from ..measuring.states import States
 from .ivp import InitialValueProblem
 
-COLUMNS = "potential", "potential_doubt", "reaction_doubt", "reaction_size", "growth_rate"
+COLUMNS = "potential", "potential_doubt", "reaction_doubt", "reaction_size"
+SLOPES = "least_slope", "growth_rate"  # the extremes of ∂g/∂u
 MOVED = 0.1  # of U's largest size so far: after such a change ∂g/∂u is measured again
 
 
@@ -25,28 +26,29 @@ class ReactionWatch:
     def __call__(self, records: States, examined: Array) -> dict[str, Array]:
         """The quadrature is checked at those that are `examined`."""
         found = [self._at(u, t, one) for (u, t), one in zip(records.each(), examined, strict=True)]
-        return dict(zip(COLUMNS, np.transpose(found), strict=True))
+        return dict(zip(COLUMNS + SLOPES, np.transpose(found), strict=True))
 
     def _at(self, u: Array, t: float, examined: bool) -> tuple[float, ...]:
         reaction, wanted = self._reaction, self._has_energy
         potential = reaction.potential(u, t) if wanted else nan
-        growth = self._growth_rate(u, t, examined)
+        slopes = self._slopes(u, t, examined)
         if not examined:
-            return potential, 0, 0, 0, growth
+            return potential, 0, 0, 0, *slopes
         doubt = abs(reaction.potential(u, t, finer=True) - potential) if wanted else 0
         try:
             error, size = reaction.quadrature_error(u, t)
         except CellFailure:  # no scheme need take G at this very state
-            return potential, doubt, 0, 0, nan
-        return potential, doubt, error, size, growth
+            return potential, doubt, 0, 0, nan, nan
+        return potential, doubt, error, size, *slopes
 
-    def _growth_rate(self, u: Array, t: float, examined: bool) -> float:
-        """The largest ∂g/∂u; nan at a state close to one that has been measured."""
+    def _slopes(self, u: Array, t: float, examined: bool) -> tuple[float, float]:
+        """They are nan at a state close to one that has been measured."""
         self._largest = max(self._largest, np.abs(u).max())
         if not (examined or np.abs(u - self._last_measured).max() > MOVED * self._largest):
-            return nan
+            return nan, nan
         self._last_measured = u.copy()
         try:
-            return self._reaction.derivative(u, t, self._unknowns).largest
+            derivative = self._reaction.derivative(u, t, self._unknowns)
         except CellFailure:
-            return nan
+            return nan, nan
+        return derivative.least, derivative.largest

@@ -59,8 +59,7 @@ class SparseSystem(BaseSystem):
         return float(u.dot(self._recent.stiffness.shared(u)))
 
     def _varying(self, u: Array) -> Array:
-        """K takes a constant to rounding rather than to zero, and a large a would magnify that."""
-        return constants.removed(u) if (constants := self._pencil.constants) else u
+        return constants.varying(u) if (constants := self._pencil.constants) else u
 
     def matrices(self) -> tuple[Sparse, Sparse]:
         return self._pencil.mass, self._pencil.stiffness

@@ -17,7 +17,7 @@ from ..geometry.grid import Grid
 from .exact_solution import LINES, jumps_between, place
 
 # A vertex this near a surface is on it. Mesh files round their coordinates, often to seven digits.
-PART_OF_DOMAIN, PART_OF_CELL = 1e-6, 1e-3
+PART_OF_DOMAIN, PART_OF_CELL, PART_OF_EDGE = 1e-6, 1e-3, 0.1
 NODES = 24  # at which the change in b is followed
 DISAGREE = 1e-6  # of the data's size
 EVERYWHERE = Condition("all", ())
@@ -39,6 +39,9 @@ def neumann_facets(grid: Grid, conditions: Sequence[Condition]) -> Array:
     vertices = grid.points[grid.boundary_facets]
     cell_sizes = np.ptp(grid.points[grid.cells[cells]], axis=1).max(axis=1, keepdims=True)
     near = np.minimum(PART_OF_DOMAIN * np.ptp(grid.points, axis=0).max(), PART_OF_CELL * cell_sizes)
+    if grid.dimension > 1:  # a facet across a thin domain lies on neither of its faces
+        edges = np.linalg.norm(vertices - np.roll(vertices, 1, axis=1), axis=2)
+        near = np.minimum(near, PART_OF_EDGE * edges.min(axis=1, keepdims=True))
     sample = Sampler(vertices.transpose(2, 0, 1))
     for condition in conditions:
         meets = np.ones(len(cells), dtype=bool)

@@ -64,11 +64,14 @@ class MatrixFunctions:
         )
 
     def _eigenvalues(self, x: Array, gamma: float) -> Array:
+        x = np.where(x > 1 - TOLERANCE, 1, x)  # the constants': a steep f would feel its rounding
         return ((1 / x.clip(1e-300) - 1) / gamma).clip(self._pencil.lambda_min, self._top)
 
     def _vanishes(self, f: Function, coordinates: Array) -> bool:
         """Whether f underflows on the whole spectrum, and not just at the first estimates of it."""
-        return not coordinates.any() and not f(self._spectrum).any()
+        if coordinates.any():
+            return False
+        return not f(np.append(self._pencil.lambda_min, self._spectrum)).any()
 
     def _pole(self, f: Function) -> float:
         """A power of two, so that its solver serves many steps."""

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, eigsh, lobpcg
 
 from ..common.arrays import Array, Sparse, noise
 from ..geometry.grid import Grid
-from .constants import Constants
+from .constants import Constants, is_mostly_mean
 from .dissection import dissection, suits
 from .lattice import LatticeSolver, Sines, by_diagonals
 from .solvers import ConjugateGradients, Factorization, Solver, conjugate_gradients, operator
@@ -25,6 +25,7 @@ SINES_PAY = {1: inf, 2: 10_000, 3: 2000}  # unknowns, by dimension
 ABOVE_LOWEST = 5  # 1/σ over λ₁: smooth data lie in the first few modes
 ALL_STIFFNESS = 1e6  # times σ: M + cK then preconditions K to five digits
 MASS_LOST = 1e8  # times σ: two terms of a series in 1/c then give (M + cK)⁻¹ to rounding
+SHORT = 0.1  # of the domain: over ten such lengths of diffusion, a solution falls by e¹⁰
 SHARP = 0.1  # a proven floor of M above this is worth using
 SINGULAR = 0.01  # M is nearly so if, scaled to a unit diagonal, it has an eigenvalue below this
 
@@ -57,10 +58,10 @@ class Matrices(Protocol):
 class Pencil:
     def __init__(self, space: Matrices) -> None:
         self._space, self.size = space, space.size
+        sides = np.ptp(space.grid.points, axis=0)
+        self._length = float(sides.max())
         # The bounding box's first eigenvalue is a little below the domain's.
-        self.shift = 1 / float(
-            ABOVE_LOWEST * np.sum((np.pi / np.ptp(space.grid.points, axis=0)) ** 2)
-        )
+        self.shift = 1 / float(ABOVE_LOWEST * np.sum((np.pi / sides) ** 2))
 
     @cached_property
     def mass(self) -> Sparse:
@@ -121,11 +122,14 @@ class Pencil:
     ) -> Array:
         """(M + cK)⁻¹ rhs. Only M decides its mean, which rounding in cK would drown.
 
-        So `solve` gets the rest alone; and not even that once M + cK is singular in doubles.
+        So `solve` gets the rest alone; and not even that once M + cK is singular in doubles. But
+        where diffusion is too short to fill the domain, a solution keeps its small entries.
         """
         constants = self.constants
         assert constants
         mean, rest = (constants.vectors @ rhs) @ constants.vectors, constants.balanced(rhs)
+        if abs(c) < (SHORT * self._length) ** 2 and not is_mostly_mean(rhs, rest):
+            return solve(rhs)
         if abs(c) < MASS_LOST * self.shift:
             return mean + constants.removed(solve(rest))
 

@@ -31,13 +31,13 @@ class Stepper:
             system.equation.weight_of_mass > 0,
         )
         self.history = history_of((system.initial.copy(),), (0.0,), ())
-        self._require_no_pole = (g := system.equation.reaction) and g.require_no_pole
         self.energy, self.dt = self._energy(system.initial, 0.0), nan  # of the last state; its step
-        self._last = system.initial
         self.uncontrolled = 0.0  # the change in that step, if it stood though beyond a tolerance
 
     def step(self, t: float, dt: float, arrival: float) -> None:
         """From t to `arrival`, which is t + dt up to rounding."""
+        if self.system.has_poles:
+            self.system.origin = self.history[-1].copy(), t
         try:
             u = self.scheme.step(self.system, self.history, t, dt)
         except MemoryError:
@@ -48,6 +48,8 @@ class Stepper:
 
     def embedded_step(self, t: float, dt: float, arrival: float) -> list[Array]:
         """The same by an embedded pair; gives its estimates of the error."""
+        if self.system.has_poles:
+            self.system.origin = self.history[-1].copy(), t
         try:
             u, errors = cast(RungeKutta, self.scheme)._embedded_step(
                 self.system, self.history, t, dt
@@ -84,9 +86,9 @@ class Stepper:
         self.energy, self.dt = energy, dt
         if not isfinite(energy):
             raise CellFailure(NOT_FINITE)
-        if self._require_no_pole:
-            self._require_no_pole(self._last, history.times[-1], u, arrival)
-            self._last = u.copy()  # a scheme may change its history in place
+        if system.has_poles:
+            system.require_no_pole(u, arrival)
+            system.origin = None
         if (kept := self.scheme.memory - 1) == 0:
             self.history = history = History((u,))  # `history_of`, without the call
             history.times, history.steps = (arrival,), ()

@@ -20,8 +20,8 @@ PATIENCE, TOO_MANY = 6000, 30_000
 class Stuck(CellFailure):
     def __init__(self, u: float) -> None:
         super().__init__(
-            f"U sticks at the jump of the reaction at u = {round(u, 9) + 0:.6g}, where the "
-            "equation has no solution in the usual sense; smooth the jump, as tanh does"
+            f"U sticks at the jump of the reaction at u = {round(u, 9) + 0:.6g}; write a steep "
+            "tanh in its place"
         )
 
 

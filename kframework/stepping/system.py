@@ -41,6 +41,8 @@ class BaseSystem(ABC):
         self.dofs = equation.dofs or len(initial)
         self._functional, self._lifted = equation.functional, equation.lifted
         self._reaction = equation.reaction
+        self.has_poles = bool(self._reaction and self._reaction.require_no_pole)
+        self.origin: tuple[Array, float] | None = None  # of the step, if g may have poles
         self.initial, self.counts = initial, dict[str, float]()
         self._shape = initial.shape
         self.stiffest = 0.0, 0.0  # for `Work`
@@ -102,11 +104,19 @@ class BaseSystem(ABC):
         return 2 * self.stiffness(u)
 
     def reaction(self, u: Array, t: float) -> Array:
-        return self._reaction.vector(u, t) if self._reaction else np.zeros(len(u))
+        if not self._reaction:
+            return np.zeros(len(u))
+        self.require_no_pole(u, t)
+        return self._reaction.vector(u, t)
+
+    def require_no_pole(self, u: Array, t: float) -> None:
+        """On the way to a stage of this step, or to its end."""
+        if self.origin and self._reaction and self._reaction.require_no_pole:
+            self._reaction.require_no_pole(*self.origin, u, t)
 
     def slope(self, u: Array, t: float) -> Array:
         slope = self.load(t) - self.a(self.s(u, t)) * self.stiffness(u)
-        return slope + self._reaction.vector(u, t) if self._reaction else slope
+        return slope + self.reaction(u, t) if self._reaction else slope
 
     def solve(self, c: complex, rhs: Array) -> Array:
         self._admit(c, rhs)
@@ -173,6 +183,7 @@ class BaseSystem(ABC):
     def return_to(self, bookmark: ImplicitSolver) -> None:
         self._implicit = bookmark.copy()
         self._load_times.forget()
+        self.origin = None
 
     def _admit(self, c: complex, rhs: Array, real: bool = False) -> None:
         if type(c) is float and 0 <= c < inf and getattr(rhs, "shape", None) == self._shape:

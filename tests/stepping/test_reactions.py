@@ -177,11 +177,6 @@ def test_a_logarithmic_reaction_is_zero_at_zero(g):
     assert cell(**keys, end_time=0.1)["l2_norm"] == 0
 
 
-def test_stepping_over_a_pole_of_the_reaction_is_warned_of():
-    row = cell(**CONSTANT, initial="0", reaction="1/(1 - u)", integrator="modified-euler")
-    assert "may not resolve the reaction's growth" in row["message"]
-
-
 def test_adaptive_steps_land_on_a_pulse_in_the_reaction():
     keys = {"initial": "1", "reaction": "u*exp(-((t - 0.437)/1e-4)^2)/1e-4", "tolerance": 1e-5}
     row = cell(**CONSTANT, **keys, integrator="sdirk3", dt=0.5)

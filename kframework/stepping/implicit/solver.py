@@ -24,7 +24,7 @@ from .root import RootFollower
 from .stages import StageFollower
 
 MILD = 0.5  # c·∂g/∂u, up to which a frozen step has one solution, whatever the start
-GONE = 1e-13  # of its largest size: so small a U may be below the rounding of g
+GONE = 1e-9  # of its largest size: beside so small a U, the rounding of g may be a jump
 FORESIGHT = 4  # how far solutions are extrapolated, in units of the time between them
 
 
@@ -75,6 +75,7 @@ class ImplicitSolver:
     def _with_reaction(self, step: Step, u: Array) -> Array:
         """One descent in which α follows Y saves the search, if no other root can lie before."""
         direct = None
+        is_gone = np.abs(u).max() < GONE * self._largest and not step.system.equation.lifted
         try:
             start = each(self._extrapolated, step.times) if self._mild else _cautious(step, u)
             direct, jacobian = newton(step, start, step.system.equation.tolerance)
@@ -82,7 +83,8 @@ class ImplicitSolver:
             if self._is_first(step, step.s(direct)):
                 return direct
         except Stuck:
-            raise
+            if not is_gone:
+                raise
         except CellFailure:
             pass
 
@@ -91,7 +93,7 @@ class ImplicitSolver:
         except CellFailure:
             if direct is not None:  # as where only a(s) holds U back: no frozen step is stable
                 return direct
-            if not np.abs(u).max() < GONE * self._largest or step.system.equation.lifted:
+            if not is_gone:
                 raise
         # exp(u) − 1 has become a staircase, on which a step may have no solution. So G lags.
         g = each(lambda t: step.reaction.vector(u, t), step.times)

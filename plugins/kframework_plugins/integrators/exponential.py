@@ -2,6 +2,8 @@ import numpy as np
 
 from kframework import Array, History, Integrator, System
 
+LONG = 5  # e-folds of decay in one step
+
 
 class ExponentialEuler(Integrator):
     """The linear part, with a frozen at Uⁿ⁻¹, is integrated exactly.
@@ -16,7 +18,13 @@ class ExponentialEuler(Integrator):
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
         u = history[-1]
-        a, rate = system.a(system.s(u, t)), system.solve(0, system.slope(u, t))
+        a, source = system.a(system.s(u, t)), system.load(t) + system.reaction(u, t)
+        if dt * a * system.energy(u) > LONG * (u @ system.mass(u)):
+            # The increment would cancel U, so its free decay is taken apart.
+            u = system.apply(lambda eigenvalues: np.exp(-dt * a * eigenvalues), u)
+        else:
+            source = source - a * system.stiffness(u)
+        rate = system.solve(0, source)
         return u + dt * system.apply(lambda eigenvalues: phi_1(-dt * a * eigenvalues), rate)
 
 
@@ -33,9 +41,10 @@ class Etdrk2(Integrator):
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
         u, y = history[-1], ExponentialEuler().step(system, history, t, dt)
-        a = system.a(system.s(u, t))
-        change = system.slope(y, t + dt) - system.slope(u, t) + a * system.stiffness(y - u)
-        rate = system.solve(0, change)
+        a, later = system.a(system.s(u, t)), system.a(system.s(y, t + dt))
+        # Term by term, since the aKU in both slopes would cancel.
+        change = system.load(t + dt) - system.load(t) - (later - a) * system.stiffness(y)
+        rate = system.solve(0, change + (system.reaction(y, t + dt) - system.reaction(u, t)))
         return y + dt * system.apply(lambda eigenvalues: phi_2(-dt * a * eigenvalues), rate)
 
 
