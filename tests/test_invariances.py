@@ -130,6 +130,7 @@ def test_the_origin_of_u(problem, level):
 @given(problems, st.sets(one("initial", "forcing", "reaction", "coefficient"), min_size=1))
 def test_functions_in_place_of_formulas(problem, keys):
     problem = on_fixed_steps(problem)  # steps land on the kinks of a formula only
+    keys -= {"initial"} if problem["projection"] == "ritz" else set()  # that needs a gradient
     assert solved(problem, as_functions=keys) == same(solved(problem), digits=7)
 
 

@@ -109,14 +109,8 @@ def test_a_second_run_that_fails_or_times_out_loses_no_result(monkeypatch):
 
 
 def test_the_terminal_the_tables_and_the_report_say_so(cli):
-    study = write(
-        "s.toml",
-        n=4,
-        integrator='"bdf2"',
-        dt=0.3,
-        tolerance=1e-2,
-        exact='"exp(3*t)*sin(pi*x)*sin(pi*y)"',
-    )
+    keys = {"coefficient": 0.1, "exact": '"sin(3*t)*x*y*(1 - x)*(1 - y)"', "tolerance": 1e-2}
+    study = write("s.toml", **keys, n=4, integrator='"bdf2"', dt=1)
     done = cli("run", study, "--verify", "--out", "out")
     texts = [Path("out", name).read_text("utf-8") for name in ("report.html", "tables/all.tex")]
     for text in (done.out, *texts):
