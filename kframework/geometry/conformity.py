@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 
 from ..common.arrays import Array
 from .grid import Grid
-from .simplices import facet_keys, reference_slopes
+from .search import holders
+from .simplices import determinants, facet_keys, reference_slopes
 
 # Widths of a gap beside a facet, as parts of the height of its cell.
 NARROW = 1e-3  # coordinates written with few digits can leave such a gap in a seam
@@ -28,54 +29,58 @@ class _Boundary(NamedTuple):
 
 
 def check(grid: Grid) -> None:
-    corners, d = grid.points[grid.cells], grid.dimension
-    sizes = np.ptp(corners, axis=1).max(axis=1)
+    d = grid.dimension
+    sizes = np.concatenate([np.ptp(corners, axis=1).max(axis=1) for corners in grid._corners()])
+    flat = grid.volumes <= 1e-12 * sizes**d
     _refuse(
-        grid.volumes <= 1e-12 * sizes**d,
-        corners.mean(axis=1),
+        grid.points[grid.cells[flat]].mean(axis=1),
         f"flat cells (of zero {('length', 'area', 'volume')[d - 1]})",
         "remove them, or mesh again",
     )
     unused = np.bincount(grid.cells.ravel(), minlength=len(grid.points)) == 0
-    _refuse(unused, grid.points, "points that no cell uses", "remove them")
+    _refuse(grid.points[unused], "points that no cell uses", "remove them")
+    _refuse(grid.points[_folds(grid)].mean(axis=1), "overlaps of cells", "mesh again")
+    _check_seams(grid, _boundary(grid))
 
+
+def _folds(grid: Grid) -> Array:
+    """The vertices of the facets that have two cells on the same side."""
+    # Vertices are sorted, so a cell's side follows from its orientation and the vertex left out.
+    turned = np.concatenate([determinants(corners) < 0 for corners in grid._corners()])
+    sides = 2 * facet_keys(grid.cells) + (turned[:, None] ^ np.arange(grid.dimension + 1) % 2)
+    ordered = np.sort(sides, axis=None)
+    cells, facets = np.nonzero(np.isin(sides, ordered[1:][ordered[1:] == ordered[:-1]]))
+    return grid.cells[cells][grid.shape.facets[facets]].reshape(-1, grid.dimension)
+
+
+def _boundary(grid: Grid) -> _Boundary:
+    cells, facets = np.nonzero(grid.on_boundary)
     # The gradient of a vertex's barycentric coordinate points inwards from the opposite facet.
-    slopes = reference_slopes(corners)
-    inwards = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
-    heights = 1 / np.linalg.norm(inwards, axis=2, keepdims=True)
-    inwards, centres = inwards * heights, (corners.sum(axis=1, keepdims=True) - corners) / d
-    numbers = np.unique(facet_keys(grid.cells), return_inverse=True)[1].reshape(grid.cells.shape)
-    net = np.zeros((numbers.max() + 1, d))
-    np.add.at(net, numbers, inwards)
-    sharing = np.bincount(numbers.ravel())[numbers]
-    same_side = (sharing > 2) | ((sharing == 2) & (np.linalg.norm(net, axis=1)[numbers] > 1))
-    _refuse(same_side.ravel(), centres.reshape(-1, d), "overlaps of cells", "mesh again")
-
-    on = grid.on_boundary
-    cells = np.nonzero(on)[0]
-    thicknesses = heights[cells].min(axis=(1, 2))
-    boundary = _Boundary(
-        cells, grid.boundary_facets, centres[on], inwards[on], heights[on], thicknesses
-    )
-    _check_seams(grid, boundary, parts=_groups(numbers))
+    slopes = reference_slopes(grid.points[grid.cells[cells]])
+    gradients = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
+    heights = 1 / np.linalg.norm(gradients, axis=2, keepdims=True)
+    own, vertices = (np.arange(len(cells)), facets), grid.boundary_facets
+    centres, inwards = grid.points[vertices].mean(axis=1), gradients[own] * heights[own]
+    return _Boundary(cells, vertices, centres, inwards, heights[own], heights.min(axis=(1, 2)))
 
 
-def _check_seams(grid: Grid, boundary: _Boundary, parts: Array) -> None:
+def _check_seams(grid: Grid, boundary: _Boundary) -> None:
     """Tell a seam, where the mesh should have been joined, from a narrow notch or a slit."""
     twins = _twins(boundary)
     paired = twins >= 0
     alike = paired & ((boundary.inwards * boundary.inwards[twins]).sum(axis=1) > 0)
-    _refuse(alike, boundary.centres, "overlaps of cells", "mesh again, or merge its nodes")
+    _refuse(boundary.centres[alike], "overlaps of cells", "mesh again, or merge its nodes")
 
     def beyond(distance: float) -> Array:
         """The cell at this distance outside each facet."""
-        return grid.locate(boundary.centres - distance * boundary.heights * boundary.inwards)[0]
+        return holders(grid, boundary.centres - distance * boundary.heights * boundary.inwards)
 
     facing = beyond(NARROW)
     if not (narrow := facing >= 0).any():
         return
     # A notch is a gap within one part, and it opens to the outside. A gap that is closed all round
     # is left by a hanging node, unless its sides match.
+    parts = _groups(_facet_numbers(grid.cells))
     within_a_part = parts[facing] == parts[boundary.cells]
     closed = np.zeros_like(narrow)
     closed[narrow] = _closed(boundary.vertices[narrow])
@@ -83,8 +88,7 @@ def _check_seams(grid: Grid, boundary: _Boundary, parts: Array) -> None:
     slit = paired & grid.slits
     remedy = "it would act as a wall, so join the parts (in Gmsh: Coherence, or BooleanFragments)"
     _refuse(
-        narrow & ~notch & ~slit,
-        boundary.centres,
+        boundary.centres[narrow & ~notch & ~slit],
         "facets along a seam where cells touch or overlap without sharing nodes",
         remedy + ". The two sides of a slit need nodes at the same places" * grid.slits,
     )
@@ -102,10 +106,14 @@ def _closed(facets: Array) -> Array:
     """For each facet, whether it and those joined to it make a surface without a rim."""
     if facets.shape[1] == 1:
         return np.ones(len(facets), dtype=bool)
-    ridges = np.unique(facet_keys(facets), return_inverse=True)[1].reshape(facets.shape)
+    ridges = _facet_numbers(facets)
     on_rim = (np.bincount(ridges.ravel())[ridges] == 1).any(axis=1)
     groups = _groups(ridges)
     return ~np.isin(groups, groups[on_rim])
+
+
+def _facet_numbers(simplices: Array) -> Array:
+    return np.unique(facet_keys(simplices), return_inverse=True)[1].reshape(simplices.shape)
 
 
 def _groups(rows: Array) -> Array:
@@ -115,7 +123,7 @@ def _groups(rows: Array) -> Array:
     return connected_components(graph, directed=False)[1][rows[:, 0]]
 
 
-def _refuse(bad: Array, places: Array, what: str, remedy: str) -> None:
-    if bad.any():
-        where = ", ".join(f"{x:.6g}" for x in places[bad.argmax()])
-        raise ValueError(f"it has {what}: {bad.sum()} in all, one at ({where}); {remedy}")
+def _refuse(places: Array, what: str, remedy: str) -> None:
+    if len(places):
+        where = ", ".join(f"{x:.6g}" for x in places[0])
+        raise ValueError(f"it has {what}: {len(places)} in all, one at ({where}); {remedy}")

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
+from .search import ON_THE_CELL, holders
 from .shapes import Shape
 
-ON_THE_CELL = -1e-10  # a margin that is rounding
 AT_ONCE = 8192  # cells
+NEAREST = 3, 9, 27  # the numbers of cells around a point that are tried in turn
 
 
 class Grid(ABC):
@@ -86,10 +87,12 @@ class Grid(ABC):
     @cached_property
     def diameter(self) -> float:
         """The largest of any cell: in a simplex, the longest edge."""
-        return max(
-            float(np.linalg.norm(self.points[first] - self.points[second], axis=1).max())
-            for first, second in combinations(self.cells.T, 2)
+        squares = (
+            ((first - second) ** 2).sum(axis=0).max()
+            for corners in self._corners()
+            for first, second in combinations(corners.transpose(1, 2, 0), 2)
         )
+        return float(np.sqrt(max(squares)))
 
     @cached_property
     def on_boundary(self) -> Array:
@@ -116,12 +119,14 @@ class Grid(ABC):
 
         A point on a slit gets a cell of either side: functions that are zero there cannot tell.
         """
-        cells, local, inside = Locator(self)(points)
-        return np.where(inside, cells, -1), np.where(inside[:, None], local, 0)
+        cells, local = holders(self, points), np.zeros(points.shape)
+        if (inside := cells >= 0).any():
+            local[inside] = self._local(self._corners_of(cells[inside]), points[inside])
+        return cells, local
 
 
 class Locator:
-    """Finds points in a grid. It is worth keeping for several searches."""
+    """Finds points in a grid, or near it. It is worth keeping for several searches."""
 
     def __init__(self, grid: Grid) -> None:
         from scipy.spatial import KDTree
@@ -136,10 +141,9 @@ class Locator:
         """
         grid, total = self._grid, len(self._grid.cells)
         found, local = np.zeros(len(points), dtype=int), np.zeros_like(points)
-        margins, lost, count = np.full(len(points), -np.inf), np.arange(len(points)), 1
-        while len(lost) and count <= total:
+        margins, lost = np.full(len(points), -np.inf), np.arange(len(points))
+        for count in NEAREST:
             # From the nearest again each time: ties come in a different order in each query.
-            count *= 3
             distances, nearest = self._tree.query(points[lost], range(1, min(count, total) + 1))
             blocks = min(nearest.shape[1], nearest.size // AT_ONCE + 1)
             for candidates in np.array_split(nearest, blocks, axis=1):
@@ -150,9 +154,14 @@ class Locator:
                 who = who[better]
                 found[who], local[who], margins[who] = cell[better], xi[better], margin[better]
             hopeful = margins[lost] <= ON_THE_CELL
-            if count > 9 and hopeful.any():  # no cell holds a point far from its centre
+            if count == NEAREST[-1] and hopeful.any():  # no cell holds a point far from its centre
                 hopeful &= distances[:, -1] < grid.diameter
-            lost = lost[hopeful]
+            if not len(lost := lost[hopeful]):
+                break
+        # Among long and thin cells, thousands of centres may be nearer than that of the right one.
+        cells, xi = grid.locate(points[lost])
+        who = lost[inside := cells >= 0]
+        found[who], local[who], margins[who] = cells[inside], xi[inside], 0
         return found, local, margins > ON_THE_CELL
 
     def _best_of(self, candidates: Array, points: Array) -> tuple[Array, Array, Array]:

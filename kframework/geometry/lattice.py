@@ -10,7 +10,8 @@ from math import prod
 import numpy as np
 
 from ..common.arrays import Array
-from .grid import AT_ONCE, ON_THE_CELL, Grid
+from .grid import AT_ONCE, Grid
+from .search import ON_THE_CELL
 
 SLACK = 1e-9  # of the grid's extent, by which boxes are widened against rounding
 MOST_TRIED = 50  # cells for each point. Long and slanted cells have boxes that overlap more

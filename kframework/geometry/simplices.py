@@ -55,8 +55,13 @@ def cut(corners: Array, levels: Array) -> Array:
 
 def volumes(corners: Array) -> Array:
     """The measures of simplices given as (cells, d + 1, d)."""
+    return np.abs(determinants(corners)) / factorial(corners.shape[2])
+
+
+def determinants(corners: Array) -> Array:
+    """Of their edges from the first vertex."""
     edges = _edges(corners)
-    return np.abs((_cofactors(edges, 0) * edges[0]).sum(axis=0)) / factorial(len(edges))
+    return np.asarray((_cofactors(edges, 0) * edges[0]).sum(axis=0))
 
 
 def reference_slopes(corners: Array) -> Array:

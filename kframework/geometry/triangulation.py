@@ -7,10 +7,13 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common import machine
 from ..common.arrays import Array
 from .grid import Grid, as_arrays, halvings
 from .shapes import Simplex, simplex
 from .simplices import CHILDREN, facet_keys, reference_slopes, vertex_keys, volumes
+
+LEAST_BYTES = 1500  # for each simplex: a little under what `study/limits.py` allows any space
 
 
 class Triangulation(Grid):
@@ -32,6 +35,15 @@ class Triangulation(Grid):
 
         check(self)
 
+    @staticmethod
+    def check_size(cells: int) -> None:
+        """Raise `ValueError` if no study on this many simplices would fit in memory."""
+        if (needed := cells * LEAST_BYTES) > (room := machine.bytes_available()):
+            raise ValueError(
+                f"it is too large: {cells:,} simplices need at least {needed / 2**30:,.1f} GiB of "
+                f"memory, and {room / 2**30:.1f} GiB are available; use a coarser mesh"
+            )
+
     def _volumes(self, corners: Array) -> Array:
         return volumes(corners)
 
@@ -45,6 +57,8 @@ class Triangulation(Grid):
         return facet_keys(self.cells)
 
     def refined(self, n: int) -> Triangulation:
+        if n == 1:
+            return self  # with what is known of it
         points, cells = self.points, self.cells
         pairs = list(combinations(range(self.dimension + 1), 2))
         for _ in range(halvings(n)):

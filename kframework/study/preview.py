@@ -102,6 +102,8 @@ class MeshPreview:
         if not self.coarsest:
             return False
         n, grid = self.coarsest
+        if triangulate(self.mesh.plugin, 2 * n, domain=True) is grid:
+            return False  # as for a file, which may be too large to refine
         finer = triangulate(self.mesh.plugin, 2 * n)
         return not isclose(grid.volumes.sum(), finer.volumes.sum(), rel_tol=1e-9)
 
