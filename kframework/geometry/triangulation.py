@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..common import machine
 from ..common.arrays import Array
+from ..common.errors import InputError
 from .grid import Grid, as_arrays, halvings
 from .shapes import Simplex, simplex
 from .simplices import CHILDREN, facet_keys, reference_slopes, vertex_keys, volumes
@@ -37,9 +38,9 @@ class Triangulation(Grid):
 
     @staticmethod
     def check_size(cells: int) -> None:
-        """Raise `ValueError` if no study on this many simplices would fit in memory."""
+        """Raise `InputError` if no study on this many simplices would fit in memory."""
         if (needed := cells * LEAST_BYTES) > (room := machine.bytes_available()):
-            raise ValueError(
+            raise InputError(
                 f"it is too large: {cells:,} simplices need at least {needed / 2**30:,.1f} GiB of "
                 f"memory, and {room / 2**30:.1f} GiB are available; use a coarser mesh"
             )

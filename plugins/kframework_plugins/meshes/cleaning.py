@@ -1,22 +1,18 @@
 """From the cells in a file to a sound mesh."""
 
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from kframework import Array, Quadrangulation, Triangulation
 
-from .formats.contents import Blocks, Contents
+from .formats.contents import Blocks, Contents, simplices_in
+from .merging import distinct_rows, merge_nodes
 
 # For each shape: its dimension, and how many of a cell's nodes (the first) are corners.
 SHAPES = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4), "tetra": (3, 4)}
 SHAPES["hexahedron"] = (3, 8)
-# Distances between nodes, as parts of the shortest edge.
-NEAR = 1e-4  # one node, computed twice and written with few digits
-SAME = 1e-9  # one node, but for the rounding of doubles
 
 
 def clean(
@@ -24,9 +20,14 @@ def clean(
 ) -> tuple[Triangulation, Quadrangulation | None, list[str]]:
     """The mesh in simplices, and as it is if all cells are convex quadrilaterals or hexahedra; and
     notices of how its domain may differ from the one that the user means."""
-    dimension, by_corners, notices = _top_cells(contents.blocks, from_gmsh)
-    points = _flatten(contents.points, by_corners, dimension, from_gmsh)
-    numbers, merged = _merge_nodes(points, by_corners)
+    plain = [_plain(shape, cells) for shape, cells in contents.blocks if len(cells)]
+    # Blocks may repeat each other, so only the largest is sure to count.
+    Triangulation.check_size(max((simplices_in(s, len(cells)) for s, cells in plain), default=0))
+    dimension, by_corners, notices = _top_cells(plain, from_gmsh)
+    notices = contents.notices + notices
+    used = _in_use(len(contents.points), by_corners.values())
+    points = _flatten(contents.points, used, dimension, from_gmsh)
+    numbers, merged = merge_nodes(points, np.flatnonzero(used), list(by_corners.values()))
     if merged and not merge:
         if contents.pieces > 1:
             raise ValueError(
@@ -47,10 +48,12 @@ def clean(
     blocks = []
     for cells in by_corners.values():
         cells = numbers[cells]
-        first = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)[1]
-        blocks.append(cells[np.sort(first)])  # a cell in two physical groups is listed twice
-    used = np.unique(np.concatenate([cells.ravel() for cells in blocks]))
-    points, blocks = points[used], [np.searchsorted(used, cells) for cells in blocks]
+        first = distinct_rows(
+            np.sort(cells, axis=1)
+        )  # a cell in two physical groups is listed twice
+        blocks.append(cells[first == np.arange(len(cells))])
+    used = _in_use(len(points), blocks)
+    points, blocks = points[used], [(used.cumsum() - 1)[cells] for cells in blocks]
     grid = Triangulation(
         points, np.vstack([_simplices(points, c) for c in blocks]), slits=not merge
     )
@@ -58,9 +61,27 @@ def clean(
     tensor_cells = None
     if dimension > 1 and list(by_corners) == [2**dimension]:
         tensor_cells = Quadrangulation(points, blocks[0], slits=not merge)
-    if contents.doubt and (sign := _sign_of_lost_cells(contents, grid)):
+    if contents.doubt and (sign := _sign_of_lost_cells(contents.points, plain, grid)):
         notices.append(f"part of the domain may be missing: {contents.doubt}, and {sign}")
     return grid, tensor_cells if tensor_cells and tensor_cells.is_convex else None, notices
+
+
+def _plain(shape: str, cells: Array) -> tuple[str, Array]:
+    """As one of `SHAPES`."""
+    if shape == "pixel":
+        return "quad", cells[:, [0, 1, 3, 2]]
+    if shape == "voxel":
+        return "hexahedron", cells[:, [0, 1, 3, 2, 4, 5, 7, 6]]
+    if shape == "polyline":
+        return "line", np.column_stack([cells[:, :-1].ravel(), cells[:, 1:].ravel()])
+    if shape == "polygon":
+        shape = {3: "triangle", 4: "quad"}.get(cells.shape[1], shape)
+    if shape not in SHAPES:
+        raise ValueError(
+            f"it has {shape} cells, which are not supported; mesh with triangles, "
+            f"quadrilaterals, tetrahedra or hexahedra"
+        )
+    return shape, cells
 
 
 def _top_cells(blocks: Blocks, from_gmsh: bool) -> tuple[int, dict[int, Array], list[str]]:
@@ -68,19 +89,6 @@ def _top_cells(blocks: Blocks, from_gmsh: bool) -> tuple[int, dict[int, Array], 
     found: dict[tuple[int, int], list[Array]] = {}
     curved = set()
     for shape, cells in blocks:
-        if not len(cells):
-            continue
-        if shape == "pixel":
-            shape, cells = "quad", cells[:, [0, 1, 3, 2]]
-        elif shape == "voxel":
-            shape, cells = "hexahedron", cells[:, [0, 1, 3, 2, 4, 5, 7, 6]]
-        elif shape == "polygon":
-            shape = {3: "triangle", 4: "quad"}.get(cells.shape[1], shape)
-        if shape not in SHAPES:
-            raise ValueError(
-                f"it has {shape} cells, which are not supported; mesh with triangles, "
-                f"quadrilaterals, tetrahedra or hexahedra"
-            )
         dimension, corners = SHAPES[shape]
         if cells.shape[1] < corners:
             raise ValueError(
@@ -110,9 +118,15 @@ def _how_to_fill(dimension: int, from_gmsh: bool) -> str:
     return f"Mesh the {region.lower()} itself, and save its cells (in Gmsh: a Physical {region})"
 
 
-def _flatten(points: Array, by_corners: dict[int, Array], dimension: int, from_gmsh: bool) -> Array:
+def _in_use(nodes: int, blocks: Iterable[Array]) -> Array:
+    used = np.zeros(nodes, dtype=bool)
+    for cells in blocks:
+        used[cells] = True
+    return used
+
+
+def _flatten(points: Array, used: Array, dimension: int, from_gmsh: bool) -> Array:
     """Drop the coordinates beyond the cells' dimension, provided they are constant."""
-    used = np.concatenate([cells.ravel() for cells in by_corners.values()])
     spans = np.ptp(points if dimension == 1 else points[used], axis=0)
     if len(spans) < dimension:
         raise ValueError(f"it has {dimension}D cells, but only {len(spans)} coordinates a node")
@@ -126,43 +140,15 @@ def _flatten(points: Array, by_corners: dict[int, Array], dimension: int, from_g
     return points[:, :dimension]
 
 
-def _merge_nodes(points: Array, by_corners: dict[int, Array]) -> tuple[Array, int]:
-    """For each node the first at its place, and how many nodes in use were merged away."""
-    used = np.unique(np.concatenate([cells.ravel() for cells in by_corners.values()]))
-    edges = np.concatenate(
-        [
-            np.linalg.norm(points[cells] - points[np.roll(cells, 1, axis=1)], axis=2).ravel()
-            for cells in by_corners.values()
-        ]
-    )
-    shortest = edges[edges > 1e-12 * edges.max()].min(initial=edges.max())
-    pairs = KDTree(points[used]).query_pairs(10 * NEAR * shortest, output_type="ndarray")
-    gaps = np.linalg.norm(points[used[pairs[:, 0]]] - points[used[pairs[:, 1]]], axis=1)
-    # Gaps that go on widening beyond NEAR are those of a notch, whose tip must not be closed.
-    widening = (gaps > NEAR * shortest).any()
-    pairs = pairs[gaps <= (SAME if widening else NEAR) * shortest]
-    count, groups = connected_components(
-        coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(used), len(used)))
-    )
-    numbers = np.arange(len(points))
-    numbers[used] = used[np.unique(groups, return_index=True)[1]][groups]
-    return numbers, len(used) - count
-
-
-def _sign_of_lost_cells(contents: Contents, grid: Triangulation) -> str | None:
+def _sign_of_lost_cells(points: Array, blocks: Blocks, grid: Triangulation) -> str | None:
     """What a file that was cut between two cells leaves behind, if it leaves anything."""
     d = grid.dimension
-    spare = np.ones(len(contents.points), dtype=bool)
-    for shape, cells in contents.blocks:
-        if (
-            len(cells) and SHAPES.get(shape, (2 + (shape == "voxel"),))[0] == d
-        ):  # or pixels, polygons
-            spare[cells] = False
-    if outside := int((grid.locate(contents.points[spare, :d])[0] < 0).sum()):
+    spare = ~_in_use(len(points), (cells for shape, cells in blocks if SHAPES[shape][0] == d))
+    if outside := int((grid.locate(points[spare, :d])[0] < 0).sum()):
         return f"{outside} of its nodes lie outside all cells"
     if d > 1:
         ridges = grid.boundary_facets[:, list(combinations(range(d), d - 1))].reshape(-1, d - 1)
-        if np.unique(ridges, axis=0, return_counts=True)[1].max() > 2:
+        if np.bincount(distinct_rows(ridges)).max() > 2:
             return "its boundary touches itself"
     return None
 

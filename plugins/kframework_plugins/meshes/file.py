@@ -18,14 +18,18 @@ class MeshFile(Mesh):
 
     def __init__(self, path: Path, merge: bool = True) -> None:
         from .cleaning import clean
+        from .formats.source import Source
         from .reading import read
 
         self.path, self.merge = Path(path), merge
-        format_name, contents = read(self.path)
-        self.files = list(dict.fromkeys([self.path, *contents.companions]))
-        self._grid, self._tensor_cells, notices = clean(
-            contents, merge, from_gmsh=format_name == "Gmsh"
-        )
+        try:
+            format_name, contents = read(source := Source(self.path))
+            self._grid, self._tensor_cells, notices = clean(
+                contents, merge, from_gmsh=format_name == "Gmsh"
+            )
+        except MemoryError:
+            raise ValueError("it is too large to be read in the memory that is available") from None
+        self.files = list(source.files)
         self.notices = [f"{self.path.name}: {notice}" for notice in notices]
         if contents.doubt:
             logging.getLogger("kframework").warning(

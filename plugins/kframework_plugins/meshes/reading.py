@@ -2,33 +2,25 @@
 
 import warnings
 from pathlib import Path
+from types import ModuleType
+
+from kframework import InputError
 
 from .formats import READERS, others
 from .formats.contents import Contents, Damaged, Refused, check_nodes
-from .formats.decoding import load
+from .formats.source import Source
 
 HEAD = 65_536  # bytes in which a format must show itself: comments may come first
 
 
-def read(path: Path) -> tuple[str, Contents]:
+def read(source: Source) -> tuple[str, Contents]:
     """The name of the format, and what the file holds. Any fault of it is a `ValueError`."""
-    try:
-        data = load(path)
-    except Refused as refusal:
-        relative = "" if path.exists() else " (paths are relative to the study file)"
-        raise ValueError(f"{refusal}{relative}") from None
-    head, name = data[:HEAD], path.name.removesuffix(".gz")
-    suffix = Path(name).suffix.lower()
-    reader = next((reader for reader in READERS if reader.recognises(head, suffix)), None)
-    if reader is None:
-        known = ", ".join(reader.NAME for reader in READERS)
-        what = "is in no format that we know" if data.strip() else "is empty"
-        raise ValueError(others.refusal(head, name) or f"the file {what}; these are read: {known}")
+    reader = _reader_for(source)
     try:
         with warnings.catch_warnings(action="ignore"):
-            contents = reader.read(data, path)
+            contents = reader.read(source.load(source.path), source)
         check_nodes(contents)
-    except Refused as refusal:
+    except (Refused, InputError) as refusal:
         raise ValueError(str(refusal)) from None
     except MemoryError:
         raise
@@ -38,3 +30,20 @@ def read(path: Path) -> tuple[str, Contents]:
             f"this {reader.NAME} file is truncated or damaged ({detail}); export it again"
         ) from None
     return reader.NAME, contents
+
+
+def _reader_for(source: Source) -> ModuleType:
+    try:
+        head = source.load(source.path, HEAD)
+    except Refused as refusal:
+        missing = isinstance(refusal.__cause__, FileNotFoundError)
+        raise ValueError(
+            f"{refusal}{' (paths are relative to the study file)' * missing}"
+        ) from None
+    name = source.path.name.removesuffix(".gz")
+    for reader in READERS:
+        if reader.recognises(head, Path(name).suffix.lower()):
+            return reader
+    known = ", ".join(reader.NAME for reader in READERS)
+    what = "is in no format that we know" if head.strip() else "is empty"
+    raise ValueError(others.refusal(head, name) or f"the file {what}; these are read: {known}")

@@ -1,21 +1,26 @@
 """Abaqus's .inp: plain nodes and elements, or parts and their instances."""
 
 import re
-from collections.abc import Iterator
+from collections import defaultdict
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from kframework import Array
+from kframework import Array, Triangulation
 
-from .contents import Blocks, Contents, Damaged, Refused, from_labels, joined
-from .decoding import integers, load, numbers
+from .abaqus_deck import Card, cards
+from .abaqus_keywords import ADJUSTING, CHANGING, GENERATING, KNOWN
+from .contents import Contents, Damaged, Refused, from_labels, joined, simplices_in
+from .decoding import integers
+from .records import Records, lines
+from .source import Source
 
 NAME = "Abaqus"
 # A type is the letters for its physics, its number of nodes, and letters for its variant.
 _PLANE = r"(?:CPS|CPEG?|CG?AX|DCAX|ACAX|(?:DC|DCC|AC|EMC)2DE?|M3D|SFM3D|R3D|DS|STRI|S)(\d)"
-_SOLID = r"(?:C|DC|DCC|AC|EMC)3D(\d+)"
+_SOLID = r"(?:(?:[EF]?C|DC|DCC|AC|EMC|Q|QEC)3D|SC|CSS)(\d+)"
 _LINE = r"(?:T[23]D|DC1D|AC1D|R2D|RB[23]D)(\d)"
 _TYPES = {
     _PLANE: {3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9: "quad"},
@@ -24,105 +29,161 @@ _TYPES = {
     _LINE: {2: "line", 3: "line"},
 }
 _NO_EXTENT = ("MASS", "ROTARYI", "SPRING", "DASHPOT", "CONN", "HEATCAP", "DCOUP")
-_GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM")
+_WRITE_OUT = "export the mesh with all nodes and elements written out, in Cartesian coordinates"
 
 
 def recognises(head: bytes, suffix: str) -> bool:
-    keyword = rb"(?i)(?:^|[\r\n])\s*\*(heading|node|part|include|preprint|\*)"
-    return suffix == ".inp" and bool(re.search(keyword, head))
+    return suffix == ".inp" and bool(re.search(rb"(?:^|[\r\n])[ \t]*\*[ *A-Za-z]", head))
+
+
+def read(data: bytes, source: Source) -> Contents:
+    deck = _Deck()
+    for card in cards(data, source):
+        deck.add(card)
+    return deck.contents(source)
 
 
 @dataclass
 class _Part:
-    nodes: list[Array] = field(default_factory=list)  # each is a label, x, y and z
-    blocks: Blocks = field(default_factory=list)
+    """The data lines of its nodes, and of its elements by their type."""
 
+    nodes: list[bytes] = field(default_factory=list)
+    elements: dict[str, list[bytes]] = field(default_factory=lambda: defaultdict(list))
+
+    def plus(self, other: "_Part") -> "_Part":
+        """An instance may add to its part."""
+        if not (other.nodes or other.elements):
+            return self
+        kinds = self.elements | other.elements
+        elements = {
+            kind: self.elements.get(kind, []) + other.elements.get(kind, []) for kind in kinds
+        }
+        return _Part(self.nodes + other.nodes, elements)
+
+    @cached_property
     def contents(self) -> Contents:
-        nodes = np.array(self.nodes).reshape(-1, 4)
-        return from_labels(integers(nodes[:, 0]), nodes[:, 1:], self.blocks)
+        nodes = _columns(_rows(b"\n".join(self.nodes)), 4)
+        blocks = [_elements(kind, b"\n".join(data)) for kind, data in self.elements.items()]
+        return from_labels(integers(nodes[:, 0]), nodes[:, 1:], blocks)
 
 
-def read(data: bytes, path: Path) -> Contents:
-    companions: list[Path] = []
-    model = current = _Part()
-    parts: dict[str, _Part] = {}
-    instances: list[tuple[_Part, list[str]]] = []
-    closed = False
-    for keyword, options, rows in _cards(_lines(data, path, companions)):
-        if keyword == "PART":
-            current = parts[options["NAME"]] = _Part()
-        elif keyword == "INSTANCE":
-            part = parts[options["PART"]]
-            current = _Part([*part.nodes], [*part.blocks])
-            instances.append((current, rows))
-        elif keyword in ("ENDPART", "ENDINSTANCE"):
-            current = model
-        elif keyword in ("ENDASSEMBLY", "STEP"):
-            closed = True
-        elif rows and (keyword in _GENERATORS or options.get("SYSTEM", "R") != "R"):
-            raise Refused(
-                f"its *{keyword} makes or moves nodes or elements; export the mesh with all of "
-                "them written out, in Cartesian coordinates"
+class _Instance(NamedTuple):
+    part: _Part
+    own: _Part
+    placement: bytes
+
+
+class _Deck:
+    def __init__(self) -> None:
+        self._model = self._current = _Part()
+        self._parts: dict[str, _Part] = {}
+        self._instances: list[_Instance] = []
+        self._closed = self._in_a_step = False
+        self._notices: list[str] = []
+
+    def add(self, card: Card) -> None:
+        match card.keyword:
+            case "NODE":
+                system = card.value("SYSTEM") if "SYSTEM" in card.parameters else "R"
+                if card.data and not "RECTANGULAR".startswith(system):
+                    raise Refused(f"its {card.typed} has SYSTEM={system}; {_WRITE_OUT}")
+                self._current.nodes.append(card.data)
+            case "ELEMENT":
+                if not (kind := card.value("TYPE")).startswith(_NO_EXTENT):
+                    if not card.data:
+                        raise Damaged(f"it lists no elements of the type {kind}")
+                    self._current.elements[kind].append(card.data)
+            case "PART":
+                if (name := card.value("NAME")) in self._parts:
+                    raise Damaged(f"two parts have the name {name}")
+                self._current = self._parts[name] = _Part()
+            case "INSTANCE":
+                if (name := card.value("PART")) not in self._parts:
+                    raise Damaged(f"it has an instance of the part {name}, which is not there")
+                self._current = _Part()
+                self._instances.append(_Instance(self._parts[name], self._current, card.data))
+            case "ENDPART" | "ENDINSTANCE":
+                self._current = self._model
+            case "ENDASSEMBLY" | "STEP" | "ENDSTEP":
+                self._closed, self._in_a_step = True, card.keyword == "STEP"
+            case _:
+                self._skip(card)
+
+    def _skip(self, card: Card) -> None:
+        """Only if the mesh is right without it."""
+        keyword, typed = card.keyword, card.typed
+        if keyword in CHANGING or (keyword in GENERATING and card.data):
+            named = typed if typed == f"*{KNOWN[keyword]}" else f"{typed} (*{KNOWN[keyword]})"
+            raise Refused(f"its {named} makes or moves nodes or elements; {_WRITE_OUT}")
+        if keyword in ADJUSTING and _adjusts(card):
+            self._notices.append(
+                f"its {typed} is ignored, with which Abaqus may shift nodes or leave out elements"
             )
-        elif keyword == "NODE":
-            current.nodes += map(_node, rows)
-        elif keyword == "ELEMENT" and not options["TYPE"].startswith(_NO_EXTENT):
-            current.blocks.append(_elements(options["TYPE"], rows))
-    if current is not model or (instances and not closed):
-        raise Damaged("a part or the assembly has no end")
-    placed = [_placed(part.contents(), rows) for part, rows in instances]
-    whole = joined([*(placed or [part.contents() for part in parts.values()]), model.contents()])
-    doubt = "" if closed else "it declares no count of elements, and has no end"
-    return Contents(whole.points, whole.blocks, doubt=doubt, companions=companions)
+        elif not keyword and self._in_a_step:  # a step cannot define the mesh
+            self._notices.append(f"the unknown keyword {typed} in one of its steps is ignored")
+        elif not keyword and (typed != "*" or card.data):
+            raise Refused(
+                f"its keyword {typed} is unknown or cut too short, and may change the mesh; "
+                "spell it out, or delete it with its data if it leaves nodes and elements alone"
+            )
+
+    def contents(self, source: Source) -> Contents:
+        if self._current is not self._model or (self._instances and not self._closed):
+            raise Damaged("a part or the assembly has no end")
+        instances = self._instances or [
+            _Instance(part, _Part(), b"") for part in self._parts.values()
+        ]
+        pieces = [instance.part.plus(instance.own).contents for instance in instances]
+        _check_copies(pieces, source)
+        placed = (_placed(piece, i.placement) for piece, i in zip(pieces, instances, strict=True))
+        whole = joined([*placed, self._model.contents])
+        doubt = "" if self._closed else "it declares no count of elements, and has no end"
+        notices = list(dict.fromkeys(self._notices))
+        return Contents(whole.points, whole.blocks, doubt=doubt, notices=notices)
 
 
-def _lines(data: bytes, path: Path, companions: list[Path]) -> Iterator[str]:
-    """Without comments, and with the files that they name in their place."""
-    for line in map(bytes.strip, data.splitlines()):
-        if not line or line.startswith(b"**"):
-            continue
-        text = line.decode(errors="replace")
-        if not text.upper().startswith("*INCLUDE"):
-            yield text
-        if named := re.match(r"(?i)\*(?:include|node|element)\s*,.*?\binput\s*=([^,]+)", text):
-            other = path.parent / named[1].strip(' "').replace("\\", "/")
-            if other.resolve() in [file.resolve() for file in (path, *companions)]:
-                raise Refused(f"it includes {other.name} twice; remove one *INCLUDE")
-            companions.append(other)
-            yield from _lines(load(other), other, companions)
+def _adjusts(card: Card) -> bool:
+    given = [value for name, value in card.parameters.items() if "ADJUST".startswith(name)]
+    if given:
+        return given[0].upper() != "NO"
+    return card.keyword != "CONTACTPAIR"  # the only one that adjusts nothing unless told to
 
 
-def _cards(lines: Iterator[str]) -> list[tuple[str, dict[str, str], list[str]]]:
-    """Each keyword, with its options and its rows of data."""
-    cards: list[tuple[str, dict[str, str], list[str]]] = []
-    for line in lines:
-        if line.startswith("*"):
-            keyword, *options = re.sub(r'[\s"]', "", line[1:]).upper().split(",")
-            cards.append((keyword, dict(option.partition("=")[::2] for option in options), []))
-        elif cards:
-            cards[-1][2].append(line)
-    return cards
+def _check_copies(pieces: list[Contents], source: Source) -> None:
+    """Two lines make another instance of a part, however large."""
+    blocks = (block for piece in pieces for block in piece.blocks)
+    Triangulation.check_size(sum(simplices_in(shape, len(cells)) for shape, cells in blocks))
+    spare = sum(max(len(p.points) - sum(cells.size for _, cells in p.blocks), 0) for p in pieces)
+    source.claim(24 * spare, "the unused nodes of its instances")
 
 
-def _numbers(text: str) -> Array:
-    return numbers(text.replace(",", " ").encode())
+def _rows(data: bytes) -> Records:
+    """The numbers on each line, where a blank stands for zero."""
+    if b"<" in data:
+        raise Refused(f"its nodes depend on a *PARAMETER; {_WRITE_OUT}")
+    filled = re.sub(rb",(?=[ \t]*+(?![^,\n]))", b",0", data)
+    rows = lines(filled.replace(b",", b" "))
+    if len(rows.values) != filled.count(b",") + len(rows.starts):
+        raise Damaged("a comma is missing between two numbers")
+    return rows
 
 
-def _node(row: str) -> Array:
-    """A coordinate that is blank or left out is zero."""
-    fields = [text.strip() or "0" for text in [*row.split(","), "", "", ""][:4]]
-    return _numbers(" ".join(fields)).reshape(4)
+def _columns(rows: Records, count: int) -> Array:
+    """The first of each row. Those that are left out are zero."""
+    places = np.arange(count)
+    values = rows.values.take(rows.starts[:, None] + places, mode="clip")
+    return np.where(places < rows.lengths[:, None], values, 0)
 
 
-def _elements(kind: str, rows: list[str]) -> tuple[str, Array]:
+def _elements(kind: str, data: bytes) -> tuple[str, Array]:
     shape, count = _shape(kind)
-    # A row that ends in a comma may go on in the next; any other is a whole element.
-    values = integers(_numbers(" ".join(rows)))
-    short = any(not row.endswith(",") and row.count(",") != count for row in rows)
-    continued = any(row.endswith(",") for row in rows)
-    if not rows or len(values) % (1 + count) or (short and not continued):
+    rows = lines(data.replace(b",", b" "))
+    # Each starts a line, and takes several only if lines end in a comma.
+    elements, rest = divmod(len(rows.values), 1 + count)
+    whole = len(rows.starts) == elements or re.search(rb",[ \t]*\n", data)
+    if rest or not whole or np.count_nonzero(rows.starts % (1 + count) == 0) != elements:
         raise Damaged(f"an element of the type {kind} does not have {count} nodes")
-    cells = values.reshape(-1, 1 + count)[:, 1:]
+    cells = integers(rows.values).reshape(-1, 1 + count)[:, 1:]
     return shape, cells[:, [0, 2, 1]] if (shape, count) == ("line", 3) else cells
 
 
@@ -135,15 +196,17 @@ def _shape(kind: str) -> tuple[str, int]:
     raise Refused(f"it has elements of the type {kind}; use a type such as CPS3, CPS4 or C3D4")
 
 
-def _placed(contents: Contents, rows: list[str]) -> Contents:
+def _placed(part: Contents, placement: bytes) -> Contents:
     """An instance is shifted, and then turned about the axis through two points."""
-    if rows:
-        contents.points = contents.points + _node(f"0,{rows[0]}")[1:]
-    if rows[1:]:
+    rows, points = _columns(_rows(placement), 7), part.points
+    if len(rows) > 2 or rows[:1, 3:].any():
+        raise Damaged("the data of an instance are not a shift, and then perhaps a turn")
+    if len(rows):
+        points = points + rows[0, :3]
+    if len(rows) == 2 and rows[1, 6]:
         from scipy.spatial.transform import Rotation
 
-        start, end, degrees = np.split(_numbers(rows[1]), [3, 6])
+        start, end, degrees = np.split(rows[1], [3, 6])
         axis = (end - start) / np.linalg.norm(end - start)
-        turn = Rotation.from_rotvec(degrees * axis, degrees=True)
-        contents.points = start + turn.apply(contents.points - start)
-    return contents
+        points = start + Rotation.from_rotvec(degrees * axis, degrees=True).apply(points - start)
+    return Contents(points, part.blocks)

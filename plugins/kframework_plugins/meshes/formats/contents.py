@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from importlib import import_module
-from pathlib import Path
 from types import ModuleType
 
 import numpy as np
@@ -19,7 +18,7 @@ class Contents:
     blocks: Blocks
     pieces: int = 1  # each has its own copy of the nodes that it shares
     doubt: str = ""  # why nothing in the file can vouch that all its cells are there
-    companions: list[Path] = field(default_factory=list)  # other files that were read
+    notices: list[str] = field(default_factory=list)
 
 
 class Damaged(Exception):
@@ -28,6 +27,11 @@ class Damaged(Exception):
 
 class Refused(Exception):
     """The file may be sound, but cannot be used. The message gives the cause and a remedy."""
+
+
+def simplices_in(shape: str, cells: int) -> int:
+    """The least that cells of this shape are split into."""
+    return cells * {"quad": 2, "pixel": 2, "hexahedron": 6, "voxel": 6}.get(shape, 1)
 
 
 def joined(pieces: list[Contents]) -> Contents:
@@ -40,7 +44,6 @@ def joined(pieces: list[Contents]) -> Contents:
         np.vstack([piece.points for piece in pieces]),
         blocks,
         pieces=sum(piece.pieces for piece in pieces),
-        companions=[path for piece in pieces for path in piece.companions],
     )
 
 
@@ -48,7 +51,7 @@ def check_nodes(contents: Contents) -> None:
     if not np.isfinite(contents.points).all():
         raise Damaged("a coordinate is not a finite number")
     for _, cells in contents.blocks:
-        if ((cells < 0) | (cells >= len(contents.points))).any():
+        if cells.size and not 0 <= cells.min() <= cells.max() < len(contents.points):
             raise Damaged("a cell refers to a node that is not there")
 
 
@@ -62,12 +65,15 @@ def from_labels(labels: Array, points: Array, blocks: Blocks) -> Contents:
     known, first, rank = np.unique(labels, return_index=True, return_inverse=True)
     if not np.array_equal(points, points[first][rank], equal_nan=True):
         raise Damaged("two different nodes have the same number")
-    named = np.concatenate([labels[:0], *(cells.ravel() for _, cells in blocks)])
-    if not np.isin(named, known).all():
-        raise Damaged("a cell refers to a node that is not there")
-    return Contents(
-        points, [(shape, first[np.searchsorted(known, cells)]) for shape, cells in blocks]
-    )
+    in_turn = len(known) > 0 and known[-1] - known[0] == len(known) - 1  # which needs no search
+
+    def numbered(cells: Array) -> Array:
+        places = cells - known[0] if in_turn else np.searchsorted(known, cells)
+        if cells.size and not (len(known) and (known.take(places, mode="clip") == cells).all()):
+            raise Damaged("a cell refers to a node that is not there")
+        return first[places]
+
+    return Contents(points, [(shape, numbered(cells)) for shape, cells in blocks])
 
 
 def package(name: str, purpose: str) -> ModuleType:

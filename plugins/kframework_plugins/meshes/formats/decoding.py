@@ -1,55 +1,50 @@
 """From the bytes of a file to numbers."""
 
-import codecs
-import gzip
 import re
-import zlib
-from pathlib import Path
+import warnings
 
 import numpy as np
 
 from kframework import Array
 
-from .contents import Damaged, Refused
+from .contents import Damaged
 
 _FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
+_NOT_A_NUMBER = re.compile(rb"(?<!\S)(?![-+]?(\d++\.?\d*+|\.\d+)([dDeE][-+]?\d+)?(?!\S))\S+")
+_DIGITS_AND_BLANKS = b"0123456789 \t\r\n"
 
 
-def load(path: Path) -> bytes:
-    """Unzipped, and with text as UTF-8 without a byte-order mark."""
-    try:
-        if path.exists() and not path.is_file():
-            raise Refused(f"{path} is not a file")
-        data = path.read_bytes()
-    except OSError as error:
-        raise Refused(f"cannot read {path}: {error.strerror}") from None
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = gzip.decompress(data)
-        except (EOFError, OSError, zlib.error):
-            raise Refused(f"{path.name} is a truncated or damaged gzip file") from None
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16", errors="replace").encode()
-        data = re.sub(rb"\A<\?xml[^>]*>", b"", data)  # it would name the old encoding
-    return data.removeprefix(codecs.BOM_UTF8)
+def words_per_line(text: bytes) -> Array:
+    """Of the lines that have any."""
+    codes = np.frombuffer(text, np.uint8)
+    starts = codes > ord(" ")
+    starts[1:] &= ~starts[:-1]
+    words, breaks = np.flatnonzero(starts), np.flatnonzero((codes == 10) | (codes == 13))
+    counts = np.diff(words.searchsorted(breaks), prepend=0, append=len(words))
+    return counts[counts > 0]
 
 
 def numbers(text: bytes) -> Array:
     """Those in a text, with blanks between them."""
-    words = text.translate(_FORTRAN_EXPONENT).split()
+    if not text or text.isspace():
+        return np.zeros(0)
+    if not text.translate(None, _DIGITS_AND_BLANKS):  # these are parsed ten times as fast
+        whole = np.fromstring(text, np.int64, sep=" ")
+        if whole.max() < np.iinfo(np.int64).max:  # which stands for any that is larger
+            return whole.astype(float)
     try:
-        return np.fromiter(map(float, words), float, len(words))
-    except ValueError:
-        for word, typed in zip(words, text.split(), strict=True):
-            try:
-                float(word)
-            except ValueError:
-                shown = typed[:20].decode(errors="replace")
-                raise Damaged(f"it has {shown!r} where a number should be") from None
-        raise
+        # Before version 2.3, NumPy only warns of a word that is no number, and stops there.
+        with warnings.catch_warnings(action="error"):
+            return np.fromstring(text.translate(_FORTRAN_EXPONENT), sep=" ")
+    except (ValueError, DeprecationWarning):
+        word = _NOT_A_NUMBER.search(text)
+        shown = repr(word[0][:20].decode(errors="replace")) if word else "a word"
+        raise Damaged(f"it has {shown} where a number should be") from None
 
 
 def integers(values: Array) -> Array:
+    if values.dtype == np.int64:
+        return values
     whole = values.astype(np.int64)
     if (whole != values).any():
         raise Damaged(f"it has {values[whole != values][0]:g} where a whole number should be")

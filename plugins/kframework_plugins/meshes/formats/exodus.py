@@ -2,12 +2,15 @@
 
 import io
 import re
-from pathlib import Path
+from math import prod
 from typing import Any
 
 import numpy as np
 
+from kframework import Array
+
 from .contents import Contents, Damaged, Refused, check_count, package
+from .source import Source
 
 NAME = "Exodus"
 _CLASSIC = (b"CDF\1", b"CDF\2")
@@ -23,33 +26,38 @@ def recognises(head: bytes, suffix: str) -> bool:
     return head.startswith((*_CLASSIC, b"CDF\5")) or (head.startswith(b"\x89HDF") and bool(named))
 
 
-def read(data: bytes, path: Path) -> Contents:
+def read(data: bytes, source: Source) -> Contents:
     if data.startswith(_CLASSIC):
         from scipy.io import netcdf_file
 
         with netcdf_file(io.BytesIO(data)) as file:
-            return _contents(file.dimensions, file.variables)
+            return _contents(file.dimensions, file.variables, source)
     # From memory: from a file on disk, netCDF reads zeros beyond a cut.
     with package("netCDF4", "this Exodus file").Dataset("mesh", memory=data) as file:
         file.set_auto_mask(False)
-        return _contents({name: len(d) for name, d in file.dimensions.items()}, file.variables)
+        sizes = {name: len(dimension) for name, dimension in file.dimensions.items()}
+        return _contents(sizes, file.variables, source)
 
 
-def _contents(sizes: dict[str, int], variables: dict[str, Any]) -> Contents:
+def _contents(sizes: dict[str, int], variables: dict[str, Any], source: Source) -> Contents:
+    def array(name: str) -> Array:
+        source.claim(8 * prod(variables[name].shape), f"its array {name}")
+        return np.asarray(variables[name][:])
+
     if "num_nodes" not in sizes:
         raise Refused("it is a netCDF file without an Exodus mesh in it; export it as Exodus II")
     if sizes.get("num_elems_global", 0) > sizes.get("num_elem", 0):
         raise Refused("it holds only one partition of a mesh; join the files with SEACAS's epu")
     if "coord" in variables:
-        coordinates = variables["coord"][:]
+        coordinates = list(array("coord"))
     else:
-        coordinates = [variables[f"coord{axis}"][:] for axis in "xyz"[: sizes["num_dim"]]]
+        coordinates = [array(f"coord{axis}") for axis in "xyz"[: sizes["num_dim"]]]
     blocks = []
     for name, variable in variables.items():
         if re.fullmatch(r"connect\d+", name):
             kind = variable.elem_type
             kind = (kind.decode() if isinstance(kind, bytes) else kind).upper()
-            cells = np.array(variable[:], dtype=np.int64) - 1
+            cells = array(name).astype(np.int64) - 1
             if cells.ndim != 2:
                 raise Refused(f"it has {kind} cells; mesh with triangles or tetrahedra")
             shape = _SHAPES.get(kind[:3], kind)

@@ -1,17 +1,18 @@
 """Gmsh's .msh: versions 2, 4.0 and 4.1, as text or binary."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from meshio.gmsh import gmsh_to_meshio_type
 
 from kframework import Array
 
 from .contents import Blocks, Contents, Damaged, Refused, check_count, from_labels
-from .decoding import Binary, Text, integers, numbers
+from .decoding import Binary, Text
+from .records import Records, chained, lines, looked_up
+from .source import Source
 
 NAME = "Gmsh"
 Section = Text | Binary
@@ -27,7 +28,7 @@ def recognises(head: bytes, suffix: str) -> bool:
     return b"$MeshFormat" in head
 
 
-def read(data: bytes, path: Path) -> Contents:
+def read(data: bytes, source: Source) -> Contents:
     file = _File(data)
     if b"$ParametricNodes" in data:
         raise Refused("its nodes are parametric; save it with Mesh.SaveParametric = 0")
@@ -59,15 +60,34 @@ class _File:
         return Binary(body, what, self.order) if self.binary else Text(body, what)
 
 
+@cache
+def _types() -> dict[int, tuple[str, int]]:
+    """The shape of each type of element, with its number of nodes."""
+    from meshio.gmsh import gmsh_to_meshio_type
+
+    shapes = {code: name.rstrip("0123456789") for code, name in gmsh_to_meshio_type.items()}
+    return {
+        code: (shape, int(gmsh_to_meshio_type[code].removeprefix(shape) or _CORNERS[shape]))
+        for code, shape in shapes.items()
+    }
+
+
 def _shape(code: int) -> tuple[str, int]:
-    """Of a type of element, with its number of nodes."""
-    if not (named := re.fullmatch(r"([a-z]+)(\d*)", gmsh_to_meshio_type.get(code, ""))):
+    if code not in _types():
         raise Refused(f"it has elements of Gmsh's type {code}; mesh with -order 1")
-    return named[1], int(named[2] or _CORNERS[named[1]])
+    return _types()[code]
+
+
+class _Elements(NamedTuple):
+    """Those of one section in version 2."""
+
+    codes: Array
+    tags: Records
+    nodes: Records
 
 
 def _version_2(file: _File) -> Contents:
-    labels, points, rows = [], [], defaultdict(list)
+    labels, points = [], []
     for body in file.bodies("Nodes"):
         count, rest = body.split(maxsplit=1) if not file.binary else body.split(b"\n", 1)
         nodes = file.section(rest, "nodes")
@@ -75,66 +95,64 @@ def _version_2(file: _File) -> Contents:
         nodes.finish()
         labels.append(label.ravel())
         points.append(point)
+    blocks, tags = [], []
     for body in file.bodies("Elements"):
         elements = _binary_elements(body, file.order) if file.binary else _text_elements(body)
-        for code, tags, cell in elements:
-            rows[code].append((tags, cell))
-    blocks, tags_of_cells = [], []
-    for code, found in rows.items():
-        shape, width = _shape(code)
-        if any(len(cell) != width for _, cell in found):
-            raise Damaged(f"a {shape} of {width} nodes has more or fewer")
-        blocks.append((shape, np.array([cell for _, cell in found])))
-        if shape not in ("vertex", "line"):
-            tags_of_cells += [tags for tags, _ in found]
+        for code, cells in elements.nodes.tables(elements.codes):
+            shape, width = _shape(code)
+            if cells.shape[1] != width:
+                raise Damaged(f"a {shape} of {width} nodes has more or fewer")
+            blocks.append((shape, cells))
+            if shape not in ("vertex", "line"):
+                tags.append(elements.tags.select(elements.codes == code))
     contents = from_labels(np.concatenate(labels), np.vstack(points), blocks)
-    if partitions := _sole_partition(tags_of_cells):
+    if partitions := _sole_partition(tags):
         if partitions != {1}:
             raise Refused(_ONE_PARTITION)
         contents.doubt = "all its cells are in partition 1, and others may be in other files"
     return contents
 
 
-def _sole_partition(tags_of_cells: list[list[int]]) -> set[int]:
+def _sole_partition(tags_of_cells: list[Records]) -> set[int]:
     """If one partition owns all cells, the partitions that are mentioned; otherwise none.
 
     After two tags come the number of a cell's partitions, its owner, and those it is a ghost in.
     """
-    if not all(len(tags) > 3 and tags[2] == len(tags) - 3 for tags in tags_of_cells):
-        return set()
-    if len({tags[3] for tags in tags_of_cells}) > 1:
-        return set()
-    return {abs(tag) for tags in tags_of_cells for tag in tags[3:]} - {0}
+    owners, mentioned = set[int](), set[int]()
+    for tags in tags_of_cells:
+        if (tags.lengths < 4).any() or (tags.column(2) != tags.lengths - 3).any():
+            return set()
+        for _, partitions in tags.after(3).tables(tags.lengths):
+            owners.update(np.unique(partitions[:, 0]).tolist())
+            mentioned.update(np.unique(np.abs(partitions)).tolist())
+    return mentioned - {0} if len(owners) == 1 else set()
 
 
-def _text_elements(body: bytes) -> Iterator[tuple[int, list[int], list[int]]]:
-    """The type, tags and nodes of each."""
-    count, *lines = filter(bytes.strip, body.splitlines())
-    check_count("elements", int(count), len(lines))
-    values, start = integers(numbers(b" ".join(lines))).tolist(), 0
-    for line in lines:
-        stop = start + len(line.split())
-        _, code, tags, *rest = values[start:stop]
-        yield code, rest[:tags], rest[tags:]
-        start = stop
+def _text_elements(body: bytes) -> _Elements:
+    """A line has a label, the type, the number of tags, the tags and the nodes."""
+    count, *rest = body.split(maxsplit=1)
+    rows = lines(b"".join(rest))
+    check_count("elements", int(count), len(rows.starts))
+    tags, listed = rows.column(2), rows.after(3)
+    return _Elements(rows.column(1), listed.first(tags), listed.after(tags))
 
 
-def _binary_elements(body: bytes, order: str) -> Iterator[tuple[int, list[int], list[int]]]:
+def _binary_elements(body: bytes, order: str) -> _Elements:
+    """A run of like elements starts with their type, their number and their number of tags."""
     count, rest = body.split(b"\n", 1)
-    values = np.frombuffer(rest, order + "i4", len(rest) // 4).tolist()
-    start, found, widths = 0, 0, {}
-    while start < len(values):
-        code, alike, tags = values[start : start + 3]
-        if code not in widths:
-            widths[code] = _shape(code)[1]
-        length = 1 + tags + widths[code]
-        first, start = start + 3, start + 3 + alike * length
-        if min(alike, tags) < 0 or start > len(values):
-            raise Damaged("it has fewer elements than it declares")
-        for row in range(first, start, length):
-            yield code, values[row + 1 : row + 1 + tags], values[row + 1 + tags : row + length]
-        found += alike
-    check_count("elements", int(count), found)
+    values = np.frombuffer(rest, order + "i4", len(rest) // 4).astype(np.int64)
+    # As if a run started at each place.
+    alike, tags = (np.roll(values, -ahead).clip(0) for ahead in (1, 2))
+    widths = looked_up({code: width for code, (_, width) in _types().items()}, values)
+    runs = chained(values, (3 + alike * (1 + tags + widths)) * (widths > 0), "elements").starts
+    if len(runs):
+        _shape(int(values[runs[-1]]))  # the chain ends at a type that is unknown
+    check_count("elements", int(count), alike[runs].sum())
+    run = runs.repeat(alike[runs])  # of each element
+    before = np.arange(len(run)) - (alike[runs].cumsum() - alike[runs]).repeat(alike[runs])
+    lengths = 1 + tags[run] + widths[run]
+    listed = Records(values, run + 3 + before * lengths, lengths).after(1)
+    return _Elements(values[run], listed.first(tags[run]), listed.after(tags[run]))
 
 
 def _version_4(file: _File) -> Contents:

@@ -1,13 +1,16 @@
 """Medit's .mesh and its binary form .meshb, which FreeFEM, Mmg and SfePy write too."""
 
 import re
+from functools import cache
 from math import comb
-from pathlib import Path
+
+import numpy as np
 
 from kframework import Array
 
 from .contents import Blocks, Contents, Damaged, Refused
 from .decoding import Binary, Text
+from .source import Source
 
 NAME = "Medit"
 # For each section of cells: their shape, and their number of nodes at degree p.
@@ -23,6 +26,12 @@ _CELLS = {
     "hexahedra": ("hexahedron", lambda p: (p + 1) ** 3),
     "hexaedra": ("hexahedron", lambda p: (p + 1) ** 3),
 }
+# Sections of cells that we cannot use, or under names that we do not know.
+_OTHER_CELLS = re.compile(r"(tri|quad|tet|hex|pris|pent|pyr|poly|wedge)(?!.*(ongeom|reference))")
+# As an Ordering gives them: by barycentric coordinates in a simplex, and otherwise along the axes.
+_SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
+_CORNERS = {"triangle": np.eye(3), "tetra": np.eye(4), "quad": np.array(_SQUARE)}
+_CORNERS["hexahedron"] = np.array([(*corner, z) for z in (0, 1) for corner in _SQUARE])
 _NO_COUNT = ("meshversionformatted", "dimension", "boundingbox", "angleofcornerbound", "time")
 _BYTE_ORDERS = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
 
@@ -32,7 +41,7 @@ def recognises(head: bytes, suffix: str) -> bool:
     return binary or b"meshversionformatted" in head.lower()
 
 
-def read(data: bytes, path: Path) -> Contents:
+def read(data: bytes, source: Source) -> Contents:
     return _binary(data) if data[:4] in _BYTE_ORDERS else _text(data)
 
 
@@ -52,6 +61,9 @@ class _Sections:
                 raise Damaged("it needs a Dimension, and then one section of Vertices")
             count = int(body.take(1, integer)[0])
             self.points = body.table(count, (self.dimension, real), (1, integer))[0]
+        elif keyword.endswith("ordering"):
+            _check_ordering(keyword, body, integer)
+            return
         else:
             name, degree = _split_degree(keyword)
             shape, nodes = _CELLS[name]
@@ -72,22 +84,44 @@ def _split_degree(keyword: str) -> tuple[str, int]:
 
 
 def _is_needed(keyword: str) -> bool:
-    if keyword in ("polygons", "polyhedra"):
+    name = _split_degree(keyword.removesuffix("ordering"))[0]
+    return keyword in ("dimension", "vertices") or name in _CELLS
+
+
+def _skip(keyword: str, body: bytes) -> None:
+    """Only if it cannot hold cells."""
+    if keyword == "includefile" or (_OTHER_CELLS.match(keyword) and body.strip(b"0\0 \t\r\n")):
         raise Refused(
-            f"it has {keyword}; mesh with triangles, quadrilaterals, tetrahedra or hexahedra"
+            f"its section {keyword} may hold cells, and is not read; write them out as "
+            "Triangles, Quadrilaterals, Tetrahedra or Hexahedra"
         )
-    return keyword in ("dimension", "vertices") or _split_degree(keyword)[0] in _CELLS
+
+
+def _check_ordering(keyword: str, body: Text | Binary, integer: str) -> None:
+    """Such a section gives the place of each node in its cell. We need the corners first."""
+    name, degree = _split_degree(keyword.removesuffix("ordering"))
+    if (corners := _CORNERS.get(_CELLS[name][0])) is None:
+        return
+    count = int(body.take(1, integer)[0])
+    (places,) = body.table(count, (corners.shape[1], integer))
+    first = places[: len(corners)]
+    if len(corners) == corners.shape[1]:  # a simplex may have them in any order
+        first = first[np.argsort(first.argmax(axis=1))]
+    if not np.array_equal(first, degree * corners):
+        raise Refused(f"its section {keyword} reorders the corners; save first-order cells")
 
 
 def _text(data: bytes) -> Contents:
     bare = re.sub(rb'#[^\r\n]*|"[^"\r\n]*"', b"", data)
-    _, *parts = re.split(rb"(?<!\S)([A-Za-z]\S*)", bare)
+    _, *parts = re.split(rb"([A-Za-z](?<!\S.)\S*)", bare)
     sections = _Sections()
     for word, body in zip(parts[::2], parts[1::2], strict=True):
         if (keyword := word.decode(errors="replace").lower()) == "end":
             return sections.contents()
         if _is_needed(keyword):
             sections.add(keyword, Text(body, keyword))
+        else:
+            _skip(keyword, body)
     # Many programs write no End. The last section must then be whole, needed or not.
     if not (_is_needed(keyword) or _is_whole(keyword, body)):
         raise Damaged(f"it ends inside the section {word.decode(errors='replace')}")
@@ -104,13 +138,12 @@ def _is_whole(keyword: str, body: bytes) -> bool:
     return len(values) >= int(count) * (1 if single else max(1, len(first_row.split())))
 
 
-# The codes of the keywords that we need in a binary file.
-_KEYWORDS = {3: "dimension", 4: "vertices", 5: "edges", 6: "triangles", 7: "quadrilaterals"}
-_KEYWORDS |= {8: "tetrahedra", 9: "prisms", 10: "hexahedra", 49: "pyramids", 54: "end"}
-_KEYWORDS |= {25: "edgesp2", 24: "trianglesp2", 27: "quadrilateralsq2", 30: "tetrahedrap2"}
-_KEYWORDS |= {92: "edgesp3", 90: "trianglesp3", 88: "quadrilateralsq3", 96: "tetrahedrap3"}
-_KEYWORDS |= {93: "edgesp4", 91: "trianglesp4", 89: "quadrilateralsq4", 97: "tetrahedrap4"}
-_KEYWORDS |= {33: "hexahedraq2", 86: "prismsp2", 87: "pyramidsp2", 46: "polyhedra", 47: "polygons"}
+@cache
+def _keywords() -> dict[int, str]:
+    """By their codes in a binary file."""
+    from meshio.medit._medit_internal import medit_codes
+
+    return {code: name.removeprefix("Gmf").lower() for code, (name, *_) in medit_codes.items()}
 
 
 def _binary(data: bytes) -> Contents:
@@ -122,12 +155,14 @@ def _binary(data: bytes) -> Contents:
     sections, start = _Sections(), 8
     while True:
         header = Binary(data[start : start + 4 + position], "sections", order)
-        if (keyword := _KEYWORDS.get(int(header.take(1, "i4")[0]), "")) == "end":
+        if (keyword := _keywords().get(int(header.take(1, "i4")[0]), "")) == "end":
             return sections.contents()
         stop = int(header.take(1, f"i{position}")[0])
         if not start < stop < len(data):
             raise Damaged("it ends inside a section")
+        body = data[start + 4 + position : stop]
         if _is_needed(keyword):
-            body = Binary(data[start + 4 + position : stop], keyword, order)
-            sections.add(keyword, body, integer, real)
+            sections.add(keyword, Binary(body, keyword, order), integer, real)
+        else:
+            _skip(keyword, body)
         start = stop

@@ -1,13 +1,15 @@
 """Netgen's .vol."""
 
 import re
-from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 
+from kframework import Array
+
 from .contents import Blocks, Contents, Damaged, check_count
-from .decoding import numbers
+from .decoding import integers
+from .records import Records, lines
+from .source import Source
 
 NAME = "Netgen"
 # By the number of nodes.
@@ -20,40 +22,48 @@ def recognises(head: bytes, suffix: str) -> bool:
     return bool(re.search(rb"(?:^|[\r\n])\s*mesh3d\s", head))
 
 
-def read(data: bytes, path: Path) -> Contents:
-    mesh, ended, _ = re.sub(rb"#[^\r\n]*", b"", data).partition(b"endmesh")
-    _, *parts = re.split(rb"(?<![^\r\n])[ \t]*([a-z]\w*)[ \t]*(?=[\r\n])", mesh)
-    sections = dict(zip(map(bytes.decode, parts[::2]), parts[1::2], strict=True))
+def read(data: bytes, source: Source) -> Contents:
+    mesh, ended, _ = re.sub(rb"#[^\n]*", b"", data.replace(b"\r", b"\n")).partition(b"endmesh")
+    # Netgen skips all words but its keywords, so a title such as "X Y Z" needs no # before it.
+    _, *parts = re.split(rb"\n[ \t]*+([A-Za-z]\S*)", mesh)
+    sections = list(zip(parts[::2], parts[1::2], strict=True))
     # Old files have no endmesh. The points follow all the cells, so whole points vouch for them.
-    if "points" not in sections or not (ended or mesh[-1:].isspace()):
+    if b"points" not in dict(sections) or not (ended or mesh[-1:].isspace()):
         raise Damaged("it ends early")
-    rows = _rows("points", sections["points"])
-    points = numbers(b" ".join(rows)).reshape(len(rows), -1)
-    blocks: Blocks = []
-    for name, body in sections.items():
-        if name == "volumeelements":
-            blocks += _cells(_rows("volume elements", body), 1, _VOLUMES)
-        elif name.startswith("surfaceelements"):
-            blocks += _cells(_rows("surface elements", body), 4, _SURFACES)
-        elif name.startswith("edgesegments") and int(sections.get("dimension", 3)) == 1:
-            first = 0 if name == "edgesegmentsgi3" else 2
-            ends = [row.split()[first : first + 2] for row in _rows("segments", body)]
-            blocks.append(("line", np.array(ends).astype(int) - 1))
-    return Contents(points, blocks)
+    dimension = int(dict(sections).get(b"dimension", 3))
+    points, blocks = list[Array](), Blocks()
+    for name, body in sections:
+        if name == b"points":
+            points.append(_rows("points", body).table())
+        elif name == b"volumeelements":
+            blocks += _cells(_rows("volume elements", body).after(1), _VOLUMES)
+        elif name.startswith(b"surfaceelements"):
+            blocks += _cells(_rows("surface elements", body).after(4), _SURFACES)
+        elif name.startswith(b"edgesegments") and dimension == 1:
+            blocks.append(("line", _segments(body, 0 if name == b"edgesegmentsgi3" else 2)))
+    return Contents(np.vstack(points), blocks)
 
 
-def _rows(what: str, body: bytes) -> list[bytes]:
-    count, *rows = filter(bytes.strip, body.splitlines())
-    check_count(what, int(count), len(rows))
+def _rows(what: str, body: bytes) -> Records:
+    count, *rest = body.split(maxsplit=1)
+    rows = lines(b"".join(rest))
+    check_count(what, int(count), len(rows.starts))
     return rows
 
 
-def _cells(rows: list[bytes], column: int, shapes: dict[int, str]) -> Blocks:
-    """This column of a row has the number of nodes, and they follow."""
-    by_count = defaultdict(list)
-    for row in rows:
-        count, *rest = row.split()[column:]
-        if int(count) not in shapes or len(rest) < int(count):
-            raise Damaged("an element has too few or too many nodes")
-        by_count[int(count)].append(rest[: int(count)])
-    return [(shapes[count], np.array(cells).astype(int) - 1) for count, cells in by_count.items()]
+def _cells(rows: Records, shapes: dict[int, str]) -> Blocks:
+    """Each row has the number of nodes, and they follow."""
+    counts = rows.column(0)
+    if not np.isin(counts, list(shapes)).all():
+        raise Damaged("an element has too few or too many nodes")
+    return [(shapes[n], cells - 1) for n, cells in rows.after(1).first(counts).tables(counts)]
+
+
+def _segments(body: bytes, column: int) -> Array:
+    """Their ends are in this column and the next. Some files put the 12 numbers on two lines."""
+    count, *rest = body.split(maxsplit=1)
+    rows = lines(b"".join(rest))
+    if len(rows.starts) == 2 * int(count) and rows.lengths[:2].sum() == 12:
+        rows = rows.select(slice(None, None, 2))
+    check_count("segments", int(count), len(rows.starts))
+    return integers(rows.after(column).first(2).table()) - 1
