@@ -29,7 +29,9 @@ def holders(grid: Grid, points: Array) -> Array:
     tree = _Tree(points)
     for chunk in grid._chunks():
         bounds = _Bounds(grid, grid._corners_of(chunk))
-        waiting = [(np.arange(bounds.count), np.ones(bounds.count, dtype=int))]
+        waiting: list[tuple[Array, Array]] = [
+            (np.arange(bounds.count), np.ones(bounds.count, dtype=int))
+        ]
         while waiting:
             cells, boxes = waiting.pop()
             kept = np.flatnonzero(bounds.may_meet(cells, tree, boxes) & tree.unfound[boxes])
@@ -37,8 +39,7 @@ def holders(grid: Grid, points: Array) -> Array:
                 continue
             cells, boxes = cells[kept], boxes[kept]
             if boxes[0] < tree.first_leaf:
-                pairs = np.array([np.tile(cells, 2), np.concatenate([2 * boxes, 2 * boxes + 1])])
-                waiting += map(tuple, np.array_split(pairs, len(kept) * 2 // MOST_PAIRS + 1, 1))
+                waiting += _into_halves(cells, boxes)
                 continue
             cells, which = chunk.start + cells, tree.order[boxes - tree.first_leaf]
             local = grid._local(grid._corners_of(cells), points[which])
@@ -46,6 +47,14 @@ def holders(grid: Grid, points: Array) -> Array:
             found[which[inside]] = cells[inside]
             tree.mark_found(boxes[inside])
     return found
+
+
+def _into_halves(cells: Array, boxes: Array) -> list[tuple[Array, Array]]:
+    """In batches of few cells, so that later ones skip the points that earlier ones found."""
+    cells, halves = cells.repeat(2), (2 * boxes).repeat(2)
+    halves[1::2] += 1
+    count = len(cells) // MOST_PAIRS + 1
+    return list(zip(np.array_split(cells, count), np.array_split(halves, count), strict=True))
 
 
 class _Tree:

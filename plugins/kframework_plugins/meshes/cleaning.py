@@ -7,7 +7,7 @@ import numpy as np
 
 from kframework import Array, Quadrangulation, Triangulation
 
-from .formats.contents import Blocks, Contents, simplices_in
+from .formats.contents import Blocks, Contents
 from .merging import distinct_rows, merge_nodes
 
 # For each shape: its dimension, and how many of a cell's nodes (the first) are corners.
@@ -21,8 +21,6 @@ def clean(
     """The mesh in simplices, and as it is if all cells are convex quadrilaterals or hexahedra; and
     notices of how its domain may differ from the one that the user means."""
     plain = [_plain(shape, cells) for shape, cells in contents.blocks if len(cells)]
-    # Blocks may repeat each other, so only the largest is sure to count.
-    Triangulation.check_size(max((simplices_in(s, len(cells)) for s, cells in plain), default=0))
     dimension, by_corners, notices = _top_cells(plain, from_gmsh)
     notices = contents.notices + notices
     used = _in_use(len(contents.points), by_corners.values())

@@ -15,7 +15,6 @@ NO_LENGTH = 1e-12  # of the longest edge: a cell repeats a corner
 
 def merge_nodes(points: Array, used: Array, blocks: list[Array]) -> tuple[Array, int]:
     """For each node the first at its place, and how many of those `used` were merged away."""
-    _refuse_far_node(points[used])
     shortest = _shortest_edge(points, blocks)
     numbers = np.arange(len(points))
     numbers[used] = used[distinct_rows(points[used])]
@@ -40,34 +39,30 @@ def distinct_rows(rows: Array) -> Array:
     return first
 
 
-def _refuse_far_node(points: Array) -> None:
-    """Beside it, all the others would seem to be at one place."""
-    distances = np.abs(points - np.median(points, axis=0)).max(axis=1)
-    if 0 < (usual := np.median(distances)) < NO_LENGTH * distances.max():
-        raise ValueError(
-            f"its node at {_place(points[distances.argmax()])} is far from the others, half of "
-            f"which are within {usual:.2g} of their middle; correct it, or export the mesh again"
-        )
-
-
 def _shortest_edge(points: Array, blocks: list[Array]) -> float:
-    edges = np.concatenate([_edges(points, cells).ravel() for cells in blocks])
+    """Of those that have a length. Most must, or nearly all nodes would be merged."""
+    with np.errstate(over="ignore"):
+        edges = np.concatenate([_edges(points, cells).ravel() for cells in blocks])
+    long = edges[edges > NO_LENGTH * edges.max()]
+    if 2 * len(long) > np.count_nonzero(edges):
+        return float(long.min())
+    used = points[np.concatenate([cells.ravel() for cells in blocks])]
+    place = ", ".join(f"{x:.6g}" for x in used[np.abs(used).max(axis=1).argmax()])
     if not edges.any():
         raise ValueError(
-            f"all its cells have zero size: their nodes coincide, as at "
-            f"{_place(points[blocks[0][0, 0]])}; export it again, with its coordinates"
+            f"all its cells have zero size: their nodes coincide, as at ({place}); "
+            "export it again, with its coordinates"
         )
-    return float(edges[edges > NO_LENGTH * edges.max()].min(initial=edges.max()))
+    raise ValueError(
+        f"its node at ({place}) is far from the others, which have edges as short as "
+        f"{edges[edges > 0].min():.2g}; correct it, or export the mesh again"
+    )
 
 
 def _edges(points: Array, cells: Array) -> Array:
     """The lengths of those from each node to the next."""
     corners = (x.take(cells.T) for x in points.T)
     return np.sqrt(sum((x - np.roll(x, 1, axis=0)) ** 2 for x in corners))
-
-
-def _place(point: Array) -> str:
-    return f"({', '.join(f'{x:.6g}' for x in point)})"
 
 
 def _nearest(points: Array, reach: float) -> Array:

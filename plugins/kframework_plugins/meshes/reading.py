@@ -4,11 +4,11 @@ import warnings
 from pathlib import Path
 from types import ModuleType
 
-from kframework import InputError
+from kframework import InputError, Triangulation
 
 from .formats import READERS, others
-from .formats.contents import Contents, Damaged, Refused, check_nodes
-from .formats.source import Source
+from .formats.contents import Contents, Damaged, Refused, check_nodes, simplices_in
+from .formats.source import Missing, Source
 
 HEAD = 65_536  # bytes in which a format must show itself: comments may come first
 
@@ -20,6 +20,9 @@ def read(source: Source) -> tuple[str, Contents]:
         with warnings.catch_warnings(action="ignore"):
             contents = reader.read(source.load(source.path), source)
         check_nodes(contents)
+        # Blocks may repeat each other, so only the largest is sure to count.
+        sizes = (simplices_in(shape, len(cells)) for shape, cells in contents.blocks)
+        Triangulation.check_size(max(sizes, default=0))
     except (Refused, InputError) as refusal:
         raise ValueError(str(refusal)) from None
     except MemoryError:
@@ -35,11 +38,10 @@ def read(source: Source) -> tuple[str, Contents]:
 def _reader_for(source: Source) -> ModuleType:
     try:
         head = source.load(source.path, HEAD)
+    except Missing as refusal:
+        raise ValueError(f"{refusal} (paths are relative to the study file)") from None
     except Refused as refusal:
-        missing = isinstance(refusal.__cause__, FileNotFoundError)
-        raise ValueError(
-            f"{refusal}{' (paths are relative to the study file)' * missing}"
-        ) from None
+        raise ValueError(str(refusal)) from None
     name = source.path.name.removesuffix(".gz")
     for reader in READERS:
         if reader.recognises(head, Path(name).suffix.lower()):

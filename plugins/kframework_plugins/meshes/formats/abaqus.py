@@ -12,10 +12,10 @@ from kframework import Array, Triangulation
 
 from .abaqus_deck import Card, cards
 from .abaqus_keywords import ADJUSTING, CHANGING, GENERATING, KNOWN
-from .contents import Contents, Damaged, Refused, from_labels, joined, simplices_in
+from .contents import Blocks, Contents, Damaged, Refused, from_labels, joined, simplices_in
 from .decoding import integers
 from .records import Records, lines
-from .source import Source
+from .source import NUMBER, Source
 
 NAME = "Abaqus"
 # A type is the letters for its physics, its number of nodes, and letters for its variant.
@@ -50,27 +50,24 @@ class _Part:
     nodes: list[bytes] = field(default_factory=list)
     elements: dict[str, list[bytes]] = field(default_factory=lambda: defaultdict(list))
 
-    def plus(self, other: "_Part") -> "_Part":
-        """An instance may add to its part."""
-        if not (other.nodes or other.elements):
-            return self
-        kinds = self.elements | other.elements
-        elements = {
-            kind: self.elements.get(kind, []) + other.elements.get(kind, []) for kind in kinds
-        }
-        return _Part(self.nodes + other.nodes, elements)
+    @cached_property
+    def table(self) -> Array:
+        """The label, x, y and z of each node."""
+        return _columns(_rows(b"\n".join(self.nodes)), 4)
 
     @cached_property
-    def contents(self) -> Contents:
-        nodes = _columns(_rows(b"\n".join(self.nodes)), 4)
-        blocks = [_elements(kind, b"\n".join(data)) for kind, data in self.elements.items()]
-        return from_labels(integers(nodes[:, 0]), nodes[:, 1:], blocks)
+    def blocks(self) -> Blocks:
+        return [_elements(kind, b"\n".join(data)) for kind, data in self.elements.items()]
 
 
 class _Instance(NamedTuple):
-    part: _Part
-    own: _Part
-    placement: bytes
+    parts: list[_Part]  # the one that it is a copy of, and what it adds
+    placement: bytes = b""
+
+    def contents(self) -> Contents:
+        nodes = np.vstack([part.table for part in self.parts])
+        blocks = [block for part in self.parts for block in part.blocks]
+        return from_labels(integers(nodes[:, 0]), _placed(nodes[:, 1:], self.placement), blocks)
 
 
 class _Deck:
@@ -101,7 +98,7 @@ class _Deck:
                 if (name := card.value("PART")) not in self._parts:
                     raise Damaged(f"it has an instance of the part {name}, which is not there")
                 self._current = _Part()
-                self._instances.append(_Instance(self._parts[name], self._current, card.data))
+                self._instances.append(_Instance([self._parts[name], self._current], card.data))
             case "ENDPART" | "ENDINSTANCE":
                 self._current = self._model
             case "ENDASSEMBLY" | "STEP" | "ENDSTEP":
@@ -130,13 +127,10 @@ class _Deck:
     def contents(self, source: Source) -> Contents:
         if self._current is not self._model or (self._instances and not self._closed):
             raise Damaged("a part or the assembly has no end")
-        instances = self._instances or [
-            _Instance(part, _Part(), b"") for part in self._parts.values()
-        ]
-        pieces = [instance.part.plus(instance.own).contents for instance in instances]
-        _check_copies(pieces, source)
-        placed = (_placed(piece, i.placement) for piece, i in zip(pieces, instances, strict=True))
-        whole = joined([*placed, self._model.contents])
+        instances = self._instances or [_Instance([part]) for part in self._parts.values()]
+        instances = [*instances, _Instance([self._model])]
+        _check_size([part for instance in instances for part in instance.parts], source)
+        whole = joined([instance.contents() for instance in instances])
         doubt = "" if self._closed else "it declares no count of elements, and has no end"
         notices = list(dict.fromkeys(self._notices))
         return Contents(whole.points, whole.blocks, doubt=doubt, notices=notices)
@@ -149,12 +143,12 @@ def _adjusts(card: Card) -> bool:
     return card.keyword != "CONTACTPAIR"  # the only one that adjusts nothing unless told to
 
 
-def _check_copies(pieces: list[Contents], source: Source) -> None:
+def _check_size(copies: list[_Part], source: Source) -> None:
     """Two lines make another instance of a part, however large."""
-    blocks = (block for piece in pieces for block in piece.blocks)
+    blocks = [block for part in copies for block in part.blocks]
     Triangulation.check_size(sum(simplices_in(shape, len(cells)) for shape, cells in blocks))
-    spare = sum(max(len(p.points) - sum(cells.size for _, cells in p.blocks), 0) for p in pieces)
-    source.claim(24 * spare, "the unused nodes of its instances")
+    spare = sum(len(part.table) for part in copies) - sum(cells.size for _, cells in blocks)
+    source.claim(4 * NUMBER * spare, "the unused nodes of its instances")
 
 
 def _rows(data: bytes) -> Records:
@@ -196,9 +190,9 @@ def _shape(kind: str) -> tuple[str, int]:
     raise Refused(f"it has elements of the type {kind}; use a type such as CPS3, CPS4 or C3D4")
 
 
-def _placed(part: Contents, placement: bytes) -> Contents:
+def _placed(points: Array, placement: bytes) -> Array:
     """An instance is shifted, and then turned about the axis through two points."""
-    rows, points = _columns(_rows(placement), 7), part.points
+    rows = _columns(_rows(placement), 7)
     if len(rows) > 2 or rows[:1, 3:].any():
         raise Damaged("the data of an instance are not a shift, and then perhaps a turn")
     if len(rows):
@@ -209,4 +203,4 @@ def _placed(part: Contents, placement: bytes) -> Contents:
         start, end, degrees = np.split(rows[1], [3, 6])
         axis = (end - start) / np.linalg.norm(end - start)
         points = start + Rotation.from_rotvec(degrees * axis, degrees=True).apply(points - start)
-    return Contents(points, part.blocks)
+    return points

@@ -10,7 +10,7 @@ import numpy as np
 from kframework import Array
 
 from .contents import Contents, Damaged, Refused, check_count, package
-from .source import Source
+from .source import NUMBER, Source
 
 NAME = "Exodus"
 _CLASSIC = (b"CDF\1", b"CDF\2")
@@ -41,7 +41,7 @@ def read(data: bytes, source: Source) -> Contents:
 
 def _contents(sizes: dict[str, int], variables: dict[str, Any], source: Source) -> Contents:
     def array(name: str) -> Array:
-        source.claim(8 * prod(variables[name].shape), f"its array {name}")
+        source.claim(NUMBER * prod(variables[name].shape), f"its array {name}")
         return np.asarray(variables[name][:])
 
     if "num_nodes" not in sizes:

@@ -14,10 +14,15 @@ from pathlib import Path
 
 from .contents import Refused
 
-# Real meshes compress by a factor of 3 to 30. Only filler, or nothing at all, does much better.
-EXPANSION = 100
+# Meshes compress by a factor of 3 to 30, lattices in HDF5 by up to 100, and filler by 1,000.
+EXPANSION = 250
 ALLOWANCE = 2**25  # bytes that any file may unpack to
+NUMBER = 8  # bytes in memory, however it is stored
 BLOCK = 2**20  # bytes that are unzipped at once
+
+
+class Missing(Refused):
+    """There is no such file."""
 
 
 class Source:
@@ -90,4 +95,5 @@ def accessing(path: Path) -> Iterator[None]:
         reason = os.strerror(error.errno)
         if error.errno == errno.EAGAIN:
             reason += " (it is locked; close the program that is writing it)"
-        raise Refused(f"cannot read {path}: {reason}") from error
+        kind = Missing if error.errno == errno.ENOENT else Refused
+        raise kind(f"cannot read {path}: {reason}") from None

@@ -17,7 +17,7 @@ from kframework import Array, Triangulation
 from . import vtk_cells
 from .contents import Contents, Damaged, Refused, check_count, joined
 from .decoding import Binary, integers, numbers
-from .source import Source, beside
+from .source import NUMBER, Source, beside
 
 NAME = "VTU"
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
@@ -86,6 +86,7 @@ class _File:
         if storage == "ascii":
             values = numbers(text)
         else:
+            self._source.claim(NUMBER * count, f"its {what}")
             data = _from_base64(text) if storage == "binary" else self._appended_to(array)
             unpacked = self._unpack(data, count * np.dtype(kind).itemsize, what)
             values = np.frombuffer(unpacked, self._order + kind)
@@ -100,7 +101,6 @@ class _File:
     def _unpack(self, data: bytes, declared: int, what: str) -> bytes:
         """The bytes follow their length, or the lengths of their compressed blocks."""
         header, size = Binary(data, "data", self._order), np.dtype(self._length).itemsize
-        self._source.claim(declared, f"its {what}")
         if not self._compressor:
             return data[size : size + int(header.take(1, self._length)[0])]
         if self._compressor not in _DECOMPRESSORS:

@@ -10,11 +10,10 @@ from kframework import Array
 
 from .contents import Refused, check_count, package
 from .decoding import numbers
-from .source import Source, accessing, beside
+from .source import NUMBER, Missing, Source, accessing, beside
 
 # The only value that is read, for each attribute that changes what the numbers mean.
 _PLAIN = {"ItemType": "uniform", "Compression": "raw", "Major": "row"}
-_NUMBERS = "numbers in an array"
 
 
 def read_array(item: Element, source: Source) -> Array:
@@ -25,7 +24,7 @@ def read_array(item: Element, source: Source) -> Array:
     storage, text = item.get("Format", "XML").upper(), (item.text or "").strip()
     if storage == "XML":
         values = numbers(text.encode())
-        check_count(_NUMBERS, prod(shape), len(values))
+        check_count("numbers in an array", prod(shape), len(values))
         source.claim(values.nbytes, "its arrays")  # many grids may refer to one
     elif storage == "HDF":
         name, _, dataset = text.rpartition(":")
@@ -38,10 +37,12 @@ def read_array(item: Element, source: Source) -> Array:
 
 
 def _companion(name: str, source: Source) -> Path:
-    with accessing(path := beside(source.path, name)):
-        if not path.exists():
-            raise Refused(f"its arrays are in {path}, which is missing; keep the files together")
-    return source.add(path)
+    try:
+        return source.add(path := beside(source.path, name))
+    except Missing:
+        raise Refused(
+            f"its arrays are in {path}, which is missing; keep the files together"
+        ) from None
 
 
 def _from_hdf5(path: Path, name: str, count: int, source: Source) -> Array:
@@ -49,9 +50,9 @@ def _from_hdf5(path: Path, name: str, count: int, source: Source) -> Array:
     with accessing(path), h5py.File(path, "r") as file:
         dataset = file[name]
         source.add(Path(dataset.file.filename))  # a link may lead to another
-        check_count(_NUMBERS, count, dataset.size)
+        check_count("numbers in an array", count, dataset.size)
         # HDF5 fills in what was never written, and unpacks a whole chunk to get at any part of it.
-        size = max(count, prod(dataset.chunks or ())) * dataset.dtype.itemsize
+        size = max(count, prod(dataset.chunks or ())) * max(NUMBER, dataset.dtype.itemsize)
         source.claim(size, f"the array {name} in {path.name}")
         return dataset[()]
 
@@ -66,7 +67,7 @@ def _from_bytes(path: Path, item: Element, count: int, source: Source) -> Array:
     check_count(
         f"numbers in {path.name}", count, min(held, count) if "Seek" in item.attrib else held
     )
-    source.claim(count * dtype.itemsize, f"the array in {path.name}")
+    source.claim(NUMBER * count, f"the array in {path.name}")
     with accessing(path), path.open("rb") as file:
         file.seek(start)
         return np.frombuffer(file.read(count * dtype.itemsize), dtype)
