@@ -1,16 +1,13 @@
 """What differs between versions of Python and of our dependencies."""
 
 import errno
-import os
-import sys
 
 import pytest
-from support import SINES, run, shell, write
+from support import SINES, run, write
 
 import kframework
 from kframework import InputError
 from kframework.running.runner import prepare
-from kframework.running.workers import ENVIRONMENT
 from kframework.storage.folder import Folder
 
 PLUGIN = """\
@@ -99,11 +96,6 @@ def test_typer_explains_and_requires_arguments(cli):
     assert "the name of a bundled study" in cli("run", "--help").out
     done = cli("new", "mesh")
     assert (done.status, "Missing argument" in done.err) == (2, True)
-
-
-def test_loky_lets_a_worker_keep_its_factorisations():
-    script = "from loky.process_executor import _MAX_MEMORY_LEAK_SIZE as most; print(most)"
-    assert int(shell(sys.executable, "-c", script, env=os.environ | ENVIRONMENT)) > 1e12
 
 
 @pytest.mark.filterwarnings("ignore:flock not supported")

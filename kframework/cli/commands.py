@@ -16,6 +16,7 @@ from typer import Argument, Option
 
 from .. import __version__
 from ..common.errors import InputError, suggest
+from ..running import interrupts, streams
 
 app = typer.Typer(
     add_completion=False,
@@ -55,7 +56,8 @@ def _uncollected() -> Iterator[None]:
 @contextmanager
 def _saving(folder: Path, advice: str) -> Iterator[None]:
     try:
-        yield
+        with interrupts.remembered():
+            yield
     except KeyboardInterrupt:
         print(f"Interrupted. {advice}", file=sys.stderr)
         raise typer.Exit(130) from None
@@ -219,12 +221,18 @@ def studies() -> None:
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # cells use one; idle ones slow the start
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a legacy console cannot show ‖∇u‖²
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # cells use one; idle ones would rule out forks
+    streams.shelter()
     try:
-        app(prog_name="kframework")
+        with interrupts.remembered():
+            app(prog_name="kframework")
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(130)
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as stop:
+        if fault := streams.flush():
+            print(f"Error: cannot write the output: {fault.strerror}", file=sys.stderr)
+        sys.exit(stop.code or int(bool(fault)))

@@ -1,9 +1,13 @@
 """Digests of formulas, classes and objects: a saved cell is reused only if none has changed."""
 
+import dis
+import io
 import sys
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
+from typing import Any
 from uuid import uuid4
 
 import cloudpickle
@@ -11,8 +15,7 @@ import cloudpickle
 from .. import __version__
 from ..common.digests import digest
 from ..formulas.tree import Node
-from . import sources
-from .registry import FILE_MODULE
+from . import files, sources
 
 
 def of_tree(tree: Node | None) -> str:
@@ -31,26 +34,29 @@ def of_tree(tree: Node | None) -> str:
     )
 
 
-@cache
 def of_package(name: str) -> str:
-    """Of the source of a top-level package or module, which is imported once."""
-    modules = [sys.modules.get(name)]
-    if not _file(modules[0]):  # a namespace package
-        modules = [
-            module for key, module in list(sys.modules.items()) if key.startswith(f"{name}.")
-        ]
-    return sources.of_modules(*(Path(file) for file in map(_file, modules) if file))
+    """Of a top-level package or module: its source, and what is in use if that may differ."""
+    own = sources.find(name)
+    return digest(*own, sources.outdated(name)) if own else _of_library(name)
+
+
+@cache
+def _of_library(name: str) -> str:
+    top = _file(name)  # a namespace package has none
+    places = [Path(file) for file in ([top] if top else map(_file, sources.loaded(name))) if file]
+    places = [file.parent if file.stem == "__init__" else file for file in places]
+    return digest(*(file for place in places for file in sources.files_in(place, ".py")))
 
 
 def of_class(cls: type) -> str:
     """Of the packages that define a class and its bases."""
     packages = dict.fromkeys(base.__module__.partition(".")[0] for base in cls.__mro__)
-    installed = [name for name in packages if not name.startswith(FILE_MODULE)]
+    installed = [name for name in packages if not name.startswith(files.MODULE)]
     return digest(cls.__qualname__, *map(of_package, installed))
 
 
 def of_framework() -> str:
-    return digest(__version__, of_package("kframework"))
+    return digest(__version__, _of_library("kframework"))
 
 
 def of_object(thing: object) -> str:
@@ -63,14 +69,26 @@ def of_object(thing: object) -> str:
 
 
 def pack(thing: object, *owners: object) -> bytes:
-    """Pickle, with the code of the given objects and of plugin files: no worker has it."""
-    names = {
-        name for o in owners or (thing,) if not _installed(o) for name in (_home(o), *_helpers(o))
-    }
-    for name, module in list(sys.modules.items()):
-        if name.startswith(FILE_MODULE):
+    """Pickle, with the code of the given objects and of plugin files: a worker may lack it."""
+    own = [owner for owner in owners or (thing,) if not _installed(owner)]
+    names = {name for owner in own for name in (_home(owner), *_helpers(owner))}
+    for name, module in sys.modules.copy().items():
+        if name.startswith(files.MODULE):
             names |= {name, *module.__helpers__}
-    names -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    return _with_modules(thing, names)
+
+
+def pack_lightly(thing: object, *owners: object) -> bytes:
+    """Leaving plugin files and a notebook's modules for the worker to load by itself.
+
+    They may hold what cannot be pickled, such as a lock or a compiled library.
+    """
+    own = [owner for owner in owners if not _installed(owner) and _file(_home(owner))]
+    return _with_modules(thing, {name for o in own for name in (_home(o), *_helpers(o))})
+
+
+def _with_modules(thing: object, names: Iterable[str]) -> bytes:
+    names = set(names) - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     modules = [sys.modules[name] for name in names if name in sys.modules]
     try:
         for module in modules:
@@ -85,19 +103,29 @@ def _home(thing: object) -> str:
     return getattr(thing, "__module__", None) or ""
 
 
-def _file(module: ModuleType | None) -> str | None:
-    return getattr(module, "__file__", None)
+def _file(module: str) -> str | None:
+    return sources.file_of(sys.modules.get(module))
 
 
 def _installed(thing: object) -> bool:
-    return sources.is_installed(_home(thing), _file(sys.modules.get(_home(thing))))
+    return sources.is_installed(_home(thing), _file(_home(thing)))
 
 
 def _helpers(thing: object) -> list[str]:
-    file = _file(sys.modules.get(_home(thing)))
-    return _helpers_of(file) if file else []
+    file = _file(_home(thing))
+    return list(sources.helpers(sources.imports(Path(file)).names if file else _reached(thing)))
 
 
-@cache
-def _helpers_of(file: str) -> list[str]:
-    return list(sources.helpers(Path(file)))
+def _reached(thing: object) -> set[str]:
+    """The top-level modules that an object from a notebook uses, which no file tells."""
+    names: list[str] = []
+
+    class Listener(cloudpickle.Pickler):
+        def reducer_override(self, part: Any) -> Any:
+            if isinstance(part, CodeType):
+                names.extend(i.argval for i in dis.Bytecode(part) if i.opname == "IMPORT_NAME")
+            names.append(part.__name__ if isinstance(part, ModuleType) else _home(part))
+            return super().reducer_override(part)
+
+    Listener(io.BytesIO()).dump(thing)
+    return {name.partition(".")[0] for name in names}

@@ -5,28 +5,25 @@ from __future__ import annotations
 import inspect
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from importlib import invalidate_caches
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import pluggy
 
-from ..common.digests import digest
 from ..common.errors import InputError, describe, suggest
 from ..legacy.names import RESERVED
-from . import hooks, sources
+from . import files as plugin_files
+from . import hooks
 from .fields import Functional, Measure
 from .interfaces import Coefficient, Integrator, Mesh, TimeGrid
 from .signatures import signature
 from .spaces import Space
 
 DISTRIBUTION = "kirchhoff-framework"
-FILE_MODULE = "_kframework_plugin_"  # how the names of plugin files' modules start
 KINDS: dict[str, type] = {
     "mesh": Mesh,
     "space": Space,
@@ -85,15 +82,22 @@ class Registry:
 
     def __init__(self, files: Iterable[str | Path] = ()) -> None:
         self.entries: list[Entry] = []
+        self.files: list[plugin_files.PluginFile] = []
         self.problems: list[str] = []
         self.notices: list[str] = []
         self._names: dict[tuple[str, str], Entry] = {}
         self._disputed: dict[tuple[str, str], str] = {}
         for origin, point in _installed(tuple(map(_state_of, sys.path))):
-            for problem in self._register(point.load, origin):
-                self.problems.append(f"plugin '{point.value}' of {origin.label} {problem}")
-        for path in dict.fromkeys(Path(file).resolve() for file in files):
+            try:
+                problems = self._register(point.load(), origin)
+            except (Exception, SystemExit) as error:
+                problems = [_failed_import(error)]
+            self.problems += [f"plugin '{point.value}' of {origin.label} {p}" for p in problems]
+        if paths := dict.fromkeys(Path(file).resolve() for file in files):
+            plugin_files.forget_earlier()
+        for path in paths:
             self._register_file(path)
+        plugin_files.refuse_clashes(self.files)
 
     def find(self, kind: str, name: str) -> Entry | None:
         key = kind, canonical(name)
@@ -120,19 +124,15 @@ class Registry:
             source = path.read_bytes()
         except OSError as error:
             raise InputError(f"cannot read the plugin file {path}: {error.strerror}") from None
-        if str(path.parent) not in sys.path:  # as for a script, its neighbours can be imported
-            sys.path.append(str(path.parent))
-        invalidate_caches()
-        helpers = sources.helpers(path)
-        origin = Origin(path.name, digest(source, sources.of_modules(*helpers.values())))
-        if problems := self._register(lambda: _execute(path, source, helpers), origin):
+        try:
+            module, file = plugin_files.run(path, source)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"plugin file {path.name} {_failed_import(error)}") from None
+        self.files.append(file)
+        if problems := self._register(module, Origin(path.name, file.digest)):
             raise InputError(f"plugin file {path.name} {problems[0]}")
 
-    def _register(self, load: Callable[[], object], origin: Origin) -> list[str]:
-        try:
-            plugin = load()
-        except (Exception, SystemExit) as error:
-            return [f"failed to import: {describe(error)}"]
+    def _register(self, plugin: object, origin: Origin) -> list[str]:
         problems = []
         try:
             for kind, cls in _offered(plugin):
@@ -167,6 +167,10 @@ class Registry:
         self._names.update(dict.fromkeys(keys, entry))
         self.entries.append(entry)
         return None
+
+
+def _failed_import(error: BaseException) -> str:
+    return f"failed to import: {describe(error)}"
 
 
 def cannot_be_replaced(kind: str, name: str) -> bool:
@@ -218,15 +222,3 @@ def _offered(plugin: object) -> list[tuple[str, Any]]:
             raise InputError(f"must return a list of classes from {name}, not {classes!r}")
         offered += [(HOOKS[name], cls) for cls in classes]
     return offered
-
-
-def _execute(path: Path, source: bytes, helpers: dict[str, Path]) -> ModuleType:
-    """From the text that was digested, and not from what an earlier run has imported."""
-    for name in [name for name in sys.modules if name.partition(".")[0] in helpers]:
-        if helpers[name.partition(".")[0]].is_relative_to(path.parent):
-            del sys.modules[name]
-    module = ModuleType(f"{FILE_MODULE}{digest(source)[:16]}")
-    vars(module).update(__file__=str(path), __helpers__=list(helpers))
-    sys.modules[module.__name__] = module
-    exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
-    return module

@@ -5,6 +5,7 @@ from __future__ import annotations
 import platform
 from collections import defaultdict
 from collections.abc import Container
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -23,6 +24,7 @@ from ..plugin.fields import is_error
 from ..plugin.formula import Formula, filled, name_of
 from ..simulation.outcome import Outcome
 from ..storage.data import Data, Picture, Solution
+from ..storage.legible import legible
 from ..study.cell import Cell
 from ..study.choices import Choice
 from ..study.columns import (
@@ -64,6 +66,7 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
     names = (
         {name: own_column(name, theirs) for name in (*columns, *HISTORY)} | plan.columns | counts
     )
+    names = {key: legible(name) for key, name in names.items()}
     done = {i: outcome for i, outcome in enumerate(outcomes) if outcome.ok}
     solutions = {
         i: Solution(*(outcome.arrays[name] for name in Solution._fields))
@@ -87,7 +90,7 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
         _pictures(plan, rows, done),
         solutions,
     )
-    return Results(data)
+    return Results(replace(data, provenance=legible(data.provenance)))
 
 
 def _row(number: int, cell: Cell, outcome: Outcome) -> dict[str, Any]:
@@ -109,7 +112,7 @@ def _typed(
     def typed(name: str) -> Any:
         values = [nan if (value := row.get(name)) is None else value for row in rows]
         if name in TEXT or (name in parameters and any(isinstance(v, str) for v in values)):
-            return pd.Series(["" if value != value else str(value) for value in values], dtype=str)
+            return pd.Series(legible(["" if v != v else str(v) for v in values]), dtype=str)
         column = np.array(values)
         return column.astype(float) if column.dtype == object else column
 

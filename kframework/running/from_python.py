@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from contextlib import nullcontext
 
 from ..common.errors import InputError
 from ..results.results import Results
 from ..storage.folder import Folder
 from ..study.study import Study
+from . import interrupts, streams
 from .runner import Execution, PathLike, execute, prepare
 
 
@@ -35,8 +37,7 @@ def run(
     execution = Execution(jobs, scheduler, executor, timeout)
     if resume and out is None:
         raise InputError("resume needs out, the folder of the earlier run")
-    plan = prepare(study, plugins, engine, solutions, not (scheduler or executor), verify)
-    if out is None:
-        return execute(plan, execution, None, resume)
-    with Folder(out) as folder:
-        return execute(plan, execution, folder, resume)
+    with interrupts.remembered(), streams.sheltered():
+        plan = prepare(study, plugins, engine, solutions, not (scheduler or executor), verify)
+        with nullcontext() if out is None else Folder(out) as folder:
+            return execute(plan, execution, folder, resume)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import os
+import logging
 import pickle
-import signal
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import NamedTuple
+from uuid import uuid4
 
 from threadpoolctl import threadpool_limits
 
@@ -19,14 +18,17 @@ from ..common import machine
 from ..common.cache import collect_garbage
 from ..common.errors import InputError, describe
 from ..linalg import superlu
-from ..plugin import identity
+from ..plugin import files, identity
 from ..simulation.compute import compute
 from ..simulation.outcome import Outcome
 from ..simulation.workspace import Workspace
 from ..study.cell import Cell
 from .dask_task import DaskTask
 
+log = logging.getLogger("kframework")
 _idle: list[_Resident] = []  # as many as there have been cells at once in this process
+_joined: set[str] = set()  # runs whose plugin files this process has run
+_joining = threading.Lock()
 _ended: set[str] = set()  # runs whose cells are no longer wanted
 
 
@@ -35,6 +37,7 @@ class RunSettings(NamedTuple):
 
     run: str
     timeout: float | None
+    plugin_files: list[files.PluginFile]
     neighbours: int = 1  # worker processes that share its machine's memory, itself included
 
 
@@ -42,13 +45,40 @@ class _Unwanted(BaseException):
     """Not an `Exception`, so that it does not become the cell's row."""
 
 
+def begin(timeout: float | None, plugin_files: list[files.PluginFile]) -> RunSettings:
+    """A run whose plugin files have been run in this process."""
+    _joined.add(run := uuid4().hex)
+    return RunSettings(run, timeout, plugin_files)
+
+
+def join(settings: RunSettings) -> None:
+    """Run the plugin files here too, if they are here.
+
+    A cell brings their code and values, but not what they do to a process, such as setting a
+    precision; and a process that has served an earlier run holds their modules as they were then.
+    """
+    with _joining:
+        if settings.run in _joined:
+            return
+        _joined.add(settings.run)
+        files.forget_earlier()
+        for file in settings.plugin_files:
+            try:
+                if file.is_unchanged():
+                    files.run(file.path, file.path.read_bytes())
+            except (Exception, SystemExit) as error:
+                log.warning("Note: %s failed in a worker: %s", file.path.name, describe(error))
+
+
 def parcel(cell: Cell) -> bytes:
     """The cell, with its meshes' data and the code of any plugin that is not installed."""
     made_in_code = (choice.plugin for _, choice in cell.plugins if choice.origin == "Python object")
     owners = [getattr(plugin, "function", plugin) for plugin in made_in_code]
     owners += [tree.value for tree in cell.formulas if tree.op == "function"]
-    try:
+    with suppress(Exception):
         return identity.pack(cell, cell, *owners)
+    try:
+        return identity.pack_lightly(cell, *owners)
     except Exception as error:
         raise InputError(f"it cannot be sent to a worker ({describe(error)}); use jobs=1") from None
 
@@ -82,6 +112,7 @@ def work(
 ) -> Outcome:
     if version != __version__:
         return Outcome.failure(f"the worker has kframework {__version__}, and the client {version}")
+    join(settings)
     if task := DaskTask.current():
         task.report_start()
     try:
@@ -129,20 +160,3 @@ def release() -> None:
             while True:
                 _idle.pop().close()
         collect_garbage()
-
-
-def become_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
-
-
-def _exit_after(pid: int) -> None:
-    """`getppid` will not do: on Windows it goes on naming a parent that has died."""
-    import psutil
-
-    with suppress(psutil.NoSuchProcess):
-        process = psutil.Process(pid)  # it tells a later process with the same number apart
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.5)
-    os._exit(1)

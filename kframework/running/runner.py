@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from threading import current_thread, main_thread
 from typing import TYPE_CHECKING
-from uuid import uuid4
 
 from threadpoolctl import threadpool_limits
 
@@ -27,12 +26,12 @@ from ..study.cell import Cell
 from ..study.plan import Plan, make_plan
 from ..study.schema import ENGINES, SOLUTIONS, one_of
 from ..study.study import Study
+from . import interrupts, remote
 from .cell_queue import CellQueue
 from .finished_cells import FinishedCells
-from .forked import ForkedWorker, can_fork
+from .processes import ProcessWorker, can_fork
 from .progress import Progress
-from .remote import RunSettings
-from .workers import ExecutorWorker, ProcessWorker, dispatch, only
+from .workers import ExecutorWorker, dispatch, only
 
 if TYPE_CHECKING:
     from ..results.results import Results
@@ -59,7 +58,7 @@ class Execution:
             raise InputError(f"jobs must be a whole number from 1, not {self.jobs!r}")
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise InputError(f"expected a concurrent.futures executor, not {self.executor!r}")
-        if self.timeout is not None and not 0 < self.timeout < 1e9:
+        if self.timeout is not None and not self.timeout > 0:
             raise InputError(f"timeout must be a positive number of seconds, not {self.timeout}")
 
 
@@ -96,9 +95,10 @@ def execute(plan: Plan, execution: Execution, folder: Folder | None, resume: boo
     with (
         closing(Progress(len(queue))) as progress,
         threadpool_limits(1),  # the same bits in every process, and no slower on small matrices
-        closing(_outcomes(queue, execution, progress)) as finished,
+        closing(_outcomes(plan, queue, execution, progress)) as finished,
     ):
         for cell, outcome in finished:
+            interrupts.check()  # a plugin that has caught it may have left a step half done
             outcomes[cell.key] = outcome
             if store:
                 store.save(cell, outcome)
@@ -114,11 +114,16 @@ def execute(plan: Plan, execution: Execution, folder: Folder | None, resume: boo
 
 
 def _outcomes(
-    queue: CellQueue, execution: Execution, progress: Progress
+    plan: Plan, queue: CellQueue, execution: Execution, progress: Progress
 ) -> Generator[tuple[Cell, Outcome], None, None]:
     if not len(queue):
         return
-    settings = RunSettings(uuid4().hex, execution.timeout)
+
+    def tick(part: float) -> None:
+        interrupts.check()
+        progress.within(part)
+
+    settings = remote.begin(execution.timeout, plan.plugin_files)
     with ExitStack() as stack:
         if execution.executor:
             slots = min(getattr(execution.executor, "_max_workers", 64), len(queue))
@@ -132,19 +137,21 @@ def _outcomes(
             jobs = min(execution.jobs or _default_jobs(queue, forks), len(queue))
             aside = forks and not execution.jobs and _may_go_aside(queue)
             if jobs == 1 and (execution.jobs or 1) == 1 and not (execution.timeout or aside):
-                yield from _in_this_thread(queue, progress)
+                yield from _in_this_thread(queue, tick)
                 return
-            worker = ForkedWorker if forks else ProcessWorker
-            recruit = only([worker(settings._replace(neighbours=jobs)) for _ in range(jobs)])
+            settings = settings._replace(neighbours=jobs)
+            recruit = only([ProcessWorker(settings, forks) for _ in range(jobs)])
         pinned = execution.executor is None
-        yield from dispatch(queue, recruit, pinned, progress.within, execution.meanwhile)
+        yield from dispatch(queue, recruit, pinned, tick, execution.meanwhile)
 
 
-def _in_this_thread(queue: CellQueue, progress: Progress) -> Iterator[tuple[Cell, Outcome]]:
+def _in_this_thread(
+    queue: CellQueue, tick: Callable[[float], None]
+) -> Iterator[tuple[Cell, Outcome]]:
     workspace = Workspace()
     try:
         for cell in queue.in_order():
-            yield cell, compute(cell, workspace, None, progress.within)
+            yield cell, compute(cell, workspace, None, tick)
     finally:
         del workspace
         if current_thread() is not main_thread():  # it may end, and only it can free its factors

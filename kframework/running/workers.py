@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import os
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from math import inf
 from queue import Empty, SimpleQueue
@@ -14,7 +13,6 @@ from threading import Event, Lock, Thread
 
 from .. import __version__
 from ..common.errors import describe
-from ..simulation.compute import timed_out
 from ..simulation.outcome import Outcome
 from ..study.cell import Cell
 from . import remote
@@ -23,11 +21,6 @@ from .cell_queue import CellQueue
 GRACE = 1.0  # seconds for a cell to stop by itself at its timeout, before it is killed
 POLL = 0.5  # seconds between looks at the workers; an endless wait ignores Ctrl-C on Windows
 DIED = "the worker process died while computing this cell (a crash, or out of memory)"
-ENVIRONMENT = {
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",  # the factorisations that a worker keeps are no leak
-}
 
 
 class WorkerGone(Exception):
@@ -52,53 +45,6 @@ class Worker(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
-
-
-class ProcessWorker(Worker):
-    """One process of its own, so that a crash or a kill touches no other cell."""
-
-    def __init__(self, settings: remote.RunSettings) -> None:
-        self._settings = settings
-        self._executor: Executor | None = None
-        self._lock, self._closed = Lock(), False
-
-    def ready(self) -> None:
-        from loky import ProcessPoolExecutor
-
-        with self._lock:
-            if self._closed:
-                raise WorkerGone("the run has ended")
-            if self._executor is None:
-                self._executor = ProcessPoolExecutor(
-                    1, initializer=remote.become_worker, initargs=(os.getpid(),), env=ENVIRONMENT
-                )
-                self._started = self._executor.submit(os.getpid)
-        try:
-            self._started.result()  # starting does not count against a timeout
-        except BrokenExecutor as error:
-            raise WorkerGone(f"a worker process could not start: {error}") from None
-
-    def compute(self, cell: Cell, parcel: bytes) -> Outcome:
-        assert self._executor is not None
-        timeout = self._settings.timeout
-        try:
-            future = self._executor.submit(remote.work, __version__, parcel, self._settings)
-            return future.result(timeout and timeout + GRACE)
-        except (TimeoutError, BrokenExecutor) as error:
-            self._stop()
-            return Outcome.failure(
-                timed_out(timeout or 0) if isinstance(error, TimeoutError) else DIED
-            )
-
-    def _stop(self) -> None:
-        with self._lock:
-            executor, self._executor = self._executor, None
-        if executor:
-            executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
-
-    def close(self) -> None:
-        self._closed = True
-        self._stop()
 
 
 class ExecutorWorker(Worker):

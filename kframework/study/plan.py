@@ -14,6 +14,7 @@ from ..discrete.discretization import Quadrature
 from ..formulas.functions import is_reserved
 from ..formulas.parser import parse
 from ..formulas.scalar import scalar_function
+from ..plugin.files import PluginFile
 from ..plugin.registry import DISTRIBUTION, KINDS, Registry
 from ..terms.problem import Problem
 from . import limits
@@ -37,6 +38,7 @@ class Plan:
     cells: list[Cell]
     columns: dict[str, str]  # of each parameter, given as "owner.name"
     notices: list[str]
+    plugin_files: list[PluginFile]
 
     @property
     def parameters(self) -> dict[str, str]:
@@ -81,7 +83,7 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
     names = name_parameters(key for cell in cells for key in cell.columns if "." in key)
     remarks = notices(cells, registry, parameters) + yielding_notices(names.values(), cells)
     remarks += [*planner.fitting.notices.values(), *dict.fromkeys(study._doubts)]
-    return Plan(study, cells, names, remarks)
+    return Plan(study, cells, names, remarks, registry.files)
 
 
 class _Planner:

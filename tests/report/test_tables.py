@@ -98,7 +98,7 @@ def test_any_arrangement_shows_each_cell_once(rows, groups):
         body = band[band.index(heading) + 1 :]
         shown += [entry for line in body for entry in line[heading.index("Cell") :]]
     assert sorted(shown) == sorted(f"${cell}$" for cell in range(24))
-    assert len(set(labels(source))) == source.count(r"\begin{table}")
+    assert len(set(labels(source))) == source.count(r"\begin{table*}")
 
 
 def test_chosen_rows_groups_columns_and_names():

@@ -207,7 +207,7 @@ def test_files_of_a_curved_domain_are_one_series_everywhere(tmp_path):
     h, error = results.frame[["h", "l2_error"]].to_numpy().T
     rate = log(error[1] / error[2]) / log(h[1] / h[2])
     assert results.table()["l2_rate"].iloc[-1] == approx(rate) == approx(2, abs=0.25)
-    assert results.latex().count(r"\begin{table}") == 1
+    assert results.latex().count(r"\begin{table*}") == 1
     assert f"${rate:.2f}$" in results.latex()
     assert [len(table["rows"]) for _, table in page._tables(results._select({}))] == [3]
     (panel,) = results.plot_convergence().axes
@@ -234,7 +234,7 @@ def test_two_domains_make_two_series_and_several_n_one_for_each_file(tmp_path):
     paths = [grid(tmp_path / f"{n}-{x}.vtu", n, left=x) for n in (4, 8) for x in (0, 1)]
     results = on_files(paths)
     assert list(results.frame["l2_rate"].notna()) == [False, False, True, True]
-    assert results.latex().count(r"\begin{table}") == 2
+    assert results.latex().count(r"\begin{table*}") == 2
     assert list(on_files(paths[::2], n=[1, 2]).frame["l2_rate"].notna()) == [False, True] * 2
 
 

@@ -16,11 +16,11 @@ from ..typeset import tex
 from ..typeset.atoms import joined
 from .arrangement import STEPS, Table, all_axes
 from .entries import in_order, in_words, size, step
-from .measure import LINE, count_lines
+from .measure import CAPTION_LINE, count_lines
 from .names import Names, source_of
 
 LONGEST_FORMULAS = 400, 60  # characters, tried in turn until the caption leaves room for rows
-MOST_LINES = 16
+MOST_LINES = 22
 OVER_TIME = {"max": "at its largest over the steps", "l2": "in the discrete $L^2$ norm over time"}
 GLOSSARY = {  # of the measures' formulas
     "t_j": "$t_j$ are the times of the steps",
@@ -33,7 +33,7 @@ def caption(table: Table, selection: Selection, names: Names) -> str:
     """A sentence a line."""
     for longest in LONGEST_FORMULAS:
         writer = _Caption(table, Notation(selection, longest), names)
-        if count_lines(text := writer.sentences(writer.problems()), LINE) <= MOST_LINES:
+        if count_lines(text := writer.sentences(writer.problems()), CAPTION_LINE) <= MOST_LINES:
             return text
     return writer.sentences(["The data are too long to state here"])
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ...common.errors import InputError
 from .entries import Column, Entries, Grid, Row
-from .measure import LINE, PAGE, SMALL, SMALL_LINE, count_lines, narrowest, width
+from .measure import CAPTION_LINE, LINE, PAGE, SMALL, SMALL_LINE, count_lines, narrowest, width
 
 # In ems.
 USUAL_GAP, LEAST_GAP = 1.2, 0.5  # between columns
@@ -187,7 +187,8 @@ def _with_rows(band: Band, rows: list[Row]) -> Band:
 
 
 def _height(page: Page) -> float:
-    caption = count_lines(f"Table 100: {page.caption.removesuffix(CONTINUED)}{CONTINUED}", LINE)
+    words = f"TABLE 100. {page.caption.removesuffix(CONTINUED)}{CONTINUED}"
+    caption = count_lines(words, CAPTION_LINE)
     notes = sum(count_lines(f"m {note}", SMALL_LINE) for note in page.notes)
     bands = sum(map(_band_height, page.bands))
     return caption + SKIPS + SMALL * notes + (SMALL if page.is_small else 1) * bands

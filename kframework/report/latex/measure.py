@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from functools import lru_cache
 
-# The least that `article` offers at 10, 11 and 12 points.
-LINE = 32.4
-SMALL_LINE = 38.9  # in ems of \footnotesize
+# The least that `article`, in one column or across two, and `amsart` offer at 10, 11 and 12 points.
+LINE = 30.6
+SMALL_LINE = 35.9  # in ems of \footnotesize
+CAPTION_LINE = 24.4
 PAGE = 37.0  # lines
 SMALL = 0.83  # the height of a line in \footnotesize
 

@@ -18,8 +18,9 @@ def document(tables: list[str]) -> str:
 
 
 def table(page: Page, label: str) -> str:
+    """With the star it spans a page of two columns, and in one column the star does nothing."""
     marks = {note: f"\\textsuperscript{{{_letters(i)}}}" for i, note in enumerate(page.notes)}
-    lines = [r"\begin{table}[htbp]", r"\centering", f"\\caption{{{page.caption}}}"]
+    lines = [r"\begin{table*}[htbp]", r"\centering", f"\\caption{{{page.caption}}}"]
     lines += [f"\\label{{{label}}}", r"\smallskip"]
     if page.is_small:
         lines.append(f"\\footnotesize\\setlength{{\\tabcolsep}}{{{LEAST_GAP / 2}em}}")
@@ -28,7 +29,7 @@ def table(page: Page, label: str) -> str:
     if marks:
         lines.append(r"\par\smallskip\footnotesize\raggedright")
         lines += [f"{mark}\\,{note}\\par" for note, mark in marks.items()]
-    return "\n".join([*lines, "\\end{table}\n"])
+    return "\n".join([*lines, "\\end{table*}\n"])
 
 
 def _letters(index: int) -> str:
