@@ -17,6 +17,7 @@ from ..common.errors import InputError
 from . import sources
 
 MODULE = "_kframework_plugin_"  # how the names of their modules start
+module_names: set[str] = set()  # of the files that have been run, and of their helpers
 _added: list[str] = []  # to sys.path, for the files that were run last or by them
 _compiled: dict[Path, str] = {}  # digests of the extension modules that they have loaded
 
@@ -64,7 +65,7 @@ def run(path: Path, source: bytes) -> tuple[ModuleType, PluginFile]:
     file = _survey(path)  # by changing sys.path, it may have shown the way to further modules
     _refuse_recompiled(file)
     sources.outdated(*file.helpers, just_imported=True)
-    vars(module).update(__helpers__=list(file.helpers))
+    module_names.update([module.__name__, *file.helpers])
     return module, file._replace(texts=file.texts | known.texts | {path: digest(source)})
 
 

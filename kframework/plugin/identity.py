@@ -70,12 +70,7 @@ def of_object(thing: object) -> str:
 
 def pack(thing: object, *owners: object) -> bytes:
     """Pickle, with the code of the given objects and of plugin files: a worker may lack it."""
-    own = [owner for owner in owners or (thing,) if not _installed(owner)]
-    names = {name for owner in own for name in (_home(owner), *_helpers(owner))}
-    for name, module in sys.modules.copy().items():
-        if name.startswith(files.MODULE):
-            names |= {name, *module.__helpers__}
-    return _with_modules(thing, names)
+    return _with_modules(thing, _modules_of(owners or [thing]) | files.module_names)
 
 
 def pack_lightly(thing: object, *owners: object) -> bytes:
@@ -83,12 +78,15 @@ def pack_lightly(thing: object, *owners: object) -> bytes:
 
     They may hold what cannot be pickled, such as a lock or a compiled library.
     """
-    own = [owner for owner in owners if not _installed(owner) and _file(_home(owner))]
-    return _with_modules(thing, {name for o in own for name in (_home(o), *_helpers(o))})
+    return _with_modules(thing, _modules_of(owner for owner in owners if _file(_home(owner))))
 
 
-def _with_modules(thing: object, names: Iterable[str]) -> bytes:
-    names = set(names) - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+def _modules_of(owners: Iterable[object]) -> set[str]:
+    return {name for o in owners if not _installed(o) for name in (_home(o), *_helpers(o))}
+
+
+def _with_modules(thing: object, names: set[str]) -> bytes:
+    names = names - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     modules = [sys.modules[name] for name in names if name in sys.modules]
     try:
         for module in modules:

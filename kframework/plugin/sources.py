@@ -2,11 +2,12 @@
 
 import ast
 import os
+import re
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from types import ModuleType
@@ -32,8 +33,19 @@ class Imports(NamedTuple):
 
 
 def is_installed(module: str, file: str | None) -> bool:
-    libraries = "site-packages" in (file or "") or "dist-packages" in (file or "")
-    return libraries or (file or "").startswith(_STANDARD) or module.partition(".")[0] in _OURS
+    name, file = module.partition(".")[0], file or ""
+    if "site-packages" in file or "dist-packages" in file or file.startswith(_STANDARD):
+        return True
+    return name in _OURS or any(name in _recorded(folder) for folder in Path(file).parents)
+
+
+@cache
+def _recorded(folder: Path) -> set[str]:
+    """The top-level modules that `pip install --target` has put there."""
+    with suppress(OSError):
+        texts = [file.read_text("utf-8", "replace") for file in folder.glob("*.dist-info/RECORD")]
+        return set(re.findall(r"^\w+", "\n".join(texts), re.MULTILINE))
+    return set()
 
 
 def files_in(place: str | Path, suffixes: str | tuple[str, ...] = _SUFFIXES) -> list[Path]:
@@ -71,7 +83,7 @@ def imports(file: Path) -> Imports:
     return Imports()
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=4096)
 def _imports(source: bytes) -> Imports:
     nodes = list(ast.walk(ast.parse(source)))
     functions = [node for node in nodes if isinstance(node, ast.FunctionDef | ast.Lambda)]

@@ -153,7 +153,7 @@ def _serve(pipe: Connection, parent: int, settings: remote.RunSettings) -> None:
         while parcel := pipe.recv_bytes():
             try:
                 outcome = remote.work(__version__, parcel, settings, tell)
-            except Exception as error:
+            except BaseException as error:  # whatever it is, the cell must get a row
                 outcome = Outcome.failure(describe(error))
             streams.flush()
             pipe.send(outcome)

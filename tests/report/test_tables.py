@@ -330,9 +330,9 @@ def test_the_worst_tables_fit_the_page(program, tmp_path):
         kframework.load(ROOT / "tests/data/format-1").latex(),
     ]
     assert all(sources[2].count(f"\n${n}$ & ") == 2 for n in range(2, 62))
-    tables = re.findall(r"\\begin\{table\}.*?\\end\{table\}\n", "".join(sources), re.S)
-    for points in (11, 12):  # at 10 points there is more room
-        document = latex.document(tables).replace("{article}", f"[{points}pt]{{article}}")
+    tables = re.findall(r"\\begin\{table\*\}.*?\\end\{table\*\}\n", "".join(sources), re.S)
+    for page in ("[11pt]{article}", "[12pt]{article}", "[12pt]{amsart}", "[twocolumn]{article}"):
+        document = latex.document(tables).replace("{article}", page)
         (tmp_path / "all.tex").write_text(document, encoding="ascii")
         log = shell(program("pdflatex"), "-halt-on-error", "-draftmode", "all.tex", cwd=tmp_path)
-        assert re.findall(".*(?:Overfull|too large|multiply).*", log) == []
+        assert re.findall(".*(?:Overfull|too large|multiply).*", log) == [], page

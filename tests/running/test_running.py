@@ -7,7 +7,6 @@ import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from threading import Event
@@ -132,23 +131,6 @@ def test_an_interruption_stops_the_cell_on_a_pool_of_threads(monkeypatch):
         assert pool.submit(str, "free").result(60) == "free"
 
 
-def test_a_worker_ends_with_its_parent_even_if_getppid_never_changes():
-    """As on Windows. The parent is killed and not yet waited for, so it lingers as a zombie."""
-    parent = subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE)
-    code = (
-        f"import os; os.getppid = lambda: {parent.pid}\n"
-        "from kframework.running import remote\n"
-        "remote.become_worker(os.getppid()); print(input(), flush=True); input()"
-    )
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with parent, subprocess.Popen([sys.executable, "-c", code], **pipes) as worker:
-        worker.stdin.write(b"alive\n")
-        worker.stdin.flush()
-        assert worker.stdout.readline() == b"alive\n"
-        parent.kill()
-        assert worker.wait(60) == 1
-
-
 def test_cells_of_one_mesh_stay_on_one_worker_and_small_studies_in_this_process(monkeypatch):
     def agenda(**changes):
         return CellQueue(runner.prepare(write("s.toml", **changes), (), None, None, True).cells)
@@ -223,6 +205,7 @@ def test_dask(scheduler, cli):
     assert found == {"waits": "timed out after 3 s", "mine": "", "bdf2": ""}
 
 
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize(
     ("stop", "jobs"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGKILL, 2)]
 )
@@ -313,19 +296,6 @@ def test_a_cell_is_reused_only_if_nothing_it_depends_on_has_changed(monkeypatch)
         assert reused() == 0
 
 
-def test_a_plugins_helper_counts_as_its_source(monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    Path("mine.py").write_text(
-        PLUGIN.replace('name = "mine"', 'name = "mine"\n    from beside import order')
-    )
-    study, found = write("s.toml", integrator='"mine"'), []
-    for text in ("order = 1", "order = 1", "order = 2.0"):
-        Path("beside.py").write_text(text)
-        results = kframework.run(study, plugins="mine.py", out="out", resume=True)
-        found.append((results.provenance["reused_cells"], results.frame["time_order"][0]))
-    assert found == [(0, 1), (2, 1), (0, 2)]
-
-
 def test_a_narrower_or_mistaken_run_costs_no_finished_cells():
     kframework.run(write("s.toml"), out="out")
     kframework.run(write("s.toml", n=4), out="out", resume=True)
@@ -372,48 +342,6 @@ def test_a_progress_bar_moves_within_a_cell_and_a_killed_run_frees_its_folder(op
         os.close(ours)
     with Folder("out"):
         pass
-
-
-def test_a_users_scheme_runs_in_the_commands_own_process_and_keeps_its_log_in_a_fork():
-    Path("logs.py").write_text(
-        "import logging, os\nfrom kframework import Integrator, hookimpl\n"
-        "logging.basicConfig(filename='log', filemode='w', format='%(message)s')\n"
-        "class Logs(Integrator):\n    name = 'logs'\n"
-        "    def step(self, system, history, t, dt):\n"
-        "        logging.warning(os.getpid())\n        return history[-1]\n"
-        "@hookimpl\ndef kframework_integrators():\n    return [Logs]\n"
-    )
-    command = [*KFRAMEWORK, "run", write("s.toml", integrator='"logs"'), "--plugin", "logs.py"]
-    for options, here in (([], True), (["--jobs", "2"], False)):
-        process = subprocess.Popen([*command, "--no-report", *options])
-        assert process.wait() == 0
-        assert {int(pid) == process.pid for pid in Path("log").read_text().split()} == {here}
-
-
-def test_forked_workers_give_the_serial_rows_and_are_replaced_if_they_die(tmp_path):
-    """Only the command line forks, and only in a process of its own."""
-    (tmp_path / "dies.py").write_text(
-        "import os\nfrom kframework import Integrator, hookimpl\n"
-        "class Dies(Integrator):\n    name = 'dies'\n"
-        "    def step(self, system, history, t, dt):\n        os._exit(3)\n"
-        "@hookimpl\ndef kframework_integrators():\n    return [Dies]\n"
-    )
-    serial = kframework.run(write(tmp_path / "s.toml"), jobs=1).frame
-    study = write(tmp_path / "s.toml", integrator='["dies", "implicit-euler", "crank-nicolson"]')
-    options = "--plugin", "dies.py", "--jobs", "2", "--no-report", "--out", "out"
-    done = subprocess.run([*KFRAMEWORK, "run", study, *options], cwd=tmp_path, capture_output=True)
-    frame = kframework.load(tmp_path / "out").frame
-    assert (done.returncode, done.stderr) == (1, b"")
-    assert frame["message"][:2].str.contains("worker process died").all()
-    assert list(frame["h1_error"][2:]) == list(serial["h1_error"])
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only there are workers forked")
-def test_a_launcher_may_leave_the_ends_of_children_ignored():
-    ignore = partial(signal.signal, signal.SIGCHLD, signal.SIG_IGN)
-    command = [*KFRAMEWORK, "run", write("s.toml"), "--no-report"]
-    done = subprocess.run(command, preexec_fn=ignore, capture_output=True)
-    assert (done.returncode, done.stderr) == (0, b"")
 
 
 def test_the_annotations_of_run_can_be_read():

@@ -46,6 +46,22 @@ def test_text_stays_text_in_a_spreadsheet_and_loads_as_it_was(tmp_path):
     assert list(loaded.frame["problem"].unique()) == NAMES
 
 
+def test_odd_characters_are_written_as_their_codes(tmp_path):
+    odd, codes = "\udcff\ud800\0\x1b[2J", r"\xff\ud800\x00\x1b[2J"
+
+    def step(*_):
+        raise ValueError(f"a{odd}z")
+
+    step.__name__ = step.__qualname__ = odd
+    results = run(title=odd, problem={"name": odd, "exact": "0", "end_time": 1}, integrator=step)
+    results.save(tmp_path, report=True)
+    assert_same(loaded := kframework.load(tmp_path), results)
+    row = loaded.frame.iloc[0]
+    assert [loaded.provenance["title"], row["problem"], row["integrator"]] == [codes] * 3
+    assert f"a{codes}z" in row["message"]
+    assert f"a{codes}z" in (tmp_path / "report.html").read_text("utf-8")
+
+
 @pytest.mark.parametrize("coefficient", ["1 + s", "-1"])
 def test_empty_tables_load_too(tmp_path, coefficient):
     (results := run(exact=f"t {SINES}", coefficient=coefficient)).save(
