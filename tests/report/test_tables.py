@@ -98,7 +98,7 @@ def test_any_arrangement_shows_each_cell_once(rows, groups):
         body = band[band.index(heading) + 1 :]
         shown += [entry for line in body for entry in line[heading.index("Cell") :]]
     assert sorted(shown) == sorted(f"${cell}$" for cell in range(24))
-    assert len(set(labels(source))) == source.count(r"\begin{table}")
+    assert len(set(labels(source))) == source.count(r"\begin{table*}")
 
 
 def test_chosen_rows_groups_columns_and_names():
@@ -330,9 +330,9 @@ def test_the_worst_tables_fit_the_page(program, tmp_path):
         kframework.load(ROOT / "tests/data/format-1").latex(),
     ]
     assert all(sources[2].count(f"\n${n}$ & ") == 2 for n in range(2, 62))
-    tables = re.findall(r"\\begin\{table\}.*?\\end\{table\}\n", "".join(sources), re.S)
-    for points in (11, 12):  # at 10 points there is more room
-        document = latex.document(tables).replace("{article}", f"[{points}pt]{{article}}")
+    tables = re.findall(r"\\begin\{table\*\}.*?\\end\{table\*\}\n", "".join(sources), re.S)
+    for page in ("[11pt]{article}", "[12pt]{article}", "[12pt]{amsart}", "[twocolumn]{article}"):
+        document = latex.document(tables).replace("{article}", page)
         (tmp_path / "all.tex").write_text(document, encoding="ascii")
         log = shell(program("pdflatex"), "-halt-on-error", "-draftmode", "all.tex", cwd=tmp_path)
-        assert re.findall(".*(?:Overfull|too large|multiply).*", log) == []
+        assert re.findall(".*(?:Overfull|too large|multiply).*", log) == [], page
