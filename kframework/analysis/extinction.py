@@ -54,7 +54,7 @@ def _dies_out(ivp: InitialValueProblem, trajectory: Trajectory) -> bool:
 
 def _rate(ivp: InitialValueProblem, trajectory: Trajectory, factor: float) -> float:
     """A bound below −d ln‖U‖/dt at this multiple of the last state: aλ₁ − (G, U)/‖U‖²."""
-    last, reaction = trajectory.states[-1:], ivp.discrete.reaction
+    last, reaction = trajectory.states[-1:], ivp.reaction
     ((u, t),), norm = last.each(), trajectory.columns["l2_norm"][-1]
     try:
         s: Array = ivp.s.values(replace(last, rows=factor * last.rows))

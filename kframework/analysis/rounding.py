@@ -64,7 +64,7 @@ def _seed(ivp: InitialValueProblem) -> float:
 
 
 def _cancelled_reaction(ivp: InitialValueProblem, trajectory: Trajectory) -> str:
-    ((u, t),), reaction = trajectory.states[-1:].each(), ivp.discrete.reaction
+    ((u, t),), reaction = trajectory.states[-1:].each(), ivp.reaction
     if not reaction:
         return ""
     size = np.abs(u).max()

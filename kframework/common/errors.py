@@ -18,6 +18,10 @@ class CellFailure(Exception):
     """One cell cannot be finished. The message goes in its row, and the other cells go on."""
 
 
+class RuleTooCoarse(Exception):
+    """The run must start again, since its steps so far took a rule that has proved too coarse."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence offering the nearest known word, or all of them."""
     by_folded = {name.casefold(): name for name in known}

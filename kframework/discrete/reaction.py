@@ -1,27 +1,24 @@
 """The reaction G(U, t) = ∫ g(U, x, t) v, its derivative and its potential, by quadrature.
 
-A polynomial g is integrated exactly, on linear elements in closed form. Any other gets the load's
-rule, refined where its parts in x need that, and `quadrature_error` compares it with a finer one.
+A polynomial g is integrated exactly. Any other gets the load's rule, refined where its parts in x
+need that, and `quadrature_error` compares it with a finer one.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import NOT_FINITE, CellFailure
 from ..equation.profiles import Profiles
 from ..formulas.calculus import derivative
 from ..formulas.evaluate import Sampler
-from ..formulas.scalar import scalar_function
 from ..formulas.substitution import (
     parts_without,
-    polynomial_coefficients,
     polynomial_degree,
     with_solution,
 )
@@ -29,17 +26,14 @@ from ..formulas.tree import AXES, Node
 from ..plugin.differences import slopes_by_differences
 from .adaptive_quadrature import CompositeRule
 from .discretization import Discretization
-from .linear_powers import LinearPowers
 from .load_rule import LoadRule
 from .patches import Patch
+from .potential import near_potential, potential_by_quadrature
 from .samples import with_samplers
 from .singularities import Poles, jumps_near
 from .unknowns import Unknowns
 
 FINER = 6  # degrees more, in the rule that checks the default one
-MOST_EXPANDED = 5  # the degree of a polynomial that is integrated in closed form
-MOST_CANCELLED = 100  # the condition number of a root, in terms of the coefficients
-ALONG_U = 10  # Gauss points for ∫₀ᵁ g
 
 Sampled = list[tuple[Patch, Sampler]]
 
@@ -75,30 +69,11 @@ class DiscreteReaction:
     def _sampled(self) -> Sampled:
         return list(with_samplers(self._patches()))
 
-    @cached_property
-    def _expanded(self) -> tuple[LinearPowers, list[Callable[[float], float]]] | None:
-        """Where g is a polynomial in u alone: its integrals, and its coefficients in time."""
-        space, g = self._space, self._g
-        plain = g.variables.isdisjoint(AXES) and polynomial_degree(g, {"u": 1}) <= MOST_EXPANDED
-        if not (plain and space.reaction_rule is None and (powers := LinearPowers.of(space))):
-            return None
-        return powers, [scalar_function(tree) for tree in polynomial_coefficients(g)]
-
-    def _in_closed_form(self, state: Array, t: float, averaged: bool = False) -> Array | None:
-        """G, or if `averaged` ∫₀¹ G(θU) dθ."""
-        if not self._expanded:
-            return None
-        powers, coefficients = self._expanded
-        p = tuple(of(t) for of in coefficients)
-        if not _keeps_its_digits(p):
-            return None
-        if averaged:
-            p = tuple(coefficient / (k + 1) for k, coefficient in enumerate(p))
-        return vector if np.isfinite(vector := powers.moments(p, state)).all() else None
+    @property
+    def can_be_compiled(self) -> bool:
+        return bool(self._slope and self._space.affine_elements and not self._pieces)
 
     def vector(self, state: Array, t: float) -> Array:
-        if (vector := self._in_closed_form(state, t)) is not None:
-            return vector
         return self._vector(state, t, self._sampled)
 
     def _vector(self, state: Array, t: float, sampled: Iterable[tuple[Patch, Sampler]]) -> Array:
@@ -132,6 +107,11 @@ class DiscreteReaction:
         patches = [patch for patch, _ in self._sampled]
         return Derivative(self._space, unknowns, patches, slopes)
 
+    def slopes(self, state: Array, t: float, unknowns: Unknowns) -> tuple[float, float]:
+        """The least and the largest ∂g/∂u."""
+        derivative = self.derivative(state, t, unknowns)
+        return derivative.least, derivative.largest
+
     def poles(self) -> Poles:
         """A watch for one run."""
         return Poles(self._g, lambda: self._sampled)
@@ -153,38 +133,18 @@ class DiscreteReaction:
         return float(error), float(size)
 
     def potential(self, state: Array, t: float, finer: bool = False) -> float:
-        """∫ P(U) with P(u) = ∫₀ᵘ g, which is ∫₀¹ G(θU)·U dθ. It is nan where g is undefined."""
-        if (averaged := self._in_closed_form(state, t, averaged=True)) is not None:
-            return float(averaged @ state)
-        if (degree := polynomial_degree(self._g, {"u": 1})) < 2 * ALONG_U:
-            points, weights = leggauss(int(degree) // 2 + 1)
-            thetas, weights = (1 + points) / 2, weights / 2
-        else:  # in √θ, since powers of u are not smooth at zero
-            points, weights = leggauss(ALONG_U + FINER * finer)
-            thetas, weights = (1 + points) ** 2 / 4, weights * (1 + points) / 2
+        """∫ P(U) with P(u) = ∫₀ᵘ g. It is nan where g is undefined."""
+        reach = self._space.resolution.degree - 1  # beyond its coefficients, over their range
+        if self._space.affine_elements and (near := near_potential(self._g, state, reach)):
+            return self._integral(near, state, t)
+        return self._integral(potential_by_quadrature(self._g, finer), state, t)
+
+    def _integral(self, formula: Node, state: Array, t: float) -> float:
         padded, total = np.append(state, 0)[None], 0.0
         for patch, sample in self._sampled:
-            u = patch.expand(padded, 0)[0, 0]
-            pairs = zip(thetas, weights, strict=True)
-            mean = sum(w * with_solution(self._g, sample, t, theta * u) for theta, w in pairs)
-            total += float(patch.integrals(u * mean).sum())
+            values = with_solution(formula, sample, t, patch.expand(padded, 0)[0, 0])
+            total += float(patch.integrals(values).sum())
         return total
-
-
-@lru_cache(maxsize=64)
-def _keeps_its_digits(coefficients: tuple[float, ...]) -> bool:
-    """Whether rounding in Σ cₖuᵏ does little more than rounding in u.
-
-    The terms cancel near the roots. That is harmless at a simple one, but not in (u − 300)³.
-    """
-    p = np.array(coefficients[::-1])
-    with np.errstate(all="ignore"):
-        try:
-            roots = np.roots(p)
-        except np.linalg.LinAlgError:  # a coefficient is not finite
-            return False
-        terms, slopes = np.polyval(np.abs(p), np.abs(roots)), np.polyval(np.polyder(p), roots)
-        return bool((terms <= MOST_CANCELLED * np.abs(roots * slopes)).all())
 
 
 class Derivative:

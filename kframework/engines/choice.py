@@ -7,8 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..common.errors import CellFailure
-from ..measuring.by_quadrature import RuleTooCoarse
+from ..common.errors import CellFailure, RuleTooCoarse
 from .ivp import InitialValueProblem
 from .modal.declined import ModalDeclined, ReadsCoordinates
 from .modal.engine import ModalEngine
@@ -41,7 +40,7 @@ def integrate(ivp: InitialValueProblem, engine: str, modal: ModalEngine) -> Traj
 
 
 def _by(run: Callable[[InitialValueProblem], Trajectory], ivp: InitialValueProblem) -> Trajectory:
-    """Again from the start whenever s has had to take a finer rule."""
+    """Again from the start whenever s or g has had to take a finer rule."""
     while True:
         with suppress(RuleTooCoarse):
             return run(ivp)

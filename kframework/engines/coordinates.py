@@ -77,7 +77,7 @@ def _quadratic(
 
 def _reaction(ivp: InitialValueProblem) -> Force:
     """In nodal coordinates, the only ones that it has."""
-    reaction, unknowns = ivp.discrete.reaction, ivp.discrete.unknowns
+    reaction, unknowns = ivp.reaction, ivp.discrete.unknowns
     assert reaction
 
     def derivative(state: Array, t: float) -> ForceDerivative:

@@ -10,6 +10,7 @@ from ..common.arrays import Array
 from ..common.errors import CellFailure, blaming
 from ..discrete.lift import LiftInTime
 from ..discrete.load import Load
+from ..discrete.reaction import DiscreteReaction
 from ..linalg.pencil import Pencil
 from ..measuring.by_quadrature import ByQuadrature
 from ..measuring.forms import Bilinear, Linear
@@ -20,6 +21,9 @@ from ..plugin.interfaces import Integrator
 from ..stepping.equation import Equation
 from ..stepping.schedule import Schedule
 from ..terms.discrete_problem import DiscreteProblem
+
+FEWEST_COMPILED, WORTH_COMPILING = 1500, 8e6  # unknowns; and those times steps
+REACTION_COSTS = 4  # times a step without one
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,25 @@ class InitialValueProblem:
     newton_tolerance: float = Equation.tolerance
     nudge: float = 0.0  # a scheme gets an a(s) this much larger, relatively, to change the rounding
     guard: bool = True  # let the modal engine stop a scheme that reads coordinates
+    threads: int = 1
+
+    @property
+    def is_long(self) -> bool:
+        """Whether compiled kernels save a sparse run more than it takes to load them."""
+        size = self.pencil.size
+        work = (
+            size * self.schedule.effective_steps * (REACTION_COSTS if self.discrete.reaction else 1)
+        )
+        return size >= FEWEST_COMPILED and work >= WORTH_COMPILING
+
+    @cached_property
+    def reaction(self) -> DiscreteReaction | None:
+        discrete, general = self.discrete, self.discrete.reaction
+        if not (general and general.can_be_compiled and self.is_long):
+            return general
+        from ..discrete.compiled_reaction import CompiledReaction
+
+        return CompiledReaction(general, discrete.unknowns, self.threads, self.accuracy)
 
     @property
     def pencil(self) -> Pencil:

@@ -18,8 +18,8 @@ MOVED = 0.1  # of U's largest size so far: after such a change ∂g/∂u is meas
 
 class ReactionWatch:
     def __init__(self, ivp: InitialValueProblem) -> None:
-        assert ivp.discrete.reaction
-        self._reaction, self._unknowns = ivp.discrete.reaction, ivp.discrete.unknowns
+        assert ivp.reaction
+        self._reaction, self._unknowns = ivp.reaction, ivp.discrete.unknowns
         self._has_energy = ivp.discrete.problem.steady and ivp.s_is_energy
         self._last_measured, self._largest = np.zeros(1), 0.0  # U, for ∂g/∂u; and its size
 
@@ -48,7 +48,6 @@ class ReactionWatch:
             return nan, nan
         self._last_measured = u.copy()
         try:
-            derivative = self._reaction.derivative(u, t, self._unknowns)
+            return self._reaction.slopes(u, t, self._unknowns)
         except CellFailure:
             return nan, nan
-        return derivative.least, derivative.largest

@@ -17,7 +17,7 @@ from ..common.arrays import Array, Sparse
 from ..common.errors import NOT_FINITE, CellFailure
 from ..linalg.matrix_function import MatrixFunctions
 from ..linalg.pencil import Pencil
-from ..linalg.recycling import RecentSolutions
+from ..linalg.recycling import MASS, STIFFNESS, RecentSolutions
 from ..linalg.solvers import Solver
 from ..measuring.states import ENTRIES, States
 from ..stepping.blow_up import BlowUp
@@ -39,8 +39,15 @@ Method = Callable[[deque[Solver], complex, Array], Array]  # (M + cK)⁻¹ rhs, 
 
 
 class SparseSystem(BaseSystem):
-    def __init__(self, pencil: Pencil, equation: Equation, initial: Array) -> None:
-        self._pencil, self._recent = pencil, RecentSolutions(pencil)
+    def __init__(
+        self,
+        pencil: Pencil,
+        equation: Equation,
+        initial: Array,
+        recent: RecentSolutions | None = None,
+    ) -> None:
+        self._pencil, self._recent = pencil, recent or RecentSolutions(pencil)
+        self._products = self._recent.products
         self._real, self._complex = (
             deque[Solver](maxlen=REAL_KEPT),
             deque[Solver](maxlen=COMPLEX_KEPT),
@@ -49,14 +56,14 @@ class SparseSystem(BaseSystem):
         super().__init__(equation, initial)
 
     def mass(self, u: Array) -> Array:
-        return self._recent.mass(u)
+        return self._products(u, MASS).copy()
 
     def stiffness(self, u: Array) -> Array:
-        return self._recent.stiffness(self._varying(u))
+        return self._products(self._varying(u), STIFFNESS).copy()
 
     def energy(self, u: Array) -> float:
         u = self._varying(u)
-        return float(u.dot(self._recent.stiffness.shared(u)))
+        return float(u.dot(self._products(u, STIFFNESS)))
 
     def _varying(self, u: Array) -> Array:
         return constants.varying(u) if (constants := self._pencil.constants) else u
@@ -119,10 +126,18 @@ class SparseSystem(BaseSystem):
         return self._functions.apply(function, u)
 
 
+def _system(ivp: InitialValueProblem, equation: Equation) -> SparseSystem:
+    if not ivp.is_long:
+        return SparseSystem(ivp.pencil, equation, ivp.initial)
+    from .compiled import CompiledSystem
+
+    return CompiledSystem(ivp, equation)
+
+
 def run_sparse(ivp: InitialValueProblem) -> Trajectory:
     watch, observe, blow_up_time = EnergyWatch(), Observer(ivp), None
     equation = equation_in(Coordinates(ivp.discrete.load_vectors, ivp.exact), ivp)
-    system = SparseSystem(ivp.pencil, equation, ivp.initial)
+    system = _system(ivp, equation)
     at_once = min(max(1, ENTRIES // ivp.pencil.size), CHECKPOINT_STEPS)
     try:
         for steps, states, *_ in march(

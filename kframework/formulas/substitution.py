@@ -1,8 +1,7 @@
 """Trees in the solution u: a tree put in its place, or values."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache, reduce
-from itertools import zip_longest
+from functools import cache
 from math import inf
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from .evaluate import TIME, Sampler, operate
-from .tree import ONE, ZERO, Node, _node, add, apply, multiply, power, variable
+from .tree import Node, _node, add, apply, multiply, power, variable
 
 SOLUTION = variable("u")
 _BUILDERS: dict[str, Any] = {"+": add, "*": multiply, "^": power}
@@ -71,24 +70,3 @@ def polynomial_degree(tree: Node, degrees: Mapping[str, int]) -> float:
         whole = exponent.value > 0 and exponent.value.is_integer()
         return exponent.value * polynomial_degree(tree.args[0], degrees) if whole else inf
     return inf
-
-
-def polynomial_coefficients(tree: Node) -> list[Node]:
-    """Those of 1, u, u², …, for a tree whose `polynomial_degree` in u is finite."""
-    if "u" not in tree.variables:
-        return [tree]
-    if tree is SOLUTION:
-        return [ZERO, ONE]
-    if tree.op == "^":
-        return reduce(_product, [polynomial_coefficients(tree.args[0])] * int(tree.args[1].value))
-    parts = map(polynomial_coefficients, tree.args)
-    if tree.op == "*":
-        return reduce(_product, parts)
-    return [add(*terms) for terms in zip_longest(*parts, fillvalue=ZERO)]
-
-
-def _product(p: list[Node], q: list[Node]) -> list[Node]:
-    return [
-        add(*(multiply(a, q[k - i]) for i, a in enumerate(p) if 0 <= k - i < len(q)))
-        for k in range(len(p) + len(q) - 1)
-    ]

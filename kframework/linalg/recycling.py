@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common.arrays import EPSILON, Array, Sparse
+from ..common.arrays import EPSILON, Array
 from .pencil import ABOVE_LOWEST, Pencil
 from .solvers import Solver
 
@@ -25,30 +25,39 @@ MOST_EXCUSED = 1e-11
 UNDERFLOW = 1e-280  # of a square
 
 
-class Product:
-    """A matrix that remembers its last product: a residual and the next step need the same."""
+MASS, STIFFNESS = 0, 1
 
-    def __init__(self, matrix: Sparse) -> None:
-        self._matrix, self._probe = matrix, matrix.shape[0] // 3
-        self._vector = self._product = np.full(matrix.shape[0], np.nan)
 
-    def __call__(self, u: Array) -> Array:
-        return self.shared(u).copy()
+class Products:
+    """Those of the last vector are remembered: a residual and the next step need the same.
 
-    def shared(self, u: Array) -> Array:
-        """Not to be changed."""
-        last = self._vector
-        if not isinstance(u, np.ndarray) or u.shape != last.shape or u.dtype != last.dtype:
-            return self._matrix @ u
-        if not (u[self._probe] == last[self._probe] and (u == last).all()):
-            self._vector, self._product = u.copy(), self._matrix @ u
-        return self._product
+    `both` gives Mu and Ku at once, if that is quicker.
+    """
+
+    def __init__(self, pencil: Pencil, both: Callable[[Array], Array] | None = None) -> None:
+        self._pencil, self._both, self._probe = pencil, both, pencil.size // 3
+        self._known = deque[tuple[Array, dict[int, Array]]](maxlen=2)
+
+    def __call__(self, u: Array, matrix: int) -> Array:
+        """With the `MASS` or the `STIFFNESS`. It is not to be changed."""
+        if not isinstance(u, np.ndarray) or u.shape != (self._pencil.size,) or u.dtype != float:
+            return self._pencil.quick[matrix] @ u
+        for last, images in self._known:  # noqa: B007
+            if u[self._probe] == last[self._probe] and (u == last).all():
+                break
+        else:
+            images = dict(enumerate(self._both(u))) if self._both else {}
+            self._known.appendleft((u.copy(), images))
+        if matrix not in images:
+            images[matrix] = self._pencil.quick[matrix] @ u
+        return images[matrix]
 
 
 class RecentSolutions:
-    def __init__(self, pencil: Pencil, capacity: int = CAPACITY) -> None:
-        self._pencil, self._size = pencil, 0
-        self.mass, self.stiffness = map(Product, pencil.quick)
+    def __init__(
+        self, pencil: Pencil, products: Products | None = None, capacity: int = CAPACITY
+    ) -> None:
+        self._pencil, self._size, self.products = pencil, 0, products or Products(pencil)
         self._basis = np.empty((capacity, pencil.size))  # orthonormal rows
         self._grams = np.zeros((2, capacity, capacity))  # of M and K
         self._latest: deque[Array] = deque(maxlen=capacity // 2)
@@ -70,8 +79,8 @@ class RecentSolutions:
         return u
 
     def _solves(self, u: Array, c: float, rhs: Array) -> bool:
-        inertia = self.mass.shared(u)
-        residual = c * self.stiffness.shared(u)
+        inertia = self.products(u, MASS)
+        residual = c * self.products(u, STIFFNESS)
         residual += inertia
         residual -= rhs
         if not UNDERFLOW < TOLERANCE**2 * (square := u @ inertia) < np.inf:
@@ -100,8 +109,8 @@ class RecentSolutions:
             rest = rest - part @ self._basis[:n]
         if (length := np.linalg.norm(rest)) > NEGLIGIBLE * np.linalg.norm(coordinates):
             self._basis[n], coordinates[n], self._size = rest / length, length, n + 1
-            for gram, matrix in zip(self._grams, self._pencil.quick, strict=True):
-                products = self._basis[: n + 1] @ (matrix @ self._basis[n])
+            for matrix, gram in enumerate(self._grams):
+                products = self._basis[: n + 1] @ self.products(self._basis[n], matrix)
                 gram[n, : n + 1] = gram[: n + 1, n] = products
         self._latest.append(coordinates)
 

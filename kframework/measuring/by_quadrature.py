@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import NOT_FINITE, CellFailure
+from ..common.errors import NOT_FINITE, CellFailure, RuleTooCoarse
 from ..plugin.fields import Functional
 from ..plugin.formula import formulas_of
 from .fields import DiscreteField, Sites, number_from, settle
@@ -16,10 +16,6 @@ from .ladder import FOR_S, Points
 from .states import States
 
 DIFFERENCE = 1e-4  # of U's size
-
-
-class RuleTooCoarse(Exception):
-    """The run must start again, since its steps so far took s by a rule that proved too coarse."""
 
 
 class ByQuadrature:

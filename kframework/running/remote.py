@@ -39,6 +39,7 @@ class RunSettings(NamedTuple):
     timeout: float | None
     plugin_files: list[files.PluginFile]
     neighbours: int = 1  # worker processes that share its machine's memory, itself included
+    threads: int = 1  # for one cell
 
 
 class _Unwanted(BaseException):
@@ -138,7 +139,7 @@ def work(
             return compute(pickle.loads(data), resident.workspace, settings.timeout, tick)
         return Outcome.failure("cancelled")
 
-    resident.workspace.free_bytes = free_bytes
+    resident.workspace.free_bytes, resident.workspace.threads = free_bytes, settings.threads
     try:
         return resident.call(compute_cell)
     finally:

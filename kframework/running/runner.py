@@ -135,20 +135,21 @@ def _outcomes(
         else:
             forks = execution.may_fork and can_fork()
             jobs = min(execution.jobs or _default_jobs(queue, forks), len(queue))
+            threads = max(min(execution.jobs or machine.cores(), machine.cores()) // jobs, 1)
             aside = forks and not execution.jobs and _may_go_aside(queue)
             if jobs == 1 and (execution.jobs or 1) == 1 and not (execution.timeout or aside):
-                yield from _in_this_thread(queue, tick)
+                yield from _in_this_thread(queue, tick, threads)
                 return
-            settings = settings._replace(neighbours=jobs)
+            settings = settings._replace(neighbours=jobs, threads=threads)
             recruit = only([ProcessWorker(settings, forks) for _ in range(jobs)])
         pinned = execution.executor is None
         yield from dispatch(queue, recruit, pinned, tick, execution.meanwhile)
 
 
 def _in_this_thread(
-    queue: CellQueue, tick: Callable[[float], None]
+    queue: CellQueue, tick: Callable[[float], None], threads: int
 ) -> Iterator[tuple[Cell, Outcome]]:
-    workspace = Workspace()
+    workspace = Workspace(threads=threads)
     try:
         for cell in queue.in_order():
             yield cell, compute(cell, workspace, None, tick)

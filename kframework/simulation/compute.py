@@ -188,6 +188,7 @@ def _pose(
         accuracy=max(accuracy / cell.changes.tighter, TIGHTEST),
         newton_tolerance=Equation.tolerance / cell.changes.tighter,
         nudge=cell.changes.nudge,
+        threads=workspace.threads,
     )
 
 

@@ -19,7 +19,7 @@ from ..legacy.load_times import LoadTimes
 from ..linalg.coupled import decoupled
 from ..plugin.differences import differentiate
 from ..plugin.guarded import lenient
-from .equation import Equation
+from .equation import Equation, ForceDerivative
 from .implicit.equations import Step, each, slope_of_a
 from .implicit.jacobian import Jacobian
 from .implicit.solver import ImplicitSolver
@@ -73,6 +73,18 @@ class BaseSystem(ABC):
     def precondition(self, c: complex, rhs: Array, reach: float) -> Array:
         """The solution for any c within this factor."""
         return self.solve_pencil(c, rhs)
+
+    def solve_linearised(
+        self,
+        c: float,
+        alpha: float,
+        local: ForceDerivative,
+        rank_one: tuple[float, Array],
+        rhs: Array,
+        tolerance: float,
+    ) -> Array | None:
+        """With M − c(∂G/∂U − αK) + βvvᵀ, if that is definite and the engine has a quick way."""
+        return None
 
     def matrices(self) -> tuple[Sparse, Sparse]:
         """M and K, in a system that can have a reaction."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import EPSILON, Array, Sparse
 from ...common.errors import NOT_FINITE, CellFailure
-from ..equation import Equation, Force
+from ..equation import Equation, Force, ForceDerivative
 
 Map = Callable[[Array], Array]
 Frozen = Callable[[Array], tuple[Array, Map]]  # from α to the stages, and their inverse Jacobian
@@ -34,6 +34,15 @@ class Operators(Protocol):
     def ds(self, u: Array, t: float) -> Callable[[Array], complex]: ...
     def precondition(self, c: complex, rhs: Array, reach: float) -> Array: ...
     def coupled_solver(self, weights: Array) -> Map: ...
+    def solve_linearised(
+        self,
+        c: float,
+        alpha: float,
+        local: ForceDerivative,
+        rank_one: tuple[float, Array],
+        rhs: Array,
+        tolerance: float,
+    ) -> Array | None: ...
     def matrices(self) -> tuple[Sparse, Sparse]: ...
 
 

@@ -27,6 +27,7 @@ from .equations import TOLERANCE, Map, Step, each, slope_of_a
 ROUNDING = 1e-8  # of the preconditioned residual: what will do where s′ has only nine digits
 EFFORT = {"restart": 50, "maxiter": 2}  # of GMRES: as costly as a few factorisations
 MILD = 0.2  # c·|∂g/∂u|, up to which the preconditioner is nearly exact and its c matters
+DEFINITE = 0.9  # c·∂g/∂u, up to which the frozen part is so
 NEAR, FAR = 1.2, 3.0  # how far that c may then be off, and otherwise
 
 
@@ -72,7 +73,8 @@ class Jacobian:
         if len(rhs) > 1:
             return self._gmres(rhs, tolerance, negligible), True
         system, y, pull = self._system, self._stages[0], self._pulls[0]
-        c_da, precondition = self._weights[0, 0] * self._da[0], self._preconditioner()
+        c, alpha, local = self._weights[0, 0], self._alpha[0], self._local[0]
+        c_da = c * self._da[0]
         symmetric, beta = not (c_da and system.equation.functional), 2 * c_da
         if not symmetric:
             beta = max(c_da * self._ds[0](y).real, 0) / (system.energy(y) or inf)
@@ -81,7 +83,14 @@ class Jacobian:
             image = self._apply_frozen(v[None])[0]
             return image + beta * (pull @ v) * pull if beta else image
 
-        solve = partial(descend, apply, lambda r: precondition(r[None])[0], tolerance=tolerance)
+        def solve(b: Array, radius: float = inf, negligible: float = 0) -> tuple[Array, bool]:
+            if self.growth < DEFINITE and radius == inf:
+                v = system.solve_linearised(c, alpha, local, (beta, pull), b, tolerance)
+                if v is not None:
+                    return v, True
+            inverse = self._preconditioner()
+            return descend(apply, lambda r: inverse(r[None])[0], b, tolerance, radius, negligible)
+
         v, whole = solve(rhs[0], radius=radius, negligible=negligible)
         if symmetric or not whole:
             return v[None], whole
