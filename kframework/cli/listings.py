@@ -5,7 +5,7 @@ import tomllib
 from typing import Any
 
 from ..plugin.registry import Entry, Registry, parameters_of
-from ..stepping.trials import obstacle
+from ..stepping.trials import Trial
 from ..study.bundled import bundled
 from ..terms import FEATURES
 from .console import show_table
@@ -50,12 +50,13 @@ def _takes(entry: Entry) -> str:
     if entry.built_in:
         return "all"
     try:
-        scheme = entry.cls()
-        taken = [feature.name for feature in FEATURES if not obstacle(scheme, feature)]
+        trial = Trial(entry.cls())
+        taken = [feature.name for feature in FEATURES if not trial.judge(feature).refusal]
     except (Exception, SystemExit):
         return "?"
     lacking = [feature.name for feature in FEATURES if feature.name not in taken]
-    if len(lacking) < len(taken):
+    if len(lacking) < len(taken):  # "reactions" then stands for those that depend on t too
+        lacking = [name for name in lacking if not any(name.startswith(f"{k} ") for k in lacking)]
         return f"all but {', '.join(lacking)}" if lacking else "all"
     return ", ".join(taken) or "the basics only"
 

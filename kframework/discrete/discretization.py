@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..common.arrays import Array, Sparse
+from ..common.errors import CellFailure
 from ..equation.boundary import Boundary, neumann_facets
 from ..equation.features import MOST_PIECES, Boxes, Features, Pieces, polynomial_errors
 from ..geometry.grid import Grid, Locator
@@ -19,6 +20,7 @@ from ..geometry.layers import Layers, layers
 from ..geometry.quadrature import Rule
 from ..geometry.shapes import Simplex
 from ..linalg.constants import Constants
+from ..linalg.definite import flaw_of
 from ..plugin.spaces import Matrix, Space
 from .assembly import Resolution, are_galerkin, assemble, resolution
 from .functions import Located, NodalFunctions, OwnFunctions, PointValues, functions_of
@@ -100,6 +102,14 @@ class Discretization:
             return None
         one = self.functions.interpolate(lambda points: np.ones((len(points), 1)))[:, 0]
         return Constants.among(one, self.mass, self.stiffness)
+
+    def require_sound(self) -> None:
+        """Fail unless the matrices that the space brings are symmetric and semidefinite."""
+        for name, matrix in zip(("mass", "stiffness"), self._own, strict=True):
+            if matrix is not None and (flaw := flaw_of(matrix, self.dimension)):
+                raise CellFailure(
+                    f"its {name} matrix {flaw} on this mesh, and must be symmetric and semidefinite"
+                )
 
     @cached_property
     def _own(self) -> list[Sparse | None]:

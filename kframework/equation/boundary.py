@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..formulas.calculus import derivative, gradient
+from ..formulas.calculus import derivative, gradient, separate
 from ..formulas.conditions import Comparison, Condition
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
@@ -20,6 +20,7 @@ from .exact_solution import LINES, jumps_between, place
 PART_OF_DOMAIN, PART_OF_CELL = 1e-6, 1e-3
 NODES = 24  # at which the change in b is followed
 DISAGREE = 1e-6  # of the data's size
+ROUNDING = 1e-13  # the same
 EVERYWHERE = Condition("all", ())
 
 
@@ -57,6 +58,18 @@ def _holds(comparison: Comparison, sample: Sampler, near: Array) -> Array:
     )
     equal = np.abs(values) <= near * np.nan_to_num(slope, posinf=0) + 1e-15
     return {"=": equal, "<": (values < 0) & ~equal, "≤": (values < 0) | equal}[comparison.relation]
+
+
+def are_steady(values: Node, nodes: Array, inside: Array) -> bool:
+    """Whether each part that depends on t is zero at these nodes, as in x + t·sin(πx)."""
+    if (parts := separate(values)) is None:
+        return False
+    on, within = Sampler(nodes), Sampler(inside)
+    return all(
+        np.abs(on(profile)).max(initial=0) <= ROUNDING * np.abs(within(profile)).max() < np.inf
+        for weight, profile in parts.items()
+        if weight.variables
+    )
 
 
 def require_continuous(values: Node, end: float, nodes: Array) -> None:

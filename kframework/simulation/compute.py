@@ -19,12 +19,10 @@ from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
 from ..equation.exact_solution import between_nodes_warning
 from ..geometry.integrals import spread
-from ..measuring.forms import Linear
 from ..plugin.guarded import checked, derivative_of, finite_at_rest, grid_times
 from ..stepping.equation import Equation
 from ..stepping.schedule import GivenTimes, Schedule
 from ..stepping.step_control import ALMOST, AdaptiveSteps
-from ..stepping.trial_problem import FUNCTIONALS, OTHER_FUNCTIONALS, UNEQUAL_STEPS, Feature
 from ..study.cell import Cell
 from ..study.preview import MeshPreview
 from . import sampled_solution
@@ -99,7 +97,7 @@ def _simulate(
         ("boundary", cell.problem.key), lambda: _boundary(cell, assembled)
     )
     ivp = _pose(cell, assembled, workspace, _schedule(cell, assembled, tick))
-    workspace.require_able(cell.integrator, _features(ivp))
+    lost_order = workspace.try_scheme(cell, ivp)
     if cell.spec.simplices > LARGE:
         Thread(target=_prepare, args=(cell, assembled, ivp), daemon=True).start()
     trajectory = integrate(ivp, cell.engine, assembled.modal)
@@ -110,6 +108,7 @@ def _simulate(
     warnings = [
         *cell.spec.mesh.plugin.notices,
         boundary,
+        lost_order,
         *cell_warnings(ivp, trajectory, behaviour),
         *measured.warnings,
     ]
@@ -154,16 +153,6 @@ def _schedule(cell: Cell, assembled: AssembledSpace, tick: Callable[[float], Non
     if np.allclose(np.diff(times), end / steps, rtol=ALMOST, atol=0):
         return Schedule(end, steps, samples, tick)
     return GivenTimes(end, steps, samples, tick, times.tolist())
-
-
-def _features(ivp: InitialValueProblem) -> list[Feature]:
-    """Those that a scheme may not have been written for."""
-    features = [UNEQUAL_STEPS] * (type(ivp.schedule) is not Schedule)
-    features += [term.trial for term in ivp.discrete.problem.terms if term.trial]
-    if not ivp.s_is_energy:
-        form = "l2" if ivp.s_is_l2 else "integral" if isinstance(ivp.s, Linear) else ""
-        features.append(FUNCTIONALS.get(form, OTHER_FUNCTIONALS))
-    return features
 
 
 def _pose(

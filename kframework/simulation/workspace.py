@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +11,11 @@ from ..common import machine
 from ..common.arrays import Array, Sparse
 from ..common.cache import CACHE, Section
 from ..common.digests import digest
-from ..common.errors import CellFailure
+from ..common.errors import CellFailure, blaming
 from ..discrete.discretization import Discretization
 from ..discrete.functions import facet_vertices
 from ..discrete.unknowns import Unknowns
+from ..engines.ivp import InitialValueProblem
 from ..engines.modal.engine import ModalEngine
 from ..engines.modal.guard import is_built_in
 from ..equation.stops import Stops, find_stops
@@ -23,12 +24,11 @@ from ..geometry.triangulation import Triangulation
 from ..linalg.pencil import Pencil
 from ..measuring.true_functional import Reader, true_functional
 from ..plugin.guarded import grid_for, triangulate
-from ..stepping.trial_problem import Feature
-from ..stepping.trials import obstacle
+from ..stepping.trials import Trial
 from ..study.cell import Cell, SpaceSpec
-from ..study.choices import Choice
 from ..terms.discrete_problem import DiscreteProblem
 from ..terms.problem import Problem
+from .cell_trial import basic_problem, features_of
 
 PLACES = 256  # at which a load that does not separate is searched for pulses
 PIXELS = 96
@@ -47,6 +47,9 @@ class AssembledSpace:
         self.unknowns = Unknowns(self.space, spec.terms)
         if not self.unknowns.size:
             raise CellFailure("the mesh has no interior node, so there is no unknown; raise n")
+        if not is_built_in(spec.space.plugin):
+            with blaming(f"space '{spec.space.label}'"):
+                self.space.require_sound()
         self.pencil, self.modal = Pencil(self.unknowns), ModalEngine()
         self.problems, self.references, self.derived = Section(), Section(), Section()
 
@@ -103,12 +106,18 @@ class Workspace:
             PROBLEM_BYTES + 3 * 8 * assembled.space.size,  # an initial value for each projection
         )
 
-    def require_able(self, integrator: Choice, features: Sequence[Feature]) -> None:
-        """Fail the cell of a scheme that was not written for these features."""
-        if features and not is_built_in(scheme := integrator.plugin):
-            key = integrator.digest, *features
-            if found := self._trials.get(key, lambda: obstacle(scheme, *features)):
-                raise CellFailure(found)
+    def try_scheme(self, cell: Cell, ivp: InitialValueProblem) -> str:
+        """Fail the cell if its scheme was not written for it. Gives a warning, or ""."""
+        if is_built_in(ivp.scheme) or not (features := features_of(ivp)):
+            return ""
+        basic = basic_problem(cell, ivp, features)
+        refusal, warning = self._trials.get(
+            (cell.integrator.digest, basic, *features),
+            lambda: Trial(ivp.scheme, basic).judge(*features),
+        )
+        if refusal:
+            raise CellFailure(refusal)
+        return warning
 
     def true_functional(self, assembled: AssembledSpace, cell: Cell) -> Reader | None:
         if (exact := cell.problem.exact) is None:

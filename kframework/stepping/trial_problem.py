@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
 
 from ..common.arrays import Array, Sparse
+from ..common.errors import CellFailure
 from .equation import Equation, Force, Lifted, Quadratic
+from .remedies import BY_S, BY_TIMES, Remedy
 from .small_systems import DenseSystem
 
 _CHAIN = np.eye(5, k=1) + np.eye(5, k=-1)
@@ -17,42 +21,140 @@ MASS = (np.diag([4.0, 5.0, 3.5, 4.5, 4.0]) + _CHAIN) / 30
 STIFFNESS = (2.5 * np.eye(5) - _CHAIN) / 6  # eigenvalues of the pair from 0.6 to 9
 INITIAL = np.array([1.0, -0.7, 0.2, -1.3, 0.6])
 LOAD = np.array([0.3, 0.5, -0.6, 0.1, -0.4])
+# A trial has larger matrices, so that a(s) changes severalfold while U stays in (0, 1).
+M, K = 8 * MASS, 4 * STIFFNESS
+LUMPED = M.sum(axis=1)
 WEIGHT = np.array([0.2, -0.5, 0.1, -0.4, -0.3])  # of the integral, which is then negative
-LUMPED = MASS.sum(axis=1)
-BY_S = "take a of system.s(u, t), and not of system.energy(u)"
+HEIGHTS, PHASES = np.array([0.6, 0.45, 0.3, 0.6, 0.4]), np.arange(5) / 3
+
+
+def zero(t: float) -> Array:
+    return np.zeros(5)
+
+
+@dataclass(frozen=True)
+class TrialProblem:
+    """M W′ = F(t) + G(U, t) − a(s(U)) K W up to t = 1, where U = W + L(t).
+
+    Without a lift the states lie in (0, 1), for schemes that insist on that.
+    """
+
+    constant_a: bool = False  # else a = 1 + s
+    load: Literal["moving", "steady", "zero"] = "moving"
+    lumped: bool = False  # whether M is diagonal
+    lift: Callable[[float], Array] = zero
+    shifted: bool = True  # W⁰ is U⁰ − L(0), and not U⁰
+    reaction: Callable[[Array, float], tuple[Array, Array]] | None = None  # g and ∂g/∂u, of U and t
+    s: Callable[[Array], tuple[float | Array, Array]] | None = None  # with its gradient, of U
+    steps: tuple[float, ...] = (1, 1, 1, 1)  # their lengths, in turn
+
+    def having(self, *features: Feature) -> TrialProblem:
+        return replace(self, **{k: v for feature in features for k, v in feature.form.items()})
+
+    def system(self) -> DenseSystem:
+        load = _load(self)
+        return self._loaded(lambda t: load(t).copy())
+
+    def wave(self, t: float) -> Array:
+        """W under the moving load. The others start where it does."""
+        return HEIGHTS * (1 + np.sin(3 * t + PHASES) / 2) - self.shifted * self.lift(0)
+
+    def _a(self, s: float) -> float:
+        if (a := 1.5 if self.constant_a else 1 + s) < 0:  # a solver that looks ahead expects this
+            raise CellFailure(f"a({s:.3g}) is negative")
+        return a
+
+    def _loaded(self, load: Callable[[float], Array]) -> DenseSystem:
+        lift = self.lift
+        equation = Equation(
+            self._a,
+            load,
+            lambda _: 0.0 if self.constant_a else 1.0,
+            lambda t: solution(self)(t),
+            functional=_Functional(self.s, lift) if self.s else None,
+            monotone=not self.s,
+            lifted=None if lift is zero else _lifted(lift),
+            reaction=_force(self.reaction, lift) if self.reaction else None,
+        )
+        return DenseSystem(np.diag(LUMPED) if self.lumped else M, K, equation, self.wave(0))
+
+
+@lru_cache(maxsize=32)
+def _load(problem: TrialProblem) -> Callable[[float], Array]:
+    free = problem._loaded(zero)
+
+    @lru_cache(maxsize=2048)  # runs share most of their times
+    def manufactured(t: float) -> Array:
+        rate = HEIGHTS * 1.5 * np.cos(3 * t + PHASES)
+        return free.mass(rate) - free.slope(problem.wave(t), t)
+
+    steady = LUMPED / 25 * (problem.load == "steady")
+    return manufactured if problem.load == "moving" else lambda t: steady
+
+
+@lru_cache(maxsize=32)
+def solution(problem: TrialProblem) -> Callable[[float], Array]:
+    """W, to about twelve digits."""
+    if problem.load == "moving":
+        return problem.wave
+    from scipy.integrate import solve_ivp  # slow to load, and seldom needed
+
+    system = problem.system()
+    inverse = np.linalg.inv(system.mass(np.eye(5)))
+
+    def rate(t: float, w: Array) -> Array:
+        return inverse @ system.slope(w, t)
+
+    tight = {"rtol": 1e-13, "atol": 1e-13}
+    return solve_ivp(rate, (0, 1), system.initial, "DOP853", dense_output=True, **tight).sol
 
 
 @dataclass(frozen=True, eq=False)
 class Feature:
-    """What a scheme may not have been written for, and its form on the five unknowns."""
+    """What a scheme may not have been written for."""
 
     name: str
-    remedy: str
-    lift: Array | None = None  # L
-    reaction: Callable[[Array, float], tuple[Array, Array]] | None = None  # g and ∂g/∂u, of U and t
-    s: Callable[[Array], tuple[float | Array, Array]] | None = None  # with its gradient, of U
+    form: Mapping[str, Any]  # the fields of a `TrialProblem` that has it
+    remedies: tuple[Remedy, ...]  # for the usual slips
 
 
-UNEQUAL_STEPS = Feature("unequal steps", "take its weights from history.times")
+UNEQUAL_STEPS = Feature("unequal steps", {"steps": (1, 2, 1.5, 0.75)}, (BY_TIMES,))
 FUNCTIONALS = {  # by their forms
-    "l2": Feature("the functional l2", BY_S, s=lambda u: (u @ MASS @ u, 2 * MASS @ u)),
-    "integral": Feature("the functional integral", BY_S, s=lambda u: (WEIGHT @ u, WEIGHT)),
+    "l2": Feature("the functional l2", {"s": lambda u: (u @ M @ u, 2 * M @ u)}, (BY_S,)),
+    "integral": Feature("the functional integral", {"s": lambda u: (WEIGHT @ u, WEIGHT)}, (BY_S,)),
 }
 OTHER_FUNCTIONALS = Feature(
-    "other functionals", BY_S, s=lambda u: (4 * LUMPED @ u**4, 16 * LUMPED * u**3)
+    "other functionals", {"s": lambda u: (LUMPED @ u**4, 4 * LUMPED * u**3)}, (BY_S,)
 )
+
+
+def _lifted(lift: Callable[[float], Array]) -> Lifted:
+    def square(t: float) -> float:
+        return float((values := lift(t)) @ M @ values)
+
+    return Lifted(lambda t: square(t) / 3, Quadratic(M.dot, lambda t: 2 * M @ lift(t), square))
+
+
+def _force(
+    reaction: Callable[[Array, float], tuple[Array, Array]], lift: Callable[[float], Array]
+) -> Force:
+    return Force(
+        lambda w, t: LUMPED * reaction(w + lift(t), t)[0],
+        lambda w, t: _Diagonal(reaction(w + lift(t), t)[1]),
+        lambda w, t: 1.0,
+    )
 
 
 @dataclass(frozen=True)
 class _Functional:
     s: Callable[[Array], tuple[float | Array, Array]]
-    lift: Array
+    lift: Callable[[float], Array]
 
     def __call__(self, w: Array, t: float) -> float:
-        return float(self.s(w + self.lift)[0])
+        return float(self.s(w + self.lift(t))[0])
 
     def derivative(self, w: Array, t: float) -> Callable[[Array], complex]:
-        return self.s(w + self.lift)[1].dot
+        return self.s(w + self.lift(t))[1].dot
 
 
 class _Diagonal:
@@ -68,43 +170,3 @@ class _Diagonal:
 
     def matrix(self) -> Sparse:
         return sparse.diags_array(self._entries)
-
-
-def manufactured_system(features: Collection[Feature] = ()) -> DenseSystem:
-    """With a known solution up to t = 1. U lies in (0, 1), for schemes that insist on that."""
-    phases, heights = np.arange(5) / 3, np.abs(INITIAL) / 2.2
-    lift = sum((f.lift for f in features if f.lift is not None), np.zeros(5))
-    reactions = [f.reaction for f in features if f.reaction]
-    functional = next((_Functional(f.s, lift) for f in features if f.s), None)
-
-    def exact(t: float) -> Array:
-        return heights * (1 + np.sin(3 * t + phases) / 2) - lift
-
-    def g(w: Array, t: float) -> Array:
-        return LUMPED * sum(reaction(w + lift, t)[0] for reaction in reactions)
-
-    def g_slope(w: Array, t: float) -> _Diagonal:
-        return _Diagonal(np.sum([reaction(w + lift, t)[1] for reaction in reactions], axis=0))
-
-    def a(s: float) -> float:
-        return 1 + s
-
-    square = Quadratic(MASS.dot, lambda t: 2 * MASS @ lift, lambda t: float(lift @ MASS @ lift))
-    lifted = Lifted(lambda t: 1 + t, square) if lift.any() else None
-    s = functional or Quadratic(STIFFNESS.dot, constant=lifted.energy if lifted else None)
-
-    def load(t: float) -> Array:
-        w, rate = exact(t), heights * 1.5 * np.cos(3 * t + phases)
-        return MASS @ rate + a(s(w, t)) * (STIFFNESS @ w) - g(w, t)
-
-    equation = Equation(
-        a,
-        load,
-        lambda _: 1.0,
-        exact,
-        functional=functional,
-        monotone=not functional,
-        lifted=lifted,
-        reaction=Force(g, g_slope, lambda w, t: 1.0) if reactions else None,
-    )
-    return DenseSystem(MASS, STIFFNESS, equation, exact(0))

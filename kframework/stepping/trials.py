@@ -1,102 +1,174 @@
 """Whether a scheme can take features that it may not have been written for.
 
 One that forgets the reaction, or has the weights of equal steps, still runs, and gives plausible
-numbers. So before it meets such features it solves a five-unknown problem that has them, and a
-known solution. On a wider equation it must converge, though perhaps with a lower order, as a scheme
-that takes G explicitly may. Unequal steps must cost it no order.
+numbers. So before it meets such features it solves a five-unknown problem that has them. If it
+converges to something else, it is refused. If it loses order, as a scheme that takes G explicitly
+may by design, it gets a warning; but unequal steps alone must cost it none.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from contextlib import suppress
-from itertools import cycle, islice
-from math import log2
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import IntEnum
+from functools import cache
+from math import inf, log2
+from typing import NamedTuple
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..common.errors import CellFailure
 from ..plugin.interfaces import Integrator
+from .remedies import Remedied, Remedy
 from .schedule import GivenTimes, Schedule
 from .time_loop import march, records
-from .trial_problem import UNEQUAL_STEPS, Feature, manufactured_system
+from .trial_problem import UNEQUAL_STEPS, Feature, TrialProblem, solution
 
-STEPS = 384  # so that an error of one order less stands out
-# Steps in turn. Schemes that look further back than BDF3 are stable only on the milder ones.
-UNEQUAL, MILDLY_UNEQUAL = (1, 2, 1.5, 0.75), (1, 1.25, 0.8)
-HARMLESS = 3  # times the error without the feature
+STEPS = (8, 16, 32, 64, 128, 256)  # so many that an error of one order less stands out
+TERMS = 3  # of an error's series in dt, which extrapolation removes
+SAME_LIMIT = 1e-5  # limits this close are one
+SMALL, UNSTABLE = 1e-3, 0.3  # errors: far below that of a missing term; as large as the solution
 ROUNDING = 1e-9
-ORDER_LOST = 0.4
-CONVERGING = 0.7  # the least order
-FEW_STEPS, PLAINLY_RIGHT = 24, 1e-3  # a scheme that lacks a term errs by over twenty times that
-UNSTABLE = 0.3  # an error as large as the solution
+HARMLESS = 3  # times the error without the features
+CONVERGING, ORDER_KEPT, ORDER_LOST = 0.7, 0.2, 0.4  # the least order; and two shortfalls
 WAIVER = "To run it as it is, set skip_trial = True on its class"
 
 
-def obstacle(scheme: Integrator, *features: Feature) -> str:
-    """Why the scheme cannot take these features, or ""."""
-    if scheme.skip_trial is True:
-        return ""
-    wider = [feature for feature in features if feature != UNEQUAL_STEPS]
-    try:
+class Judgement(NamedTuple):
+    refusal: str = ""
+    warning: str = ""
+
+
+class Flaw(IntEnum):
+    NONE, LOWER_ORDER, OTHER_LIMIT = range(3)
+
+
+class Trial:
+    """Of a scheme. `basic` is the problem without features, if it is of a narrower kind."""
+
+    def __init__(self, scheme: Integrator, basic: TrialProblem | None = None) -> None:
+        self._scheme, self._basic = scheme, basic or TrialProblem()
+        self._with = cache(lambda *features: _Runs(scheme, self._basic.having(*features)))
+        self._plain = self._with()
+
+    def judge(self, *features: Feature) -> Judgement:
+        if self._scheme.skip_trial is True:
+            return Judgement()
         with np.errstate(all="ignore"):
-            found = _inconsistency(scheme, wider) if wider else ""
-            found = found or (_loss_of_order(scheme) if UNEQUAL_STEPS in features else "")
-    except CellFailure as failure:
-        found = f"could not be tried on {_names(features)}, since on a small test problem it fails "
-        found += str(failure)
-    return found and f"'{scheme.name}' {found}. {WAIVER}"
+            refusal, warning = self._findings(features)
+        name = f"'{self._scheme.name}'"
+        return Judgement(refusal and f"{name} {refusal}. {WAIVER}", warning and f"{name} {warning}")
 
+    def _findings(self, features: tuple[Feature, ...]) -> Judgement:
+        if not (flaw := self._flaw(runs := self._with(*features))):
+            return Judgement()
+        if runs.failure or not self._plain.converges():
+            cause = f"fails {runs.failure}" if runs.failure else "does not converge without either"
+            names = _names(features, "or")
+            return Judgement(f"could not be tried on {names}: on a small test problem it {cause}")
+        alone = [feature for feature in features if self._flaw(self._with(feature)) >= flaw]
+        if flaw is Flaw.LOWER_ORDER and UNEQUAL_STEPS in alone:
+            alone = [UNEQUAL_STEPS]
+        causes: list[tuple[Feature, ...]] = [(feature,) for feature in alone] or [features]
+        names = _names(alone, "or") if alone else _names(features, "together with")
+        found = f"{names}: on a small test problem {self._seen(self._with(*causes[0]))}"
+        cures = [r.advice for c in causes for f in c for r in f.remedies if self._helps(r, c)]
+        advice = ", and it must ".join(dict.fromkeys(cures))
+        if flaw is Flaw.OTHER_LIMIT or alone == [UNEQUAL_STEPS]:
+            return Judgement(f"is not written for {found}{advice and f'. It must {advice}'}")
+        advice = advice and f". To regain order it must {advice}"
+        return Judgement(warning=f"loses order with {found}{advice}")
 
-def _inconsistency(scheme: Integrator, features: list[Feature]) -> str:
-    if _converges(scheme, features):
-        return ""
-    if not _converges(scheme, []):
-        return f"could not be tried on {_names(features)}: it does not converge without them either"
-    lacking = [f for f in features if len(features) == 1 or not _converges(scheme, [f])] or features
-    remedies = "; and it must ".join(dict.fromkeys(feature.remedy for feature in lacking))
-    return (
-        f"is not written for {_names(lacking)}: on a small test problem it converges to something "
-        f"else. It must {remedies}"
-    )
+    def _flaw(self, runs: _Runs) -> Flaw:
+        if runs.are_plainly_right():
+            return Flaw.NONE
+        plain = self._plain
+        if not runs.converges() or (runs.stall() and runs.stall() > HARMLESS * plain.stall()):
+            return Flaw.OTHER_LIMIT
+        due = min(self._scheme.order or inf, plain.order())
+        worse = runs.error() > HARMLESS * plain.error() + ROUNDING
+        return Flaw.LOWER_ORDER if worse and runs.order() < due - ORDER_LOST else Flaw.NONE
 
+    def _seen(self, runs: _Runs) -> str:
+        if self._flaw(runs) is Flaw.OTHER_LIMIT:
+            return "it converges to something else" if runs.stall() else "it does not converge"
+        if (before := self._plain.order()) == inf:
+            return f"its order is {runs.order():z.1f}, where otherwise it is exact"
+        return f"its order falls from {before:.1f} to {runs.order():z.1f}"
 
-def _converges(scheme: Integrator, features: list[Feature]) -> bool:
-    with suppress(CellFailure):  # an explicit scheme may need more
-        if _error(scheme, features, FEW_STEPS) < PLAINLY_RIGHT:
-            return True
-    coarse, fine = (_error(scheme, features, steps) for steps in (STEPS // 4, STEPS // 2))
-    if not coarse < UNSTABLE:  # anything would look good beside it
-        coarse, fine = fine, _error(scheme, features, STEPS)
-    return fine <= 2**-CONVERGING * coarse < UNSTABLE
-
-
-def _loss_of_order(scheme: Integrator) -> str:
-    equal, unequal = _error(scheme, [], STEPS), _error(scheme, [UNEQUAL_STEPS], STEPS)
-    if unequal <= HARMLESS * equal + ROUNDING:
-        return ""
-    before = log2((_error(scheme, [], STEPS // 2) + 1e-16) / (equal + 1e-16))
-    after = max(0.0, log2(_error(scheme, [UNEQUAL_STEPS], STEPS // 2) / unequal))
-    if after >= before - ORDER_LOST:
-        return ""
-    return (
-        f"is not written for {UNEQUAL_STEPS.name}: on a small test problem its order falls from "
-        f"{before:.1f} to {after:.1f}. It must {UNEQUAL_STEPS.remedy}"
-    )
-
-
-def _error(scheme: Integrator, features: Collection[Feature], steps: int) -> float:
-    """The largest at any step."""
-    schedule = Schedule(1, steps, steps + 1)
-    if UNEQUAL_STEPS in features:
-        times = np.cumsum(
-            [0, *islice(cycle(UNEQUAL if scheme.memory <= 3 else MILDLY_UNEQUAL), steps)]
+    def _helps(self, remedy: Remedy, features: tuple[Feature, ...]) -> bool:
+        before, problem = self._with(*features), self._basic.having(*features)
+        after = _Runs(Remedied(self._scheme, remedy), replace(problem, **remedy.spared))
+        old, new = self._flaw(before), self._flaw(after)
+        return new < old or (
+            new is Flaw.LOWER_ORDER and after.order() > before.order() + ORDER_LOST
         )
-        schedule = GivenTimes(1, steps, steps + 1, times=(times / times[-1]).tolist())
-    system = manufactured_system(features)
-    states = records(march(system, scheme, schedule))
-    return max(float(np.abs(state - system.exact(t)).max()) for t, state in states)
 
 
-def _names(features: Collection[Feature]) -> str:
-    return " or ".join(feature.name for feature in features)
+class _Runs:
+    """Of one scheme on one problem. Each is made when it is first asked for."""
+
+    def __init__(self, scheme: Integrator, problem: TrialProblem) -> None:
+        self._scheme, self._problem, self._errors = scheme, problem, cache(self._run)
+        self.failure = ""  # of the finest
+
+    def error(self, steps: int = STEPS[-1]) -> float:
+        return _largest(self._errors(steps))
+
+    def order(self, steps: int = STEPS[-1]) -> float:
+        """From half as many steps, or fewer if the error is rounding; inf if it always is."""
+        if self.error(steps) < ROUNDING:
+            return self.order(steps // 2) if steps > STEPS[1] else inf
+        return float(np.log2(np.float64(self.error(steps // 2)) / self.error(steps)))
+
+    def limit(self, steps: int, terms: int = TERMS) -> Array:
+        """The errors at the quarters of the run as dt → 0, by Richardson's extrapolation."""
+        if not (terms := min(terms, int(log2(steps / STEPS[0])))):
+            return self._errors(steps)[:: steps // 4]
+        coarse, fine = self.limit(steps // 2, terms - 1), self.limit(steps, terms - 1)
+        return fine + (fine - coarse) / (2**terms - 1)
+
+    def are_plainly_right(self) -> bool:
+        """Whether few steps already show the right limit, and the declared order."""
+        order = self._scheme.order or inf
+        return any(
+            min(self.error(steps), _largest(self.limit(steps))) < SAME_LIMIT
+            and self.error(steps // 2) < UNSTABLE
+            and self.order(steps) >= order - ORDER_KEPT
+            for steps in STEPS[1:]
+        )
+
+    def converges(self) -> bool:
+        """By the errors alone, in which a first-order term can hide a `stall`."""
+        falls = self.order() >= CONVERGING and self.error(STEPS[-2]) < UNSTABLE
+        return falls or self.error() < SMALL
+
+    def stall(self) -> float:
+        """The error that would remain at any step, if two extrapolations agree on one; else 0."""
+        left = _largest(last := self.limit(STEPS[-1]))
+        return left if left > max(SAME_LIMIT, 3 * _largest(last - self.limit(STEPS[-2]))) else 0.0
+
+    def _run(self, steps: int) -> Array:
+        """The errors of all states; infinite if it fails, as an explicit scheme may at first."""
+        schedule, lengths = Schedule(1, steps, steps + 1), np.resize(self._problem.steps, steps)
+        if np.ptp(lengths):
+            # Schemes that look further back than BDF3 are stable only where steps differ less.
+            times = np.cumsum([0, *lengths ** (1 if self._scheme.memory <= 3 else 0.4)])
+            schedule = GivenTimes(1, steps, steps + 1, times=(times / times[-1]).tolist())
+        try:
+            run = list(records(march(self._problem.system(), self._scheme, schedule)))
+        except CellFailure as failure:
+            if steps == STEPS[-1]:
+                self.failure = str(failure)
+            return np.full((steps + 1, 5), inf)
+        exact = solution(self._problem)
+        return np.array([state - exact(t) for t, state in run])
+
+
+def _largest(errors: Array) -> float:
+    return float(np.nan_to_num(np.abs(errors), nan=inf, posinf=inf).max())
+
+
+def _names(features: Sequence[Feature], link: str) -> str:
+    return f" {link} ".join(feature.name for feature in features)

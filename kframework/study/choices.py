@@ -38,6 +38,7 @@ class Choice:
     digest: str
     origin: str
     parameters: dict[str, Any] = field(default_factory=dict)
+    is_constant: bool = False  # whether it is a formula without variables
 
 
 class FunctionCoefficient(Coefficient):
@@ -149,7 +150,7 @@ class Chooser:
         plugin = FunctionCoefficient(
             text, scalar_function(tree), scalar_function(derivative(tree, "s"))
         )
-        return Choice(text, plugin, identity.of_tree(tree), "formula")
+        return Choice(text, plugin, identity.of_tree(tree), "formula", {}, not tree.variables)
 
     def _construct(
         self, kind: str, source: Entry | type, given: dict[str, Any], constants: Mapping[str, float]

@@ -11,6 +11,6 @@ TERMS: tuple[type[Term], ...] = (Rate, Diffusion, Forcing, Reaction, BoundaryVal
 KEYED = {kind.key: kind for kind in TERMS if kind.key}
 # All that schemes are tried on.
 FEATURES = (
-    *(UNEQUAL_STEPS, *(kind.trial for kind in TERMS if kind.trial)),
+    *(UNEQUAL_STEPS, *(feature for kind in TERMS for feature in kind.trials)),
     *(*FUNCTIONALS.values(), OTHER_FUNCTIONALS),
 )

@@ -5,15 +5,26 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..common.errors import InputError
-from ..equation.boundary import EVERYWHERE
+from ..discrete.discretization import Discretization
+from ..equation.boundary import EVERYWHERE, are_steady
 from ..formulas.calculus import derivative
 from ..formulas.conditions import Condition
 from ..formulas.tokens import names_in
 from ..formulas.tree import ZERO, Node
-from ..stepping.trial_problem import BY_S, Feature
+from ..stepping.remedies import BY_S, GIVE_T, LEAVE_ENTRIES
+from ..stepping.trial_problem import Feature
 from .term import Parts, Term
 
 DERIVED = "it is derived from exact, so leave it out"
+LIFT = np.array(
+    [0.7, 0.6, 0.3, -0.2, -0.6]
+)  # of the trials: U − L then leaves (0, 1) on both sides
+STEADY_VALUES = Feature("boundary values", {"lift": lambda t: LIFT}, (BY_S, LEAVE_ENTRIES))
+MOVING_VALUES = Feature(
+    "boundary values that depend on t",
+    {"lift": lambda t: LIFT * (1 - np.sin(2 * t) / 2)},
+    (BY_S, LEAVE_ENTRIES, GIVE_T),
+)
 
 
 class _BoundaryData(Term):
@@ -32,11 +43,7 @@ class BoundaryValues(_BoundaryData):
     """They are not a load, but are taken out of U: see `discrete/lift.py`."""
 
     key, symbol, place = "boundary", "b", "dirichlet"
-    trial = Feature(
-        "boundary values",
-        f"{BY_S}, and leave the entries of u alone, which are those of U − L",
-        lift=np.array([1.2, 1.2, 1.2, 0.2, -0.9]),  # W = U − L then leaves (0, 1) on both sides
-    )
+    trials = STEADY_VALUES, MOVING_VALUES
 
     @classmethod
     def read(cls, text: str, constants: Mapping[str, float], exact: Node | None) -> Node:
@@ -58,6 +65,9 @@ class BoundaryValues(_BoundaryData):
 
     def signals(self) -> list[Node]:
         return [self.formula, derivative(self.formula, "t")]
+
+    def moves(self, space: Discretization) -> bool:
+        return not are_steady(self.formula, space.boundary_nodes, space.grid.points.T)
 
 
 class Flux(_BoundaryData):

@@ -1,24 +1,34 @@
 """The reaction g(u, x, t), which is added to f."""
 
 from collections.abc import Mapping
+from math import cos
 
+from ..common.arrays import Array
 from ..discrete.discretization import Discretization
 from ..discrete.reaction import DiscreteReaction
 from ..formulas.of_solution import parse_in_u
 from ..formulas.substitution import substitute
 from ..formulas.tree import Node, negate, number
+from ..stepping.remedies import ADD_G
 from ..stepping.trial_problem import Feature
 from .term import VARIABLES, Parts, Term
 
 SOME_U = 0.37  # at which g is searched for pulses: unlikely to be one of its zeros
 
 
+def _cubic(u: Array, rate: float) -> tuple[Array, Array]:
+    return rate * (u - u**3), rate * (1 - 3 * u**2)
+
+
 class Reaction(Term):
     key, symbol, right, variables = "reaction", "g", "g", ("u", *VARIABLES)
-    trial = Feature(
-        "reactions",
-        "add system.reaction(u, t), or use slope or solve_implicit",
-        reaction=lambda u, t: ((2 + t) * (u - u**3), (2 + t) * (1 - 3 * u**2)),
+    trials = (
+        Feature("reactions", {"reaction": lambda u, t: _cubic(u, 2)}, (ADD_G,)),
+        Feature(
+            "reactions that depend on t",
+            {"reaction": lambda u, t: _cubic(u, 3 * cos(2 * t))},
+            (ADD_G,),
+        ),
     )
 
     @classmethod

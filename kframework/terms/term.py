@@ -51,7 +51,8 @@ class Term:
     # In computing.
     diffusive: ClassVar[bool] = False  # whether a(s) multiplies it
     basic: ClassVar[bool] = False  # whether the a priori bounds are proved with it
-    trial: ClassVar[Feature | None] = None  # for schemes, if one could go wrong by ignoring it
+    # What schemes are tried on, if one could go wrong with it: steady, and then depending on t.
+    trials: ClassVar[tuple[Feature, ...]] = ()
 
     @classmethod
     def read(cls, text: str, constants: Mapping[str, float], exact: Node | None) -> Node:
@@ -72,6 +73,14 @@ class Term:
     def signals(self) -> list[Node]:
         """Formulas in x and t whose jumps adaptive steps must land on, besides its `load`."""
         return []
+
+    def trial(self, space: Discretization) -> Feature | None:
+        """The one of its `trials` that is of its own kind."""
+        return self.trials[-1 if self.moves(space) else 0] if self.trials else None
+
+    def moves(self, space: Discretization) -> bool:
+        """Whether it may depend on t, where it is evaluated."""
+        return "t" in self.formula.variables
 
     def mass(self, space: Discretization, without: Sparse) -> Sparse:
         """M with this term, given M without it, which starts as the space's own."""

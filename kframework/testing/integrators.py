@@ -27,7 +27,7 @@ from ..stepping.schedule import Schedule
 from ..stepping.small_systems import DenseSystem
 from ..stepping.time_loop import march, records
 from ..stepping.trial_problem import INITIAL, MASS, STIFFNESS, Feature
-from ..stepping.trials import obstacle
+from ..stepping.trials import Trial
 from ..study.study import Study
 from ..terms import FEATURES
 from .findings import ORDER_TOLERANCE, Finding, Verdict, gather
@@ -35,13 +35,14 @@ from .stability import amplifies_at_small_steps, stiff_modes
 
 
 def examine(scheme: Integrator) -> Iterator[Finding]:
+    trial = Trial(scheme)
     checks: dict[str, Callable[[Integrator], Verdict]] = {
         "order": _order,
         "engines": _engines,
         "inputs": _inputs,
         "stiff modes": stiff_modes,
         "energy": _energy,
-        **{feature.name: partial(_takes, feature=feature) for feature in FEATURES},
+        **{feature.name: partial(_takes, trial=trial, feature=feature) for feature in FEATURES},
     }
     return gather({topic: partial(check, scheme) for topic, check in checks.items()})
 
@@ -54,11 +55,13 @@ def _load(t: float) -> Array:
     return 0.3 + 0.25 * np.sin(3 * t + np.arange(5) / 3)
 
 
-def _takes(scheme: Integrator, feature: Feature) -> Verdict:
+def _takes(scheme: Integrator, trial: Trial, feature: Feature) -> Verdict:
     if scheme.skip_trial is True:
         return None, "it will run untried, since skip_trial is set"
-    found = obstacle(scheme, feature)
-    return None, f"such cells will fail: {found}" if found else "it can take them"
+    refusal, warning = trial.judge(feature)
+    if refusal:
+        return None, f"such cells will fail: {refusal}"
+    return None, f"such cells will get a warning: {warning}" if warning else "it can take them"
 
 
 def _states(system: DenseSystem, scheme: Integrator, schedule: Schedule) -> Iterator[Array]:

@@ -10,7 +10,7 @@ from support import SINES, assert_same, cell, run, write
 import kframework
 from kframework import InputError, Integrator, TimeGrid
 from kframework.plugin.registry import Registry
-from kframework.stepping.trials import obstacle
+from kframework.stepping.trials import Trial
 from kframework.terms import FEATURES
 from kframework.testing import check_time_grid
 
@@ -27,7 +27,7 @@ def test_every_built_in_keeps_its_order(scheme):
     frame = run(**SMOOTH, integrator=scheme, time_grid=grids, dt=["1/100", "1/200"]).frame
     assert list(frame["l2_time_rate"].dropna()) == approx([frame["time_order"][0]] * 3, abs=0.15)
     plugin = Registry().require("integrator", scheme).cls()
-    assert [obstacle(plugin, feature) for feature in FEATURES] == [""] * len(FEATURES)
+    assert [found for feature in FEATURES if any(found := Trial(plugin).judge(feature))] == []
 
 
 @pytest.mark.parametrize(("name", "order"), [("radau-iia", 5), ("gauss", 6)])
