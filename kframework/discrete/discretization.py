@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
-from ..equation.boundary import Boundary, neumann_facets
+from ..equation.boundary import Boundary
 from ..equation.features import MOST_PIECES, Boxes, Features, Pieces, polynomial_errors
 from ..geometry.grid import Grid, Locator
 from ..geometry.lattice import locate_on_lattice
@@ -47,8 +47,8 @@ class Discretization:
     def __init__(
         self, grid: Grid, space: Space, quadrature: Quadrature, boundary: Boundary | None = None
     ) -> None:
-        conditions, has_values = boundary or Boundary()
-        self.neumann = neumann_facets(grid, conditions)  # as (cells, facets)
+        conditions, has_values, _ = boundary = boundary or Boundary()
+        self.neumann = boundary.neumann_on(grid)  # as (cells, facets)
         self.dirichlet = grid.on_boundary & ~self.neumann
         self.zero_on_boundary = not (conditions or has_values)
         self.grid, self.dimension, self.cell_count = grid, grid.dimension, len(grid.cells)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse.linalg import cg
 
 from ..common.arrays import Array
 from ..common.errors import CellFailure
@@ -14,6 +15,7 @@ from ..equation.profiles import Profiles
 from ..formulas.evaluate import Sampler
 from ..geometry.quadrature import Rule
 from ..geometry.surface import Surface
+from ..linalg.solvers import operator
 from .adaptive_quadrature import CompositeRule, Effort, refine
 from .discretization import Discretization
 from .load_rule import Moments
@@ -89,6 +91,25 @@ class Facets:
             fields = profiles.sample(Sampler(patch.points))
             squares += [np.diag(patch.gram(f)) for f in (fields - patch.expand(padded, 0), fields)]
         return squares[0] / (squares[1] + 1e-20 * squares[1].max() + 1e-280)
+
+    def outside(self, profiles: Profiles, order: int) -> Array:
+        """‖φ − Pφ‖²/‖φ‖² here, with P the L² projection on the traces of the space."""
+        size, whole = self._space.size, Pieces.whole(self._all, self.grid)
+        patches = list(self.patches_on(self.grid.shape.rule(self._degree), whole))
+
+        def gram(v: Array) -> Array:  # it is singular, which does no harm to conjugate gradients
+            padded, total = np.append(v, 0)[None], np.zeros((1, size + 1))
+            for patch in patches:
+                patch.add_moments(total, patch.expand(padded, 0), 0)
+            return total[0, :-1]
+
+        moments, parts = self.moments(profiles, order, "it"), np.zeros(len(profiles.fields))
+        squares, area = np.diag(moments.gram), sum(patch.weights.sum() for patch in patches)
+        for i in np.flatnonzero(np.sqrt(area * squares) > 1e-10 * self._sizes(profiles, order)):
+            vector = moments.vectors[i] / np.sqrt(squares[i])
+            nearest, _ = cg(operator(size, gram), vector, rtol=1e-7, maxiter=1000)
+            parts[i] = 1 - nearest @ (2 * vector - gram(nearest))
+        return parts
 
     def patches_for(self, profiles: Profiles) -> Iterator[FacetPatch]:
         """Of all facets, refined wherever integrals of these profiles need it."""

@@ -9,15 +9,14 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..formulas.calculus import derivative, gradient, separate
-from ..formulas.conditions import Comparison, Condition
+from ..formulas.calculus import derivative, separate
+from ..formulas.conditions import Condition
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
 from ..geometry.grid import Grid
 from .exact_solution import LINES, jumps_between, place
+from .neumann_part import NeumannPart, nearness, satisfied, signs
 
-# A vertex this near a surface is on it. Mesh files round their coordinates, often to seven digits.
-PART_OF_DOMAIN, PART_OF_CELL = 1e-6, 1e-3
 NODES = 24  # at which the change in b is followed
 DISAGREE = 1e-6  # of the data's size
 ROUNDING = 1e-13  # the same
@@ -29,6 +28,13 @@ class Boundary(NamedTuple):
 
     neumann: tuple[Condition, ...] = ()  # Γ_N is where any of them holds
     has_values: bool = False  # on Γ_D, other than zero
+    by_area: bool = False  # Γ_N gets each facet that lies mostly in it, whatever its vertices
+
+    def neumann_on(self, grid: Grid) -> Array:
+        """(cells, facets)."""
+        if self.by_area and self.neumann and grid.dimension > 1:
+            return NeumannPart(grid, self.neumann).facets
+        return neumann_facets(grid, self.neumann)
 
 
 def neumann_facets(grid: Grid, conditions: Sequence[Condition]) -> Array:
@@ -38,26 +44,15 @@ def neumann_facets(grid: Grid, conditions: Sequence[Condition]) -> Array:
         return chosen
     cells, facets = np.nonzero(grid.on_boundary)
     vertices = grid.points[grid.boundary_facets]
-    cell_sizes = np.ptp(grid.points[grid.cells[cells]], axis=1).max(axis=1, keepdims=True)
-    near = np.minimum(PART_OF_DOMAIN * np.ptp(grid.points, axis=0).max(), PART_OF_CELL * cell_sizes)
-    sample = Sampler(vertices.transpose(2, 0, 1))
+    sample, near = Sampler(vertices.transpose(2, 0, 1)), nearness(grid, cells)
     for condition in conditions:
         meets = np.ones(len(cells), dtype=bool)
         for comparison in condition.comparisons:
-            meets &= _holds(comparison, sample, near).all(axis=1)
+            meets &= satisfied(comparison, signs(comparison, sample, near)).all(axis=1)
         if not meets.any():
             raise InputError(f"no boundary facet has all its vertices at '{condition.text}'")
         chosen[cells[meets], facets[meets]] = True
     return chosen
-
-
-def _holds(comparison: Comparison, sample: Sampler, near: Array) -> Array:
-    values = sample(comparison.difference)
-    slope = np.linalg.norm(
-        [*map(sample, gradient(comparison.difference, sample.dimension))], axis=0
-    )
-    equal = np.abs(values) <= near * np.nan_to_num(slope, posinf=0) + 1e-15
-    return {"=": equal, "<": (values < 0) & ~equal, "≤": (values < 0) | equal}[comparison.relation]
 
 
 def are_steady(values: Node, nodes: Array, inside: Array) -> bool:

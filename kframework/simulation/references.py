@@ -40,6 +40,7 @@ from ..study.choices import Choice
 from ..terms.problem import Problem
 from .corners import CornersRefined, singular_corners
 from .distance import Reference
+from .missed import missed_data
 from .reference_scheme import LOOSEST, TIGHTER, TIGHTEST, ReferenceScheme, ReferenceSteps
 from .workspace import AssembledSpace, Workspace
 
@@ -115,7 +116,7 @@ class _Sequence:
         self._errors = np.full((2, len(self._states)), nan)
         self._last_level = self._demanded_level = -3  # in time; the one by the cell's own error
         self._solves, self._quadrature_error = 0, 0.0
-        self._missed, self._unresolved = np.full(1, np.inf), False  # data outside the space
+        self._missed, self._unresolved = dict[str, Array](), list[str]()  # data outside the space
 
     def has_settled(self, before: _Level) -> bool:
         kind = self._cell.reference
@@ -152,13 +153,25 @@ class _Sequence:
             # A state of rest may be met exactly. Then only the errors on the way there have digits.
             at_rest = self._is_rounding(errors[:, -1], norms[-1]).all()
             judged, norm = (largest, norms.max()) if at_rest else (errors[:, -1], norms[-1])
-            missed = self._workspace.problem(space, cell).missed
             relative_error = judged[0] / (norm + 1e-300)
-            matters = missed > (HARMLESS * relative_error) ** 2
-            self._unresolved = bool((matters & (missed > PROGRESS * self._missed)).any())
-            self._missed = missed
+            self._compare_data(space, (HARMLESS * relative_error) ** 2)
             needed = log(LOOSEST / max(PART_OF_ERROR * relative_error, TIGHTEST), TIGHTER)
             self._demanded_level = 0 if self._is_rounding(judged, norm).all() else ceil(needed)
+
+    def _compare_data(self, space: AssembledSpace, harmless: float) -> None:
+        """Note the data of which this space misses about as much as the last one."""
+        missed = space.derived.get(
+            ("missed", self._cell.problem.key),
+            lambda: missed_data(
+                self._workspace.problem(space, self._cell), space.spec.space.plugin
+            ),
+        )
+        self._unresolved = [
+            name
+            for name, before in self._missed.items()
+            if (missed[name] > np.maximum(harmless, PROGRESS * before)).any()
+        ]
+        self._missed = missed
 
     def _change(self, new: Array, old: Array, norm: float) -> float:
         """The larger relative change, of an error in L² and one in H¹."""
@@ -186,8 +199,7 @@ class _Sequence:
                 f"better one {obstacle}"
             )
         if self._unresolved:
-            data = "f, b or u₀" if self._cell.problem.boundary.has_values else "f or u₀"
-            yield f"its finest mesh does not resolve {data}"
+            yield f"its finest mesh does not resolve {' or '.join(self._unresolved)}"
         if self._stops.unseen > UNSEEN * self._cell.problem.end_time:
             yield f"it would miss a pulse in the load shorter than {self._stops.unseen:.0e}"
         if self._refined and self._quadrature_error > HARMLESS_QUADRATURE:
@@ -244,7 +256,7 @@ def _levels(cell: Cell, grid: Grid) -> list[_Level]:
     )
     mesh, neumann = spec.mesh, spec.boundary.neumann
     takes_any_triangles = richer and is_built_in(richer) and grid.cells.shape[1:] == (3,)
-    if takes_any_triangles and len(singular_corners(grid, neumann)):
+    if takes_any_triangles and (neumann or len(singular_corners(grid, neumann))):
         refined = CornersRefined(mesh.plugin, neumann)
         mesh = replace(mesh, plugin=refined, digest=digest(mesh.digest, "corners"))
     degree, crowding = space.plugin.degree, 1.0 if richer else spec.crowding
@@ -258,6 +270,7 @@ def _levels(cell: Cell, grid: Grid) -> list[_Level]:
             n=spec.n * scale,
             space=space,
             quadrature=Quadrature(),
+            boundary=spec.boundary._replace(by_area=bool(neumann)),
             simplices=spec.simplices * scale**d,
             crowding=crowding,
         )

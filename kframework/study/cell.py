@@ -37,11 +37,11 @@ class SpaceSpec:
 
     @cached_property
     def key(self) -> str:
-        neumann, has_values = self.boundary
+        neumann, *flags = self.boundary
         conditions = [[(identity.of_tree(f), sign) for f, sign in c.comparisons] for c in neumann]
         terms = [(term.key, identity.of_tree(term.formula)) for term in self.terms]
         plugins = self.mesh.digest, self.space.digest
-        return digest(plugins, self.n, self.quadrature, conditions, has_values, terms)
+        return digest(plugins, self.n, self.quadrature, conditions, *flags, terms)
 
     @property
     def unknowns(self) -> float:

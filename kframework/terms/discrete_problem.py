@@ -26,8 +26,6 @@ from ..measuring.forms import Forms
 from ..measuring.states import Frame, States
 from .problem import LoadData, Problem
 
-SAMPLE_TIMES = (0.29, 0.71, 1)  # parts of the run, unlikely all to be zeros of a load
-
 
 class DiscreteProblem:
     """U = W + L lives in `space`. The states W, and `pencil`, have only the `unknowns`."""
@@ -80,7 +78,7 @@ class DiscreteProblem:
             moments = (
                 LoadRule(space).moments(Profiles(((u, t),)), order, what)
                 if t or order
-                else self._initial_moments
+                else self.initial_moments
             )
             if not t:
                 error = moments.errors[0] / (moments.sizes[0] + 1e-300)
@@ -106,27 +104,7 @@ class DiscreteProblem:
         return self._projection_errors.get(projection, 0)
 
     @cached_property
-    def missed(self) -> Array:
-        """‖φ − Pφ‖²/‖φ‖² for u₀ and each profile of f, with P the L² projection; and the same on
-        Γ_D for b and its interpolant."""
-        mass, parts = self.space.gram(0), []
-        forcing = map(self.forcing.moments, self._some_profiles(self.forcing.expansion))
-        for vectors, gram, *_ in [self._initial_moments, *forcing]:
-            for vector, whole in zip(vectors, np.diag(gram), strict=True):
-                kept = vector @ self.pencil.solve_like(mass, vector, stiff=False)
-                parts.append(1 - kept / whole if whole > 1e-280 else 0)
-        if self.lift:
-            dirichlet = Facets(self.space, self.space.dirichlet)
-            for profiles in self._some_profiles(self.lift.expansion):
-                parts.extend(dirichlet.missed(profiles, self.lift.extensions(profiles)))
-        return np.where(np.array(parts) > 1e-10, parts, 0)  # the rest is rounding
-
-    def _some_profiles(self, expansion: Expansion) -> list[Profiles]:
-        read = expansion.reader(end := self.problem.end_time)
-        return list(dict.fromkeys(read(part * end)[0] for part in SAMPLE_TIMES))
-
-    @cached_property
-    def _initial_moments(self) -> Moments:
+    def initial_moments(self) -> Moments:
         profiles = Profiles(((self.problem.initial, 0.0),))
         return LoadRule(self.space).moments(profiles, 0, "at t = 0: the initial value")
 

@@ -7,7 +7,7 @@ from ..common.arrays import Array
 from ..discrete.discretization import Discretization
 from ..discrete.reaction import DiscreteReaction
 from ..formulas.of_solution import parse_in_u
-from ..formulas.substitution import substitute
+from ..formulas.substitution import parts_without, substitute
 from ..formulas.tree import Node, negate, number
 from ..stepping.remedies import ADD_G
 from ..stepping.trial_problem import Feature
@@ -40,6 +40,9 @@ class Reaction(Term):
 
     def signals(self) -> list[Node]:
         return [substitute(self.formula, "u", number(SOME_U))]
+
+    def details(self) -> list[Node]:
+        return list(dict.fromkeys([*parts_without(self.formula, "u"), *self.signals()]))
 
     def force(self, space: Discretization) -> DiscreteReaction:
         return DiscreteReaction(space, self.formula)

@@ -74,6 +74,10 @@ class Term:
         """Formulas in x and t whose jumps adaptive steps must land on, besides its `load`."""
         return []
 
+    def details(self) -> list[Node]:
+        """Formulas in x and t that the meshes of references must resolve, besides its `load`."""
+        return [self.formula] if self.shapes_the_pencil else []
+
     def trial(self, space: Discretization) -> Feature | None:
         """The one of its `trials` that is of its own kind."""
         return self.trials[-1 if self.moves(space) else 0] if self.trials else None

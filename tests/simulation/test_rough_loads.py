@@ -140,4 +140,4 @@ def test_a_wave_that_two_reference_meshes_both_miss():
     true = (1 / 12 / 16 + (100 / (64 * pi)) ** 2 / 2) ** 0.5
     assert row["h1_error"] == approx(true, rel=0.02)
     row = cell(**keys, initial="0", forcing="1 + 1e3 sin(1024 pi x)", reference="refined")
-    assert "does not resolve f or u₀" in row["message"]
+    assert "does not resolve f" in row["message"]

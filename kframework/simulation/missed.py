@@ -1,0 +1,79 @@
+"""How much of each datum a space cannot hold. Two references that both miss it share an error."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import CellFailure
+from ..discrete.discretization import Discretization, Quadrature
+from ..discrete.facets import Facets
+from ..discrete.load_rule import LoadRule, Moments
+from ..equation.boundary import Boundary
+from ..equation.expansion import Expansion
+from ..equation.neumann_part import NeumannPart
+from ..equation.profiles import Profiles
+from ..formulas.tree import AXES
+from ..plugin.spaces import Space
+from ..terms.discrete_problem import DiscreteProblem
+
+SAMPLE_TIMES = (0.29, 0.71, 1)  # parts of the run, unlikely all to be zeros of a datum
+ROUNDING = 1e-10
+
+
+def missed_data(discrete: DiscreteProblem, plugin: Space) -> dict[str, Array]:
+    """By the symbol of each datum, ‖φ − Pφ‖²/‖φ‖² for its profiles φ. P is the L² projection where
+    the datum lives, and for b the interpolation."""
+    found = defaultdict[str, list[float]](list)
+    for symbol, parts in _missed(discrete, plugin):
+        found[symbol].extend(parts)
+    return {name: np.where(np.array(p) > ROUNDING, p, 0) for name, p in found.items()}
+
+
+def _missed(discrete: DiscreteProblem, plugin: Space) -> Iterator[tuple[str, Array]]:
+    space, problem, end = discrete.space, discrete.problem, discrete.problem.end_time
+
+    def some(expansion: Expansion) -> list[Profiles]:
+        read = expansion.reader(end)
+        return list(dict.fromkeys(read(part * end)[0] for part in SAMPLE_TIMES))
+
+    def outside(of: Discretization, moments: Moments) -> Array:
+        kept = [v @ discrete.pencil.solve_like(of.gram(0), v, stiff=False) for v in moments.vectors]
+        whole = np.diag(moments.gram)
+        return np.where(whole > 1e-280, 1 - kept / (whole + 1e-300), 0)
+
+    @cache
+    def free() -> Discretization:
+        """With the functions on Γ_D, without which a layer along it could hide what is missed."""
+        with suppress(CellFailure):
+            return Discretization(space.grid, plugin, Quadrature(), Boundary(has_values=True))
+        return space
+
+    yield "u₀", outside(space, discrete.initial_moments)
+    for profiles in some(discrete.forcing.expansion):
+        yield "f", outside(space, discrete.forcing.moments(profiles))
+    if lift := discrete.lift:
+        for profiles in some(lift.expansion):
+            yield "b", Facets(space, space.dirichlet).missed(profiles, lift.extensions(profiles))
+    for load, source in zip(problem.loads[1:], discrete.sources[1:], strict=False):
+        for profiles in some(source.expansion):
+            yield "q", Facets(free(), space.neumann).outside(profiles, int(load.part == "outward"))
+    for term in problem.terms:
+        for detail in (tree for tree in term.details() if not tree.variables.isdisjoint(AXES)):
+            times = SAMPLE_TIMES if "t" in detail.variables else (0,)
+            profiles = Profiles(tuple((detail, part * end) for part in times))
+            parts = np.zeros(len(times))
+            with suppress(CellFailure):  # a part of a formula need not be finite by itself
+                if term.place == "inside":
+                    parts = outside(free(), LoadRule(free()).moments(profiles, 0, term.symbol))
+                else:
+                    parts = Facets(free(), space.neumann).outside(profiles, 0)
+            yield term.symbol, parts
+    # An exact solution solves the problem wherever Γ_N ends, since its b and q are derived.
+    if problem.neumann and not problem.exact and space.dimension > 1:
+        yield "the ends of Γ_N", np.array([NeumannPart(space.grid, problem.neumann).misplaced])
