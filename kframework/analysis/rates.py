@@ -46,7 +46,7 @@ def _warn_of_stalls(coarse: Row, fine: Row, step: str, others: list[Row]) -> Non
         rate = fine[column]
         expected = stalls.expected_rate(fine, norm, step, coupling)
         if stalls.has_stalled(fine, norm, rate, coarse.get(column, nan), expected):
-            stalled[stalls.cause(coarse, fine, norm, step, others)].append(f"{name} {rate:z.2f}")
+            stalled[stalls.cause(fine, norm, step, others)].append(f"{name} {rate:z.2f}")
     warnings = [
         f"the rate in {step} has stalled ({', '.join(rates)}): {cause}"
         for cause, rates in stalled.items()

@@ -1,25 +1,15 @@
-"""Whether a rate is far below theory, and as much of the cause as the rows show."""
+"""Whether a rate is far below theory, and what other rows show of the cause."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from operator import itemgetter
 
-from .error_parts import (
-    ADAPTIVE,
-    DISTINCT,
-    Row,
-    at_another_time,
-    declared_order,
-    space_ceiling,
-    split,
-)
+from .error_parts import ADAPTIVE, DISTINCT, Row, at_another_time
 
 LOW, VERY_LOW, FALLING = 0.75, 0.3, 0.15  # parts of the expected rate
-SAME = 0.1  # errors this close, relatively, have hardly changed
-FASTEST = 100  # no solution is taken to change more often than this in a run, without evidence
-
-TIME = "the time error dominates, so lower dt"
-SPACE = "the space error dominates, so raise n or use reference = 'semidiscrete'"
+HELPS = 0.75  # of the error, at most, is left by a refinement that is advised
+ADVICE = {"dt": "lower dt", "h": "raise n"}
 
 
 def expected_rate(row: Row, norm: str, step: str, coupling: float) -> float:
@@ -43,98 +33,61 @@ def has_stalled(row: Row, norm: str, rate: float, before: float, expected: float
     return falling or rate < VERY_LOW * expected or _at_rounding(row, norm)
 
 
-def cause(coarse: Row, fine: Row, norm: str, step: str, others: Sequence[Row]) -> str:
-    """`others` are the finished runs of this problem with any scheme, h and dt."""
-    if _at_rounding(fine, norm):
-        return "rounding dominates"
-    if fine["reference"] == "semidiscrete":
+def cause(row: Row, norm: str, step: str, others: Sequence[Row]) -> str:
+    """`others` are the finished runs of this problem with any scheme, h and dt.
+
+    Theory is no guide to a rate that has left it, so this quotes rows and infers nothing.
+    """
+    if _at_rounding(row, norm):
+        return "the error is as small as rounding may be on this mesh"
+    if row["reference"] == "semidiscrete":
         return "this is a time error alone, and the scheme does not reach its order at these steps"
-    if at_another_time(fine):
+    if at_another_time(row):
         return "the errors include the change in u between the end time and compare_at"
-    if fine[ADAPTIVE]:
+    if row[ADAPTIVE]:
         return "these rows do not show whether the mesh or the tolerance is the cause"
-    diagnose = _of_stall_in_h if step == "h" else _of_stall_in_dt
-    return diagnose(coarse, fine, norm, others) or (
-        "these rows do not show whether the mesh or the step is the cause; "
+    error, other_step = f"{norm}_error", "dt" if step == "h" else "h"
+    alike = [other for other in others if other[step] == row[step]]
+    return (
+        _by_refining(row, error, other_step, alike)
+        or _by_scheme(
+            row, error, [other for other in alike if other[other_step] == row[other_step]]
+        )
+        or "these rows do not show whether the mesh or the step is the cause; "
         "reference = 'semidiscrete' would give the time error alone"
     )
 
 
-def _of_stall_in_h(coarse: Row, fine: Row, norm: str, others: Sequence[Row]) -> str:
-    error = f"{norm}_error"
-    on_mesh = [row for row in others if row["h"] == fine["h"]]
-    if own := _varied(fine, on_mesh, "dt"):
-        parts = split(fine, own, norm)
-        if _finer_is_better(fine, own, "dt", error) or (parts and parts.aligned < fine[error] / 2):
-            return TIME
-        same = all(_same(row, fine, error) for row in own if row["dt"] < fine["dt"])
-        return "the error hardly changes with dt" if same and _same(own[0], fine, error) else ""
-    for rival in (row for row in on_mesh if row["integrator"] != fine["integrator"]):
-        higher = declared_order(rival) > declared_order(fine)
-        if higher and rival[error] < fine[error] / 2:
-            return f"the time error dominates, as {rival['integrator']} shows on this mesh"
-        if higher and _same(rival, fine, error):
-            return f"{rival['integrator']}, of higher order, has much the same error"
-    # A time error is smooth on the mesh, lets U settle as h falls, and is small at small steps.
-    moved = abs(_size(fine, norm) - _size(coarse, norm))
-    settled = coarse["dt"] == fine["dt"] and moved < fine[error] / 2
-    most = _size(fine, norm) * (FASTEST / fine["steps"]) ** (fine["time_order"] or 1)
-    return TIME if settled and _smooth(fine, norm) and fine[error] < most else ""
+def _by_refining(row: Row, error: str, step: str, alike: Sequence[Row]) -> str:
+    """The finest run of this scheme that differs only, and clearly, in `step`."""
+    runs = [
+        run
+        for run in alike
+        if run["integrator"] == row["integrator"]
+        and max(run[step] / row[step], row[step] / run[step]) >= DISTINCT
+    ]
+    if not runs:
+        return ""
+    finest = min(runs, key=itemgetter(step))
+    seen = _quoted(f"{step} = {finest[step]:.3g}", finest[error] / row[error])
+    helps = finest[step] < row[step] and finest[error] <= HELPS * row[error]
+    return f"{seen}, so {ADVICE[step]}" if helps else seen
 
 
-def _of_stall_in_dt(coarse: Row, fine: Row, norm: str, others: Sequence[Row]) -> str:
-    error = f"{norm}_error"
-    on_mesh = [row for row in others if row["h"] == fine["h"]]
-    if _finer_is_better(fine, _varied(fine, on_mesh, "dt"), "dt", error):
-        return "smaller steps go on to lower the error"
-    if own := _varied(fine, [row for row in others if row["dt"] == fine["dt"]], "h"):
-        parts = split(fine, own, norm)
-        mostly = parts and parts.aligned > fine[error] / 2 and _falls_with_h(fine, own[0], error)
-        if mostly or _finer_is_better(fine, own, "h", error):
-            return SPACE
-        if _same(own[0], fine, error):
-            return "the error hardly changes with the mesh"
-    # A space error varies from cell to cell, and its gradient is the same at any step. So are those
-    # of undamped stiff modes, but they make up most of ∇U.
-    fixed = _same(coarse, fine, "h1_error") and fine["h1_error"] < _size(fine, "h1") / 2
-    rough = fine["l2_error"] <= space_ceiling(fine) if norm == "l2" else not _smooth(fine, norm)
-    return SPACE if fixed and rough else ""
+def _by_scheme(row: Row, error: str, alike: Sequence[Row]) -> str:
+    """The most accurate other scheme at this h and dt."""
+    if not (rivals := [run for run in alike if run["integrator"] != row["integrator"]]):
+        return ""
+    best = min(rivals, key=itemgetter(error))
+    return _quoted(best["integrator"], best[error] / row[error])
 
 
-def _varied(row: Row, others: Sequence[Row], step: str) -> list[Row]:
-    """The runs of the row's scheme whose `step` is clearly another, nearest first."""
-
-    def ratio(other: Row) -> float:
-        return float(max(other[step] / row[step], row[step] / other[step]))
-
-    own = (other for other in others if other["integrator"] == row["integrator"])
-    return sorted((other for other in own if ratio(other) >= DISTINCT), key=ratio)
-
-
-def _finer_is_better(row: Row, runs: Sequence[Row], step: str, error: str) -> bool:
-    return any(run[step] < row[step] and run[error] < row[error] / 2 for run in runs)
-
-
-def _falls_with_h(row: Row, other: Row, error: str) -> bool:
-    return bool((other["h"] < row["h"]) == (other[error] < row[error]))
-
-
-def _same(one: Row, other: Row, column: str) -> bool:
-    return bool(abs(one[column] - other[column]) <= SAME * other[column])
-
-
-def _size(row: Row, norm: str) -> float:
-    return float(row["l2_norm"] if norm == "l2" else row["energy"] ** 0.5)
-
-
-def _smooth(row: Row, norm: str) -> bool:
-    """Whether most of the error in this norm varies as slowly as U does, rather than with h."""
-    if norm == "l2":
-        return bool(row["l2_error"] > space_ceiling(row))
-    return bool(row["l2_error"] * _size(row, "h1") > row["h1_error"] * _size(row, "l2") / 2)
+def _quoted(change: str, ratio: float) -> str:
+    return f"with {change} the error is {ratio:#.3g} times this one"
 
 
 def _at_rounding(row: Row, norm: str) -> bool:
     condition = row["space_degree"] ** 2 / ((row["lambda_1"] or 1) * row["h"] ** 2)  # of K, roughly
-    size = max(_size(row, norm), row["l2_norm"])  # the gradient of a constant is all rounding
+    # The gradient of a constant is all rounding.
+    size = max(row["l2_norm"], row["energy"] ** 0.5 if norm == "h1" else 0)
     return bool(row[f"{norm}_error"] < max(1e-11, 2e-15 * condition) * size)

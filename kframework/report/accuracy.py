@@ -25,15 +25,13 @@ def doubt(finest: Sequence[Row], runs: Sequence[Row]) -> str:
         return ""
     if at_another_time(leader):
         return "With compare_at, every error includes a change in u, which a time error may cancel."
-    splits = {row["integrator"]: split(row, _runs_of(row, runs)) for row in rows}
-    unbeaten = [row for row in rows[1:] if not _beats(leader, row, splits[row["integrator"]])]
-    if not unbeaten:
+    in_time = {row["integrator"]: split(row, _runs_of(row, runs, True)) for row in rows}
+    unbeaten = [row for row in rows[1:] if not _beats(leader, row, in_time[row["integrator"]])]
+    if all(_ties_in_time(leader, row, in_time[row["integrator"]]) for row in unbeaten):
         return ""
     contenders = [leader, *unbeaten]
     names = _listed([row["integrator"] for row in contenders])
-    if all(_ties_in_time(leader, row) for row in unbeaten):
-        return ""
-    if (space := _dominant_space_error(contenders, splits)) is None:
+    if (space := _dominant_space_error(contenders, runs)) is None:
         return f"These rows cannot tell whether the space error decides between {names}. {REMEDY}"
     text = f"The space error, at least about {space:.1e}, dominates the comparison of {names}"
     if leader["l2_error"] < CANCELLED * space:
@@ -41,8 +39,11 @@ def doubt(finest: Sequence[Row], runs: Sequence[Row]) -> str:
     return f"{text}. {REMEDY}"
 
 
-def _runs_of(row: Row, runs: Sequence[Row]) -> list[Row]:
-    return [run for run in runs if run["integrator"] == row["integrator"]]
+def _runs_of(row: Row, runs: Sequence[Row], on_its_mesh: bool) -> list[Row]:
+    """An error that other meshes leave as it is may yet be a space error; and one that other steps
+    leave, a time error. So only steps can show a time error, and only meshes a space error."""
+    own = (run for run in runs if run["integrator"] == row["integrator"])
+    return [run for run in own if (run["h"] == row["h"]) == on_its_mesh]
 
 
 def _beats(leader: Row, rival: Row, parts: Split | None) -> bool:
@@ -55,24 +56,24 @@ def _beats(leader: Row, rival: Row, parts: Split | None) -> bool:
     return bool(rival["l2_error"] > TIE * leader["l2_error"] + 2 * space)
 
 
-def _ties_in_time(leader: Row, rival: Row) -> bool:
-    """Whether the two errors are equal, and too large to be space errors."""
-    return bool(space_ceiling(rival) < rival["l2_error"] <= TIE * leader["l2_error"])
+def _ties_in_time(leader: Row, rival: Row, parts: Split | None) -> bool:
+    """Whether the two errors are equal, and mostly fall with dt."""
+    error = rival["l2_error"]
+    return bool(parts and parts.aligned < error / 2 and error <= TIE * leader["l2_error"])
 
 
-def _dominant_space_error(rows: Sequence[Row], splits: dict[str, Split | None]) -> float | None:
-    """Its size, if it is nearly all of some scheme's error.
+def _dominant_space_error(rows: Sequence[Row], runs: Sequence[Row]) -> float | None:
+    """Its size, if nearly all of some scheme's error falls with h as a space error does.
 
-    That shows in how the error changes with h and dt, or in a scheme of lower order that shares it.
+    Where dt falls too, a scheme of another order must have much the same error.
     """
     for row in sorted(rows, key=lambda row: -(row["time_order"] or 0)):
-        parts, error = splits[row["integrator"]], row["l2_error"]
-        lower = [r["l2_error"] for r in rows if declared_order(r) < declared_order(row)]
-        evidence = [parts.aligned] if parts else lower
-        if error < space_ceiling(row) and any(
-            abs(size - error) < NEARLY * error for size in evidence
-        ):
-            return float(parts.aligned if parts else error)
+        error, others = row["l2_error"], _runs_of(row, runs, False)
+        peers = (r["l2_error"] for r in rows if abs(declared_order(r) - declared_order(row)) > 0)
+        if not any(abs(theirs - error) < NEARLY * error for theirs in peers):
+            others = [run for run in others if run["dt"] == row["dt"]]
+        if (parts := split(row, others)) and abs(parts.aligned - error) < NEARLY * error:
+            return parts.aligned
     return None
 
 

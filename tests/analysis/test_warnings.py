@@ -44,14 +44,9 @@ def test_an_oscillation_in_the_middle_of_a_long_run_is_seen():
     assert "oscillates from step to step (seen at t = 14" in row["message"]
 
 
-def test_stalled_rates():
-    def last(**keys):
-        return run(**{"exact": f"sin(3t + 1) {SINES}"} | keys).frame["message"].iloc[-1]
-
-    assert "the time error dominates" in last(n=[16, 32, 64], dt=0.1, coefficient="0.1")
-    assert "the space error dominates" in last(n=4, dt=[0.002, 0.001], integrator="bdf2")
+def test_a_stall_at_rounding():
     keys = {"mesh": "unit-interval", "space": "p2", "n": [4, 8]}
-    assert "rounding dominates" in last(exact="t x(1 - x)", **keys)
+    assert "as small as rounding" in run(exact="t x(1 - x)", **keys).frame["message"][1]
 
 
 RIPPLED = {"exact": "exp(-t) (sin(pi x) + sin(45 pi x)/20)", "n": [8, 16, 32]}
@@ -64,26 +59,41 @@ TOO_FAST = {"exact": "sin(200t) sin(pi x)", "dt": [1 / 8, 1 / 16]}
     [
         (RIPPLED | {"dt": 0.001}, "h", "do not show whether"),
         (RIPPLED | {"dt": 0.1}, "h", "do not show whether"),
-        (RIPPLED | {"dt": [0.1, 0.05]}, "h", "hardly changes with dt"),
-        (RIPPLED | {"integrator": ["sdirk3", "implicit-euler"]}, "h", "much the same error"),
-        (SMOOTH | {"dt": [0.2, 0.1]}, "h", "so lower dt"),
-        (SMOOTH | {"integrator": ["sdirk3", "implicit-euler"]}, "h", "as sdirk3 shows"),
+        (RIPPLED | {"dt": [0.1, 0.05]}, "h", "with dt = 0.1 the error is 1.00 times this one$"),
+        (RIPPLED | {"integrator": ["sdirk3", "implicit-euler"]}, "h", "sdirk3 .* (0.99|1.00)"),
+        (SMOOTH | {"dt": 0.1}, "h", "do not show whether"),
+        (SMOOTH | {"dt": [0.2, 0.1]}, "h", "with dt = 0.2 the error is 1.6. times this one$"),
+        (SMOOTH | {"dt": [0.1, 0.2]}, "h", "with dt = 0.1 the error is 0.6.*, so lower dt"),
+        (SMOOTH | {"integrator": ["sdirk3", "implicit-euler"]}, "h", "sdirk3 the error is 0.[0-2]"),
         (SMOOTH | {"dt": 0.001, "compare_at": 0.9}, "h", "compare_at"),
         (TOO_FAST | {"n": 64}, "dt", "do not show whether"),
-        (TOO_FAST | {"n": [32, 64]}, "dt", "hardly changes with the mesh"),
-        (SMOOTH | {"n": [4, 8], "dt": [0.01, 0.005], "integrator": "bdf2"}, "dt", "so raise n"),
+        (TOO_FAST | {"n": [64, 32]}, "dt", "with h = 0.0156 the error is 1.00 times this one$"),
+        (SMOOTH | {"n": [8, 4], "dt": [0.01, 0.005], "integrator": "bdf2"}, "dt", "so raise n"),
     ],
 )
 def test_a_stall_gets_only_the_advice_that_the_rows_support(keys, step, words):
-    message = run(**keys, mesh="unit-interval", coefficient="1").frame["message"].iloc[-1]
+    frame = run(**keys, mesh="unit-interval", coefficient="1").frame
+    last = {key: keys[key][-1] for key in ("n", "dt") if isinstance(keys.get(key), list)}
+    message = frame.loc[(frame[list(last)] == list(last.values())).all(axis=1), "message"].iloc[-1]
     causes = re.findall(rf"rate in {step} has stalled \(.*?\): ([^;]*)", message)
     assert causes
-    assert all(words in cause for cause in causes), message
+    assert all(re.search(words, cause) for cause in causes), message
+
+
+def test_a_smooth_space_error_that_two_meshes_share_is_not_blamed_on_dt():
+    """Both end Γ_N at y = 0.75, and U is at rest."""
+    keys = {"initial": "0", "flux": "1", "neumann": "x = 1 and y <= 0.86", "coefficient": "1"}
+    keys |= {"n": [4, 8], "end_time": 2, "reference": "refined"}
+    results = run(**keys, integrator=["sdirk2", "implicit-euler"])
+    messages = " ".join(results.frame["message"])
+    assert "has stalled" in messages
+    assert not re.search("lower dt|time error dominates", messages)
+    assert results.summary()["most_accurate"][0] == ""
 
 
 def test_rounding_on_a_fine_mesh_is_not_blamed_on_dt():
     keys = {"mesh": "unit-interval", "space": "p2", "n": [4096, 16384], "dt": 0.5}
-    assert "rounding dominates" in run(exact="t sin(pi x)", **keys).frame["message"][1]
+    assert "as small as rounding" in run(exact="t sin(pi x)", **keys).frame["message"][1]
 
 
 def test_a_blow_up_that_stays_finite():

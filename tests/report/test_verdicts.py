@@ -70,8 +70,9 @@ def test_not_even_where_it_cancels_nearly_all(n, dt):
         ({"n": 256, "integrator": ["bdf2", "crank-nicolson"], "dt": [0.1, 0.05]}, "crank-nicolson"),
         ({"n": 4, "dt": 0.01, "reference": "semidiscrete"}, "crank-nicolson"),
         ({"n": 4, "dt": 0.001}, ""),
+        ({"n": 256, "integrator": ["implicit-euler", "modified-euler"]}, ""),
         (
-            {"n": 256, "integrator": ["implicit-euler", "modified-euler"]},
+            {"n": 256, "integrator": ["implicit-euler", "modified-euler"], "dt": [0.1, 0.05]},
             "implicit-euler, modified-euler",
         ),
     ],
@@ -82,6 +83,15 @@ def test_a_scheme_is_named_where_time_errors_decide(keys, winner):
     row = judged(run(**usual | LINE | keys))
     assert set(row["most_accurate"].split(", ")) == set(winner.split(", "))
     assert bool(row["remark"]) == (not winner)
+
+
+@pytest.mark.parametrize("dt", [0.25, [0.5, 0.25]])
+def test_a_time_error_that_all_share_is_not_taken_for_the_space_error(dt):
+    """u_t is zero whenever a scheme asks for the load, so U stays near 0 on any mesh."""
+    keys = {"exact": "(16 pi t - sin(16 pi t)) sin(4 pi x)", "coefficient": "1e-6"}
+    keys |= {"n": 10, "dt": dt}
+    row = judged(run(**keys | LINE, integrator=["implicit-euler", "crank-nicolson"]))
+    assert "cannot tell" in row["remark"]
 
 
 class Richardson(Integrator):

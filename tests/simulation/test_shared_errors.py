@@ -86,10 +86,11 @@ def test_a_reference_has_a_vertex_at_each_end(name, text, heights):
 
 
 def test_a_flux_that_the_first_meshes_miss():
-    """u = sin(ky)·sinh(kx)/(k·cosh k), and ‖∇u‖² = ∫q·u."""
-    k = 14 * pi
-    row = cell(**AT_REST, neumann="x = 1", flux=f"sin({k}*y)", n=2)
-    assert row["h1_error"] == approx((1 / (2 * k) - row["energy"]) ** 0.5, rel=0.01)
+    """u is half the torsion function of a 2 × 1 rectangle, plus sin(ky)·sinh(kx)/(2k·cosh k)."""
+    k, odd = 20 * pi, np.arange(1, 50, 2)
+    energy = 1 / 12 - 8 / pi**5 * (np.tanh(odd * pi) / odd**5).sum() + 1 / (2 * k) / 4
+    row = cell(**AT_REST, forcing="1", neumann="x = 1", flux=f"sin({k}*y)/2", n=2)
+    assert row["h1_error"] == approx((energy - row["energy"]) ** 0.5, rel=0.01)
 
 
 def test_and_one_that_all_miss(monkeypatch):
