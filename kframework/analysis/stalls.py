@@ -46,14 +46,15 @@ def cause(row: Row, norm: str, step: str, others: Sequence[Row]) -> str:
         return "the errors include the change in u between the end time and compare_at"
     if row[ADAPTIVE]:
         return "these rows do not show whether the mesh or the tolerance is the cause"
-    error, other_step = f"{norm}_error", "dt" if step == "h" else "h"
-    alike = [other for other in others if other[step] == row[step]]
-    return (
-        _by_refining(row, error, other_step, alike)
-        or _by_scheme(
-            row, error, [other for other in alike if other[other_step] == row[other_step]]
-        )
-        or "these rows do not show whether the mesh or the step is the cause; "
+    error = f"{norm}_error"
+    on_mesh, at_dt = ([run for run in others if run[size] == row[size]] for size in ("h", "dt"))
+    if step == "h":
+        seen = _by_refining(row, error, "dt", on_mesh) or _by_scheme(row, error, on_mesh)
+    else:
+        smaller = [run for run in on_mesh if run["dt"] < row["dt"]]
+        seen = _by_refining(row, error, "h", at_dt) or _by_refining(row, error, "dt", smaller)
+    return seen or (
+        "these rows do not show whether the mesh or the step is the cause; "
         "reference = 'semidiscrete' would give the time error alone"
     )
 
@@ -74,9 +75,10 @@ def _by_refining(row: Row, error: str, step: str, alike: Sequence[Row]) -> str:
     return f"{seen}, so {ADVICE[step]}" if helps else seen
 
 
-def _by_scheme(row: Row, error: str, alike: Sequence[Row]) -> str:
-    """The most accurate other scheme at this h and dt."""
-    if not (rivals := [run for run in alike if run["integrator"] != row["integrator"]]):
+def _by_scheme(row: Row, error: str, on_mesh: Sequence[Row]) -> str:
+    """The most accurate other scheme at this dt."""
+    rivals = [r for r in on_mesh if r["dt"] == row["dt"] and r["integrator"] != row["integrator"]]
+    if not rivals:
         return ""
     best = min(rivals, key=itemgetter(error))
     return _quoted(best["integrator"], best[error] / row[error])

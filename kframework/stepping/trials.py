@@ -28,6 +28,7 @@ from .trial_problem import UNEQUAL_STEPS, Feature, TrialProblem, solution
 STEPS = (8, 16, 32, 64, 128, 256)  # so many that an error of one order less stands out
 TERMS = 3  # of an error's series in dt, which extrapolation removes
 SAME_LIMIT = 1e-5  # limits this close are one
+AMPLIFIED = 10  # times, by a feature: what a scheme is always off by, as from a term in h
 SMALL, UNSTABLE = 1e-3, 0.3  # errors: far below that of a missing term; as large as the solution
 ROUNDING = 1e-9
 HARMLESS = 3  # times the error without the features
@@ -64,7 +65,7 @@ class Trial:
         if not (flaw := self._flaw(runs := self._with(*features))):
             return Judgement()
         if runs.failure or not self._plain.converges():
-            cause = f"fails {runs.failure}" if runs.failure else "does not converge without either"
+            cause = f"fails {runs.failure}" if runs.failure else "does not converge in any case"
             names = _names(features, "or")
             return Judgement(f"could not be tried on {names}: on a small test problem it {cause}")
         alone = [feature for feature in features if self._flaw(self._with(feature)) >= flaw]
@@ -72,7 +73,7 @@ class Trial:
             alone = [UNEQUAL_STEPS]
         causes: list[tuple[Feature, ...]] = [(feature,) for feature in alone] or [features]
         names = _names(alone, "or") if alone else _names(features, "together with")
-        found = f"{names}: on a small test problem {self._seen(self._with(*causes[0]))}"
+        found = f"{names}: on a small test problem {self._seen(self._with(*alone or features))}"
         cures = [r.advice for c in causes for f in c for r in f.remedies if self._helps(r, c)]
         advice = ", and it must ".join(dict.fromkeys(cures))
         if flaw is Flaw.OTHER_LIMIT or alone == [UNEQUAL_STEPS]:
@@ -84,7 +85,7 @@ class Trial:
         if runs.are_plainly_right():
             return Flaw.NONE
         plain = self._plain
-        if not runs.converges() or (runs.stall() and runs.stall() > HARMLESS * plain.stall()):
+        if not runs.converges() or runs.stall() > SAME_LIMIT + AMPLIFIED * plain.stall():
             return Flaw.OTHER_LIMIT
         due = min(self._scheme.order or inf, plain.order())
         worse = runs.error() > HARMLESS * plain.error() + ROUNDING
@@ -147,7 +148,7 @@ class _Runs:
     def stall(self) -> float:
         """The error that would remain at any step, if two extrapolations agree on one; else 0."""
         left = _largest(last := self.limit(STEPS[-1]))
-        return left if left > max(SAME_LIMIT, 3 * _largest(last - self.limit(STEPS[-2]))) else 0.0
+        return left if left > 3 * _largest(last - self.limit(STEPS[-2])) else 0.0
 
     def _run(self, steps: int) -> Array:
         """The errors of all states; infinite if it fails, as an explicit scheme may at first."""

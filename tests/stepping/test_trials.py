@@ -137,6 +137,20 @@ def test_features_are_tried_together():
     assert not found.refusal
 
 
+class Viscous(Integrator):
+    """With a diffusion that vanishes with h, and not with dt."""
+
+    name, order = "viscous", 1
+
+    def step(self, system, history, t, dt):
+        u = history[-1]
+        return u + system.solve(dt, dt * (system.slope(u, t) - system.h * system.stiffness(u)))
+
+
+def test_what_a_scheme_is_always_off_by_is_not_blamed_on_a_feature():
+    assert not any(Trial(Viscous()).judge(NAMED["reactions"], NAMED["boundary values"]))
+
+
 class Unforced(Integrator):
     name, order = "unforced", 1
 
