@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ..common.arrays import Array, Sparse
-from ..equation.boundary import Boundary, neumann_facets
+from ..common.errors import CellFailure
+from ..equation.boundary import Boundary
 from ..equation.features import MOST_PIECES, Boxes, Features, Pieces, polynomial_errors
 from ..geometry.grid import Grid, Locator
 from ..geometry.lattice import locate_on_lattice
@@ -19,6 +20,7 @@ from ..geometry.layers import Layers, layers
 from ..geometry.quadrature import Rule
 from ..geometry.shapes import Simplex
 from ..linalg.constants import Constants
+from ..linalg.definite import flaw_of
 from ..plugin.spaces import Matrix, Space
 from .assembly import Resolution, are_galerkin, assemble, resolution
 from .functions import Located, NodalFunctions, OwnFunctions, PointValues, functions_of
@@ -45,8 +47,8 @@ class Discretization:
     def __init__(
         self, grid: Grid, space: Space, quadrature: Quadrature, boundary: Boundary | None = None
     ) -> None:
-        conditions, has_values = boundary or Boundary()
-        self.neumann = neumann_facets(grid, conditions)  # as (cells, facets)
+        conditions, has_values, _ = boundary = boundary or Boundary()
+        self.neumann = boundary.neumann_on(grid)  # as (cells, facets)
         self.dirichlet = grid.on_boundary & ~self.neumann
         self.zero_on_boundary = not (conditions or has_values)
         self.grid, self.dimension, self.cell_count = grid, grid.dimension, len(grid.cells)
@@ -104,6 +106,14 @@ class Discretization:
         for patch in self.patches(2 * self.degree, np.flatnonzero(self.dirichlet.any(axis=1))):
             patch.add_moments(short, 1.0 * (np.abs(patch.expand(padded, 0) - 1) > 1e-6), 0)
         return Constants.among(one, self.mass, self.stiffness, pinned=short[0, :-1] != 0)
+
+    def require_sound(self) -> None:
+        """Fail unless the matrices that the space brings are symmetric and semidefinite."""
+        for name, matrix in zip(("mass", "stiffness"), self._own, strict=True):
+            if matrix is not None and (flaw := flaw_of(matrix, self.dimension)):
+                raise CellFailure(
+                    f"its {name} matrix {flaw} on this mesh, and must be symmetric and semidefinite"
+                )
 
     @cached_property
     def _own(self) -> list[Sparse | None]:
