@@ -60,7 +60,7 @@ def files_in(place: str | Path, suffixes: str | tuple[str, ...] = _SUFFIXES) -> 
 def find(name: str) -> list[Path]:
     """The user's files that importing this name would read now, whatever it has read before."""
     for finder in sys.meta_path if name not in ("", "__main__") else ():
-        if spec := finder.find_spec(name, None):
+        if hasattr(finder, "find_spec") and (spec := finder.find_spec(name, None)):
             places = spec.submodule_search_locations or [spec.origin or ""] * spec.has_location
             return [file for p in places if not is_installed(name, p) for file in files_in(p)]
     return []
@@ -139,7 +139,7 @@ def outdated(*names: str, just_imported: bool = False) -> list[str]:
         if (file := Path(file_of(module) or "")).is_file():
             text = digest(file)
             if key not in _imported or _imported[key][0] is not module.__spec__:  # new on reloading
-                is_old = file.stat().st_ctime < psutil.Process().create_time()
+                is_old = file.stat().st_ctime < psutil.Process().create_time() + 1  # rounded down
                 _imported[key] = module.__spec__, text if just_imported or is_old else uuid4().hex
             marks += {_imported[key][1]} - {text}
     return marks

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import ctypes
 import multiprocessing
 import os
@@ -60,7 +61,8 @@ class ProcessWorker(Worker):
 
     def _start(self, kind: Any) -> None:
         self._pipe, theirs = multiprocessing.Pipe()
-        process = kind(target=_serve, args=(theirs, os.getpid(), self._settings), daemon=True)
+        process = kind(target=_serve, args=(theirs, os.getpid(), self._settings))
+        atexit.register(self.close)  # before `multiprocessing` would wait for it
         with theirs, interrupts.postponed():  # the process inherits that, until it ignores them
             process.start()
             self._process, self._starting = process, True
@@ -117,6 +119,7 @@ class ProcessWorker(Worker):
     def close(self) -> None:
         self._closed = True
         self._kill()
+        atexit.unregister(self.close)
 
 
 def _fresh_process() -> Any:
@@ -136,7 +139,6 @@ def _serve(pipe: Connection, parent: int, settings: remote.RunSettings) -> None:
     """Tell of being ready, and then for each parcel of its progress and its outcome."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
     _end_with(parent)
-    multiprocessing.current_process().daemon = False  # a plugin may start processes too
     os.environ.update(ENVIRONMENT)
     streams.shelter()
     remote.join(settings)

@@ -50,12 +50,14 @@ def shelter() -> None:
 
 @contextmanager
 def sheltered() -> Iterator[None]:
-    before = sys.stdout, sys.stderr
+    before = {"stdout": sys.stdout, "stderr": sys.stderr}
     shelter()
     try:
         yield
     finally:
-        sys.stdout, sys.stderr = before
+        for name, stream in before.items():
+            if isinstance(getattr(sys, name), _Sheltered):  # else another thread has taken over
+                setattr(sys, name, stream)
 
 
 def flush() -> OSError | None:

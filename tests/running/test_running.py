@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
 from threading import Event
@@ -88,17 +89,29 @@ def statuses(results):
     return dict(zip(results.frame["integrator"], results.frame["message"], strict=True))
 
 
+@cache
+def serial_rows():
+    return kframework.run(mixed_study(), plugins="mine.py", jobs=1)
+
+
 @pytest.mark.parametrize("kind", ["jobs", "threads", "processes"])
 def test_workers_give_the_serial_rows(kind):
-    serial = kframework.run(mixed_study(), plugins="mine.py", jobs=1)
+    serial = serial_rows()
     if kind == "jobs":
         assert_same(kframework.run(mixed_study(), plugins="mine.py", jobs=2), serial)
         return
     pool = (
-        ThreadPoolExecutor(3) if kind == "threads" else ProcessPoolExecutor(2, get_context("spawn"))
+        ThreadPoolExecutor(3) if kind == "threads" else ProcessPoolExecutor(1, get_context("spawn"))
     )
     with pool:
         assert_same(kframework.run(mixed_study(), plugins="mine.py", executor=pool), serial)
+        Path("mine.py").write_text(PLUGIN.replace("os._exit(9)", "import late; raise late.E"))
+        for error in "KeyError", "ZeroDivisionError":  # the pool outlives a module's version
+            Path("late.py").write_text(f"E = {error}")
+            study = write("s.toml", n=2, integrator='"dies"')
+            assert (
+                error in statuses(kframework.run(study, plugins="mine.py", executor=pool))["dies"]
+            )
 
 
 def test_a_death_or_a_timeout_fails_only_its_own_cell():
@@ -193,7 +206,7 @@ def scheduler(tmp_path_factory):
 
 
 def test_dask(scheduler, cli):
-    serial = kframework.run(mixed_study(), plugins="mine.py", jobs=1)
+    serial = serial_rows()
     assert_same(kframework.run(mixed_study(), plugins="mine.py", scheduler=scheduler), serial)
 
     study = write("s.toml", n=4, integrator='["dies", "waits", "mine", "bdf2"]')
@@ -273,8 +286,9 @@ def test_a_cell_is_reused_only_if_nothing_it_depends_on_has_changed(monkeypatch)
     def reused(**changes):
         study = write("s.toml", **keys | changes)
         results = kframework.run(study, plugins="mine.py", out="out", resume=True)
-        assert_same(results, kframework.run(study, plugins="mine.py"))
-        return results.provenance["reused_cells"]
+        if count := results.provenance["reused_cells"]:  # else it is a fresh run itself
+            assert_same(results, kframework.run(study, plugins="mine.py"))
+        return count
 
     assert reused() == 0
     assert reused(n=[4, 2], integrator='["BDF2", "mine", "sdirk2"]', title='"Other"') == 8

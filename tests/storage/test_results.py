@@ -237,6 +237,8 @@ def test_a_save_cut_short_anywhere_leaves_the_old_results_or_the_new(tmp_path, m
                 outcomes.add("cut")
         loaded = kframework.load(tmp_path)
         assert_same(loaded, old if loaded.frame["steps"][0] == 10 else new)
+        if "saved" in outcomes:  # any later cut is past its end too
+            break
     assert outcomes == {"saved", "cut"}
 
 
