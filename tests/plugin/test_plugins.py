@@ -12,7 +12,9 @@ from support import ROOT, SINES, cell, run, shell, write
 
 import kframework
 from kframework import Coefficient, Elements, Integrator, Mesh, Space, Triangulation
-from kframework.testing import check_coefficient, check_integrator, check_mesh, check_space
+from kframework.plugin.registry import Registry
+from kframework.testing import check_coefficient, check_mesh, check_space
+from kframework.testing.checks import findings_for
 from kframework_plugins.integrators import CrankNicolson, Theta
 
 PLUGIN = """
@@ -188,8 +190,8 @@ class Undeclared(CrankNicolson):
     ],
 )
 def test_the_check_catches(scheme, words):
-    with pytest.raises(AssertionError, match=words):
-        check_integrator(scheme)
+    findings = findings_for("integrator", scheme, Registry())  # each is made when it is asked for
+    assert any(finding.passed is False and words in finding.text for finding in findings)
 
 
 def test_the_check_command(cli):
@@ -318,6 +320,7 @@ def test_packages_install_and_pass_their_own_tests(cli, tmp_path):
         "pip",
         "install",
         "--no-deps",
+        "--no-compile",
         "--no-build-isolation",
         "--no-index",
     ]
