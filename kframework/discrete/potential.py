@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache, reduce
+from math import ceil, floor, log2
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev, legendre
@@ -38,11 +39,16 @@ def near_potential(g: Node, values: Array, reach: float) -> Node | None:
     """
     if g.variables != {"u"} or polynomial_degree(g, {"u": 1}) < 2 * ALONG_U:
         return None
-    low, high = min(values.min(), 0), max(values.max(), 0)
-    centre, half = (low + high) / 2, (high - low) * (0.5 + reach)
-    if not 1e-280 < half < np.inf:
+    size = np.abs(values).max()
+    if not 1e-280 < size < np.inf:
         return None
+    unit = 2.0 ** floor(log2(size) - 2)  # the range is rounded, so that one serves many states
+    low, high = floor(min(values.min(), 0) / unit), ceil(max(values.max(), 0) / unit)
+    return _interpolant(g, (low + high) * unit / 2, (high - low) * unit * (0.5 + reach))
 
+
+@lru_cache(maxsize=16)
+def _interpolant(g: Node, centre: float, half: float) -> Node | None:
     def mean(x: Array) -> Array:
         points, weights = legendre.leggauss(NODES)
         u = np.outer(centre + half * x, (1 + points) / 2)

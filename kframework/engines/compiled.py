@@ -1,13 +1,13 @@
 """The sparse engine's system for long runs, with compiled products and diagonal iterations.
 
-Where cK is not much larger than M, a few iterations from a good guess cost less than one pass
-through a factorisation. The choice rests on counts of iterations, never on the clock.
+From a good guess, a few such iterations cost less than one pass through a factorisation. They are
+used for as long as that is so, by their count and never by the clock.
 """
 
 from __future__ import annotations
 
 from collections import deque
-from math import inf
+from typing import Any
 
 from ..common.arrays import Array
 from ..discrete.compiled_reaction import AssembledDerivative, CompiledReaction
@@ -18,7 +18,9 @@ from ..stepping.equation import Equation, ForceDerivative
 from .ivp import InitialValueProblem
 from .sparse import SparseSystem
 
-DIAGONAL_PAYS = {1: 3, 2: 10, 3: 100}  # up to this c·tr K / tr M, by dimension
+HOPELESS = 3000  # c·tr K / tr M, from which diagonal iterations are not tried
+OTHERWISE = {1: 6, 2: 40, 3: 100}  # iterations that another solver's solve costs, by dimension
+CREDIT = 40  # such solves: the first have no guess, and another solver must be set up
 
 
 class CompiledSystem(SparseSystem):
@@ -29,20 +31,20 @@ class CompiledSystem(SparseSystem):
         else:
             self._compiled = CompiledPencil(pencil.mass, pencil.stiffness, ivp.threads)
         self._guesses = Guesses(pencil.mass, pencil.stiffness)
-        scale = pencil.mass.trace() / pencil.stiffness.trace()
-        self._most_c = DIAGONAL_PAYS[equation.dimension] * scale  # for diagonal iterations
-        if pencil.mass.diagonal().min() <= 0:
-            self._most_c = -inf
+        self._most_c = HOPELESS * pencil.mass.trace() / pencil.stiffness.trace()
+        if pencil.lambda_bound == float("inf"):  # iterations would not notice that M is singular
+            self._most_c = 0
+        self._allowance = OTHERWISE[equation.dimension]
+        self._credit = CREDIT * self._allowance
         recent = RecentSolutions(pencil, Products(pencil, self._compiled.both))
         super().__init__(pencil, equation, ivp.initial, recent)
 
     def _solve_with(self, kept: deque[Solver], c: complex, rhs: Array) -> Array:
-        if not c.imag and c.real <= self._most_c:
-            guess = self._guesses(c.real, rhs)
-            if found := self._compiled.solve(c.real, rhs, TOLERANCE, guess):
-                self._guesses.add(found[0])
-                return found[0]
-            self._most_c = c.real / 4 - 1e-300  # as on a strongly graded mesh
+        if not c.imag and c.real < self._most_c:
+            u = self._iterate(c.real, rhs, TOLERANCE, guess=self._guesses(c.real, rhs))
+            if u is not None:
+                self._guesses.add(u)
+                return u
         return super()._solve_with(kept, c, rhs)
 
     def solve_linearised(
@@ -54,8 +56,18 @@ class CompiledSystem(SparseSystem):
         rhs: Array,
         tolerance: float,
     ) -> Array | None:
-        if not (isinstance(local, AssembledDerivative) and c * alpha <= self._most_c):
+        if not (isinstance(local, AssembledDerivative) and c * alpha < self._most_c):
             return None
-        mass = self._compiled.mass - c * local.entries
-        found = self._compiled.solve(c * alpha, rhs, tolerance, None, mass, rank_one)
-        return found[0] if found else None
+        mass = local.entries * -c
+        mass += self._compiled.mass
+        return self._iterate(c * alpha, rhs, tolerance, mass=mass, rank_one=rank_one)
+
+    def _iterate(self, c: float, rhs: Array, tolerance: float, **more: Any) -> Array | None:
+        """Once the credit is spent, such a c and all larger ones go to the other solvers."""
+        u, count = self._compiled.solve(c, rhs, tolerance, self._credit, **more)
+        full = CREDIT * self._allowance
+        if u is None and count == self._credit:
+            self._most_c, self._credit = c / 4, full
+        else:
+            self._credit = min(self._credit - count + self._allowance, full)
+        return u

@@ -151,7 +151,7 @@ def conjugate_gradients(
     """Improves x towards (M + cK + βvvᵀ)x = b, with the diagonal D as preconditioner.
 
     Each row begins with its diagonal entry. If β is not zero, x must be. The last three are room to
-    work in. Gives the iterations; −1 if more are needed, or if the matrix is not definite.
+    work in. Gives the iterations; or −1 less those, if more are needed or the matrix is indefinite.
     """
     for task in prange(TASKS):
         sums[0, task], sums[1, task] = _begin(task, rows, m, k, c, b, x, a, work)
@@ -164,7 +164,7 @@ def conjugate_gradients(
         along = _total(sums[1])
         curvature = _total(sums[0]) + beta * along * along
         if not (curvature > 0 and left > 0):
-            break
+            return -1 - iteration
         step, pull = left / curvature, beta * along
         for task in prange(TASKS):
             sums[0, task] = _advance(task, step, pull, v, x, work)
@@ -173,4 +173,4 @@ def conjugate_gradients(
             return iteration + 1
         for task in prange(TASKS):
             _turn(task, ratio, work)
-    return -1
+    return -1 - most

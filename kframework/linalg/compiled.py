@@ -12,7 +12,6 @@ from ..common.arrays import Array, Sparse
 from ..kernels import products
 from ..kernels.compiling import TASKS
 
-MOST_ITERATIONS = 200
 KEPT = 8  # solutions, from which the next is guessed
 SAMPLE = 160  # equations that the guess is fitted to
 
@@ -76,23 +75,24 @@ class CompiledPencil:
         c: float,
         rhs: Array,
         tolerance: float,
+        most: int,
         guess: Array | None = None,
         mass: Array | None = None,
         rank_one: tuple[float, Array] | None = None,
-    ) -> tuple[Array, int] | None:
+    ) -> tuple[Array | None, int]:
         """With M + cK, or with other entries for M and βvvᵀ added; and the iterations that it took.
 
-        None if they were too many, or if the matrix is not definite.
+        None if they would be more than `most`, or if the matrix is not definite.
         """
         if not (scale := np.abs(rhs).max()):  # inner products of a decayed state would underflow
             return np.zeros(len(rhs)), 0
         u = np.zeros(len(rhs)) if guess is None else guess / scale
         beta, v = rank_one or (0.0, self._zeros)
         matrix = self.pattern.rows, self.mass if mass is None else mass, self.stiffness, float(c)
-        task = float(beta), _plain(v), rhs / scale, u, float(tolerance), MOST_ITERATIONS
+        task = float(beta), _plain(v), rhs / scale, u, float(tolerance), most
         count = products.conjugate_gradients(self.threads, *matrix, *task, *self._room)
         u *= scale
-        return (u, count) if count >= 0 else None
+        return (u, count) if count >= 0 else (None, -1 - count)
 
     @cached_property
     def _room(self) -> tuple[Array, Array, Array]:

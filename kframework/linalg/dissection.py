@@ -16,15 +16,19 @@ from ..common.arrays import Array, Sparse
 
 BITS = 52  # of a path, which a double then holds exactly
 FEWEST = 2000  # unknowns; below, any order is quick
+EVEN = 2  # the ratio of the masses of nine in ten unknowns
 FINER = 4  # halvings along each axis, beyond those that part the unknowns of an even mesh
 
 
-def suits(points: Array) -> bool:
-    """In the plane it beats minimum degree only on a lattice, whose cuts follow the cells."""
+def suits(points: Array, masses: Array) -> bool:
+    """In the plane it beats minimum degree on a lattice, and where all cells are much alike."""
     count, d = points.shape
     if count < FEWEST or d == 1:
         return False
-    return d == 3 or math.prod(len(np.unique(x)) for x in _coordinates(points)) < 4 * count
+    light, heavy = np.percentile(masses, [5, 95])
+    if d == 3 or heavy < EVEN * light:
+        return True
+    return math.prod(len(np.unique(x)) for x in _coordinates(points)) < 4 * count
 
 
 def dissection(matrix: Sparse, points: Array) -> Array:

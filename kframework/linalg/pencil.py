@@ -97,7 +97,7 @@ class Pencil:
     @cached_property
     def _order(self) -> Array | None:
         nodes = self._space.nodes
-        if nodes is None or not suits(nodes):
+        if nodes is None or not suits(nodes, self.mass.diagonal()):
             return None
         return dissection(self.mass + self.shift * self.stiffness, nodes)
 

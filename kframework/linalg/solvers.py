@@ -68,6 +68,8 @@ class Factorization(Solver):
                 sparse.csc_array(matrix if order is None else matrix[order][:, order]),
                 permc_spec="MMD_AT_PLUS_A" if order is None else "NATURAL",
                 diag_pivot_thresh=0,
+                relax=1,
+                panel_size=4,  # with its defaults, it takes a third longer in the plane
                 options={"SymmetricMode": True},
             )
         except Singular:
@@ -81,7 +83,7 @@ class Factorization(Solver):
     def precondition(self, rhs: Array) -> Array:
         if self._order is None:
             return self._lu.solve(rhs)
-        ordered = self._lu.solve(rhs.take(self._order, axis=0))
+        ordered = self._lu.solve(rhs.take(self._order, axis=0), symmetric=True)
         u = np.empty_like(ordered)
         u[self._order] = ordered
         return u

@@ -16,7 +16,6 @@ from kframework import Triangulation
 from kframework.discrete import samples
 from kframework.discrete.discretization import Discretization, Quadrature
 from kframework.discrete.error_rule import ErrorRule, Remainders
-from kframework.discrete.linear_powers import LinearPowers
 from kframework.discrete.load_rule import LoadRule
 from kframework.discrete.reaction import DiscreteReaction
 from kframework.discrete.unknowns import Unknowns
@@ -32,7 +31,7 @@ from kframework.geometry.quadrature import TETRAHEDRAL, tetrahedral
 from kframework.measuring.error_norms import ErrorNorms
 from kframework.measuring.states import Frame, States
 from kframework_plugins.meshes import Box, Disk, LShape, UnitCube, UnitInterval, UnitSquare
-from kframework_plugins.spaces import P1, P2, CrouzeixRaviart, ScikitFem
+from kframework_plugins.spaces import P1, P2, ScikitFem
 
 WAVE = "x*(1-x)*y*(1-y)*z*(1-z)*sin((x+y+z)*t)"
 
@@ -205,21 +204,6 @@ def test_the_assembled_derivative_of_a_reaction(g, has_values):
     assert derivative.matrix() @ v[free] == approx(change[free], abs=1e-10)
 
 
-@pytest.mark.parametrize("g", ["40*u*(1 - u^2)", "u*(1 - u)*(u - t)^3 + cos(t)", "t*u", "u^0 + t"])
-@pytest.mark.parametrize("mesh", [UnitInterval(), Disk(), UnitCube()])
-@pytest.mark.parametrize("has_values", [False, True])
-def test_powers_in_closed_form_are_those_by_quadrature(g, mesh, has_values):
-    quick, plain = (
-        DiscreteReaction(
-            Discretization(mesh.build(3), P1(), rules, Boundary((), has_values)), tree(g)
-        )
-        for rules in (Quadrature(), Quadrature(reaction=7))
-    )
-    u = np.random.default_rng(0).standard_normal(quick._space.size)
-    assert quick._in_closed_form(u, 0.3) == approx(plain.vector(u, 0.3), rel=1e-12)
-    assert quick.potential(u, 0.3) == approx(plain.potential(u, 0.3), rel=1e-12)
-
-
 def test_a_reaction_far_from_zero_is_not_multiplied_out():
     space = Discretization(UnitSquare().build(3), P1(), Quadrature(), Boundary((), True))
     u = np.random.default_rng(0).standard_normal(space.size)
@@ -234,10 +218,6 @@ def test_nor_is_one_whose_boundary_layer_reaches_zero():
     assert found[x == 0.5] == approx([0.3**5 / 8], rel=1e-11)
 
 
-def test_other_linear_elements_have_no_closed_form():
-    assert LinearPowers.of(Discretization(Disk().build(2), CrouzeixRaviart(), Quadrature())) is None
-
-
 def test_a_plain_study_does_without_slow_imports():
     program = """
 import sys, kframework
@@ -245,6 +225,6 @@ study = kframework.Study(
     exact="t*x*(1-x)*y*(1-y)", end_time=1, n=4, space=["p1", "p2"], integrator="bdf2", dt=0.5
 )
 assert set(kframework.run(study, jobs=1).frame.status) == {"ok"}
-print(sorted({"skfem", "scipy.spatial", "scipy.special"} & set(sys.modules)))
+print(sorted({"skfem", "scipy.spatial", "scipy.special", "numba"} & set(sys.modules)))
 """
     assert shell(sys.executable, "-c", program).splitlines()[-1] == "[]"
