@@ -13,13 +13,15 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from shutil import unpack_archive
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 
 import psutil
+from file_jobs import FILE_JOBS
 from growth import cliffs, growth
 from jobs import JOBS, METHODS, MILLION, Method
 from measure import Cost, Values, kframework, measure, median
@@ -27,6 +29,8 @@ from measure import Cost, Values, kframework, measure, median
 HERE = Path(__file__).parent
 FIRST_RELEASE, LAST_RELEASE = "8814f9f", "1f61552"
 AGREEMENT = 1e-3  # the programs have different quadrature rules and tolerances
+ON_FILES = 1e-6  # where they have the same ones
+MESHES = Path(gettempdir(), "kframework-meshes")  # kept, since they take half a minute to make
 RACE_STEPS = 64, 512  # two short runs, whose difference leaves out the set-up
 
 
@@ -35,7 +39,13 @@ def ngsolve(name: str, method: Method, *steps: int) -> tuple[Cost, Values]:
     return cost, {(scheme, a, n): (l2, h1) for scheme, a, n, l2, h1 in json.loads(output)}
 
 
-def show(title: str, ours: tuple[Cost, Values], peer: str, theirs: tuple[Cost, Values]) -> None:
+def show(
+    title: str,
+    ours: tuple[Cost, Values],
+    peer: str,
+    theirs: tuple[Cost, Values],
+    agreement: float = AGREEMENT,
+) -> None:
     (our_cost, our_values), (cost, values) = ours, theirs
     if our_values.keys() != values.keys():
         raise SystemExit(f"{title}: the programs ran different cells")
@@ -46,7 +56,7 @@ def show(title: str, ours: tuple[Cost, Values], peer: str, theirs: tuple[Cost, V
         f"| {cost.seconds / our_cost.seconds:.2f} | {apart:.0e} |",
         flush=True,
     )
-    if not apart < AGREEMENT:
+    if not apart < agreement:
         raise SystemExit(f"{title}: the results of {peer} differ from ours")
 
 
@@ -56,6 +66,29 @@ def compare(name: str) -> None:
     show(name, median(ours, before), "NGSolve", theirs)
     if name == "fine":
         show("fine, sparse", median(partial(ours, "--engine", "sparse")), "NGSolve", theirs)
+
+
+def on_file(name: str, racing: bool) -> None:
+    """Both programs run in turn. Our first run compiles the kernels if need be, and is left out."""
+    job, peer = FILE_JOBS[name], partial(measure, HERE / "ngsolve_on_files.py", name, MESHES)
+    MESHES.mkdir(exist_ok=True)
+    peer("mesh")
+
+    def theirs(solver: str = job.fastest, threads: int = 2) -> tuple[Cost, Values]:
+        cost, output = peer(solver, str(threads))
+        norm, energy = map(float, output.split()[-2:])
+        return cost, {(job.scheme, job.coefficient, 1): (norm, energy)}
+
+    if racing:
+        for solver, threads in METHODS[:4]:
+            print(f"{name}: {solver} on {threads}, {theirs(solver, threads)[0].seconds:.1f} s")
+        return
+    ours = partial(kframework, job.study(MESHES))
+    kframework(replace(job, steps=min(job.steps, 200)).study(MESHES))
+    turns = [(ours(), theirs()) for _ in range(1 if name.endswith("x10") else 3)]
+    turns.sort(key=lambda turn: turn[1][0].seconds / turn[0][0].seconds)
+    our_run, their_run = turns[len(turns) // 2]
+    show(name, our_run, "NGSolve", their_run, ON_FILES)
 
 
 @contextmanager
@@ -108,9 +141,9 @@ def main() -> None:
     others = {"million": million, "release": release, "cliffs": cliffs, "growth": growth}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--race", action="store_true", help="time every method of the peer")
-    parser.add_argument("names", nargs="*", metavar="JOB", default=[*JOBS, *others])
+    parser.add_argument("names", nargs="*", metavar="JOB", default=[*JOBS, *FILE_JOBS, *others])
     arguments, started = parser.parse_args(), time.monotonic()
-    if unknown := set(arguments.names) - {*JOBS, *others}:
+    if unknown := set(arguments.names) - {*JOBS, *FILE_JOBS, *others}:
         parser.error(f"unknown jobs: {', '.join(unknown)}")
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "ngsolve"))
     print(f"{psutil.cpu_count()} cores, Python {platform.python_version()}, {packages}\n")
@@ -119,6 +152,8 @@ def main() -> None:
     for name in arguments.names:
         if name in JOBS:
             (race if arguments.race else compare)(name)
+        elif name in FILE_JOBS:
+            on_file(name, arguments.race)
         elif not arguments.race:
             others[name]()
     print(f"\nIn all, {(time.monotonic() - started) / 60:.0f} minutes.")

@@ -47,6 +47,8 @@ class DiscreteReaction:
         affordable = space.affine_elements and exact <= self._ample + 2 * p
         self.is_exact = bool(affordable) or space.reaction_rule is not None  # or else as named
         self._rule = int(exact) if affordable else self._ample
+        # How far U may lie beyond its coefficients, as a part of their range.
+        self._reach = p - 1 if space.affine_elements and p <= 3 else np.inf
         self.is_steady = "t" not in g.variables
         self._pieces = None if self.is_exact else self._refined()
 
@@ -114,7 +116,7 @@ class DiscreteReaction:
 
     def poles(self) -> Poles:
         """A watch for one run."""
-        return Poles(self._g, lambda: self._sampled)
+        return Poles(self._g, lambda: self._sampled, self._reach)
 
     def jumps(self, state: Array, t: float, other: Array) -> Array:
         """At each quadrature point, a jump of g no further from U than `other` is, or nan."""
@@ -134,8 +136,7 @@ class DiscreteReaction:
 
     def potential(self, state: Array, t: float, finer: bool = False) -> float:
         """∫ P(U) with P(u) = ∫₀ᵘ g. It is nan where g is undefined."""
-        reach = self._space.resolution.degree - 1  # beyond its coefficients, over their range
-        if self._space.affine_elements and (near := near_potential(self._g, state, reach)):
+        if self._reach < np.inf and (near := near_potential(self._g, state, self._reach)):
             return self._integral(near, state, t)
         return self._integral(potential_by_quadrature(self._g, finer), state, t)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from math import nan
+from math import inf, nan
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from ..formulas.tree import Node, apply
 from .patches import Patch
 
 NUDGE = 1e-7  # of u's size, for the sign of a slope
+SEARCHED, MARGIN = 4096, 0.05  # values across the range of U, and a part of it on each side
 PARTS = np.linspace(0, 1, 17)  # each closer look takes two of these sixteenths
 LOOKS, FIRST_LOOKS = 8, 3
 POLE = 10  # g's growth over the later looks; |u|^(−1/4) gains more than that
@@ -45,20 +46,44 @@ def denominators(g: Node) -> list[Node]:
 
 
 class Poles:
-    """Those that a run would cross. `sampled` gives the reaction's quadrature points."""
+    """Those that a run would cross. `sampled` gives the reaction's quadrature points.
 
-    def __init__(self, g: Node, sampled: Callable[[], list[tuple[Patch, Sampler]]]) -> None:
+    U lies within the range of its coefficients, or `reach` times that range beyond it.
+    """
+
+    def __init__(
+        self, g: Node, sampled: Callable[[], list[tuple[Patch, Sampler]]], reach: float
+    ) -> None:
+        self._reach, self._clear = reach, (inf, -inf)  # a range of u that has no pole
         self._g, self._sampled, self._parts = g, sampled, denominators(g)
         self.are_possible = bool(self._parts)
         self._known = deque[tuple[Array, float, Sides]](maxlen=3)
 
     def require_none(self, state: Array, t: float, new: Array, later: float) -> None:
+        if self._is_clear(min(state.min(), new.min(), 0), max(state.max(), new.max(), 0)):
+            return
         pairs = zip(self._sampled(), self._at(state, t), self._at(new, later), strict=True)
         for (_, sample), (old, sides), (u, new_sides) in pairs:
             if (where := (sides != new_sides).any(axis=0)).any():
                 pole = pole_between(self._g, sample, where, (t, later), (old, u))
                 if pole is not None:
                     raise CellFailure(f"U crosses a pole of the reaction, at u = {pole:.6g}")
+
+    def _is_clear(self, low: float, high: float) -> bool:
+        """For a formula in u alone, one search along u serves all points and many steps."""
+        beyond = self._reach * (high - low)
+        if not (beyond < inf and self._g.variables == {"u"} and self._g.op != "function"):
+            return False
+        if not (self._clear[0] <= low - beyond and high + beyond <= self._clear[1]):
+            beyond += MARGIN * (high - low)
+            u = np.linspace(low - beyond, high + beyond, SEARCHED)
+            ends, sample = (u[:-1], u[1:]), Sampler(u[None, 1:])
+            where = np.not_equal(*(self._sides(sample, 0.0, end) for end in ends)).any(axis=0)
+            if where.any() and pole_between(self._g, sample, where, (0.0, 0.0), ends) is not None:
+                self._reach = inf
+                return False
+            self._clear = u[0], u[-1]
+        return True
 
     def _at(self, state: Array, t: float) -> Sides:
         for other, time, sides in self._known:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import deepcopy
 from math import isfinite, nan
 from typing import cast
@@ -111,7 +112,7 @@ class Stepper:
 
 
 def history_of(
-    states: tuple[Array, ...], times: tuple[float, ...], steps: tuple[float, ...]
+    states: Sequence[Array], times: tuple[float, ...], steps: tuple[float, ...]
 ) -> History:
     history = History(states)
     history.times, history.steps = times, steps

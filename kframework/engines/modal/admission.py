@@ -76,7 +76,8 @@ def require_coordinate_free(ivp: InitialValueProblem, amplitude: float) -> None:
 def _some_steps(schedule: Schedule, count: int) -> Iterator[tuple[float, float]]:
     """(t, dt) for so many from the start, the middle and the end of the run."""
     steps, dt = schedule.steps, schedule.end / schedule.steps
-    for first in (0, (steps - count) // 2, steps - count):
+    count = min(count, steps + 1)  # a longer memory is never filled
+    for first in (0, (steps - count) // 2, steps - count)[: 1 + 2 * (count < steps)]:
         for n in range(first, first + count):
             yield min(max(n, 0), steps - 1) * dt, dt
 

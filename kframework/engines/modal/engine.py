@@ -23,6 +23,7 @@ from .sentinels import Unstable
 
 # A basis vector costs about a third of a sparse step, until orthogonalising takes over.
 VECTORS_A_STEP, VECTORS_ALWAYS_TRIED, MOST_VECTORS_TRIED = 3, 100, 700
+STATES_ALWAYS_TRIED, UNKNOWNS_A_STATE = 12, 200  # the same for each state of a history
 MOST_VECTORS = 2500  # where the modal engine is demanded
 MOST_BYTES = 2**32  # of a basis
 MOST_EXACT_TIMES = 8  # starting values; each makes a new basis
@@ -41,6 +42,9 @@ class ModalEngine:
             raise ModalDeclined("a reaction leads out of any small basis")
         if only_if_faster and isinstance(ivp.s, ByQuadrature):
             raise ModalDeclined("the functional needs all values of U in every step")
+        kept = min(ivp.scheme.memory, ivp.schedule.effective_steps)
+        if only_if_faster and kept > STATES_ALWAYS_TRIED + ivp.pencil.size / UNKNOWNS_A_STATE:
+            raise ModalDeclined("checking so long a history costs more than the solves")
         if ivp.pencil.lambda_bound == np.inf:
             raise ModalDeclined("the mass matrix is singular, or nearly")
         _admit(ivp, amplitude=1.0)

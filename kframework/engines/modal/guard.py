@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn, cast
 
 import numpy as np
+from numpy import asarray
 
 from ...common.arrays import Array
 from ...plugin.interfaces import History, Integrator, System
@@ -47,7 +48,25 @@ def _refuse(what: str) -> Callable[..., NoReturn]:
     return refuse
 
 
+def _quick(ufunc: np.ufunc, name: str) -> Any:
+    """An operator that spares the commonest operands NumPy's slow way to `__array_ufunc__`."""
+    usual, reflected = getattr(np.ndarray, name), name.startswith("__r")
+
+    def operator(self: Array, other: Any) -> Any:
+        if (kind := type(other)) is Opaque:
+            other = asarray(other)
+        elif kind is not float and kind is not int:
+            return usual(self, other)
+        plain = asarray(self)
+        return (ufunc(other, plain) if reflected else ufunc(plain, other)).view(Opaque)
+
+    return operator
+
+
 class Opaque(np.ndarray[Any, Any]):
+    __add__, __sub__ = _quick(np.add, "__add__"), _quick(np.subtract, "__sub__")
+    __mul__, __rmul__ = _quick(np.multiply, "__mul__"), _quick(np.multiply, "__rmul__")
+    __truediv__ = _quick(np.divide, "__truediv__")
     __len__ = _refuse("the length of the state (for zeros, write 0 * u)")
     shape = size = nbytes = property(__len__)
     __getitem__ = __setitem__ = __iter__ = _refuse("single entries of the state")
@@ -98,16 +117,41 @@ class _GuardedSystem:
         member, solves = getattr(self._system, name), "solve" in name
 
         def guarded(*arguments: Any, **keywords: Any) -> Any:
-            self.solves_in_step += solves
-            if self.solves_in_step > MOST_SOLVES_IN_A_STEP:
-                raise ReadsCoordinates("the scheme's iteration does not end in other coordinates")
+            if solves:
+                self._count_a_solve()
             plain = {key: _plain(value) for key, value in keywords.items()}
             return _hidden(member(*map(_plain, arguments), **plain))
 
-        if not callable(member) or name in ("a", "da"):
+        if not callable(member):
             return member
-        setattr(self, name, guarded)  # so that the next call does not come here
-        return guarded
+        # So that the next call does not come here.
+        setattr(self, name, member if name in ("a", "da") else guarded)
+        return getattr(self, name)
+
+    # What most steps call is written out, which takes a third of the time.
+    def load(self, t: float) -> Array:
+        return self._system.load(t).view(Opaque)
+
+    def mass(self, u: Array) -> Array:
+        return self._system.mass(asarray(u)).view(Opaque)
+
+    def stiffness(self, u: Array) -> Array:
+        return self._system.stiffness(asarray(u)).view(Opaque)
+
+    def s(self, u: Array, t: float) -> float:
+        return self._system.s(asarray(u), t)
+
+    def reaction(self, u: Array, t: float) -> Array:
+        return self._system.reaction(asarray(u), t).view(Opaque)
+
+    def solve(self, c: complex, rhs: Array) -> Array:
+        self._count_a_solve()
+        return self._system.solve(c, asarray(rhs) if type(rhs) is Opaque else rhs).view(Opaque)
+
+    def _count_a_solve(self) -> None:
+        self.solves_in_step += 1
+        if self.solves_in_step > MOST_SOLVES_IN_A_STEP:
+            raise ReadsCoordinates("the scheme's iteration does not end in other coordinates")
 
 
 class Guarded(Integrator):
@@ -118,7 +162,8 @@ class Guarded(Integrator):
         self.name, self.order, self.memory = scheme.name, scheme.order, scheme.memory
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
-        return _plain(self._wrapped.step(*self._guard(system, history), t, dt))
+        u = self._wrapped.step(*self._guard(system, history), t, dt)
+        return asarray(u) if type(u) is Opaque else _plain(u)
 
     def _embedded_step(self, system: System, history: History, t: float, dt: float) -> Any:
         pair = cast(RungeKutta, self._wrapped)
@@ -127,7 +172,7 @@ class Guarded(Integrator):
     def _guard(self, system: System, history: History) -> tuple[System, History]:
         self._system = self._system or _GuardedSystem(system)
         self._system.solves_in_step = 0
-        states = tuple(u.view(Opaque) for u in history)
+        states = [u.view(Opaque) for u in history]
         return self._system, history_of(states, history.times, history.steps)
 
 
