@@ -15,6 +15,7 @@ from ..plugin.guarded import lenient
 from .long_time import Behaviour
 
 SEED, LARGEST_SEED = 1e-11, 1e-6  # of U: what rounding puts into each mode; on the finest meshes
+AMPLIFIED = 16  # e-folds, which take rounding to the ninth digit
 DROWNED = 1e-7  # of ‖U‖
 SMALL = 1e-7, 1e-8  # sizes at which a smooth function is linear, and has not yet cancelled
 SMOOTH = 1e-4  # the most that its quotient changes between them
@@ -28,6 +29,7 @@ def rounding_warnings(
     is_free = problem.homogeneous or problem.unforced
     return [
         _noise(ivp, trajectory, behaviour) if is_free and not behaviour.extinction else "",
+        _seeded(trajectory, behaviour) if ivp.discrete.reaction else "",
         _cancelled_reaction(ivp, trajectory) if not ivp.lift else "",
         _cancelled_coefficient(ivp, trajectory),
         _cancelled_energy(ivp, trajectory),
@@ -53,6 +55,18 @@ def _noise(ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviou
     return (
         f"the solution has fallen {-log10(fallen + 1e-300):.0f} orders below its slowest mode, "
         "which rounding excites, so its late values and decay rate may be noise"
+    )
+
+
+def _seeded(trajectory: Trajectory, behaviour: Behaviour) -> str:
+    t, damping = trajectory.columns["t"], behaviour.values["lambda_1"] * behaviour.history["a"]
+    folds = np.nan_to_num(t * (trajectory.columns["resting_rate"] - damping))
+    if not folds.max() > AMPLIFIED:
+        return ""
+    return (
+        f"until t = {t[folds.argmax()]:.4g}, U rests in part of the domain at an unstable state of "
+        f"the reaction, which makes rounding there grow by {np.exp(min(folds.max(), 700)):.0e}: "
+        "later values may come from that"
     )
 
 

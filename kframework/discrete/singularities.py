@@ -78,7 +78,8 @@ class Poles:
             beyond += MARGIN * (high - low)
             u = np.linspace(low - beyond, high + beyond, SEARCHED)
             ends, sample = (u[:-1], u[1:]), Sampler(u[None, 1:])
-            where = np.not_equal(*(self._sides(sample, 0.0, end) for end in ends)).any(axis=0)
+            left, right = (self._sides(sample, 0.0, end) for end in ends)
+            where = (left != right).any(axis=0)
             if where.any() and pole_between(self._g, sample, where, (0.0, 0.0), ends) is not None:
                 self._reach = inf
                 return False

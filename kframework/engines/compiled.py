@@ -47,6 +47,11 @@ class CompiledSystem(SparseSystem):
                 return u
         return super()._solve_with(kept, c, rhs)
 
+    def _solve_afresh(self, kept: deque[Solver], c: complex, rhs: Array) -> Array:
+        pays = not c.imag and c.real < self._most_c
+        u = self._iterate(c.real, rhs, TOLERANCE) if pays else None
+        return super()._solve_afresh(kept, c, rhs) if u is None else u
+
     def solve_linearised(
         self,
         c: float,

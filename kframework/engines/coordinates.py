@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, Sparse
+from ..common.errors import CellFailure
 from ..discrete.load import Express
 from ..linalg.pencil import ABOVE_LOWEST
 from ..measuring.by_quadrature import OfStates
@@ -95,6 +96,17 @@ def _reaction(ivp: InitialValueProblem) -> Force:
         derivative,
         lambda state, t: float(np.abs(ivp.whole(state, t)).max()),
         reaction.is_steady,
+        0.0 if ivp.lift else _growth_near_zero(ivp),
         jumps,
         require_no_pole if poles.are_possible else None,
     )
+
+
+def _growth_near_zero(ivp: InitialValueProblem) -> float:
+    reaction, end, zero = ivp.reaction, ivp.schedule.end, np.zeros(ivp.discrete.space.size)
+    assert reaction
+    times = [0.0] if reaction.is_steady else np.linspace(0, end, 5).tolist()
+    try:
+        return end * max(reaction.slopes(zero, t, ivp.discrete.unknowns)[1] for t in times)
+    except CellFailure:
+        return 0.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from math import nan
 
 import numpy as np
@@ -13,6 +14,7 @@ from .ivp import InitialValueProblem
 
 COLUMNS = "potential", "potential_doubt", "reaction_doubt", "reaction_size"
 SLOPES = "least_slope", "growth_rate"  # the extremes of ∂g/∂u
+STILL, A_PART = 1e-6, 0.05  # of the size of U; and of the nodes
 MOVED = 0.1  # of U's largest size so far: after such a change ∂g/∂u is measured again
 
 
@@ -20,13 +22,40 @@ class ReactionWatch:
     def __init__(self, ivp: InitialValueProblem) -> None:
         assert ivp.reaction
         self._reaction, self._unknowns = ivp.reaction, ivp.discrete.unknowns
+        self._keeps_zeros = not ivp.lift and ivp.projection != "ritz"  # with all their digits
+        self._start: Array | None = None
         self._has_energy = ivp.discrete.problem.steady and ivp.s_is_energy
         self._last_measured, self._largest = np.zeros(1), 0.0  # U, for ∂g/∂u; and its size
 
     def __call__(self, records: States, examined: Array) -> dict[str, Array]:
         """The quadrature is checked at those that are `examined`."""
         found = [self._at(u, t, one) for (u, t), one in zip(records.each(), examined, strict=True)]
-        return dict(zip(COLUMNS + SLOPES, np.transpose(found), strict=True))
+        columns = dict(zip(COLUMNS + SLOPES, np.transpose(found), strict=True))
+        return columns | {"resting_rate": np.array([self._resting(u) for u, _ in records.each()])}
+
+    def _resting(self, u: Array) -> float:
+        """∂g/∂u where U has not moved since the start, and rounding may seed it; or 0."""
+        if self._start is None:
+            self._start = u.copy()
+        still = np.abs(u - self._start) < STILL * np.abs(u).max()
+        if self._keeps_zeros:
+            still &= np.abs(u) > 2 * STILL * np.abs(u).max()
+        if still.mean() < A_PART:
+            return 0.0
+        return float(np.quantile(still[self._unknowns.free] * self._rates, 1 - A_PART))
+
+    @cached_property
+    def _rates(self) -> Array:
+        """∂g/∂u at the start, near each node."""
+        unknowns, one = self._unknowns, np.ones(self._unknowns.size)
+        assert self._start is not None
+        try:
+            moments = self._reaction.derivative(self._start, 0.0, unknowns).apply(one)
+        except CellFailure:
+            return 0 * one
+        masses = unknowns.restrict(unknowns.space.gram(0))
+        is_sound = masses @ one > masses.diagonal() / 2  # P2's functions at vertices have no mean
+        return np.where(is_sound & (unknowns.nodes is not None), moments / (masses @ one), 0)
 
     def _at(self, u: Array, t: float, examined: bool) -> tuple[float, ...]:
         reaction, wanted = self._reaction, self._has_energy

@@ -19,6 +19,7 @@ from ..linalg.matrix_function import MatrixFunctions
 from ..linalg.pencil import Pencil
 from ..linalg.recycling import MASS, STIFFNESS, RecentSolutions
 from ..linalg.solvers import Solver
+from ..linalg.tails import with_tails
 from ..measuring.states import ENTRIES, States
 from ..stepping.blow_up import BlowUp
 from ..stepping.energy_watch import EnergyWatch
@@ -80,6 +81,13 @@ class SparseSystem(BaseSystem):
         if not np.isfinite(rhs).all():
             raise CellFailure(NOT_FINITE)
         u = self._invert(self._solve_with, c, rhs)
+        if self._reaction:
+            u = with_tails(
+                u,
+                lambda u: rhs - self._products(u, MASS) - c * self._products(u, STIFFNESS),
+                partial(self._invert, self._solve_afresh, c),
+                self._reaction.growth,
+            )
         return u + 0j if isinstance(c, complex) else u
 
     def _invert(self, method: Method, c: complex, rhs: Array) -> Array:
@@ -101,8 +109,12 @@ class SparseSystem(BaseSystem):
 
     def _solve_with(self, kept: deque[Solver], c: complex, rhs: Array) -> Array:
         if self._pencil.size < SMALL and any(solver.is_direct_for(c) for solver in kept):
-            return self._solver_for(c, kept).solve(c, rhs)
+            return self._solve_afresh(kept, c, rhs)
         return self._recent.solve(c, rhs, lambda: self._solver_for(c, kept))
+
+    def _solve_afresh(self, kept: deque[Solver], c: complex, rhs: Array) -> Array:
+        """For a solution that is unlike the others."""
+        return self._solver_for(c, kept).solve(c, rhs)
 
     def _solver_for(self, c: complex, kept: deque[Solver], reach: float = 1) -> Solver:
         """The nearest one kept, unless it is out of reach or has cost enough extra iterations."""

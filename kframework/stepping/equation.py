@@ -68,6 +68,7 @@ class Force(NamedTuple):
     derivative: Callable[[Array, float], ForceDerivative]
     size: Callable[[Array, float], float]  # the largest entry of U
     steady: bool = True
+    growth: float = 0.0  # the e-folds that it gives a small U over the run, where that has digits
     # At each quadrature point, the jump of g that is within this change of U, or nan.
     jumps: Callable[[Array, float, Array], Array] = lambda u, t, change: np.empty(0)
     # Fails if g has a pole on the way from the first state and time to the second.

@@ -8,8 +8,10 @@ from functools import cached_property
 from itertools import pairwise
 
 from ..common.arrays import Array
-from ..common.errors import CellFailure
+from ..common.errors import SHORTER_STEPS, CellFailure
 from .stepper import Stepper
+
+PARTS = 8  # of a step that has failed, which are tried before shorter steps are advised
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,10 @@ class Schedule:
                 stepper.step(t, dt, arrival)
             except CellFailure as failure:
                 when = f"at t = {t + dt:.6g} (step {n} of {self.steps})"
-                raise CellFailure(f"{when}: {failure}") from failure
+                cause = str(failure)
+                if cause.endswith(SHORTER_STEPS) and not _passes_in_parts(stepper, t, dt):
+                    cause = f"{cause.removesuffix(SHORTER_STEPS)} (also with dt/{PARTS})"
+                raise CellFailure(f"{when}: {cause}") from failure
             yield stepper, n in recorded
 
     def intervals(self) -> Iterator[tuple[float, float, float]]:
@@ -73,3 +78,12 @@ class GivenTimes(Schedule):
 
     def intervals(self) -> Iterator[tuple[float, float, float]]:
         return ((t, arrival - t, arrival) for t, arrival in pairwise(self.times))
+
+
+def _passes_in_parts(stepper: Stepper, t: float, dt: float) -> bool:
+    try:
+        for j in range(PARTS):
+            stepper.step(t + j * dt / PARTS, dt / PARTS, t + (j + 1) * dt / PARTS)
+    except CellFailure:
+        return False
+    return True

@@ -5,6 +5,8 @@ import pytest
 from pytest import approx
 from support import cell
 
+from kframework.linalg import pencil
+
 LINE = {"mesh": "unit-interval"}
 FRONT = {"initial": "exp(-400*x^2)", "reaction": "100*u*(1 - u)", "end_time": 0.6, "dt": 0.002}
 FRONT |= {**LINE, "n": 200, "functional": "integral", "coefficient": 0.001}
@@ -82,3 +84,28 @@ def test_a_python_coefficient_that_cancels_is_warned_of():
     sound = cell(**keys, coefficient=lambda s: 1 + (np.log1p(s) / s if s else 1))
     assert "a(s) is 0.5 times" in cancels["message"]
     assert sound["message"] == ""
+
+
+@pytest.mark.parametrize("scheme", ["modified-euler", "implicit-euler", "linearly-implicit-euler"])
+def test_sine_transforms_do_not_seed_it_either(scheme, monkeypatch):
+    keys = {"initial": "exp(-400*((x - 0.1)^2 + (y - 0.1)^2))", "reaction": "100*(u - u^3)"}
+    keys |= {"n": 32, "coefficient": 0.002, "end_time": 0.42, "dt": 0.006, "integrator": scheme}
+    direct = cell(**keys)
+    monkeypatch.setitem(pencil.SINES_PAY, 2, 0)
+    assert cell(**keys)["energy"] == approx(direct["energy"], rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("keys", "warned"),
+    [
+        ({"boundary": "1 - x"}, True),
+        ({"initial": "1 + exp(-400*x^2)", "reaction": "100*sin(u - 1)", "neumann": "all"}, True),
+        ({"boundary": "1 - x", "end_time": 0.1}, False),
+        ({"boundary": "1 - x", "reaction": "100*u*(1 - u)*(u - 0.3)"}, False),
+        ({"neumann": "all"}, False),
+    ],
+    ids=["boundary values", "shifted", "brief", "stable", "at zero"],
+)
+def test_ground_that_rounding_may_seed_is_warned_of(keys, warned):
+    keys = FRONT | {"reaction": "100*(u - u^3)", "integrator": "modified-euler"} | keys
+    assert ("rests in part of the domain" in cell(**keys)["message"]) == warned

@@ -124,6 +124,11 @@ def test_iterations_keep_the_ground_ahead_of_a_front(compiled):
     keys |= {"functional": "integral", "coefficient": 0.001, "integrator": "modified-euler"}
     row = compiled(**keys, mesh="unit-interval", n=200, neumann="all")
     assert row["s"] == approx(0.5059707, abs=1e-7)
+    keys = {"initial": "exp(-400*((x - 0.1)^2 + (y - 0.1)^2))", "reaction": "100*(u - u^3)"}
+    keys |= {"n": 40, "coefficient": 0.002, "end_time": 0.45, "dt": 0.003}
+    for scheme in ("modified-euler", "implicit-euler"):
+        quick, direct = (row(**keys, integrator=scheme)["energy"] for row in (compiled, cell))
+        assert quick == approx(direct, rel=1e-7)
 
 
 def test_the_same_bits_on_any_number_of_threads(compiled, monkeypatch):

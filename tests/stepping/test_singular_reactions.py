@@ -102,3 +102,10 @@ def test_a_missed_extinction_has_no_decay_rate(keys, schemes):
     assert gone["message"].str.contains("has missed the extinction").all()
     assert (alive["decay_rate"] > 0).all()
     assert not alive["message"].str.contains("extinction").any()
+
+
+@pytest.mark.parametrize(("dt", "helps"), [(0.4, True), (2, False)])
+def test_shorter_steps_are_advised_only_if_they_get_further(dt, helps):
+    """u′ = u² from 1 blows up at t = 1, and implicit Euler has no solution once dt·u > 1/4."""
+    _, message = failure(**CONSTANT, initial="1", reaction="u^2", dt=dt, end_time=2)
+    assert ("take a smaller dt" in message, "also with dt/8" in message) == (helps, not helps)

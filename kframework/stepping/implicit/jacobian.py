@@ -22,6 +22,7 @@ from ...linalg.coupled import decoupled
 from ...linalg.descent import descend
 from ...linalg.solvers import operator
 from ...linalg.superlu import LU, Singular
+from ...linalg.tails import with_tails
 from .equations import TOLERANCE, Map, Step, each, slope_of_a
 
 ROUNDING = 1e-8  # of the preconditioned residual: what will do where s′ has only nine digits
@@ -36,6 +37,7 @@ class Jacobian:
 
     def __init__(self, step: Step, stages: Array, exact: bool = False) -> None:
         self._system, self._weights, self._stages = step.system, step.weights, stages
+        self._folds = step.reaction.growth
         self._local = list(map(step.reaction.derivative, stages, step.times))
         if exact and not all(local.exists for local in self._local):
             raise CellFailure("the Jacobian does not exist: ∂g/∂u is infinite at this state")
@@ -60,7 +62,8 @@ class Jacobian:
 
     def solve(self, rhs: Array) -> Array:
         self._system.solves += self.cost
-        return self._gmres(rhs, TOLERANCE, negligible=0)
+        solve = partial(self._gmres, tolerance=TOLERANCE, negligible=0)
+        return with_tails(solve(rhs), lambda v: rhs - self.apply(v), solve, self._folds)
 
     def move(
         self, rhs: Array, radius: float, tolerance: float, negligible: float

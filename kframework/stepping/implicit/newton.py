@@ -14,6 +14,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import SHORTER_STEPS, CellFailure
+from ...linalg.tails import with_tails
 from ..sticking import EVERY, Sticking, Stuck
 from .equations import COUNTED, TOLERANCE, Step
 from .jacobian import Jacobian
@@ -49,7 +50,7 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
         if max(size, largest) < nothing:
             return 0 * stages, jacobian
         if whole and _has_converged(length, last, fall, tolerance):
-            return stages + move, jacobian
+            return _with_tails(step, stages + move, jacobian), jacobian
         if not whole and (jacobian.growth > most_growth or size > HUGE):
             raise CellFailure(NO_SOLUTION)
         intended = -r if whole else jacobian.apply(move)
@@ -66,6 +67,14 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
         if length > LINEAR:
             jacobian = Jacobian(step, stages)
     raise CellFailure(f"Newton's method did not converge{SHORTER_STEPS}")
+
+
+def _with_tails(step: Step, stages: Array, jacobian: Jacobian) -> Array:
+    def move(r: Array) -> Array:
+        v, whole = jacobian.move(r, inf, TOLERANCE, negligible=0)
+        return v if whole else 0 * v
+
+    return with_tails(stages, lambda y: -step.residual(y), move, step.reaction.growth)
 
 
 def _require_free(sticking: list[Sticking], step: Step, stages: Array, move: Array) -> None:
