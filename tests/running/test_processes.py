@@ -195,7 +195,7 @@ def test_no_result_is_lost_to_a_closed_pipe_or_stream(start):
     reader, writer = os.pipe()
     os.close(reader)
     step = r"print('\udce9' * 9999, flush=True); print(file=sys.stderr); os.write(2, b'native')"
-    keys = {"step": step, "stdout": writer, "preexec_fn": partial(os.close, 2)}
+    keys = {"step": step, "stdout": writer, "preexec_fn": lambda: [os.close(0), os.close(2)]}
     assert ending(start("--jobs", "2", **keys)) == (0, "")
     os.close(writer)
     assert list(kframework.load("out").frame["status"]) == ["ok", "ok"]
