@@ -201,8 +201,9 @@ def test_the_check_command(cli):
         word in done.out for word in ("observed 1.00", "strongly damped", "decays in every step")
     )
     assert "stable up to about k·a·λ = 4" in cli("check", "theta", "--set", "theta=1/4").out
-    Path("mine.py").write_text(PLUGIN.replace("order = 1", "order = 2"))
-    assert cli("check", "mine", "--plugin", "mine.py").status == 1
+    Path("mine.py").write_text(PLUGIN.replace("system.solve_nonlocal", "system.no_such_call"))
+    failed = cli("check", "mine", "--plugin", "mine.py")
+    assert (failed.status, "'mine' failed" in failed.out) == (1, True)
     assert cli("check", "nothing").status == 2
 
 

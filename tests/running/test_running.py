@@ -79,7 +79,7 @@ def mixed_study():
         end_time=1,
         mesh={"name": "file", "path": "m.mesh"},
         n=[2, 4],
-        dt=0.02,
+        dt=0.125,
         integrator=["mine", OnTheSpot],
         coefficient=[lambda s: 1 + s, "-1"],
     )
@@ -280,14 +280,15 @@ def test_a_cell_is_reused_only_if_nothing_it_depends_on_has_changed(monkeypatch)
     keys = {
         "mesh": '["unit-square", { name = "file", path = "m.mesh" }]',
         "n": [2, 4],
+        "dt": 0.25,
         "integrator": '["mine", "bdf2"]',
     }
 
     def reused(**changes):
         study = write("s.toml", **keys | changes)
-        results = kframework.run(study, plugins="mine.py", out="out", resume=True)
+        results = kframework.run(study, plugins="mine.py", engine="sparse", out="out", resume=True)
         if count := results.provenance["reused_cells"]:  # else it is a fresh run itself
-            assert_same(results, kframework.run(study, plugins="mine.py"))
+            assert_same(results, kframework.run(study, plugins="mine.py", engine="sparse"))
         return count
 
     assert reused() == 0
