@@ -163,6 +163,9 @@ def check(
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter; may be repeated.")
     ] = None,
+    mesh: Annotated[
+        str | None, Option(metavar="M", help="For a space: a mesh's name, or its table in a study.")
+    ] = None,
 ) -> None:
     """Verify a plugin: a scheme's order, engines and stability."""
     from ..plugin.registry import Registry
@@ -182,11 +185,21 @@ def check(
     parameters = dict(setting.split("=", 1) for setting in settings or ())
     failed = set[str]()
     for kind in kinds if kinds[0] == "functional" else kinds[:1]:  # it may be a measure too
-        for finding in findings_for(kind, {**parameters, "name": name}, registry):
+        for finding in findings_for(kind, {**parameters, "name": name}, registry, _entry(mesh)):
             print(finding, flush=True)
             failed |= {kind} if finding.passed is False else set()
         print(f"The {kind.replace('_', ' ')} '{name}' {'failed' if kind in failed else 'passed'}.")
     raise typer.Exit(int(bool(failed)))
+
+
+def _entry(text: str | None) -> object:
+    """A name, or a table such as { name = "rectangle", width = 2 }."""
+    import tomllib
+
+    try:
+        return tomllib.loads(f"entry = {text}")["entry"] if text and "{" in text else text
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"--mesh takes a name, or a table as in a study: {error}") from None
 
 
 @app.command()

@@ -2,9 +2,11 @@
 
 import sys
 import tomllib
+from contextlib import suppress
 from typing import Any
 
 from ..plugin.registry import Entry, Registry, parameters_of
+from ..plugin.spaces import orders_of
 from ..stepping.trials import Trial
 from ..study.bundled import bundled
 from ..terms import FEATURES
@@ -29,11 +31,9 @@ def _order(entry: Entry) -> str:
     """With the default parameters, on which it may depend."""
     plugin: Any = entry.cls
     if entry.kind == "space":
-        return (
-            f"{plugin.degree + 1} (L²), {plugin.degree} (H¹)"
-            if isinstance(plugin.degree, int)
-            else ""
-        )
+        with suppress(Exception):  # it may need parameters
+            orders = zip(orders_of(plugin()) or (), ("L²", "H¹"), strict=False)
+            return ", ".join(f"{order:g} ({norm})" for order, norm in orders if order)
     if entry.kind != "integrator":
         return ""
     try:

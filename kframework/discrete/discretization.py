@@ -10,7 +10,8 @@ from threading import RLock
 import numpy as np
 from scipy import sparse
 
-from ..common.arrays import Array, Sparse
+from ..common.arrays import Array, Sparse, noise
+from ..common.copies import shallow_copy
 from ..common.errors import CellFailure
 from ..equation.boundary import Boundary
 from ..equation.features import MOST_PIECES, Boxes, Features, Pieces, polynomial_errors
@@ -21,7 +22,7 @@ from ..geometry.quadrature import Rule
 from ..geometry.shapes import Simplex
 from ..linalg.constants import Constants
 from ..linalg.definite import flaw_of
-from ..plugin.spaces import Matrix, Space
+from ..plugin.spaces import Matrix, Space, declared
 from .assembly import Resolution, are_galerkin, assemble, resolution
 from .functions import Located, NodalFunctions, OwnFunctions, PointValues, functions_of
 from .patches import AffinePatch, Patch, PiecePatch, Tables
@@ -50,17 +51,20 @@ class Discretization:
         conditions, has_values, _ = boundary = boundary or Boundary()
         self.neumann = boundary.neumann_on(grid)  # as (cells, facets)
         self.dirichlet = grid.on_boundary & ~self.neumann
-        self.zero_on_boundary = not (conditions or has_values)
         self.grid, self.dimension, self.cell_count = grid, grid.dimension, len(grid.cells)
         self.degree = space.degree or 1  # of approximation, at least
         self.functions = functions = functions_of(space, grid, self.dirichlet, has_values)
         self.size, self.boundary_nodes = functions.size, functions.boundary_nodes
+        self.zero_on_boundary = not (conditions or has_values or functions.knows_boundary)
         nodal = functions if isinstance(functions, NodalFunctions) else None
         self.affine_elements = nodal if grid.is_affine else None  # which have a quick way
         self._named, self._mass_rule = quadrature, space.mass_rule
-        self.adapts_load = quadrature.load is None  # a rule that the user names is kept to
+        self.named_load = _first(quadrature.load, declared(space, "load_rule"))
         self.error_rules = quadrature.l2_error, quadrature.h1_error
-        self.reaction_rule, self.finer = quadrature.reaction, quadrature.finer
+        self.reaction_rule = _first(quadrature.reaction, declared(space, "reaction_rule"))
+        self.finer = quadrature.finer
+        # As in finite differences, whose flux is taken at the nodes like their load.
+        self.lumps_flux = declared(space, "load_rule") == self.named_load == "vertex"
         self._grams: dict[tuple[int, RuleChoice], Sparse] = {}
         self._assembling = RLock()
 
@@ -81,10 +85,38 @@ class Discretization:
     def resolution(self) -> Resolution:
         return resolution(self)
 
-    @cached_property
+    @property
+    def adapts_load(self) -> bool:
+        """A rule that the study or the space names is kept to."""
+        return self.named_load is None
+
+    @property
     def load_rule(self) -> RuleChoice:
         default = self.degree + self.resolution.degree + 5 + self.finer
-        return default if self._named.load is None else self._named.load
+        return default if self.named_load is None else self.named_load
+
+    @cached_property
+    def for_projections(self) -> Discretization:
+        """Without the space's own load rule, by which they would be no projections."""
+        if self.named_load == self._named.load:
+            return self
+        plain = shallow_copy(self)
+        plain.named_load = None
+        return plain
+
+    @cached_property
+    def is_continuous(self) -> bool:
+        """Whether all cells at a vertex give a random function one value there."""
+        u, one = np.append(noise(self.size), 0)[None], np.zeros(len(self.grid.points))
+        values = np.vstack([patch.expand(u, 0)[0, 0] for patch in self.patches("vertex")])
+        one[self.grid.cells] = values
+        return bool(np.abs(one[self.grid.cells] - values).max() <= 1e-9 * (1 + abs(values).max()))
+
+    @property
+    def has_facet_terms(self) -> bool:
+        """Whether its K holds what the gradients in the cells cannot: jumps, or weak values."""
+        may_jump = self.functions.knows_boundary or not self.is_continuous
+        return may_jump and self.stiffness is not self.gram(1)
 
     @cached_property
     def mass(self) -> Sparse:
@@ -107,13 +139,17 @@ class Discretization:
             patch.add_moments(short, 1.0 * (np.abs(patch.expand(padded, 0) - 1) > 1e-6), 0)
         return Constants.among(one, self.mass, self.stiffness, pinned=short[0, :-1] != 0)
 
-    def require_sound(self) -> None:
-        """Fail unless the matrices that the space brings are symmetric and semidefinite."""
+    def require_sound(self, trusted: bool = False) -> None:
+        """Fail unless the matrices that the space brings are symmetric and semidefinite.
+
+        A `trusted` space is examined only if it offers a remedy, and so has doubts itself.
+        """
+        remedy = getattr(self.functions.given, "remedy", "")
+        remedy = f": {remedy}" if remedy and isinstance(remedy, str) else ""
         for name, matrix in zip(("mass", "stiffness"), self._own, strict=True):
-            if matrix is not None and (flaw := flaw_of(matrix, self.dimension)):
-                raise CellFailure(
-                    f"its {name} matrix {flaw} on this mesh, and must be symmetric and semidefinite"
-                )
+            examined = matrix is not None and (remedy or not trusted)
+            if examined and (flaw := flaw_of(matrix, self.dimension)):
+                raise CellFailure(f"its {name} matrix {flaw} on this mesh{remedy}")
 
     @cached_property
     def _own(self) -> list[Sparse | None]:
@@ -203,3 +239,7 @@ class Discretization:
             largest = np.abs(np.concatenate(errors)).max()
         gap /= scale + 1e-300  # its square might underflow
         return np.array([largest, scale * np.sqrt(np.abs(gap @ (self.gram(1) @ gap)))])
+
+
+def _first(named: RuleChoice | None, default: RuleChoice | None) -> RuleChoice | None:
+    return default if named is None else named

@@ -77,7 +77,7 @@ class Facets:
 
         rule, count = self._rule(profiles, order, values), len(profiles.fields)
         padded, gram = np.zeros((count, self._space.size + 1)), np.zeros((count, count))
-        for patch in self._patches(rule):
+        for patch in self._at_vertices() if self._space.lumps_flux else self._patches(rule):
             patch.add_moments(padded, fields := values(patch), 0)
             gram += patch.gram(fields)
         if not np.isfinite(padded[:, :-1]).all():
@@ -117,6 +117,13 @@ class Facets:
 
     def _patches(self, rule: CompositeRule) -> Iterator[FacetPatch]:
         return self.patches_on(self.grid.shape.rule(rule.degree), rule.pieces)
+
+    def _at_vertices(self) -> Iterator[FacetPatch]:
+        """The two triangles of a square face share their first and last corners."""
+        using = self.grid.shape.rule("vertex")
+        if self._space.grid.shape.facets[0].sum() == 4:
+            using = using._replace(weights=np.array([1, 2, 1]) / 4)
+        return self.patches_on(using, Pieces.whole(self._all, self.grid))
 
     def _rule(
         self, profiles: Profiles, order: int, values: Callable[[FacetPatch], Array]

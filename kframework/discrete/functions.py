@@ -17,7 +17,7 @@ from ..common.errors import CellFailure, blaming
 from ..geometry.grid import Grid
 from ..geometry.simplices import reference_slopes
 from ..geometry.surface import Surface
-from ..plugin.spaces import Basis, Elements, Matrix, Space
+from ..plugin.spaces import Basis, Elements, Matrix, Space, asked_for
 
 PointValues = Callable[[Array], Array]  # of some fields: (points, d) → (points, fields)
 ZERO_ON_FACETS = 1e-9  # of the largest basis function
@@ -36,15 +36,19 @@ def functions_of(
 ) -> NodalFunctions | OwnFunctions:
     """`dirichlet` marks Γ_D as (cells, facets), and `keep` says whether its functions stay."""
     with blaming(culprit := f"space '{space.name}'"):
-        given = space.elements(grid)
+        parts = {"dirichlet": dirichlet.copy(), "neumann": grid.on_boundary & ~dirichlet}
+        told = {name: parts[name] for name in asked_for(space) & parts.keys()}
+        given = space.elements(grid, **told)
         if isinstance(given, Elements):
             return NodalFunctions(given, grid, dirichlet, keep)
         if isinstance(given, Basis):
-            return OwnFunctions(given, grid, dirichlet, keep, culprit)
+            return OwnFunctions(given, grid, dirichlet, keep, culprit, bool(told))
         raise CellFailure(f"elements() returned {type(given).__name__}, not Elements or a Basis")
 
 
 class NodalFunctions:
+    knows_boundary = False
+
     def __init__(self, elements: Elements, grid: Grid, dirichlet: Array, keep: bool) -> None:
         self.given, elements = elements, _checked(elements, grid)
         self.shape, self._grid = elements.shape, grid
@@ -83,11 +87,12 @@ class NodalFunctions:
 
 
 class OwnFunctions:
-    """The same for a `Basis`."""
+    """The same for a `Basis`. One that was `told` where Γ_D is may impose its values weakly."""
 
     def __init__(
-        self, basis: Basis, grid: Grid, dirichlet: Array, keep: bool, culprit: str
+        self, basis: Basis, grid: Grid, dirichlet: Array, keep: bool, culprit: str, told: bool
     ) -> None:
+        self.knows_boundary = told
         neumann = grid.on_boundary & ~dirichlet
         self.given = basis = basis.completed() if keep or neumann.any() else basis
         self._culprit, self.own_matrices = culprit, (basis.mass, basis.stiffness)
@@ -95,7 +100,7 @@ class OwnFunctions:
         fixed[np.asarray(basis.boundary, dtype=int)] = True
         if keep and dirichlet.any() and not fixed.any():
             raise CellFailure("it has no boundary functions, and so cannot take boundary values")
-        if neumann.any():
+        if neumann.any() and not told:
             fixed = _fixed_among(fixed, basis, grid, dirichlet, neumann)
         self.inside = ~fixed | keep
         self.size, self.fixed = int(self.inside.sum()), fixed[self.inside]

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ..common.arrays import Array, Sparse
+from ..geometry.quadrature import NAMED_RULES
+from .signatures import signature
 
 Matrix: TypeAlias = Any  # sparse, dense, or a SciPy `LinearOperator`
 
@@ -28,12 +30,17 @@ class Elements:
 
 
 class Basis(ABC):
-    """Any functions that are smooth within each cell of the mesh."""
+    """Any functions that are smooth within each cell of the mesh.
+
+    To impose Dirichlet values weakly, let the `boundary` functions live on Γ_D alone, and be zero
+    in every cell. They then hold b, and `stiffness` ties the others to them.
+    """
 
     size: int  # their number
     boundary: Sequence[int] = ()  # those that are not zero on the boundary
     mass: Sparse | None = None  # M and K over all of them; by default the core integrates
     stiffness: Sparse | None = None
+    remedy: str  # optional: what to tell the user if one of those has a negative eigenvalue
 
     @abstractmethod
     def values(self, cells: Array, points: Array) -> Matrix:
@@ -60,10 +67,18 @@ class Space(ABC):
     dimensions: Sequence[int] = (1, 2, 3)
     tensor_cells: bool = False  # in 2D and 3D its grid is a `Quadrangulation`
     mass_rule: int | str | None = None  # the default of `quadrature.mass`; None is exact
+    # Optional, and read by `declared`. A default here could displace a subclass's own meaning.
+    load_rule: int | str | None  # the default of `quadrature.load`
+    reaction_rule: int | str | None  # and of `quadrature.reaction`
+    orders: tuple[float, float | None] | None  # claimed in L² and H¹, in place of the degree's
 
     @abstractmethod
-    def elements(self, grid: Any) -> Elements | Basis:
-        """The basis on a `Triangulation`, or with `tensor_cells` on a `Quadrangulation`."""
+    def elements(self, grid: Any, *args: Any, **kwargs: Any) -> Elements | Basis:
+        """The basis on a `Triangulation`, or with `tensor_cells` on a `Quadrangulation`.
+
+        A further parameter `dirichlet` or `neumann`, without a default, gets that part of the
+        boundary as booleans (cells, facets). `Basis.boundary` is then just what Γ_D fixes.
+        """
 
     def misfit(self, grid: Any) -> str:
         """What the space needs that this grid lacks, as in "needs a box"; or else ""."""
@@ -72,3 +87,34 @@ class Space(ABC):
     def richer(self, dimension: int) -> Space | None:
         """A space of higher degree, if there is one: it makes refined references cheaper."""
         return None
+
+
+def asked_for(space: Space) -> set[str]:
+    """The parameters that `elements` requires besides the grid."""
+    _, *further = signature(space.elements).parameters.values()
+    return {p.name for p in further if p.default is p.empty}
+
+
+def declared(space: Space, name: str) -> Any:
+    """A rule or `orders`. A parameter, or a value of another form, is the plugin's own affair."""
+    value = None if name in signature(type(space)).parameters else getattr(space, name, None)
+    match name, value:
+        case "orders", [int() | float(), int() | float() | None]:
+            return tuple(value) if value[0] >= (value[1] or 0) else None
+        case "load_rule" | "reaction_rule", int() | str():
+            return value if value in NAMED_RULES or (type(value) is int and value >= 0) else None
+    return None
+
+
+def orders_of(space: Space) -> tuple[float, float | None] | None:
+    """Those that it claims in L² and H¹, if any."""
+    return declared(space, "orders") or ((space.degree + 1, space.degree) if space.degree else None)
+
+
+def ignored_rules(space: Space) -> list[str]:
+    """A warning for each attribute that looks like a rule, but is not taken as one."""
+    return [
+        f"the space's {name} = {value!r} is not used, since it is a parameter or names no rule"
+        for name in ("load_rule", "reaction_rule")
+        if isinstance(value := getattr(space, name, None), str) and not declared(space, name)
+    ]

@@ -20,6 +20,7 @@ from ..engines.ivp import InitialValueProblem
 from ..equation.exact_solution import between_nodes_warning
 from ..geometry.integrals import spread
 from ..plugin.guarded import checked, derivative_of, finite_at_rest, grid_times
+from ..plugin.spaces import ignored_rules
 from ..stepping.changing_data import ASIDE
 from ..stepping.equation import Equation
 from ..stepping.schedule import GivenTimes, Schedule
@@ -107,6 +108,7 @@ def _simulate(
     history, values = measured.history | behaviour.history, measured.values | behaviour.values
     warnings = [
         *cell.spec.mesh.plugin.notices,
+        *ignored_rules(cell.spec.space.plugin),
         boundary,
         lost_order,
         *cell_warnings(ivp, trajectory, behaviour),

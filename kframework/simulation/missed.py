@@ -43,7 +43,9 @@ def _missed(discrete: DiscreteProblem, plugin: Space) -> Iterator[tuple[str, Arr
         return list(dict.fromkeys(read(part * end)[0] for part in SAMPLE_TIMES))
 
     def outside(of: Discretization, moments: Moments) -> Array:
-        kept = [v @ discrete.pencil.solve_like(of.gram(0), v, stiff=False) for v in moments.vectors]
+        seen = of.gram(0).diagonal() > 0  # functions that live on Γ_D alone have no mass
+        mass = of.gram(0) if seen.all() else of.gram(0)[seen][:, seen]
+        kept = [v @ discrete.pencil.solve_like(mass, v, False) for v in moments.vectors[:, seen]]
         whole = np.diag(moments.gram)
         return np.where(whole > 1e-280, 1 - kept / (whole + 1e-300), 0)
 
@@ -51,7 +53,8 @@ def _missed(discrete: DiscreteProblem, plugin: Space) -> Iterator[tuple[str, Arr
     def free() -> Discretization:
         """With the functions on Γ_D, without which a layer along it could hide what is missed."""
         with suppress(CellFailure):
-            return Discretization(space.grid, plugin, Quadrature(), Boundary(has_values=True))
+            whole = Discretization(space.grid, plugin, Quadrature(), Boundary(has_values=True))
+            return whole.for_projections
         return space
 
     yield "u₀", outside(space, discrete.initial_moments)

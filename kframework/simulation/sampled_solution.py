@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..common.arrays import Array, noise
-from ..discrete.discretization import Discretization
+from ..common.arrays import Array
 from ..discrete.patches import PiecePatch
 from ..engines.trajectory import Trajectory
 from ..equation.features import Pieces
@@ -42,9 +41,9 @@ def _vertices(assembled: AssembledSpace) -> tuple[Array, Array, Matrix, Array]:
     """
     space = assembled.space
     halvings = ((assembled.spec.space.plugin.degree or 2) - 1).bit_length()
-    if _is_continuous(space) and (space.zero_on_boundary or not space.grid.slits):
+    if space.is_continuous and (space.zero_on_boundary or not space.grid.slits):
         grid = space.grid.refined(1 << halvings)
-        zeros = grid.cells[:0] if space.neumann.any() else grid.boundary_facets
+        zeros = grid.boundary_facets if space.zero_on_boundary else grid.cells[:0]
         return grid.points, grid.cells, space.probe(grid.points)[0], zeros
     pieces = Pieces.whole(np.arange(space.cell_count), space.grid)
     for _ in range(halvings):
@@ -52,12 +51,3 @@ def _vertices(assembled: AssembledSpace) -> tuple[Array, Array, Matrix, Array]:
     patch = PiecePatch(space, space.grid.shape.rule("vertex"), pieces)
     cells = np.arange(patch.weights.size, dtype=np.int32).reshape(patch.weights.shape)
     return patch.at.points, cells, patch.matrices(0)[0], cells[:0]
-
-
-def _is_continuous(space: Discretization) -> bool:
-    """Whether all cells at a vertex give a random function one value there."""
-    u = np.append(noise(space.size), 0)[None]
-    values = np.vstack([patch.expand(u, 0)[0, 0] for patch in space.patches("vertex")])
-    one = np.zeros(len(space.grid.points))
-    one[space.grid.cells] = values
-    return bool(np.abs(one[space.grid.cells] - values).max() <= 1e-9 * (1 + np.abs(values).max()))

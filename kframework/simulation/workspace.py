@@ -47,9 +47,8 @@ class AssembledSpace:
         self.unknowns = Unknowns(self.space, spec.terms)
         if not self.unknowns.size:
             raise CellFailure("the mesh has no interior node, so there is no unknown; raise n")
-        if not is_built_in(spec.space.plugin):
-            with blaming(f"space '{spec.space.label}'"):
-                self.space.require_sound()
+        with blaming(f"space '{spec.space.label}'"):
+            self.space.require_sound(trusted=is_built_in(spec.space.plugin))
         self.pencil, self.modal = Pencil(self.unknowns), ModalEngine()
         self.problems, self.references, self.derived = Section(), Section(), Section()
 

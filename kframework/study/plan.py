@@ -16,6 +16,7 @@ from ..formulas.parser import parse
 from ..formulas.scalar import scalar_function
 from ..plugin.files import PluginFile
 from ..plugin.registry import DISTRIBUTION, KINDS, Registry
+from ..plugin.spaces import Space, orders_of
 from ..terms.problem import Problem
 from . import limits
 from .cell import Adaptive, Cell, SpaceSpec
@@ -145,7 +146,7 @@ class _Planner:
                         "reference": reference,
                         "compared_at": compare_at,
                         "time_order": integrator.plugin.order,
-                        "space_degree": space.plugin.degree or nan,
+                        "space_degree": _degree(space.plugin),
                     }
                     yield Cell(
                         columns,
@@ -248,3 +249,8 @@ def _parameter_columns(constants: Mapping[str, float], chosen: dict[str, Choice]
         for owner, parameters in owners.items()
         for name, value in parameters.items()
     }
+
+
+def _degree(space: Space) -> float:
+    """Advice takes the orders p + 1 and p from it, so a space that claims others has none."""
+    return p if (p := space.degree) and orders_of(space) == (p + 1, p) else nan

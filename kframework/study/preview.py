@@ -11,6 +11,7 @@ from ..common.arrays import Array
 from ..common.errors import CellFailure, InputError, blaming
 from ..discrete.discretization import Discretization, Quadrature
 from ..discrete.functions import facet_vertices
+from ..engines.modal.guard import is_built_in
 from ..equation.boundary import Boundary, neumann_facets
 from ..equation.exact_solution import require_zero
 from ..formulas.tree import Node
@@ -77,7 +78,7 @@ class MeshPreview:
             return f"exists in {' and '.join(f'{other}D' for other in space.dimensions)} only"
         with suppress(CellFailure), blaming("space"):
             if space.tensor_cells and d > 1 and not quadrangulate(self.mesh.plugin, n):
-                return NEEDS_TENSOR_CELLS
+                return (is_built_in(space) and space.misfit(simplices)) or NEEDS_TENSOR_CELLS
             return str(space.misfit(grid_for(space, self.mesh.plugin, n)) or "")
         return ""
 

@@ -74,12 +74,10 @@ class DiscreteProblem:
             values = partial(finite_values, u, t, what)
             return (space.functions.interpolate(values)[:, 0] - lifted)[free]
 
+        profiles, rule = Profiles(((u, t),)), LoadRule(space.for_projections)
+
         def rhs(order: int) -> Array:
-            moments = (
-                LoadRule(space).moments(Profiles(((u, t),)), order, what)
-                if t or order
-                else self.initial_moments
-            )
+            moments = rule.moments(profiles, order, what) if t or order else self.initial_moments
             if not t:
                 error = moments.errors[0] / (moments.sizes[0] + 1e-300)
                 self._projection_errors[projection] = max(error, self.projection_error(projection))
@@ -87,10 +85,15 @@ class DiscreteProblem:
 
         if projection == "l2":
             return self.pencil.solve_like(self.forms.l2.of_unknowns, rhs(0), stiff=False)
-        state = self._of_space.solve_like(self.unknowns.restrict(space.gram(1)), rhs(1), stiff=True)
-        if (
-            constants := self._of_space.constants
-        ):  # the gradient leaves the mean open: keep that of u
+        pencil = self._of_space
+        if space.has_facet_terms:
+            # K W = (−Δu, v) + (∂u/∂n, v) on Γ_N, integrated by parts in each cell. K L is zero.
+            fluxes = Facets(space, ~space.neumann).moments(profiles, 1, what).vectors[0]
+            matrix, load = pencil.stiffness, rhs(1) + (space.gram(1) @ lifted - fluxes)[free]
+        else:
+            matrix, load = self.unknowns.restrict(space.gram(1)), rhs(1)
+        state = pencil.solve_like(matrix, load, stiff=True)
+        if constants := pencil.constants:  # the gradient leaves the mean open: keep that of u
             state += (constants.vectors @ rhs(0)) @ constants.vectors
         return state
 
@@ -106,7 +109,9 @@ class DiscreteProblem:
     @cached_property
     def initial_moments(self) -> Moments:
         profiles = Profiles(((self.problem.initial, 0.0),))
-        return LoadRule(self.space).moments(profiles, 0, "at t = 0: the initial value")
+        return LoadRule(self.space.for_projections).moments(
+            profiles, 0, "at t = 0: the initial value"
+        )
 
 
 def _forcing(space: Discretization, load: LoadData, end: float) -> Source:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..common.errors import InputError
 from ..plugin.registry import Registry
-from ..study.choices import Chooser
+from ..study.choices import Choice, Chooser
 from . import coefficients, fields, integrators, meshes, spaces, time_grids
 from .findings import Finding
 
@@ -20,16 +20,23 @@ EXAMINERS: dict[str, Callable[[Any], Iterator[Finding]]] = {
 }
 
 
-def findings_for(kind: str, plugin: Any, registry: Registry) -> Iterator[Finding]:
-    choice, *more = Chooser(registry).axis(kind, [plugin], {})
-    if more:
-        raise InputError("give each parameter one value")
-    return EXAMINERS[kind](choice.plugin)
+def findings_for(kind: str, plugin: Any, registry: Registry, mesh: Any = None) -> Iterator[Finding]:
+    def one(kind: str, entry: Any) -> Choice:
+        choice, *more = Chooser(registry).axis(kind, [entry], {})
+        if more:
+            raise InputError("give each parameter one value")
+        return choice
+
+    if mesh is None:
+        return EXAMINERS[kind](one(kind, plugin).plugin)
+    if kind != "space":
+        raise InputError(f"--mesh is for a space, and not for this {kind.replace('_', ' ')}")
+    return spaces.examine(one(kind, plugin).plugin, one("mesh", mesh))
 
 
-def _check(kind: str, plugin: Any) -> list[str]:
+def _check(kind: str, plugin: Any, mesh: Any = None) -> list[str]:
     __tracebackhide__ = True
-    findings = list(findings_for(kind, plugin, Registry()))
+    findings = list(findings_for(kind, plugin, Registry(), mesh))
     lines = [str(finding) for finding in findings]
     if any(finding.passed is False for finding in findings):
         raise AssertionError("\n".join(lines))
@@ -51,9 +58,9 @@ def check_mesh(mesh: Any) -> list[str]:
     return _check("mesh", mesh)
 
 
-def check_space(space: Any) -> list[str]:
-    """Symmetric positive definite matrices, and the orders that its degree promises."""
-    return _check("space", space)
+def check_space(space: Any, mesh: Any = None) -> list[str]:
+    """Sound matrices, and the orders that it claims; by default on the unit cubes."""
+    return _check("space", space, mesh)
 
 
 def check_time_grid(time_grid: Any) -> list[str]:

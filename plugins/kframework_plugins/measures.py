@@ -5,6 +5,7 @@ import numpy as np
 from kframework import Array, Field, Form, Measure, hookimpl
 
 from .functionals import Place
+from .spaces.dg import InteriorPenalty
 
 
 def norm(U: Field, components: Array) -> float:
@@ -104,6 +105,17 @@ class L2H1Error(H1Error):
     latex = r"(\sum_j \Delta t_j\|\nabla({u}(t_j)-U^j)\|^2)^{1/2}"
 
 
+class DGError(Measure):
+    """With the penalties σ of the space `dg`. No other has any, so that it is `h1_error` there."""
+
+    name, heading = "dg_error", "DG error"
+    formula, latex = "‖{u} − U‖ in the DG norm", r"\|{u}({t})-U^N\|_{DG}"
+
+    def __call__(self, U: Field, u: Field, t: float) -> float:
+        jumps = U.space.jumps(U, u) if isinstance(U.space, InteriorPenalty) else 0.0
+        return float(np.hypot(norm(U, u.gradients - U.gradients), jumps))
+
+
 class NodalError(Measure):
     name, heading, form = "nodal_error", "nodal error", Form("nodal_error")
     formula, latex = "maxᵢ |{u} − U|(xᵢ)", r"\max_i|{u}({t})-U^N|(x_i)"
@@ -134,4 +146,4 @@ STANDARD: list[type[Measure]] = [
 
 @hookimpl
 def kframework_measures() -> list[type[Measure]]:
-    return [*STANDARD, Mass, Min, Max, Point, L1Error, L2H1Error]
+    return [*STANDARD, Mass, Min, Max, Point, L1Error, L2H1Error, DGError]

@@ -26,17 +26,20 @@ class Sine(Space):
     tensor_cells = True
 
     def misfit(self, grid: Triangulation | Quadrangulation) -> str:
-        filled = np.isclose(
-            grid.volumes.sum(), np.ptp(grid.points, axis=0).prod(), rtol=1e-9, atol=0
-        )
-        lattice = prod(n + 1 for n in _cells_a_side(grid.points)) == len(grid.points)
-        return "" if filled and lattice else "needs a box that is cut along its axes"
+        return unless_a_box(grid)
 
     def elements(self, grid: Triangulation | Quadrangulation) -> Basis:
         if misfit := self.misfit(grid):
             raise ValueError(f"it {misfit}")
         low = grid.points.min(axis=0)
         return Sines(low, grid.points.max(axis=0) - low, _cells_a_side(grid.points))
+
+
+def unless_a_box(grid: Triangulation | Quadrangulation) -> str:
+    """The `misfit` of a space that needs a lattice."""
+    filled = np.isclose(grid.volumes.sum(), np.ptp(grid.points, axis=0).prod(), rtol=1e-9, atol=0)
+    lattice = prod(n + 1 for n in _cells_a_side(grid.points)) == len(grid.points)
+    return "" if filled and lattice else "needs a box that is cut along its axes"
 
 
 def _cells_a_side(points: Array) -> list[int]:
