@@ -78,6 +78,16 @@ def compare_spaces(frame, results):
     assert finest["superclose_rate"]["crouzeix-raviart"] == approx(1, abs=0.05)
 
 
+def dg_and_differences(frame, results):
+    p1, differences, dg, quadratic = (row for _, row in frame.query("n == 16").iterrows())
+    assert [row["l2_rate"] for row in (p1, differences, dg, quadratic)] == approx(
+        [2, 2, 2, 3], abs=0.1
+    )
+    assert [dg["dg_rate"], quadratic["dg_rate"]] == approx([1, 2], abs=0.05)
+    assert (p1["dofs"], differences["dofs"], dg["dofs"]) == (15**2, 15**2, 6 * 16**2)
+    assert p1["l2_error"] / 2 < dg["l2_error"] < p1["l2_error"]
+
+
 def graded_corner(frame, results):
     rates = frame.query("n > 4")[["l2_rate", "h1_rate"]].to_numpy()
     gaps = np.abs(rates[:3] - [4 / 3, 2 / 3])

@@ -31,8 +31,8 @@ def _order(entry: Entry) -> str:
     """With the default parameters, on which it may depend."""
     plugin: Any = entry.cls
     if entry.kind == "space":
-        with suppress(Exception):  # it may need parameters
-            orders = zip(orders_of(plugin()) or (), ("L²", "H¹"), strict=False)
+        with suppress(Exception):  # by the class alone, since it may need parameters
+            orders = zip(orders_of(object.__new__(plugin)) or (), ("L²", "H¹"), strict=False)
             return ", ".join(f"{order:g} ({norm})" for order, norm in orders if order)
     if entry.kind != "integrator":
         return ""

@@ -21,7 +21,7 @@ from ..geometry.layers import Layers, layers
 from ..geometry.quadrature import Rule
 from ..geometry.shapes import Simplex
 from ..linalg.constants import Constants
-from ..linalg.definite import flaw_of
+from ..linalg.definite import flaw_of, skew_part
 from ..plugin.spaces import Matrix, Space, declared
 from .assembly import Resolution, are_galerkin, assemble, resolution
 from .functions import Located, NodalFunctions, OwnFunctions, PointValues, functions_of
@@ -126,7 +126,14 @@ class Discretization:
 
     @cached_property
     def stiffness(self) -> Sparse:
-        return self.gram(1) if self._own[1] is None else self._own[1]
+        """The symmetric part of K, which alone makes UᵀKU."""
+        own = self.gram(1) if self._own[1] is None else self._own[1]
+        return own if self.skew is None else own - self.skew
+
+    @cached_property
+    def skew(self) -> Sparse | None:
+        """The rest, as with the nonsymmetric interior penalty."""
+        return None if self._own[1] is None else skew_part(self._own[1])
 
     @cached_property
     def constants(self) -> Constants | None:
@@ -140,15 +147,16 @@ class Discretization:
         return Constants.among(one, self.mass, self.stiffness, pinned=short[0, :-1] != 0)
 
     def require_sound(self, trusted: bool = False) -> None:
-        """Fail unless the matrices that the space brings are symmetric and semidefinite.
+        """Fail unless the matrices that the space brings are semidefinite, and M is symmetric.
 
         A `trusted` space is examined only if it offers a remedy, and so has doubts itself.
         """
         remedy = getattr(self.functions.given, "remedy", "")
         remedy = f": {remedy}" if remedy and isinstance(remedy, str) else ""
-        for name, matrix in zip(("mass", "stiffness"), self._own, strict=True):
-            examined = matrix is not None and (remedy or not trusted)
-            if examined and (flaw := flaw_of(matrix, self.dimension)):
+        for name, own in zip(("mass", "stiffness"), self._own, strict=True):
+            if own is None or (trusted and not remedy):
+                continue
+            if flaw := flaw_of(own if name == "mass" else self.stiffness, self.dimension):
                 raise CellFailure(f"its {name} matrix {flaw} on this mesh{remedy}")
 
     @cached_property
@@ -170,7 +178,7 @@ class Discretization:
         loses_a_degree = order and self.affine_elements and isinstance(self.grid.shape, Simplex)
         exact = 2 * (self.resolution.degree - bool(loses_a_degree))
         if choice is None or (choice if isinstance(choice, int) else 1) >= exact:
-            if self._own_are_galerkin[order]:
+            if self._own_are_galerkin[order] and not (order and self.skew is not None):
                 return self._own[order]
             choice = exact
         with self._assembling:

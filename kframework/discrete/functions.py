@@ -37,7 +37,7 @@ def functions_of(
     """`dirichlet` marks Γ_D as (cells, facets), and `keep` says whether its functions stay."""
     with blaming(culprit := f"space '{space.name}'"):
         parts = {"dirichlet": dirichlet.copy(), "neumann": grid.on_boundary & ~dirichlet}
-        told = {name: parts[name] for name in asked_for(space) & parts.keys()}
+        told = {name: parts[name] for name in asked_for(space)}
         given = space.elements(grid, **told)
         if isinstance(given, Elements):
             return NodalFunctions(given, grid, dirichlet, keep)

@@ -22,6 +22,7 @@ from ..formulas.calculus import derivative
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
 from ..linalg.pencil import Pencil
+from .facets import Facets
 from .functions import NodalFunctions
 from .load import REMEMBERED, Source
 from .load_rule import Moments
@@ -48,6 +49,8 @@ class Lift:
 
     def _points(self, features: Features) -> Iterator[Array]:
         yield self._space.boundary_nodes
+        if self._space.functions.knows_boundary:  # weak values count between the nodes too
+            yield from Facets(self._space, self._space.dirichlet).sample_points(features)
         if self._from_exact:  # it may be zero on Γ_D but for rounding: its size is that inside
             points = self._space.grid.points
             yield points[:: len(points) // 200 + 1].T

@@ -40,7 +40,12 @@ class Unknowns:
     @cached_property
     def whole_stiffness(self) -> Sparse:
         space = self.space
-        return reduce(lambda k, term: term.stiffness(space, k), self._terms, space.stiffness)
+        own = space.stiffness if space.skew is None else space.stiffness + space.skew
+        return reduce(lambda k, term: term.stiffness(space, k), self._terms, own)
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.space.skew is None
 
     @cached_property
     def mass(self) -> Sparse:
@@ -69,7 +74,7 @@ class Unknowns:
         """Those that K takes to zero."""
         if not (everywhere := self.space.constants):
             return None
-        if not self._terms and isinstance(self.free, slice):
+        if self.is_symmetric and not self._terms and isinstance(self.free, slice):
             return everywhere
         floating = np.flatnonzero(abs(everywhere.vectors) @ self._fixed == 0)
         one = everywhere.vectors[floating].sum(axis=0)[self.free]

@@ -58,7 +58,8 @@ class InitialValueProblem:
         work = (
             size * self.schedule.effective_steps * (REACTION_COSTS if self.discrete.reaction else 1)
         )
-        return size >= FEWEST_COMPILED and work >= WORTH_COMPILING
+        can_be = self.discrete.unknowns.is_symmetric
+        return can_be and size >= FEWEST_COMPILED and work >= WORTH_COMPILING
 
     @cached_property
     def reaction(self) -> DiscreteReaction | None:

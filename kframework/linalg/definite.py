@@ -14,6 +14,16 @@ GONE = 1e-8  # of a random vector, of which no eigenvector holds so little
 ITERATIONS = {1: 100, 2: 100, 3: 5000}
 
 
+def skew_part(matrix: Sparse) -> Sparse | None:
+    """(A − Aᵀ)/2, unless it is only rounding."""
+    skew, sizes = sparse.csr_array(matrix - matrix.T) / 2, abs(matrix).sum(axis=1)
+    return (
+        skew
+        if (abs(skew).sum(axis=1) > ROUNDING * (sizes + ROUNDING * sizes.max())).any()
+        else None
+    )
+
+
 def flaw_of(matrix: Sparse, dimension: int) -> str:
     """As a clause, or ""."""
     if not np.isfinite(matrix.data).all():

@@ -32,6 +32,8 @@ class MatrixFunctions:
         self._pencil, self._solver = pencil, lru_cache(maxsize=2)(pencil.solver)
 
     def apply(self, f: Function, u: Array) -> Array:
+        if np.isnan(self._pencil.lambda_min):
+            raise CellFailure("system.apply needs a symmetric K, unlike that of this space")
         if not (scale := np.abs(u).max()):
             return 0 * u
         solver, mass = self._solver(self._pole(f)), self._pencil.mass

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from functools import cached_property
-from math import inf
+from math import inf, nan
 from typing import Protocol
 
 import numpy as np
@@ -45,6 +45,9 @@ class Matrices(Protocol):
 
     @property
     def constants(self) -> Constants | None: ...
+
+    @property
+    def is_symmetric(self) -> bool: ...
 
     @property
     def nodes(self) -> Array | None:
@@ -88,6 +91,10 @@ class Pencil:
         return Sines.of(self.mass, self.stiffness, nodes) if space.mass_floor > SHARP else None
 
     def solver(self, c: complex) -> Solver:
+        if not self._space.is_symmetric:
+            direct = Factorization(self.mass, self.stiffness, c)
+            direct.reach = 1 if c.imag else direct.reach  # complex c and λ could make it diverge
+            return direct
         if self._sines:
             return LatticeSolver(*self.quick, c, self._sines)
         if self._space.dimension == 3 and self.size > LARGEST_FACTORED_3D:
@@ -157,9 +164,9 @@ class Pencil:
 
     @cached_property
     def lambda_min(self) -> float:
-        """λ₁, the smallest eigenvalue of (K, M)."""
-        if self.constants:
-            return 0.0
+        """λ₁, the smallest eigenvalue of (K, M); nan if they need not be real."""
+        if self.constants or not self._space.is_symmetric:
+            return 0.0 if self._space.is_symmetric else nan
         if self.size <= DENSE:
             return 1 / float(linalg.eigvalsh(self.mass.toarray(), self.stiffness.toarray())[-1])
         # Against M + σK, which unlike M is always definite; the eigenvectors are the same.

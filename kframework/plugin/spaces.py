@@ -90,9 +90,9 @@ class Space(ABC):
 
 
 def asked_for(space: Space) -> set[str]:
-    """The parameters that `elements` requires besides the grid."""
+    """The parts of the boundary that `elements` requires besides the grid."""
     _, *further = signature(space.elements).parameters.values()
-    return {p.name for p in further if p.default is p.empty}
+    return {p.name for p in further if p.default is p.empty} & {"dirichlet", "neumann"}
 
 
 def declared(space: Space, name: str) -> Any:

@@ -24,7 +24,8 @@ def features_of(ivp: InitialValueProblem) -> list[Feature]:
     features += filter(
         None, (term.trial(ivp.discrete.space) for term in ivp.discrete.problem.terms)
     )
-    if not ivp.s_is_energy:
+    # An unsymmetric K makes no gradient flow, but uᵀKu is still s.
+    if ivp.s is not ivp.discrete.forms.energy or ivp.discrete.problem.pencil_terms:
         form = "l2" if ivp.s_is_l2 else "integral" if isinstance(ivp.s, Linear) else ""
         features.append(FUNCTIONALS.get(form, OTHER_FUNCTIONALS))
     return features

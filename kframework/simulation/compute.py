@@ -36,6 +36,7 @@ from .workspace import AssembledSpace, Workspace
 
 TIGHTEST = 1e-11  # accuracy that a modal basis can be held to
 LARGE = 30_000  # simplices, from which a second thread pays
+UNSYMMETRIC = "the space's K is not symmetric, so λ₁, the bounds and equilibria are left out"
 
 
 class _OutOfTime(BaseException):
@@ -109,6 +110,7 @@ def _simulate(
     warnings = [
         *cell.spec.mesh.plugin.notices,
         *ignored_rules(cell.spec.space.plugin),
+        "" if assembled.unknowns.is_symmetric else UNSYMMETRIC,
         boundary,
         lost_order,
         *cell_warnings(ivp, trajectory, behaviour),

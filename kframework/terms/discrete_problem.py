@@ -89,10 +89,9 @@ class DiscreteProblem:
         if space.has_facet_terms:
             # K W = (−Δu, v) + (∂u/∂n, v) on Γ_N, integrated by parts in each cell. K L is zero.
             fluxes = Facets(space, ~space.neumann).moments(profiles, 1, what).vectors[0]
-            matrix, load = pencil.stiffness, rhs(1) + (space.gram(1) @ lifted - fluxes)[free]
+            state = pencil.solve_stiffness(rhs(1) + (space.gram(1) @ lifted - fluxes)[free])
         else:
-            matrix, load = self.unknowns.restrict(space.gram(1)), rhs(1)
-        state = pencil.solve_like(matrix, load, stiff=True)
+            state = pencil.solve_like(self.unknowns.restrict(space.gram(1)), rhs(1), stiff=True)
         if constants := pencil.constants:  # the gradient leaves the mean open: keep that of u
             state += (constants.vectors @ rhs(0)) @ constants.vectors
         return state

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from math import log2
+from math import isclose, log2
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ..common.errors import InputError
 from ..discrete.discretization import Discretization, Quadrature
 from ..formulas.tree import AXES
+from ..geometry.grid import Grid
 from ..plugin.guarded import grid_for, triangulate
 from ..plugin.interfaces import Mesh
 from ..plugin.registry import Registry
@@ -51,6 +52,8 @@ def examine(space: Space, mesh: Choice | None = None) -> Iterator[Finding]:
 def _matrices(space: Space, mesh: Mesh, n: int) -> Verdict:
     discrete = Discretization(grid_for(space, mesh, min(n, 4)), space, Quadrature())
     discrete.require_sound()
+    if discrete.skew is not None:
+        return None, "K is not symmetric, so that only the sparse engine can run"
     if not 0 < discrete.size <= DENSE:
         return True, "M and K are symmetric and semidefinite"
     mass, stiffness = (np.linalg.eigvalsh(m.toarray()) for m in (discrete.mass, discrete.stiffness))
@@ -63,20 +66,23 @@ def _matrices(space: Space, mesh: Mesh, n: int) -> Verdict:
 
 def _order(space: Space, mesh: Mesh, n: int) -> Verdict:
     """Zero boundary values are all that some spaces take, and only a box has an easy u for them."""
-    grid = triangulate(mesh, n)
-    if np.isclose(grid.volumes.sum(), np.ptp(grid.points, axis=0).prod(), rtol=1e-9, atol=0):
-        return _judged(space, _row(space, mesh, n))
-    return _judged(space, _row(space, mesh, n, boundary="exact"))
+    conditions = {} if _is_a_box(triangulate(mesh, n)) else {"boundary": "exact"}
+    return _judged(space, _row(space, mesh, n, **conditions))
 
 
 def _boundary(space: Space, mesh: Mesh, n: int) -> Verdict:
-    """Values that change in time, with a flux on a part of the boundary if the space takes one."""
-    x = triangulate(mesh, n).points[:, 0]
-    neumann = f"x > {x.min() + 0.7 * np.ptp(x):.17g}"
-    if (row := _row(space, mesh, n, boundary="exact", neumann=neumann))["status"] == "ok":
-        return _judged(space, row, "with values and a flux, ")
+    """Γ_N ends at a right angle or nowhere, since any wider one would cost order in L²."""
+    grid, conditions = triangulate(mesh, n), {"neumann": "all"}
+    if _is_a_box(grid):
+        conditions = {"boundary": "exact", "neumann": f"x = {grid.points[:, 0].max():.17g}"}
+    if (row := _row(space, mesh, n, **conditions))["status"] == "ok":
+        return _judged(space, row, "with a flux, ")
     refusal = f"with a flux it fails ({row['message']}); with values alone, "
     return _judged(space, _row(space, mesh, n, boundary="exact"), refusal)
+
+
+def _is_a_box(grid: Grid) -> bool:
+    return isclose(grid.volumes.sum(), np.ptp(grid.points, axis=0).prod())
 
 
 def _row(space: Space, mesh: Mesh, n: int, **conditions: str) -> Any:

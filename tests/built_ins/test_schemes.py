@@ -56,10 +56,13 @@ def test_every_integrator_passes_its_checks(scheme):
     assert engines.startswith("ok")
 
 
-@pytest.mark.parametrize("name", [name for name in REGISTRY.names("space") if name != "scikit-fem"])
+@pytest.mark.parametrize("name", sorted(set(REGISTRY.names("space")) - {"scikit-fem", "dg"}))
 def test_every_space_shows_its_orders(name):
+    """Those two have tests of their own."""
     orders = [line for line in check_space(name) if "observed" in line]
-    assert len(orders) == (3 if name in ("p1", "p1-lumped", "p2", "sine") else 2)
+    assert len(orders) == (
+        3 if name in ("p1", "p1-lumped", "p2", "sine", "finite-differences") else 2
+    )
 
 
 @pytest.mark.parametrize("mesh", sorted(set(REGISTRY.names("mesh")) - {"file"}))

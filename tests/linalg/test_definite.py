@@ -1,4 +1,4 @@
-"""The matrices that a space brings must be symmetric and semidefinite."""
+"""The matrices that a space brings must be semidefinite, and M symmetric."""
 
 from dataclasses import replace
 from math import pi, sin
@@ -41,13 +41,15 @@ class Altered(P1):
         )
 
 
-@pytest.mark.parametrize("matrix", ["mass", "stiffness"])
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("matrix", "change", "words"),
     [
-        ({"diagonal": -0.2}, "negative eigenvalue"),  # the least is 0.152 at n = 8
-        ({"above": 0.01}, "not symmetric"),
-        ({"diagonal": np.nan}, "undefined"),
+        ("mass", {"diagonal": -0.2}, "negative eigenvalue"),  # the least is 0.152 at n = 8
+        ("stiffness", {"diagonal": -0.2}, "negative eigenvalue"),
+        ("mass", {"above": 0.01}, "not symmetric"),
+        ("stiffness", {"above": -0.3}, "negative eigenvalue"),  # of its symmetric part
+        ("mass", {"diagonal": np.nan}, "undefined"),
+        ("stiffness", {"diagonal": np.nan}, "undefined"),
     ],
 )
 def test_every_row_of_such_a_space_names_it(matrix, change, words):

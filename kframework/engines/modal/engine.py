@@ -39,6 +39,8 @@ class ModalEngine:
         """Raises `ModalDeclined` without evidence; if asked, also where sparse is the faster."""
         if ivp.discrete.reaction:
             raise ModalDeclined("a reaction leads out of any small basis")
+        if not ivp.discrete.unknowns.is_symmetric:
+            raise ModalDeclined("the space's K is not symmetric")
         if only_if_faster and isinstance(ivp.s, ByQuadrature):
             raise ModalDeclined("the functional needs all values of U in every step")
         if ivp.pencil.lambda_bound == np.inf:

@@ -3,7 +3,6 @@
 from itertools import product
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from numpy.polynomial.legendre import leggauss
 
 from kframework import Array
@@ -15,25 +14,27 @@ class Polynomials:
     def __init__(self, dimension: int, degree: int) -> None:
         indices = product(range(degree, -1, -1), repeat=dimension + 1)
         self._alpha = np.array([alpha for alpha in indices if sum(alpha) == degree])
-        self.size, self.nodes = len(self._alpha), self._alpha / degree
-        self._binomials = [Polynomial([1.0])]
-        for j in range(degree):
-            self._binomials.append(self._binomials[-1] * Polynomial([-j, degree]) / (j + 1))
+        self.size, self.nodes, self._degree = len(self._alpha), self._alpha / degree, degree
 
     def values(self, coordinates: Array) -> Array:
         """(q, size), at points (q, vertices)."""
-        return np.asarray(self._factors(coordinates, 0).prod(axis=0).T)
+        return np.asarray(self._factors(coordinates)[0].prod(axis=0).T)
 
     def slopes(self, coordinates: Array) -> Array:
         """∂φ/∂λᵢ as (q, size, vertices)."""
-        factors, derived = self._factors(coordinates, 0), self._factors(coordinates, 1)
+        factors, derived = self._factors(coordinates)
         slopes = [d * np.delete(factors, i, 0).prod(axis=0) for i, d in enumerate(derived)]
         return np.array(slopes).T
 
-    def _factors(self, coordinates: Array, order: int) -> Array:
-        """(vertices, size, q)."""
-        table = np.array([binomial.deriv(order)(coordinates.T) for binomial in self._binomials])
-        return table[self._alpha.T, np.arange(len(coordinates.T))[:, None]]
+    def _factors(self, coordinates: Array) -> Array:
+        """The binomials and their derivatives, each as (vertices, size, q)."""
+        p, x = self._degree, coordinates.T
+        value, slope = table = np.zeros((2, p + 1, *x.shape))
+        value[0] = 1
+        for j in range(p):
+            value[j + 1] = value[j] * (p * x - j) / (j + 1)
+            slope[j + 1] = (slope[j] * (p * x - j) + p * value[j]) / (j + 1)
+        return table[:, self._alpha.T, np.arange(len(x))[:, None]]
 
 
 def gauss(dimension: int, degree: int) -> tuple[Array, Array]:

@@ -123,10 +123,11 @@ class InteriorPenalty(Basis):
         outward = -self._heights[:, :, None] * products  # ∂λⱼ/∂n on side i
         slopes = np.array([self._inside.slopes(nodes) for nodes in self._side_nodes])
         flux = self._on_facets(self._means, np.einsum("cij,inaj->cina", outward, slopes))
-        jump = self._jump()
+        jump = self._jump
         half = jump.T @ (self._integrals(self._penalties / 2) @ jump - self._integrals(1) @ flux)
         return csr_array(cells + half + half.T)
 
+    @cached_property
     def _jump(self) -> csr_array:
         """From the coefficients to [U] at the nodes of each facet."""
         traces = np.array([self._inside.values(nodes).round() for nodes in self._side_nodes])
@@ -195,13 +196,11 @@ class InteriorPenalty(Basis):
         assert U.coefficients is not None
         points, weights, traces = self._on_dirichlet
         own = U.coefficients - (0 if u.coefficients is None else u.coefficients)
-        own[self._interior :] = 0
-        values = (self._kept_jump @ own).reshape(len(self._areas), -1) @ traces.T
+        own[self._interior :] = 0  # on Γ_D, U is compared with u and not with the projection of b
+        values = (self._jump @ own).reshape(-1, self._trace.size) @ traces.T
         if u.coefficients is None and len(points):
             values[self._is_dirichlet] -= u.at(points).reshape(-1, len(weights))
         return float(np.sqrt((self._penalties * self._areas) @ values**2 @ weights))
-
-    _kept_jump = cached_property(_jump)
 
 
 def _facets(vertices: Array, dirichlet: Array) -> tuple[csr_array, Array]:
