@@ -8,6 +8,7 @@ the load and the errors are those of ΠU.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -43,6 +44,16 @@ def voronoi(seeds: Array) -> Polygons:
     return Polygons(seeds, vertices, diagram.ridge_points[ridges, sides], edges.reshape(-1, 2))
 
 
+@cache
+def evened(n: int, iterations: int) -> Polygons:
+    """Lloyd's iteration moves each seed to the centroid of its polygon."""
+    squares = np.indices((n, n)).reshape(2, -1).T
+    grid = voronoi((squares + np.random.default_rng(n).uniform(0.1, 0.9, squares.shape)) / n)
+    for _ in range(iterations):
+        grid = voronoi(grid.mean(grid.points[grid.cells].mean(axis=1)))
+    return grid
+
+
 class VoronoiMesh(Mesh):
     """n² polygons in the unit square, from random seeds that Lloyd's iteration has evened out."""
 
@@ -52,11 +63,7 @@ class VoronoiMesh(Mesh):
         self.iterations = iterations
 
     def build(self, n: int) -> Polygons:
-        squares = np.indices((n, n)).reshape(2, -1).T
-        grid = voronoi((squares + np.random.default_rng(n).uniform(0.1, 0.9, squares.shape)) / n)
-        for _ in range(self.iterations):
-            grid = voronoi(grid.mean(grid.points[grid.cells].mean(axis=1)))
-        return grid
+        return evened(n, self.iterations)
 
     def domain(self, n: int) -> Triangulation:
         return Triangulation([(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 1, 3), (0, 2, 3)])

@@ -101,7 +101,7 @@ class Discretization:
         if self.named_load == self._named.load:
             return self
         plain = shallow_copy(self)
-        plain.named_load = None
+        plain.named_load, plain.lumps_flux = None, False
         return plain
 
     @cached_property
@@ -115,8 +115,9 @@ class Discretization:
     @property
     def has_facet_terms(self) -> bool:
         """Whether its K holds what the gradients in the cells cannot: jumps, or weak values."""
-        may_jump = self.functions.knows_boundary or not self.is_continuous
-        return may_jump and self.stiffness is not self.gram(1)
+        if self._own[1] is None or (self.is_continuous and not self.functions.knows_boundary):
+            return False
+        return self.stiffness is not self.gram(1)
 
     @cached_property
     def mass(self) -> Sparse:

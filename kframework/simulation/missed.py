@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -58,8 +58,12 @@ def _missed(discrete: DiscreteProblem, plugin: Space) -> Iterator[tuple[str, Arr
         return space
 
     yield "u₀", outside(space, discrete.initial_moments)
-    for profiles in some(discrete.forcing.expansion):
-        yield "f", outside(space, discrete.forcing.moments(profiles))
+    true = partial(LoadRule(space.for_projections).moments, order=0, what="f")
+    for profiles in some(discrete.forcing.expansion):  # a space's own rule may not see all of f
+        yield (
+            "f",
+            outside(space, (discrete.forcing.moments if space.adapts_load else true)(profiles)),
+        )
     if lift := discrete.lift:
         for profiles in some(lift.expansion):
             yield "b", Facets(space, space.dirichlet).missed(profiles, lift.extensions(profiles))

@@ -88,7 +88,9 @@ class DiscreteProblem:
         pencil = self._of_space
         if space.has_facet_terms:
             # K W = (−Δu, v) + (∂u/∂n, v) on Γ_N, integrated by parts in each cell. K L is zero.
-            fluxes = Facets(space, ~space.neumann).moments(profiles, 1, what).vectors[0]
+            fluxes = (
+                Facets(space.for_projections, ~space.neumann).moments(profiles, 1, what).vectors[0]
+            )
             state = pencil.solve_stiffness(rhs(1) + (space.gram(1) @ lifted - fluxes)[free])
         else:
             state = pencil.solve_like(self.unknowns.restrict(space.gram(1)), rhs(1), stiff=True)

@@ -243,7 +243,10 @@ def test_a_basis_with_a_kink_inside_a_cell_gets_a_warning():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"mesh": "disk", "space": "q1"}, "quadrilaterals.*fit the 2D mesh 'disk': p1, .*raviart$"),
+        (
+            {"mesh": "disk", "space": "q1"},
+            "quadrilaterals.*fit the 2D mesh 'disk': p1, .*raviart, dg$",
+        ),
         ({"mesh": "l-shape", "space": "sine"}, "needs a box.*q1, q2"),
         ({"mesh": "unit-cube", "space": "p4"}, "1D and 2D only.*p2, q1"),
         ({"space": "q2", "load": "seven-point"}, "lives on quadrilaterals"),
