@@ -20,6 +20,7 @@ from ..engines.ivp import InitialValueProblem
 from ..equation.exact_solution import between_nodes_warning
 from ..geometry.integrals import spread
 from ..plugin.guarded import checked, derivative_of, finite_at_rest, grid_times
+from ..plugin.spaces import ignored_rules
 from ..stepping.changing_data import ASIDE
 from ..stepping.equation import Equation
 from ..stepping.schedule import GivenTimes, Schedule
@@ -35,6 +36,7 @@ from .workspace import AssembledSpace, Workspace
 
 TIGHTEST = 1e-11  # accuracy that a modal basis can be held to
 LARGE = 30_000  # simplices, from which a second thread pays
+UNSYMMETRIC = "the space's K is not symmetric, so λ₁, the bounds and equilibria are left out"
 
 
 class _OutOfTime(BaseException):
@@ -107,6 +109,8 @@ def _simulate(
     history, values = measured.history | behaviour.history, measured.values | behaviour.values
     warnings = [
         *cell.spec.mesh.plugin.notices,
+        *ignored_rules(cell.spec.space.plugin),
+        "" if assembled.unknowns.is_symmetric else UNSYMMETRIC,
         boundary,
         lost_order,
         *cell_warnings(ivp, trajectory, behaviour),
