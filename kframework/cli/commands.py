@@ -6,9 +6,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
-from functools import partial
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -54,6 +54,22 @@ def _uncollected() -> Iterator[None]:
 
 
 @contextmanager
+def _without_numpys_tools() -> Iterator[None]:
+    """SciPy fetches every name in NumPy, and so would import these two, which it never uses."""
+    import numpy
+
+    unused = [name for name in ("f2py", "testing") if name not in vars(numpy)]
+    for name in unused:
+        vars(numpy)[name] = stand_in = ModuleType(full := f"numpy.{name}")
+        vars(stand_in)["__getattr__"] = lambda key, full=full: getattr(import_module(full), key)
+    try:
+        yield
+    finally:
+        for name in unused:
+            del vars(numpy)[name]  # NumPy imports it again on first use
+
+
+@contextmanager
 def _saving(folder: Path, advice: str) -> Iterator[None]:
     try:
         with interrupts.remembered():
@@ -66,14 +82,17 @@ def _saving(folder: Path, advice: str) -> Iterator[None]:
         raise typer.Exit(1) from None
 
 
-def _import_writers(report: bool) -> None:
-    """Pandas and Matplotlib take a second, which can pass while cells are computed."""
+def _import_writers(report: bool) -> Iterator[object]:
+    """They take a second, which can pass while cells are computed. In parts, so that the table
+    need not wait for all that only the report needs."""
     names = ["..results.tabulate", ".terminal"]
     if report:
-        names += ["..report.page", "..report.plots"]
-    with _uncollected():
-        for name in names:
-            import_module(name, __package__)
+        names += ["..report.page", "matplotlib", "matplotlib.text", "matplotlib.axes"]
+        names += ["fontTools.subset", "..report.plots"]
+    for name in names:
+        with _uncollected():
+            module = import_module(name, __package__)
+        yield module
 
 
 def _version(wanted: bool) -> None:
@@ -117,11 +136,12 @@ def run(
     ] = False,
 ) -> None:
     """Run a study: errors, rates and a report."""
-    with _uncollected():
+    with _uncollected(), _without_numpys_tools():
+        from ..running.forks import in_forks
         from ..running.runner import Execution, execute, prepare
         from ..storage.folder import REPORT, Folder
 
-    ahead = partial(_import_writers, report=not no_report)
+    ahead = _import_writers(report=not no_report)
     execution = Execution(jobs, scheduler, None, timeout, may_fork=True, meanwhile=ahead)
     plan = prepare(study, plugin or (), engine, solutions, not scheduler, verify)
     if dry_run:
@@ -136,10 +156,11 @@ def run(
         from .terminal import show_results
 
         show_results(results)
+        sys.stdout.flush()  # a pipe would hold the table back until the report is made
         if not no_report:
             advice = f"The results are saved: kframework report {out} writes the report."
             with _saving(out, advice), _uncollected():
-                results._publish_report(folder)
+                results._publish_report(folder, in_forks)
     print(f"Results: {out / 'results.csv'}" + ("" if no_report else f"\nReport:  {out / REPORT}"))
     raise typer.Exit(int((results.frame["status"] != "ok").any()))
 
@@ -147,12 +168,14 @@ def run(
 @app.command()
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
     """Rebuild the report, figures and tables without computing."""
-    from ..results.results import load
-    from ..storage.folder import RECORD, REPORT, Folder, locate, read_record
+    with _uncollected(), _without_numpys_tools():
+        from ..results.results import load
+        from ..running.forks import in_forks
+        from ..storage.folder import RECORD, REPORT, Folder, locate, read_record
 
     read_record(locate(folder, RECORD))  # before a lock is left in a folder that is not ours
     with Folder(folder, report=True) as opened, _uncollected():
-        load(folder)._publish_report(opened)
+        load(folder)._publish_report(opened, in_forks)
     print(f"Report:  {folder / REPORT}")
 
 

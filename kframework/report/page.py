@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from base64 import b64encode
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -35,6 +35,8 @@ _ENVIRONMENT = Environment(
     lstrip_blocks=True,
 )
 _ENVIRONMENT.filters["number"] = lambda value, column: tables.number(column, value)
+
+Do = Callable[[Sequence[Callable[[], Any]]], list[Any]]  # from tasks to what each returns
 
 
 class Wanted(NamedTuple):
@@ -124,9 +126,13 @@ def _with_steady_histories(selection: Selection) -> Selection:
     return Selection(replace(data, history=history), selection.where)
 
 
-def publish_report(selection: Selection, folder: Folder) -> None:
+def in_turn(tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+    return [task() for task in tasks]
+
+
+def publish_report(selection: Selection, folder: Folder, do: Do) -> None:
     def write(staging: Path) -> dict[str, Any]:
-        _write_report(selection, staging)
+        _write_report(selection, staging, do)
         record = folder.record()
         data = {k: v for k, v in record["files"].items() if not re.fullmatch(REPORT_FILES, k)}
         return record | {"files": data}
@@ -134,29 +140,41 @@ def publish_report(selection: Selection, folder: Folder) -> None:
     folder.publish(write)
 
 
-def _write_report(selection: Selection, folder: Path) -> None:
-    from . import plots
-
+def _write_report(selection: Selection, folder: Path, do: Do) -> None:
+    figures = list(_figures(selection))
+    texts = partial(_page, selection), partial(latex.each_table, selection)
+    page, parts, *drawn = do([*texts, *(partial(_drawn, wanted) for wanted in figures)])
     (folder / "figures").mkdir()
     sections: dict[str, list[dict[str, Any]]] = {}
-    for wanted in _figures(selection):
-        try:
-            figure = wanted.draw()
-        except plots.NothingToDraw:
-            continue
-        (folder / f"figures/{wanted.file}.pdf").write_bytes(figure.render("pdf"))
-        (folder / f"figures/{wanted.file}.png").write_bytes(png := figure.render("png"))
-        shown = {"png": b64encode(png).decode(), "width": round(100 * figure.get_figwidth())}
-        sections.setdefault(wanted.section, []).append(wanted._asdict() | shown)
+    for wanted, found in zip(figures, drawn, strict=True):
+        if found:
+            pdf, png, inches = found
+            (folder / f"figures/{wanted.file}.pdf").write_bytes(pdf)
+            (folder / f"figures/{wanted.file}.png").write_bytes(png)
+            shown = {"png": b64encode(png).decode(), "width": round(100 * inches)}
+            sections.setdefault(wanted.section, []).append(wanted._asdict() | shown)
     (folder / "tables").mkdir()
-    parts = latex.each_table(selection)
     for number, part in enumerate(parts, 1):
         (folder / f"tables/table-{number}.tex").write_text(part, encoding="ascii")
     (folder / "tables/all.tex").write_text(latex.document(parts), encoding="ascii")
-    (folder / REPORT).write_text(_page(selection, sections), encoding="utf-8", errors="replace")
+    html = _ENVIRONMENT.get_template("report.html").render(page, sections=sections)
+    (folder / REPORT).write_text(html, encoding="utf-8", errors="replace")
 
 
-def _page(selection: Selection, sections: dict[str, list[dict[str, Any]]]) -> str:
+def _drawn(wanted: Wanted) -> tuple[bytes, bytes, float] | None:
+    """As PDF and PNG, with its width in inches."""
+    from .plots import NothingToDraw
+
+    try:
+        figure = wanted.draw()
+    except NothingToDraw:
+        return None
+    return figure.render("pdf"), figure.render("png"), figure.get_figwidth()
+
+
+def _page(selection: Selection) -> dict[str, Any]:
+    """All that it shows but the figures."""
+    _ENVIRONMENT.get_template("report.html")  # compiled now, while others may be drawing
     frame, provenance = selection.frame, selection.data.provenance
     summary = verdict.summary(selection) if selection.varies("integrator") else pd.DataFrame()
     keys = verdict.keys(selection)
@@ -167,39 +185,38 @@ def _page(selection: Selection, sections: dict[str, list[dict[str, Any]]]) -> st
     noted = frame[frame["message"] != ""].sort_values("status", kind="stable")
     sampled = references.sampling(selection, selection.ok, provenance["shown"])
     stated = "problem", "coefficient", selection.functional, *selection.constants
-    return _ENVIRONMENT.get_template("report.html").render(
-        title=selection.title,
-        cells=len(frame),
-        failed=len(frame) - len(selection.ok),
-        warned=int((selection.ok["message"] != "").sum()),
-        fixed={
+    return {
+        "title": selection.title,
+        "cells": len(frame),
+        "failed": len(frame) - len(selection.ok),
+        "warned": int((selection.ok["message"] != "").sum()),
+        "fixed": {
             a: frame[a].iloc[0]
             for a in [*selection.labels, "n", "dt_entry", "reference"]
             if not selection.varies(a) and pd.notna(frame[a].iloc[0]) and a not in stated
         },
-        equations=list(_equations(selection)),
-        verdicts=[
+        "equations": list(_equations(selection)),
+        "verdicts": [
             (selection.name_row(row, keys), row.dropna().to_dict()) for _, row in summary.iterrows()
         ],
-        has_errors=selection.has_errors,
-        sections=sections,
-        against=references.sentence(selection.ok, symbols=False),
-        tables=list(_tables(selection)),
-        notices=[
+        "has_errors": selection.has_errors,
+        "against": references.sentence(selection.ok, symbols=False),
+        "tables": list(_tables(selection)),
+        "notices": [
             *provenance["notices"],
             *filter(None, [sampled.rstrip(".")]),
             *provenance.get("without_rates", []),
         ],
-        equilibria=_table(equilibria[shown], selection) if len(equilibria) else None,
-        messages=[
+        "equilibria": _table(equilibria[shown], selection) if len(equilibria) else None,
+        "messages": [
             (row["status"], selection.name_cell(row), row["message"]) for _, row in noted.iterrows()
         ],
-        engines=selection.ok["engine"].value_counts().to_dict(),
-        seconds=frame["seconds"].sum(),
-        provenance=provenance,
-        study=provenance["study_text"]
+        "engines": selection.ok["engine"].value_counts().to_dict(),
+        "seconds": frame["seconds"].sum(),
+        "provenance": provenance,
+        "study": provenance["study_text"]
         or json.dumps(provenance["study"], indent=2, ensure_ascii=False),
-    )
+    }
 
 
 def _equations(selection: Selection) -> Iterator[tuple[str, dict[str, list[str]]]]:

@@ -193,6 +193,12 @@ def uncounted(cells: pd.DataFrame) -> pd.Series:
     return cells[UNCOUNTED]
 
 
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """As `to_dict("records")`, which takes ten times as long for a few rows of many columns."""
+    names = frame.columns.tolist()
+    return [dict(zip(names, row, strict=True)) for row in frame.to_numpy(object).tolist()]
+
+
 def groups(frame: pd.DataFrame, keys: Sequence[str]) -> Iterator[pd.DataFrame]:
     """In the order of the study; the whole frame if there are no keys."""
     if keys:

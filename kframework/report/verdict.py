@@ -8,7 +8,7 @@ import pandas as pd
 from ..analysis.error_parts import ADAPTIVE
 from . import accuracy
 from .accuracy import TIE
-from .selection import Selection, groups, uncounted
+from .selection import Selection, groups, records, uncounted
 
 FLAWS = ("oscillates", "unstable")  # words of a cell's warnings that go with its name
 
@@ -57,7 +57,7 @@ def _judge(cells: pd.DataFrame, runs: pd.DataFrame, tolerance: str) -> dict[str,
     cheapest = _winner("cheapest", finest[~uncounted(finest)], "solves")
     doubt = ""
     if len(measured):
-        doubt = accuracy.doubt(finest.to_dict("records"), runs.to_dict("records"))
+        doubt = accuracy.doubt(records(finest), records(runs))
         verdict |= _winner("most_accurate", finest[:0] if doubt else finest, "l2_error")
         verdict |= cheapest | _best_value(measured[:0] if doubt else measured, finest)
     else:

@@ -18,6 +18,7 @@ from ..study.columns import LABELS, own_column
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..report.page import Do
     from ..report.selection import Selection
 
 
@@ -76,10 +77,10 @@ class Results:
     def _publish(self, folder: Folder) -> None:
         folder.publish(partial(write_data, self._data))
 
-    def _publish_report(self, folder: Folder) -> None:
-        from ..report.page import publish_report
+    def _publish_report(self, folder: Folder, do: Do | None = None) -> None:
+        from ..report.page import in_turn, publish_report
 
-        publish_report(self._select({}), folder)
+        publish_report(self._select({}), folder, do or in_turn)
 
     def _select(self, where: dict[str, Any]) -> Selection:
         from ..report.selection import Selection

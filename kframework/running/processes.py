@@ -137,8 +137,7 @@ def _fresh_process() -> Any:
 
 def _serve(pipe: Connection, parent: int, settings: remote.RunSettings) -> None:
     """Tell of being ready, and then for each parcel of its progress and its outcome."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
-    _end_with(parent)
+    follow(parent)
     os.environ.update(ENVIRONMENT)
     streams.shelter()
     remote.join(settings)
@@ -161,11 +160,13 @@ def _serve(pipe: Connection, parent: int, settings: remote.RunSettings) -> None:
             pipe.send(outcome)
 
 
-def _end_with(parent: int) -> None:
-    """Linux does it for us, even in compiled code, where a thread of ours would never run.
+def follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does.
 
-    It does so when the parent's thread that started us ends, which outlasts our last cell.
+    Linux ends us even in compiled code, where a thread of ours would never run. It does so when
+    the parent's thread that started us ends, which outlasts our last cell.
     """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     Thread(target=_exit_after, args=(parent,), daemon=True).start()

@@ -49,7 +49,7 @@ class Execution:
     executor: Executor | None
     timeout: float | None
     may_fork: bool = False  # whether the process is ours
-    meanwhile: Callable[[], None] = lambda: None  # what it does once, while workers compute
+    meanwhile: Iterable[object] = ()  # what it gets through while workers compute
 
     def __post_init__(self) -> None:
         if sum(value is not None for value in (self.jobs, self.scheduler, self.executor)) > 1:
@@ -143,7 +143,7 @@ def _outcomes(
             settings = settings._replace(neighbours=jobs, threads=threads)
             recruit = only([ProcessWorker(settings, forks) for _ in range(jobs)])
         pinned = execution.executor is None
-        yield from dispatch(queue, recruit, pinned, tick, execution.meanwhile)
+        yield from dispatch(queue, recruit, pinned, tick, iter(execution.meanwhile))
 
 
 def _in_this_thread(

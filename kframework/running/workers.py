@@ -86,12 +86,12 @@ def dispatch(
     recruit: Callable[[], Sequence[Worker]],
     pinned: bool,
     progress: Callable[[float], None],
-    meanwhile: Callable[[], None],
+    meanwhile: Iterator[object],
 ) -> Iterator[tuple[Cell, Outcome]]:
     """Each cell as it ends. Unless workers are `pinned` to processes, all follow one order.
 
     `recruit` is asked for new workers all along, and raises `WorkerGone` once none will come.
-    `meanwhile` is called once, when the first are at work.
+    `meanwhile` is advanced whenever no finished cell is waiting.
     """
     feeders = _Feeders(queue, pinned)
     waiting, next_look, reason = len(queue), 0.0, ""
@@ -104,10 +104,10 @@ def dispatch(
                     if not feeders.running:
                         reason = str(none_left) or feeders.last_reason
                         break
-                if not next_look:
-                    meanwhile()
                 progress(sum(worker.part_done() for worker in feeders.running))
                 next_look = time.monotonic() + POLL
+            if not feeders.has_news and next(meanwhile, None):
+                continue
             if finished := feeders.next_finished():
                 waiting -= 1
                 yield finished
@@ -131,6 +131,10 @@ class _Feeders:
         self.running.update(workers)
         for worker in workers:
             Thread(target=self._feed, args=(worker,), daemon=True).start()
+
+    @property
+    def has_news(self) -> bool:
+        return not self._news.empty()
 
     def next_finished(self) -> tuple[Cell, Outcome] | None:
         """None if no cell ends soon."""

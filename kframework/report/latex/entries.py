@@ -12,7 +12,7 @@ import pandas as pd
 from ...plugin.fields import is_error
 from .. import tables
 from ..notation import Notation, figure, power_of_ten, shortened
-from ..selection import FAMILY, LEVEL, Selection, groups
+from ..selection import FAMILY, LEVEL, Selection, groups, records
 from ..typeset import tex
 from ..typeset.atoms import symbols
 from ..typeset.layout import number
@@ -111,7 +111,7 @@ class _Writer:
         rows = []
         for cells in self.rows:
             entries: list[Entries | None] = [None] * len(self.groups)
-            for cell in cells.to_dict("records"):
+            for cell in records(cells):
                 entries[group_of[cell["cell"]]] = self.entries(cell, columns)
             rows.append(Row([self.stub(name, cells.iloc[0]) for name in stubs], entries))
         numbers = ("n", "h", "dt", self.selection.tolerance, *self.selection.constants)

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from .fonts import FAMILY, TRUETYPE, small_font
+from .fonts import TRUETYPE, families, small_font
 
 FONT_SIZE = 9  # points
 PNG_DPI = 160
@@ -68,8 +68,7 @@ def styled(draw: Callable[Arguments, Plot]) -> Callable[Arguments, Plot]:
 
     @wraps(draw)
     def inside(*args: Arguments.args, **keywords: Arguments.kwargs) -> Plot:
-        fonts: dict[Any, Any] = {"font.family": [*rcParams["font.family"], FAMILY]}
-        with rc_context(STYLE | fonts), np.errstate(all="ignore"):
+        with rc_context(STYLE | {"font.family": families()}), np.errstate(all="ignore"):
             return draw(*args, **keywords)
 
     return inside

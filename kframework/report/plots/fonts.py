@@ -26,6 +26,13 @@ TRUETYPE: dict[Any, Any] = {
 USUAL = frozenset(string.printable + "‖∇∫Δ≤−·…⁻⁰¹²³⁴⁵⁶⁷⁸⁹₀ₕᵢₙ")
 
 
+def families() -> list[str]:
+    """The user's, and then ours unless it is their first: each is looked up for every text."""
+    theirs = FontProperties().get_family()
+    is_ours = findfont(FontProperties()) == findfont(FontProperties(family=[FAMILY]))
+    return [*theirs] if is_ours else [*theirs, FAMILY]
+
+
 @contextmanager
 def small_font(figure: Figure) -> Iterator[None]:
     """Set the figure's texts from a copy of our font that has only the usual characters.
