@@ -50,6 +50,7 @@ class InitialValueProblem:
     nudge: float = 0.0  # a scheme gets an a(s) this much larger, relatively, to change the rounding
     guard: bool = True  # let the modal engine stop a scheme that reads coordinates
     threads: int = 1
+    is_watched: bool = True  # a timed run is not, and so could not check a compiled, cheaper rule
 
     @property
     def is_long(self) -> bool:
@@ -58,7 +59,7 @@ class InitialValueProblem:
         work = (
             size * self.schedule.effective_steps * (REACTION_COSTS if self.discrete.reaction else 1)
         )
-        return size >= FEWEST_COMPILED and work >= WORTH_COMPILING
+        return self.is_watched and size >= FEWEST_COMPILED and work >= WORTH_COMPILING
 
     @cached_property
     def reaction(self) -> DiscreteReaction | None:

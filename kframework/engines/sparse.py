@@ -126,7 +126,8 @@ class SparseSystem(BaseSystem):
         return self._functions.apply(function, u)
 
 
-def _system(ivp: InitialValueProblem, equation: Equation) -> SparseSystem:
+def sparse_system(ivp: InitialValueProblem) -> SparseSystem:
+    equation = equation_in(Coordinates(ivp.discrete.load_vectors, ivp.exact), ivp)
     if not ivp.is_long:
         return SparseSystem(ivp.pencil, equation, ivp.initial)
     from .compiled import CompiledSystem
@@ -136,8 +137,7 @@ def _system(ivp: InitialValueProblem, equation: Equation) -> SparseSystem:
 
 def run_sparse(ivp: InitialValueProblem) -> Trajectory:
     watch, observe, blow_up_time = EnergyWatch(), Observer(ivp), None
-    equation = equation_in(Coordinates(ivp.discrete.load_vectors, ivp.exact), ivp)
-    system = _system(ivp, equation)
+    system = sparse_system(ivp)
     at_once = min(max(1, ENTRIES // ivp.pencil.size), CHECKPOINT_STEPS)
     try:
         for steps, states, *_ in march(

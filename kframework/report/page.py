@@ -36,6 +36,12 @@ _ENVIRONMENT = Environment(
 )
 _ENVIRONMENT.filters["number"] = lambda value, column: tables.number(column, value)
 
+COSTS = {
+    "solves": "the linear solves that each scheme needed: a cost that holds on any engine, unlike "
+    "seconds",
+    "work": "the linear solves times their unknowns, since a finer mesh takes no more steps here",
+    "seconds": "the CPU time of each run's own steps",
+}
 Do = Callable[[Sequence[Callable[[], Any]]], list[Any]]  # from tasks to what each returns
 
 
@@ -62,14 +68,12 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
             draw = partial(plots.convergence, selection, error, step)
             yield Wanted("Convergence", f"convergence-{stems[error]}-{step}", caption, draw)
     if selection.refinements or selection.varies("integrator") or selection.is_adaptive:
-        caption = (
-            "The L² error against the linear solves that each scheme needed: a cost that holds on "
-            "any engine, unlike seconds. Lower left is better."
-        )
-        if uncounted(selection.ok).any():
+        cost = plots.usual_cost(selection)
+        caption = f"The L² error against {COSTS[cost]}. Lower left is better."
+        if cost != "seconds" and uncounted(selection.ok).any():
             caption += " A scheme that works outside solve is drawn dotted, at its steps."
         caption += f" {final}"
-        draw = partial(plots.work, selection, "l2_error")
+        draw = partial(plots.work, selection, "l2_error", cost)
         yield Wanted("Work and precision", "work-precision", caption, draw)
 
     def history(file: str, caption: str, quantity: str, bounds: bool = False) -> Wanted:
@@ -184,6 +188,7 @@ def _page(selection: Selection) -> dict[str, Any]:
     ]
     noted = frame[frame["message"] != ""].sort_values("status", kind="stable")
     sampled = references.sampling(selection, selection.ok, provenance["shown"])
+    timing = references.timing(selection) * selection.is_timed
     stated = "problem", "coefficient", selection.functional, *selection.constants
     return {
         "title": selection.title,
@@ -204,7 +209,7 @@ def _page(selection: Selection) -> dict[str, Any]:
         "tables": list(_tables(selection)),
         "notices": [
             *provenance["notices"],
-            *filter(None, [sampled.rstrip(".")]),
+            *(note.rstrip(".") for note in (sampled, timing) if note),
             *provenance.get("without_rates", []),
         ],
         "equilibria": _table(equilibria[shown], selection) if len(equilibria) else None,

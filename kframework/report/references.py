@@ -1,4 +1,4 @@
-"""What errors are measured against, in words and symbols."""
+"""What errors are measured against and what times include, in words and symbols."""
 
 from typing import NamedTuple
 
@@ -41,6 +41,16 @@ def sampling(selection: Selection, cells: pd.DataFrame, shown: list[str]) -> str
         return ""
     where = "" if sampled.all() else f" in {sampled.sum()} of {len(cells)} runs"
     return f"Maxima and sums over time are sampled{where}, and do not see every step."
+
+
+def timing(selection: Selection) -> str:
+    """A sentence on what `seconds` are."""
+    if selection.is_timed:
+        return (
+            "CPU times are those of each run's own steps, alone on one thread with sparse "
+            "matrices, with its factorisations and without assembly."
+        )
+    return "Seconds include set-up that runs share, so they do not compare schemes."
 
 
 def sentence(cells: pd.DataFrame, final: bool = True, symbols: bool = True) -> str:

@@ -47,8 +47,9 @@ class Selection:
         )
         self.frame = self.everything = self._with_added_columns(frame)  # also cells not selected
         self.title: str = record["title"]
-        # Of errors and rates:
-        self.decimals: int | None = record.get("study", {}).get("options", {}).get("decimals")
+        options = record.get("study", {}).get("options", {})
+        self.decimals: int | None = options.get("decimals")  # of errors and rates
+        self.is_timed: bool = options.get("timing") == "alone"
         self.measures = _described(record["measures"])
         # Those that tables and figures show:
         self.errors: list[str] = list(filter(is_error, record["shown"]))

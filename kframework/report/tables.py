@@ -23,6 +23,8 @@ LARGEST_IN_FULL = 1e6  # a larger error is not written out to `decimals`
 def heading(selection: Selection, column: str) -> str:
     if column in selection.rates:
         return "rate" if selection.rates[column][1] == "h" else "in Δt"
+    if column == "seconds" and selection.is_timed:
+        return "CPU (s)"
     if measure := selection.measure_of(column):
         return selection.measures[measure].heading
     return SHORT.get(column.removeprefix("kframework_"), column)
@@ -38,6 +40,7 @@ def overview(selection: Selection, with_reference: bool = False) -> pd.DataFrame
     columns += measured(selection, selection.frame, selection.refinements)
     columns += [selection.blow_up_time] * selection.has_blow_up
     counts = selection.data.provenance.get("counts", {}).values()
+    columns += ["seconds"] * selection.is_timed
     columns += ["solves", *(name for name in counts if selection.frame[name].notna().any())]
     columns += [*["status"] * (len(selection.ok) < len(selection.frame))]
     columns += ["reference"] * (
@@ -68,7 +71,8 @@ def notes(selection: Selection) -> list[str]:
     against = references.sentence(selection.frame, symbols=False) if selection.has_errors else ""
     unrated = selection.data.provenance.get("without_rates", []) if selection.has_errors else []
     sampled = references.sampling(selection, selection.ok, selection.data.provenance["shown"])
-    return [*filter(None, [against, sampled]), *(f"Note: {notice}." for notice in unrated)]
+    timing = references.timing(selection) * selection.is_timed
+    return [*filter(None, [against, sampled, timing]), *(f"Note: {notice}." for notice in unrated)]
 
 
 def number(column: str, value: Any, selection: Selection | None = None) -> str:
@@ -83,6 +87,8 @@ def number(column: str, value: Any, selection: Selection | None = None) -> str:
         return f"{value:.{decimals}f}" if decimals and value < LARGEST_IN_FULL else f"{value:.3e}"
     if selection and column in selection.rates:
         return f"{round(value, decimals or 2) + 0:.{decimals or 2}f}"
+    if column == "seconds":
+        return f"{value:#.3g}".removesuffix(".")
     is_count = abs(value) < 1e12 and value == round(value)
     return f"{value:.0f}" if is_count else f"{value:.6g}"
 

@@ -117,15 +117,20 @@ class Results:
         from ..report import latex
 
         given = {"rows": rows, "groups": groups, "columns": columns, "names": names, "label": label}
-        layout: dict[str, Any] = {}
+        layout = self._arranging(given, where)
+        return "\n".join(latex.each_table(self._select(where), **layout))
+
+    def _arranging(self, given: dict[str, Any], where: dict[str, Any]) -> dict[str, Any]:
+        """Those of our keywords that are meant as ours. The others move to `where`."""
+        ours: dict[str, Any] = {}
         for key, value in given.items():
             if isinstance(value, Iterator):
                 value = list(value)
             if value is not None:
-                (where if self._selects(key, value) else layout)[key] = value
+                (where if self._selects(key, value) else ours)[key] = value
             if (spare := f"kframework_{key}") in where and spare not in self.frame:
-                layout[key] = where.pop(spare)
-        return "\n".join(latex.each_table(self._select(where), **layout))
+                ours[key] = where.pop(spare)
+        return ours
 
     def _selects(self, keyword: str, value: Any) -> bool:
         """Whether the study has a column of this name that could hold the value or values."""
@@ -140,9 +145,10 @@ class Results:
         """An error against "h" or "dt" (by default whichever varies), or against "dofs"."""
         return _plots().convergence(self._select(where), error, against)
 
-    def plot_work(self, error: str = "l2_error", **where: Any) -> Figure:
-        """An error against the number of linear solves."""
-        return _plots().work(self._select(where), error)
+    def plot_work(self, error: str = "l2_error", against: Any = None, **where: Any) -> Figure:
+        """An error against "solves", "work" (solves times unknowns) or "seconds"."""
+        against = self._arranging({"against": against}, where).get("against", "")
+        return _plots().work(self._select(where), error, against)
 
     def plot_history(self, quantity: str = "l2_norm", bounds: bool = True, **where: Any) -> Figure:
         """A column of `history` over time for the finest cells, with its a priori bounds if any."""

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import logging
 import os
+import platform
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import nan
 from pathlib import Path
 from threading import current_thread, main_thread
 from typing import TYPE_CHECKING
@@ -80,6 +82,7 @@ def prepare(
         update=changes | ({"verify": True} if verify else {})
     )
     room = machine.bytes_available()  # other machines may have more, though not without bound
+    local = local or options.timing == "alone"
     plan = make_plan(study, registry, options, room if local else max(room, 2**40))
     for notice in plan.notices:
         log.warning("Note: %s", notice)
@@ -89,6 +92,34 @@ def prepare(
 def execute(plan: Plan, execution: Execution, folder: Folder | None, resume: bool) -> Results:
     store = FinishedCells(folder) if folder else None
     cells = {cell.key: cell for cell in sorted(plan.cells, key=lambda cell: cell.picture)}
+    outcomes, reused = _gather(plan, cells, execution, store, resume)
+    times: dict[str, Outcome] = {}
+    if plan.study._tables.options.timing == "alone":
+        # Here, in turn, and after the rest: other workers may be busy, or of another speed.
+        alone = Execution(1, None, None, execution.timeout, execution.may_fork)
+        timed = {key: replace(cell, timed_on=platform.node()) for key, cell in cells.items()}
+        wanted = {cell.key: cell for key, cell in timed.items() if outcomes[key].ok}
+        times, _ = _gather(plan, wanted, alone, store, resume)
+        for key, cell in timed.items():
+            _enter_time(outcomes[key], times.get(cell.key))
+    from ..results.tabulate import assemble  # pandas is slow to import, and workers need none
+
+    results = assemble(plan, [outcomes[cell.key] for cell in plan.cells], reused)
+    if folder and store:
+        results._publish(folder)
+        if not resume and all(outcome.ok for outcome in outcomes.values()):
+            store.keep_only({*cells, *times})  # a narrower or mistaken run must not cost any
+    return results
+
+
+def _gather(
+    plan: Plan,
+    cells: dict[str, Cell],
+    execution: Execution,
+    store: FinishedCells | None,
+    resume: bool,
+) -> tuple[dict[str, Outcome], int]:
+    """The outcomes by the cells' keys, and how many were saved ones."""
     outcomes = store.finished(cells.values()) if store and resume else {}
     reused = len(outcomes)
     queue = CellQueue(cell for key, cell in cells.items() if key not in outcomes)
@@ -103,14 +134,16 @@ def execute(plan: Plan, execution: Execution, folder: Folder | None, resume: boo
             if store:
                 store.save(cell, outcome)
             progress.advance()
-    from ..results.tabulate import assemble  # pandas is slow to import, and workers need none
+    return outcomes, reused
 
-    results = assemble(plan, [outcomes[cell.key] for cell in plan.cells], reused)
-    if folder and store:
-        results._publish(folder)
-        if not resume and all(outcome.ok for outcome in outcomes.values()):
-            store.keep_only(cells)  # a narrower or mistaken run must not cost finished cells
-    return results
+
+def _enter_time(outcome: Outcome, time: Outcome | None) -> None:
+    """A cell that could not be timed keeps its other numbers."""
+    row = outcome.values
+    row["seconds"] = time.values["seconds"] if time and time.ok else nan
+    if time and not time.ok:
+        warning = f"it could not be timed alone ({time.values['message']})"
+        row["message"] = "; ".join(filter(None, [row["message"], warning]))
 
 
 def _outcomes(

@@ -30,6 +30,7 @@ from . import sampled_solution
 from .measured import measure
 from .outcome import Outcome
 from .references import ACCURACY, ACCURACY_IF_COMPARED
+from .timing import seconds_alone
 from .verify import Row, verify
 from .workspace import AssembledSpace, Workspace
 
@@ -59,8 +60,14 @@ def compute(
         if timeout and perf_counter() - started > timeout:
             raise _OutOfTime(f"{timed_out(timeout)}, at t = {done * cell.problem.end_time:.6g}")
 
+    def afresh() -> InitialValueProblem:
+        assembled = (own := Workspace(workspace.free_bytes)).assembled(cell.spec)
+        return _pose(cell, assembled, own, _schedule(cell, assembled, tick))
+
     try:
         with np.errstate(all="ignore"):
+            if cell.timed_on is not None:
+                return Outcome({"status": "ok", "seconds": seconds_alone(afresh)})
             assembled = workspace.assembled(cell.spec)
             known["dofs"] = assembled.unknowns.size
             outcome = _simulate(cell, assembled, workspace, tick)

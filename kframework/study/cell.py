@@ -91,6 +91,7 @@ class Cell:
     picture: bool
     verify: bool = False
     changes: Changes = field(default_factory=Changes)
+    timed_on: str | None = None  # the machine, if only the time of its steps is wanted
 
     @property
     def plugins(self) -> list[tuple[str, Choice]]:
@@ -142,6 +143,7 @@ class Cell:
             self.engine,
             self.solutions,
             self.verify,
+            self.timed_on,
             self.measures.key,
         )
         return digest(

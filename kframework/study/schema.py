@@ -197,6 +197,7 @@ class Options(Table):
     measures: Annotated[list[Any] | None, BeforeValidator(_entries)] = None
     errors: Annotated[list[Any], BeforeValidator(_errors)] = ["l2_error", "h1_error"]
     verify: Annotated[bool | None, BeforeValidator(truth)] = None
+    timing: Annotated[str | None, _word("shared", "alone")] = None
     decimals: Annotated[int | None, BeforeValidator(lambda value: whole(value, 1, 16))] = None
 
 

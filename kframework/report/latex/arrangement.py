@@ -6,6 +6,7 @@ The axes that make neither rows nor groups make separate tables, so no two cells
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -83,6 +84,9 @@ def _usual_columns(selection: Selection, cells: pd.DataFrame, steps: list[str]) 
         names += ["steps", "solves"]
     elif not rated and cells["integrator"].nunique() > 1:
         names += ["solves"]
+    if selection.is_timed:  # beside the first error and its rates
+        rates = takewhile(selection.rates.__contains__, measured[1:])
+        measured.insert(1 + len(list(rates)), "seconds")
     return [*measured, *map(selection.column, names)]
 
 

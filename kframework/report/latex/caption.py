@@ -10,7 +10,7 @@ from ...analysis.error_parts import ADAPTIVE, COMPARED_AT
 from ...plugin.fields import is_error
 from .. import equation
 from ..notation import Notation, figure, power_of_ten
-from ..references import REFERENCES, sampling
+from ..references import REFERENCES, sampling, timing
 from ..selection import FAMILY, LEVEL, Selection, groups
 from ..typeset import tex
 from ..typeset.atoms import joined
@@ -48,6 +48,7 @@ class _Caption:
         title = self.text(self.selection.title)
         sampled = sampling(self.selection, self.cells, self.shown())
         parts = [title, *problems, self.method(), self.measures(), sampled, self.rates()]
+        parts += [timing(self.selection)] * ("seconds" in self.table.columns)
         return "\n".join(p if p.endswith((".", "?", "!")) else f"{p}." for p in parts if p)
 
     def text(self, words: object) -> str:

@@ -43,7 +43,7 @@ HEADINGS = {
 class Column(NamedTuple):
     heading: str
     is_text: bool
-    follows: bool = False  # a rate, which stays beside its error
+    follows: bool = False  # a rate or a time, which stays beside its error
 
 
 class Entries(NamedTuple):
@@ -146,7 +146,8 @@ class _Writer:
             error, step = self.selection.rates[column]
             name = in_words(measures[error].heading, capital=True).removesuffix(" error")
             return f"{name} rate in {SIZES[step]}"
-        words = measures[own].heading if self.selection.measure_of(column) else own
+        is_worded = self.selection.measure_of(column) or column == "seconds"
+        words = tables.heading(self.selection, column) if is_worded else own
         return HEADINGS.get(own) or in_words(self.notation.text(words), capital=True)
 
     def column(self, name: str, before: list[str]) -> Column:
@@ -159,7 +160,7 @@ class _Writer:
                 is_down = [STEPS[a] for a in self.table.rows if a in STEPS] == [step]
                 heading = "Rate" if is_down else f"Rate in {SIZES[step]}"
                 return Column(self.names.columns.get(name, heading), is_text, follows=True)
-        return Column(self.heading(name), is_text)
+        return Column(self.heading(name), is_text, follows=name == "seconds" and bool(before))
 
     def stub(self, column: str, cell: pd.Series) -> str:
         value = cell[column]

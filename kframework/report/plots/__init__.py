@@ -1,10 +1,19 @@
 """The plots."""
 
 from .coefficients import coefficients
-from .errors import convergence, work
+from .errors import convergence, usual_cost, work
 from .figure import Plot
 from .histories import history
 from .panels import NothingToDraw
 from .solutions import solution
 
-__all__ = ["NothingToDraw", "Plot", "coefficients", "convergence", "history", "solution", "work"]
+__all__ = [
+    "NothingToDraw",
+    "Plot",
+    "coefficients",
+    "convergence",
+    "history",
+    "solution",
+    "usual_cost",
+    "work",
+]
