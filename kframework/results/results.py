@@ -158,8 +158,13 @@ class Results:
         """a(s) over the values of s visited."""
         return _plots().coefficients(self._select(where))
 
-    def plot_solution(self, **where: Any) -> Figure:
-        """The final solution of one of the finest cells, for each problem and mesh."""
+    def plot_solution(self, *, times: Any = None, **where: Any) -> Figure:
+        """The final solution of one of the finest cells, for each problem and mesh.
+
+        With `times`, the kept states nearest to them, side by side, for each of the finest cells.
+        """
+        if ours := self._arranging({"times": times}, where):
+            return _plots().snapshots(self._select(where), ours["times"])
         return _plots().solution(self._select(where))
 
     def __repr__(self) -> str:

@@ -196,7 +196,9 @@ def _pictures(
     for i in sorted((i for i in done if "picture" in done[i].arrays), key=doubt):
         best.setdefault((rows[i]["problem"], rows[i]["mesh"], plan.cells[i].problem.key), i)
     chosen = sorted(best.values())[:12]
-    return {i: Picture(done[i].arrays["picture"], done[i].arrays["extent"]) for i in chosen}
+    return {
+        i: Picture(*(done[i].arrays[k] for k in ("picture", "extent", "outline"))) for i in chosen
+    }
 
 
 def _provenance(plan: Plan, reused: int) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from ..discrete.discretization import Discretization
 from ..discrete.patches import PiecePatch
 from ..engines.trajectory import Trajectory
 from ..equation.features import Pieces
+from ..geometry.sections import outline
 from ..plugin.spaces import Matrix
 from ..study.cell import Cell
 from .workspace import AssembledSpace
@@ -23,7 +24,10 @@ def arrays(cell: Cell, assembled: AssembledSpace, trajectory: Trajectory) -> dic
 def _picture(assembled: AssembledSpace, trajectory: Trajectory) -> dict[str, Array]:
     probe, inside, extent = assembled.raster
     values = (probe @ trajectory.states[-1:].nodal()[0]).reshape(inside.shape)
-    return {"picture": np.where(inside, values, np.nan), "extent": extent}
+    grid, edge = assembled.space.grid, np.empty((0, 2))
+    if grid.dimension > 1 and not inside.all():
+        edge = assembled.derived.get("outline", lambda: outline(grid.points, grid.cells))
+    return {"picture": np.where(inside, values, np.nan), "extent": extent, "outline": edge}
 
 
 def _solution(assembled: AssembledSpace, trajectory: Trajectory, every: bool) -> dict[str, Array]:

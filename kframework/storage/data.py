@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from ..common.arrays import Array
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ class Solution(NamedTuple):
 class Picture(NamedTuple):
     values: Array  # (y, x) on an even raster; nan outside the domain
     extent: Array  # (2, d): the corners of the domain's bounding box
+    outline: Array = np.empty((0, 2))  # closed curves, each ended by nan; none around a full raster
 
 
 @dataclass(frozen=True)

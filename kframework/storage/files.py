@@ -70,7 +70,7 @@ def read_data(root: Path) -> Data:
             if fingerprint(path) != record["files"][name]:
                 log.warning("Note: %s has been changed since it was written", path)
         arrays = _arrays(locate(root, name := "pictures.npz"))
-        pictures = {int(c): Picture(*(arrays[f"{f}-{c}"] for f in Picture._fields)) for c in drawn}
+        pictures = {int(cell): _picture(arrays, cell) for cell in drawn}
         for cell in map(int, kept):
             solutions[cell] = Solution(
                 **_arrays(locate(root, name := f"solutions/cell-{cell}.npz"))
@@ -90,6 +90,11 @@ def read_data(root: Path) -> Data:
     return Data(
         provenance, pictures=pictures, solutions=solutions, format_version=version, **tables
     )
+
+
+def _picture(arrays: dict[str, Array], cell: int) -> Picture:
+    """Older folders have no outlines."""
+    return Picture(**{f: arrays[f"{f}-{cell}"] for f in Picture._fields if f"{f}-{cell}" in arrays})
 
 
 def _arrays(path: Path) -> dict[str, Array]:

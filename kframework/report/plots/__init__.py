@@ -5,6 +5,7 @@ from .errors import convergence, usual_cost, work
 from .figure import Plot
 from .histories import history
 from .panels import NothingToDraw
+from .snapshots import snapshots
 from .solutions import solution
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "coefficients",
     "convergence",
     "history",
+    "snapshots",
     "solution",
     "usual_cost",
     "work",

@@ -57,11 +57,15 @@ def canvas(
     note: str = "",
     scales: Sequence[Hashable] | None = None,
     colour_bars: bool = False,
+    columns: int = 0,
 ) -> tuple[Plot, list[Axes]]:
-    """A panel for each title. Panels with equal entries in `scales` share their axes."""
+    """A panel for each title. Panels with equal entries in `scales` share their axes.
+
+    If all do, there is room for one colour bar in a row, and `columns` may be chosen.
+    """
     scales = range(len(titles)) if scales is None else scales
     all_shared = len(set(scales)) == 1
-    grid = _grid(titles, all_shared, colour_bars, curves=len(legend))
+    grid = _grid(titles, all_shared, colour_bars, len(legend), columns)
     titles = [_wrap(title, grid.title_width, 6) for title in titles]
     labels = [_wrap(label, grid.width - 1, 3) for label in legend]
     note = _wrap(note, grid.width, 8)
@@ -114,10 +118,12 @@ def text_width(text: str) -> float:
     return max(width for width, _, _ in sizes) / 72
 
 
-def _grid(titles: Sequence[str], all_shared: bool, colour_bars: bool, curves: int) -> Grid:
+def _grid(
+    titles: Sequence[str], all_shared: bool, colour_bars: bool, curves: int, wanted: int
+) -> Grid:
     """Three columns, unless they leave no room for separate y axes or for a title's words."""
     gap = NARROW_GAP if all_shared else WIDE_GAP
-    gap = COLOUR_BAR + MAP_GAP if colour_bars else gap
+    gap = COLOUR_BAR + MAP_GAP if colour_bars and not (all_shared and titles[1:]) else gap
     right = COLOUR_BAR if colour_bars else RIGHT
     growth = min(1 + GROWTH_PER_CURVE * max(0, curves - FEW_CURVES), MOST_GROWTH)
 
@@ -128,6 +134,8 @@ def _grid(titles: Sequence[str], all_shared: bool, colour_bars: bool, curves: in
         height = min(height, panel_width) if colour_bars else growth * height
         return Grid(columns, width, panel_width, height, gap)
 
+    if wanted and all_shared:
+        return with_columns(wanted)
     longest_word = CHARACTER * max(map(len, " ".join(titles).split()), default=0)
     if not all_shared or len(titles) == 4 or longest_word > with_columns(3).title_width:
         return with_columns(min(len(titles), 2))

@@ -42,7 +42,7 @@ def history(selection: Selection, quantity: str, bounds: bool) -> Plot:
     palette = Palette(selection)
     steps = ["dt_entry"] * (1 < selection.frame["dt_entry"].nunique() <= FEW_STEPS)
     keys = [axis for axis in [*selection.varying, *steps] if axis != palette.axis]
-    cells = _finest(selection.ok[selection.ok["cell"].isin(records)], [*keys, palette.axis])
+    cells = finest(selection.ok[selection.ok["cell"].isin(records)], [*keys, palette.axis])
     if palette.axis == "integrator" and _hide_each_other(cells, keys):
         keys.append(palette.axis)
 
@@ -85,7 +85,7 @@ def records_of(selection: Selection, quantity: str) -> dict[int, pd.DataFrame]:
     return dict(iter(table[np.isfinite(table["value"].astype(float))].groupby("cell")))
 
 
-def _finest(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def finest(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     coarse_first = cells.sort_values(["h", "dt", "steps"], ascending=[False, False, True])
     return coarse_first.drop_duplicates(keys, keep="last").sort_index()
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.contour import ContourSet
+from matplotlib.path import Path
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from ...analysis.error_parts import END_TIME
@@ -18,6 +21,7 @@ from .figure import INK, Plot, styled
 from .panels import NothingToDraw, name_row
 
 LEVELS, MOST_NUMBERS = 22, 7  # bands of colour at most; numbers on their bar
+COLOURS = "viridis"  # they grow lighter with U, so that they also read in grey
 FLAT = 1e-5  # a solution that varies by less than this share is shown as constant
 BAR_GAP, BAR_WIDTH, LEAST_BAR_HEIGHT = 0.1, 0.11, 1.5  # inches
 
@@ -37,22 +41,28 @@ def solution(selection: Selection) -> Plot:
         for _, row in cells.iterrows()
     ]
     on_a_line = [picture.extent.shape[1] == 1 for picture in pictures]
-    scales = [
-        (problem, *picture.extent.round(2).ravel())  # meshes of a curved domain differ a little
-        for problem, picture in zip(cells["problem"], pictures, strict=True)
-    ]
+    scales = [scale(name, p.extent) for name, p in zip(cells["problem"], pictures, strict=True)]
     if all(on_a_line):
         figure, panels = canvas(titles, {}, scales=scales)
     else:
         figure, panels = canvas(titles, {}, colour_bars=True)
     for i, axes in enumerate(panels):
         alike = [p.values.ravel() for p, s in zip(pictures, scales, strict=True) if s == scales[i]]
-        draw = _graph if on_a_line[i] else _colour_map
-        draw(axes, pictures[i], *_range(np.concatenate(alike)))
+        low, high = value_range(np.concatenate(alike))
+        if on_a_line[i]:
+            values, extent, _ = pictures[i]
+            graph(axes, np.linspace(extent[0, 0], extent[1, 0], values.size), values[0], low, high)
+        else:
+            _colour_map(axes, pictures[i], levels_for(low, high))
     return figure
 
 
-def _range(values: Array) -> tuple[float, float]:
+def scale(problem: str, extent: Array) -> tuple[object, ...]:
+    """Equal for panels that share their range. Meshes of a curved domain differ a little."""
+    return problem, *extent.round(2).ravel()
+
+
+def value_range(values: Array) -> tuple[float, float]:
     """The least and the largest value; an end that is zero but for rounding is zero."""
     values = values[np.isfinite(values)].astype(float)
     low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
@@ -60,33 +70,59 @@ def _range(values: Array) -> tuple[float, float]:
     return (low if abs(low) > rounding else 0.0), (high if abs(high) > rounding else 0.0)
 
 
-def _graph(axes: Axes, picture: Picture, low: float, high: float) -> None:
-    (left,), (right,) = picture.extent
-    axes.plot(np.linspace(left, right, picture.values.size), picture.values[0], color=INK)
+def graph(axes: Axes, x: Array, u: Array, low: float, high: float) -> None:
+    axes.plot(x, u, color=INK)
     ticks.linear(axes.xaxis)
     ranges.linear(axes.yaxis, low, high, FLAT)
     label(axes, "x", "U")
 
 
-def _colour_map(axes: Axes, picture: Picture, low: float, high: float) -> None:
-    """Colours that grow lighter with U, so that they also read in grey."""
-    first, last = picture.extent
-    rows, columns = picture.values.shape
+def _colour_map(axes: Axes, picture: Picture, levels: Array) -> None:
+    values, (first, last), outline = picture
+    rows, columns = values.shape
     x, y = np.linspace(first[0], last[0], columns), np.linspace(first[1], last[1], rows)
-    levels = _levels(low, high)
-    values = picture.values.astype(float).clip(levels[0], levels[-1])
-    bands = axes.contourf(x, y, values, levels, cmap="viridis")
+    # Pixels would make a jagged edge, so they go on beyond it, and are cut off there.
+    values = _continued(_continued(values)) if len(outline) else values.astype(float)
+    bands = axes.contourf(x, y, values.clip(levels[0], levels[-1]), levels, cmap=COLOURS)
+    if len(outline):
+        bands.set_clip_path(_path(outline), axes.transData)
+    finish_map(axes, bands, (first[2:] + last[2:]) / 2, has_bar=True)
+
+
+def _continued(values: Array) -> Array:
+    """With one more pixel around the domain, on straight lines through two that are known."""
+    padded = np.pad(values, 2, constant_values=np.nan)
+    near, far = (
+        np.array(
+            [np.roll(padded, (k * i, k * j), (0, 1)) for i, j in product((-1, 0, 1), repeat=2)]
+        )
+        for k in (1, 2)
+    )
+    lines = (2 * near - far)[:, 2:-2, 2:-2]
+    means = np.nansum(lines, axis=0) / np.isfinite(lines).sum(axis=0)
+    return np.where(np.isnan(values), means, values)
+
+
+def _path(outline: Array) -> Path:
+    is_gap = np.isnan(outline[:, 0])
+    codes = np.where(np.roll(is_gap, 1), Path.MOVETO, Path.LINETO)
+    return Path(outline[~is_gap], codes[~is_gap])
+
+
+def finish_map(axes: Axes, bands: ContourSet, z: Array, has_bar: bool) -> None:
+    """`z` is the height of the plane, or in 2D empty."""
     bands.set(edgecolor="face", linewidth=0.2)  # PDF viewers show seams between bare bands
     axes.set_aspect("equal")
     axes.grid(False)
     ticks.linear(axes.xaxis)
     ticks.linear(axes.yaxis)
-    plane = f"   (z = {(first[2] + last[2]) / 2:.3g})" if len(first) == 3 else ""
+    plane = f"   (z = {z[0]:.3g})" if len(z) else ""
     label(axes, f"x{plane}", "y")
-    _colour_bar(axes, bands, levels)
+    if has_bar:
+        _colour_bar(axes, bands, np.asarray(bands.levels))
 
 
-def _levels(low: float, high: float) -> Array:
+def levels_for(low: float, high: float) -> Array:
     """Round values from just under `low` to just over `high`; one band around a constant."""
     size = max(-low, high) or 1.0
     if high - low <= FLAT * size:
