@@ -146,8 +146,8 @@ def publish_report(selection: Selection, folder: Folder, do: Do) -> None:
 
 def _write_report(selection: Selection, folder: Path, do: Do) -> None:
     figures = list(_figures(selection))
-    texts = partial(_page, selection), partial(latex.each_table, selection)
-    page, parts, *drawn = do([*texts, *(partial(_drawn, wanted) for wanted in figures)])
+    texts = partial(_facts, selection), partial(latex.each_table, selection)
+    facts, parts, *drawn = do([*texts, *(partial(_drawn, wanted) for wanted in figures)])
     (folder / "figures").mkdir()
     sections: dict[str, list[dict[str, Any]]] = {}
     for wanted, found in zip(figures, drawn, strict=True):
@@ -161,8 +161,7 @@ def _write_report(selection: Selection, folder: Path, do: Do) -> None:
     for number, part in enumerate(parts, 1):
         (folder / f"tables/table-{number}.tex").write_text(part, encoding="ascii")
     (folder / "tables/all.tex").write_text(latex.document(parts), encoding="ascii")
-    html = _ENVIRONMENT.get_template("report.html").render(page, sections=sections)
-    (folder / REPORT).write_text(html, encoding="utf-8", errors="replace")
+    (folder / REPORT).write_text(_page(facts, sections), encoding="utf-8", errors="replace")
 
 
 def _drawn(wanted: Wanted) -> tuple[bytes, bytes, float] | None:
@@ -176,8 +175,12 @@ def _drawn(wanted: Wanted) -> tuple[bytes, bytes, float] | None:
     return figure.render("pdf"), figure.render("png"), figure.get_figwidth()
 
 
-def _page(selection: Selection) -> dict[str, Any]:
-    """All that it shows but the figures."""
+def _page(facts: dict[str, Any], sections: dict[str, list[dict[str, Any]]]) -> str:
+    return _ENVIRONMENT.get_template("report.html").render(facts, sections=sections)
+
+
+def _facts(selection: Selection) -> dict[str, Any]:
+    """All that the page shows but the figures."""
     _ENVIRONMENT.get_template("report.html")  # compiled now, while others may be drawing
     frame, provenance = selection.frame, selection.data.provenance
     summary = verdict.summary(selection) if selection.varies("integrator") else pd.DataFrame()

@@ -38,7 +38,7 @@ def test_the_basic_equation_has_only_what_applies():
         "Coefficient": "a(s)=1+s",
         "Parameters": "A=1,2.5",
     }
-    assert "Which scheme" not in page._page(results._select({}), {})
+    assert "Which scheme" not in page._page(page._facts(results._select({})), {})
 
 
 def test_an_old_folder_states_its_equation():
@@ -56,7 +56,7 @@ def test_python_functions_and_names_stay_text():
 
     problem = {"name": "<b>$x$</b>", "initial": pi, "end_time": 1}
     results = run(**TINY, problem=[problem], coefficient=s, reference="none")
-    html = page._page(results._select({}), {})
+    html = page._page(page._facts(results._select({})), {})
     assert "<h3>&lt;b&gt;$x$&lt;/b&gt;</h3>" in html
     assert "</math> pi" in html and "</math> s (a Python function)<" in html and "π" not in html
     assert "$u = $ pi" in results.latex()

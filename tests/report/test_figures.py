@@ -86,7 +86,7 @@ def assert_truetype(pdf):
 
 def test_the_reports_pdf_has_truetype_fonts_and_every_character(program, tmp_path):
     figure = compared().plot_history("energy")
-    figure.axes[0].set_title("Кирхгоф")  # beyond the characters of the small font
+    figure.axes[0].set_title("Кирхгоф")  # beyond the usual characters
     (tmp_path / "f.pdf").write_bytes(pdf := figure.render("pdf"))
     assert_truetype(pdf)
     assert b"LastResort" not in pdf
@@ -165,6 +165,13 @@ def test_work_is_joined_in_the_order_of_refinement():
     solves = frame["n"].map({2: 50, 4: 40, 8: 60, 16: 55})
     line = altered(compared(), frame=frame.assign(solves=solves)).plot_work().axes[0].lines[0]
     assert list(line.get_xdata()) == [50, 40, 60, 55]
+
+
+def test_at_a_fixed_step_work_counts_the_unknowns():
+    results = run(exact="t sin(pi x)", **LINE, n=[2, 4], integrator="modified-euler")
+    (panel,) = results.plot_work().axes
+    assert (panel.get_xlabel(), *panel.lines[0].get_xdata()) == ("unknowns × linear solves", 5, 15)
+    assert list(results.plot_work(against="solves").axes[0].lines[0].get_xdata()) == [5, 5]
 
 
 # Slope guides

@@ -12,6 +12,7 @@ from support import BASIC, SINES, contents, run, shell, write
 import kframework
 from kframework import InputError
 from kframework.report import page, selection, verdict
+from kframework.report.plots import Plot
 from kframework.running import runner
 from kframework_plugins.integrators import Bdf2, Sdirk2
 
@@ -98,6 +99,10 @@ def test_each_figure_is_a_pdf_and_a_png_with_labels_as_typed(folder):
 
 def test_report_rebuilds_without_computing(cli, folder, monkeypatch):
     monkeypatch.setattr(runner, "compute", None)
+    render = Plot.render  # the page holds no PDF
+    monkeypatch.setattr(
+        Plot, "render", lambda plot, kind: render(plot, kind) if kind == "png" else b""
+    )
     kframework.load(folder).save("copy")
     assert cli("report", "copy").status == 0
     assert Path("copy/report.html").read_bytes() == (folder / "report.html").read_bytes()
@@ -110,9 +115,10 @@ def large():
     coefficients = {"name": "affine", "beta": [i / 100 for i in range(10)]}
     schemes = [*BASIC, "linearized-crank-nicolson", Sdirk2]
     return run(
-        exact=f"exp(-t) {SINES}",
+        exact="exp(-t) sin(pi x)",
+        mesh="unit-interval",
         n=[2, 3, 4, 5],
-        dt=0.25,
+        dt=0.5,
         integrator=schemes,
         coefficient=coefficients,
     )
@@ -176,7 +182,7 @@ def test_the_verdict():
 def test_a_narrow_terminal_gets_whole_names_and_lines_that_fit(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
-    study = write("s.toml", coefficient='["1 + s", { name = "oscillating", omega = 0.001 }]')
+    study = write("s.toml", dt=1, coefficient='["1 + s", { name = "oscillating", omega = 0.001 }]')
     for command in (["plugins"], ["run", study, "--no-report"]):
         table = cli(*command).out.splitlines()
         assert max(map(len, table)) <= 80
@@ -184,7 +190,7 @@ def test_a_narrow_terminal_gets_whole_names_and_lines_that_fit(cli, monkeypatch)
 
 
 def test_the_terminal_shows_text_as_typed_and_whole_numbers(cli):
-    write("s.toml", title='"[bold]x[/red]"', coefficient='["1 + [s]", "sqrt[1 + s]"]')
+    write("s.toml", dt=1, title='"[bold]x[/red]"', coefficient='["1 + [s]", "sqrt[1 + s]"]')
     done = cli("run", "s.toml", "--no-report")
     assert all(text in done.out for text in ("[bold]x[/red]", "1 + [s]", "sqrt[1 + s]"))
     assert not re.search("[\x1b…]", done.out)

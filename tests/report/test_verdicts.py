@@ -41,7 +41,7 @@ def test_no_winner_where_a_time_error_cancels_the_space_error():
     assert "modified-euler" not in row["remark"]
     assert judged(results, n=32)["remark"] == row["remark"]
     assert row["remark"] in verdict.sentences(results._select({}))[0]
-    assert "implicit-euler cancels some of it" in page._page(results._select({}), {})
+    assert "implicit-euler cancels some of it" in page._page(page._facts(results._select({})), {})
 
 
 @pytest.mark.parametrize(

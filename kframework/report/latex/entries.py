@@ -160,7 +160,9 @@ class _Writer:
                 is_down = [STEPS[a] for a in self.table.rows if a in STEPS] == [step]
                 heading = "Rate" if is_down else f"Rate in {SIZES[step]}"
                 return Column(self.names.columns.get(name, heading), is_text, follows=True)
-        return Column(self.heading(name), is_text, follows=name == "seconds" and bool(before))
+        # Three groups of an error, a rate and a time would not fit side by side.
+        fits = before and (len(self.groups) < 3 or before[-1] not in rates)
+        return Column(self.heading(name), is_text, follows=name == "seconds" and bool(fits))
 
     def stub(self, column: str, cell: pd.Series) -> str:
         value = cell[column]

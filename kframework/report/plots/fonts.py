@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import io
+import re
 import string
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -24,6 +25,8 @@ TRUETYPE: dict[Any, Any] = {
     "ps.useafm": False,
 }
 USUAL = frozenset(string.printable + "‖∇∫Δ≤−·…⁻⁰¹²³⁴⁵⁶⁷⁸⁹₀ₕᵢₙ")
+# Latin, Greek, Cyrillic, symbols and East Asian scripts: none needs the tables that join letters.
+UNJOINED = re.compile("[\0-\u02ff\u0370-\u0482\u1d00-\u1dbf\u2010-\u20cf\u2100-\ud7ff]*")
 
 
 def families() -> list[str]:
@@ -35,7 +38,7 @@ def families() -> list[str]:
 
 @contextmanager
 def small_font(figure: Figure) -> Iterator[None]:
-    """Set the figure's texts from a copy of our font that has only the usual characters.
+    """Set the figure's texts from a copy of our font with only their characters and usual ones.
 
     To embed a font, Matplotlib reads all of it for every file. With the 6,000 glyphs of the whole
     font that takes longer than to draw the figure.
@@ -44,11 +47,12 @@ def small_font(figure: Figure) -> Iterator[None]:
     texts = [
         text
         for text in figure.findobj(Text)
-        if USUAL.issuperset(text.get_text()) and findfont(text.get_fontproperties()) == whole
+        if _can_do_without_others(text) and findfont(text.get_fontproperties()) == whole
     ]
+    characters = USUAL.union(*(text.get_text() for text in texts))
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         small = Path(folder, "font.ttf")
-        small.write_bytes(_usual_glyphs(whole))
+        small.write_bytes(_glyphs(whole, characters))
         for text in texts:
             text.get_fontproperties().set_file(small)
         try:
@@ -59,12 +63,18 @@ def small_font(figure: Figure) -> Iterator[None]:
                     text.get_fontproperties().set_file(None)
 
 
-@cache
-def _usual_glyphs(path: str) -> bytes:
+def _can_do_without_others(text: Text) -> bool:
+    """A text that is set from a file no longer falls back on its other families."""
+    words, families = text.get_text(), text.get_fontfamily()
+    return USUAL.issuperset(words) or bool(len(families) == 1 and UNJOINED.fullmatch(words))
+
+
+@lru_cache
+def _glyphs(path: str, characters: frozenset[str]) -> bytes:
     options = subset.Options(glyph_names=True, notdef_outline=True, legacy_kern=True)
     options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]  # for other scripts, and slow
     subsetter, buffer = subset.Subsetter(options), io.BytesIO()
-    subsetter.populate(text="".join(USUAL))
+    subsetter.populate(text="".join(characters))
     with subset.load_font(path, options) as font:
         subsetter.subset(font)
         font.save(buffer)

@@ -112,3 +112,4 @@ def _draw(panels: list[Axes], states: list[Solution], scales: list[Any]) -> None
         mesh = Triangulation(points[:, 0], points[:, 1], cells)
         bands = axes.tricontourf(mesh, clipped, levels, cmap=solutions.COLOURS, antialiased=True)
         solutions.finish_map(axes, bands, points[0, 2:], has_bar)
+        bands.set_linewidth(0.5)  # smoothed bands leave wider seams
