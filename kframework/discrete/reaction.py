@@ -30,7 +30,7 @@ from .load_rule import LoadRule
 from .patches import Patch
 from .potential import near_potential, potential_by_quadrature
 from .samples import with_samplers
-from .singularities import Poles, jumps_near
+from .singularities import Poles, jumps_near, may_jump
 from .unknowns import Unknowns
 
 FINER = 6  # degrees more, in the rule that checks the default one
@@ -120,6 +120,8 @@ class DiscreteReaction:
 
     def jumps(self, state: Array, t: float, other: Array) -> Array:
         """At each quadrature point, a jump of g no further from U than `other` is, or nan."""
+        if not may_jump(self._g):
+            return np.empty(0)
         padded = np.pad([state, other], ((0, 0), (0, 1)))
         found = (jumps_near(self._g, s, t, *p.expand(padded, 0)[:, 0]) for p, s in self._sampled)
         return np.concatenate(list(found), axis=None)

@@ -136,6 +136,12 @@ def pole_between(
     return _rounded(old[0] + start[0] * (new[0] - old[0]), abs(new[0] - old[0]) * 1e-4)
 
 
+def may_jump(g: Node) -> bool:
+    """As u/|u| does, too."""
+    steps = (part for part in g.walk() if part.op in ("heaviside", "sign", "atan2"))
+    return any("u" in part.variables for part in steps) or bool(denominators(g))
+
+
 def jumps_near(g: Node, sample: Sampler, t: float, u: Array, other: Array) -> Array:
     """A jump of g that is no further from u than `other` is, at each point; nan if there is none.
 

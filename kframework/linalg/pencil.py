@@ -19,7 +19,7 @@ from .dissection import dissection, suits
 from .lattice import LatticeSolver, Sines, by_diagonals
 from .solvers import ConjugateGradients, Factorization, Solver, conjugate_gradients, operator
 
-DENSE = 60  # up to this size eigenvalues come from dense matrices
+DENSE = 60  # up to this size, products and eigenvalues come from dense matrices
 LARGEST_FACTORED_3D = 4000  # unknowns; beyond, fill-in makes multigrid the faster
 SINES_PAY = {1: inf, 2: 10_000, 3: 2000}  # unknowns, by dimension
 ABOVE_LOWEST = 5  # 1/σ over λ₁: smooth data lie in the first few modes
@@ -81,6 +81,8 @@ class Pencil:
     @cached_property
     def quick(self) -> tuple[Sparse, Sparse]:
         """M and K, in a form that is only for products."""
+        if self.size <= DENSE:
+            return self.mass.toarray(), self.stiffness.toarray()
         return by_diagonals(self.mass), by_diagonals(self.stiffness)
 
     @cached_property

@@ -13,10 +13,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from scipy.linalg.blas import dtrsv
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..common.arrays import Array, Sparse
 from ..common.cache import AFTER_COLLECTION
+
+# BLAS takes its buffer at the first call, and would try for ever once the factors have left no room.
+dtrsv([[1.0]], [1.0])
 
 
 class Singular(ArithmeticError):

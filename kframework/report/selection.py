@@ -47,8 +47,9 @@ class Selection:
         )
         self.frame = self.everything = self._with_added_columns(frame)  # also cells not selected
         self.title: str = record["title"]
-        # Of errors and rates:
-        self.decimals: int | None = record.get("study", {}).get("options", {}).get("decimals")
+        options = record.get("study", {}).get("options", {})
+        self.decimals: int | None = options.get("decimals")  # of errors and rates
+        self.is_timed: bool = options.get("timing") == "alone"
         self.measures = _described(record["measures"])
         # Those that tables and figures show:
         self.errors: list[str] = list(filter(is_error, record["shown"]))
@@ -191,6 +192,12 @@ def _described(measures: dict[str, dict[str, str]]) -> dict[str, Described]:
 def uncounted(cells: pd.DataFrame) -> pd.Series:
     """Whether solves do not measure a scheme's work: it takes steps without, or calls `apply`."""
     return cells[UNCOUNTED]
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """As `to_dict("records")`, which takes ten times as long for a few rows of many columns."""
+    names = frame.columns.tolist()
+    return [dict(zip(names, row, strict=True)) for row in frame.to_numpy(object).tolist()]
 
 
 def groups(frame: pd.DataFrame, keys: Sequence[str]) -> Iterator[pd.DataFrame]:

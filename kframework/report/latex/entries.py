@@ -12,7 +12,7 @@ import pandas as pd
 from ...plugin.fields import is_error
 from .. import tables
 from ..notation import Notation, figure, power_of_ten, shortened
-from ..selection import FAMILY, LEVEL, Selection, groups
+from ..selection import FAMILY, LEVEL, Selection, groups, records
 from ..typeset import tex
 from ..typeset.atoms import symbols
 from ..typeset.layout import number
@@ -43,7 +43,7 @@ HEADINGS = {
 class Column(NamedTuple):
     heading: str
     is_text: bool
-    follows: bool = False  # a rate, which stays beside its error
+    follows: bool = False  # a rate or a time, which stays beside its error
 
 
 class Entries(NamedTuple):
@@ -111,7 +111,7 @@ class _Writer:
         rows = []
         for cells in self.rows:
             entries: list[Entries | None] = [None] * len(self.groups)
-            for cell in cells.to_dict("records"):
+            for cell in records(cells):
                 entries[group_of[cell["cell"]]] = self.entries(cell, columns)
             rows.append(Row([self.stub(name, cells.iloc[0]) for name in stubs], entries))
         numbers = ("n", "h", "dt", self.selection.tolerance, *self.selection.constants)
@@ -146,7 +146,8 @@ class _Writer:
             error, step = self.selection.rates[column]
             name = in_words(measures[error].heading, capital=True).removesuffix(" error")
             return f"{name} rate in {SIZES[step]}"
-        words = measures[own].heading if self.selection.measure_of(column) else own
+        is_worded = self.selection.measure_of(column) or column == "seconds"
+        words = tables.heading(self.selection, column) if is_worded else own
         return HEADINGS.get(own) or in_words(self.notation.text(words), capital=True)
 
     def column(self, name: str, before: list[str]) -> Column:
@@ -159,7 +160,9 @@ class _Writer:
                 is_down = [STEPS[a] for a in self.table.rows if a in STEPS] == [step]
                 heading = "Rate" if is_down else f"Rate in {SIZES[step]}"
                 return Column(self.names.columns.get(name, heading), is_text, follows=True)
-        return Column(self.heading(name), is_text)
+        # Three groups of an error, a rate and a time would not fit side by side.
+        fits = before and (len(self.groups) < 3 or before[-1] not in rates)
+        return Column(self.heading(name), is_text, follows=name == "seconds" and bool(fits))
 
     def stub(self, column: str, cell: pd.Series) -> str:
         value = cell[column]

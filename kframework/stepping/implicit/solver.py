@@ -9,6 +9,7 @@ the direction of that residual (`root`; for coupled stages, `stages`).
 from __future__ import annotations
 
 from functools import partial
+from math import inf, nan
 
 import numpy as np
 
@@ -24,7 +25,8 @@ from .root import RootFollower
 from .stages import StageFollower
 
 MILD = 0.5  # c·∂g/∂u, up to which a frozen step has one solution, whatever the start
-GONE = 1e-9  # of its largest size: beside so small a U, the rounding of g may be a jump
+# Of its largest size: so small a U may be below the rounding of g; or feel that as jumps.
+GONE, STAIRS = 1e-13, 1e-9
 FORESIGHT = 4  # how far solutions are extrapolated, in units of the time between them
 
 
@@ -75,7 +77,7 @@ class ImplicitSolver:
     def _with_reaction(self, step: Step, u: Array) -> Array:
         """One descent in which α follows Y saves the search, if no other root can lie before."""
         direct = None
-        is_gone = np.abs(u).max() < GONE * self._largest and not step.system.equation.lifted
+        left = inf if step.system.equation.lifted else np.abs(u).max() / (self._largest or nan)
         try:
             start = each(self._extrapolated, step.times) if self._mild else _cautious(step, u)
             direct, jacobian = newton(step, start, step.system.equation.tolerance)
@@ -83,17 +85,17 @@ class ImplicitSolver:
             if self._is_first(step, step.s(direct)):
                 return direct
         except Stuck:
-            if not is_gone:
+            if not left < STAIRS:
                 raise
         except CellFailure:
             pass
 
         try:
             return self._search(step, u, self._descents(step, u))[0]
-        except CellFailure:
+        except CellFailure as failure:
             if direct is not None:  # as where only a(s) holds U back: no frozen step is stable
                 return direct
-            if not is_gone:
+            if not left < (STAIRS if isinstance(failure, Stuck) else GONE):
                 raise
         # exp(u) − 1 has become a staircase, on which a step may have no solution. So G lags.
         g = each(lambda t: step.reaction.vector(u, t), step.times)
