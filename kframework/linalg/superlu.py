@@ -19,7 +19,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from ..common.arrays import Array, Sparse
 from ..common.cache import AFTER_COLLECTION
 
-# BLAS takes its buffer at the first call, and would try for ever once the factors have left no room.
+# BLAS takes its buffer at the first call, and would try for ever if factors had left no room.
 dtrsv([[1.0]], [1.0])
 
 

@@ -66,7 +66,7 @@ def test_the_budget_is_shared_among_the_workers_of_a_machine(cache, monkeypatch)
     monkeypatch.setattr(machine, "bytes_available", lambda: 800 * MB)
     study = Study(initial=SINES, end_time=1, n=4, dt=1, integrator="bdf2", reference="none")
     (cell,) = runner.prepare(study, (), None, None, True).cells
-    remote.work(kframework.__version__, remote.parcel(cell), remote.RunSettings("run", None, 4))
+    remote.work(kframework.__version__, remote.parcel(cell), remote.RunSettings("run", None, [], 4))
     remote.release()
     assert cache.budget == 100 * MB
 
