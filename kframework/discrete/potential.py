@@ -19,7 +19,7 @@ NEGLIGIBLE = 1e-14  # of its largest coefficient
 
 
 @lru_cache(maxsize=16)
-def potential_by_quadrature(g: Node, finer: bool) -> Node:
+def potential_by_quadrature(g: Node, finer: int) -> Node:
     """u·∫₀¹ g(θu) dθ."""
     if (degree := polynomial_degree(g, {"u": 1})) < 2 * ALONG_U:
         points, weights = legendre.leggauss(int(degree) // 2 + 1)

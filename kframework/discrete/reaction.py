@@ -132,7 +132,7 @@ class DiscreteReaction:
             error += size * (self._pieces.errors / (self._pieces.sizes + 1e-300)).max()
         return float(error), float(size)
 
-    def potential(self, state: Array, t: float, finer: bool = False) -> float:
+    def potential(self, state: Array, t: float, finer: int = 0) -> float:
         """∫ P(U) with P(u) = ∫₀ᵘ g. It is nan where g is undefined."""
         reach = self._space.resolution.degree - 1  # beyond its coefficients, over their range
         if self._space.affine_elements and (near := near_potential(self._g, state, reach)):

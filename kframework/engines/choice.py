@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..common.errors import CellFailure, RuleTooCoarse
+from ..stepping.nodes import NeedsMesh
 from .ivp import InitialValueProblem
 from .modal.declined import ModalDeclined, ReadsCoordinates
 from .modal.engine import ModalEngine
@@ -29,7 +30,7 @@ def integrate(ivp: InitialValueProblem, engine: str, modal: ModalEngine) -> Traj
         reason = str(declined)
         if engine == "modal" and (trajectory := _confirmed_by_sparse(ivp, modal)):
             return trajectory
-    except ModalDeclined as declined:
+    except (ModalDeclined, NeedsMesh) as declined:
         reason = str(declined)
     if engine == "modal":
         raise CellFailure(
@@ -50,7 +51,7 @@ def _confirmed_by_sparse(ivp: InitialValueProblem, modal: ModalEngine) -> Trajec
     """The modal result of a scheme that reads coordinates. Only nodal values can vouch for it."""
     try:
         ours = _by(partial(modal.run, only_if_faster=False), replace(ivp, guard=False))
-    except ModalDeclined:
+    except (ModalDeclined, NeedsMesh):
         return None
     theirs = _by(run_sparse, ivp).columns
     norms = ours.columns.keys() & {"l2_norm", "energy", "l2_error", "h1_error"}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from ..measuring.by_quadrature import OfStates
 from ..measuring.forms import Bilinear, Linear
 from ..stepping.equation import Equation, Force, ForceDerivative, Lifted, Nonlocal, Quadratic
 from .ivp import InitialValueProblem
+from .on_mesh import confirmed_potential
 
 
 class Coordinates(NamedTuple):
@@ -83,6 +85,11 @@ def _reaction(ivp: InitialValueProblem) -> Force:
     def derivative(state: Array, t: float) -> ForceDerivative:
         return reaction.derivative(ivp.whole(state, t), t, unknowns)
 
+    def potential(state: Array, t: float) -> float:
+        u = ivp.whole(state, t)
+        by_rule = partial(reaction.potential, u, t)
+        return confirmed_potential(ivp, by_rule, lambda: abs(u) @ abs(reaction.vector(u, t)))
+
     def jumps(state: Array, t: float, change: Array) -> Array:
         return reaction.jumps(ivp.whole(state, t), t, ivp.whole(state + change, t))
 
@@ -94,6 +101,7 @@ def _reaction(ivp: InitialValueProblem) -> Force:
         lambda state, t: reaction.vector(ivp.whole(state, t), t)[unknowns.free],
         derivative,
         lambda state, t: float(np.abs(ivp.whole(state, t)).max()),
+        potential,
         reaction.is_steady,
         jumps,
         require_no_pole if poles.are_possible else None,

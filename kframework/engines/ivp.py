@@ -50,6 +50,9 @@ class InitialValueProblem:
     nudge: float = 0.0  # a scheme gets an a(s) this much larger, relatively, to change the rounding
     guard: bool = True  # let the modal engine stop a scheme that reads coordinates
     threads: int = 1
+    n: int = 1
+    coarser: Callable[[int], InitialValueProblem] | None = None  # the same at another n
+    is_watched: bool = True  # a coarse run is not, and so could not check a compiled, cheaper rule
 
     @property
     def is_long(self) -> bool:
@@ -58,7 +61,7 @@ class InitialValueProblem:
         work = (
             size * self.schedule.effective_steps * (REACTION_COSTS if self.discrete.reaction else 1)
         )
-        return size >= FEWEST_COMPILED and work >= WORTH_COMPILING
+        return self.is_watched and size >= FEWEST_COMPILED and work >= WORTH_COMPILING
 
     @cached_property
     def reaction(self) -> DiscreteReaction | None:
@@ -129,6 +132,5 @@ class InitialValueProblem:
     ) -> Equation:
         """With an engine's own forms of these two, s = ‖∇U‖², and nothing else."""
         a = (lambda s: (1 + self.nudge) * self.a(s)) if self.nudge else self.a
-        return Equation(
-            a, load, self.da, exact, self.h, self.pencil.size, self.discrete.space.dimension
-        )
+        sizes = self.h, self.pencil.size, self.discrete.space.dimension, self.n
+        return Equation(a, load, self.da, exact, *sizes, nodes=None)

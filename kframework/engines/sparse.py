@@ -28,6 +28,7 @@ from ..stepping.time_loop import CHECKPOINT_STEPS, march
 from .coordinates import Coordinates, equation_in
 from .ivp import InitialValueProblem
 from .observer import Observer
+from .on_mesh import MeshNodes
 from .trajectory import Trajectory
 
 WORTH_A_FACTORISATION = 30  # wasted iterations
@@ -126,7 +127,9 @@ class SparseSystem(BaseSystem):
         return self._functions.apply(function, u)
 
 
-def _system(ivp: InitialValueProblem, equation: Equation) -> SparseSystem:
+def _system(ivp: InitialValueProblem) -> SparseSystem:
+    equation = equation_in(Coordinates(ivp.discrete.load_vectors, ivp.exact), ivp)
+    equation = replace(equation, nodes=MeshNodes(ivp, _system))
     if not ivp.is_long:
         return SparseSystem(ivp.pencil, equation, ivp.initial)
     from .compiled import CompiledSystem
@@ -136,8 +139,7 @@ def _system(ivp: InitialValueProblem, equation: Equation) -> SparseSystem:
 
 def run_sparse(ivp: InitialValueProblem) -> Trajectory:
     watch, observe, blow_up_time = EnergyWatch(), Observer(ivp), None
-    equation = equation_in(Coordinates(ivp.discrete.load_vectors, ivp.exact), ivp)
-    system = _system(ivp, equation)
+    system = _system(ivp)
     at_once = min(max(1, ENTRIES // ivp.pencil.size), CHECKPOINT_STEPS)
     try:
         for steps, states, *_ in march(

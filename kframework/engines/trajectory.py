@@ -9,6 +9,7 @@ from ..common.arrays import Array
 from ..measuring.states import States
 from ..measuring.tally import Tally
 from ..stepping.energy_watch import EnergyWatch
+from ..stepping.records import Records
 from ..stepping.system import BaseSystem
 
 
@@ -18,10 +19,13 @@ class Work(NamedTuple):
     rejected_steps: int
     counts: dict[str, float]  # the scheme's own
     stiffest: tuple[float, float]  # the largest c·∂g/∂u in `solve_jacobian`, and c·a there
+    records: Records
 
     @classmethod
     def of(cls, system: BaseSystem, steps: int) -> Work:
-        return cls(system.solves, steps, system.rejected, system.counts, system.stiffest)
+        coarse = {"coarse_solves": float(solves)} if (solves := system.coarse_solves) else {}
+        counts = coarse | system.counts
+        return cls(system.solves, steps, system.rejected, counts, system.stiffest, system.records)
 
 
 @dataclass(frozen=True)

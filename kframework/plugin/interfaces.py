@@ -7,11 +7,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..common.arrays import Array
 from ..geometry.quadrangulation import Quadrangulation
 from ..geometry.triangulation import Triangulation
+
+
+class Nodal(NamedTuple):
+    """At the nodes of the unknowns, in the order of a state's entries."""
+
+    points: Array  # (nodes, d)
+    values: Array  # of U
+    g: Array
+    potential: Array  # P(U), with P′ = g and P(0) = 0
 
 
 class System(Protocol):
@@ -21,8 +30,11 @@ class System(Protocol):
     da: Callable[[float], float]  # a′(s)
     load: Callable[[float], Array]  # F(t)
     h: float  # of the real mesh and space, on any engine
+    n: int
     dofs: int
     dimension: int
+    initial: Array  # U⁰
+    s_is_energy: bool  # whether s = UᵀKU, so that a·Ku is the gradient of ½∫₀ˢa
 
     def mass(self, u: Array) -> Array:
         """M u."""
@@ -38,6 +50,9 @@ class System(Protocol):
 
     def reaction(self, u: Array, t: float) -> Array:
         """G(u, t), or zeros."""
+
+    def potential(self, u: Array, t: float) -> float:
+        """∫P(U) with P′ = g and P(0) = 0, by the rule of `reaction`, which is its gradient."""
 
     def slope(self, u: Array, t: float) -> Array:
         """F + G − a K u."""
@@ -62,6 +77,24 @@ class System(Protocol):
 
     def exact(self, t: float) -> Array:
         """The exact solution, by the cell's projection."""
+
+    def pointwise(self, function: Callable[[Array, Array], Array], u: Array, t: float) -> Array:
+        """The state with the nodal values function(values, points) of U's, except on Γ_D."""
+
+    def nodal(self, u: Array, t: float) -> Nodal:
+        """U, g and P at the nodes."""
+
+    def react(self, u: Array, t: float, dt: float) -> Array:
+        """The state after u′ = g alone has acted at each node, from t to t + dt."""
+
+    def coarse(self, n: int) -> System:
+        """The same problem at a smaller n."""
+
+    def prolong(self, coarse: Any, u: Array, t: float) -> Array:
+        """A state of that system, interpolated here."""
+
+    def record(self, name: str, value: float) -> None:
+        """Put this in the history's column of that name, at the end of the step if it stands."""
 
     def count(self, name: str, amount: float = 1) -> None:
         """Add to the column of this name in the cell's row."""

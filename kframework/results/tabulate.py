@@ -35,6 +35,7 @@ from ..study.columns import (
     SIZES,
     TEXT,
     name_counts,
+    name_records,
     own_column,
     with_rates,
 )
@@ -66,7 +67,8 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
     names = (
         {name: own_column(name, theirs) for name in (*columns, *HISTORY)} | plan.columns | counts
     )
-    names = {key: legible(name) for key, name in names.items()}
+    records = name_records((key for row in rows for key in _records_in(row)), names.values())
+    names = {key: legible(name) for key, name in (names | records).items()}
     done = {i: outcome for i, outcome in enumerate(outcomes) if outcome.ok}
     solutions = {
         i: Solution(*(outcome.arrays[name] for name in Solution._fields))
@@ -82,8 +84,9 @@ def assemble(plan: Plan, outcomes: list[Outcome], reused: int) -> Results:
             "mesh_series": series,
             "without_rates": notices,
             "counts": {key.removeprefix("count."): column for key, column in counts.items()},
+            **({"records": [names[key] for key in records]} if records else {}),
         },
-        _typed(rows, columns, plan.columns).rename(columns=names),
+        _typed(rows, [*columns, *records], plan.columns).rename(columns=names),
         _history(plan, done).rename(columns=names),
         _equilibria(plan, rows, done).rename(columns=names),
         _curves(plan, rows, done),
@@ -119,8 +122,14 @@ def _typed(
     return pd.DataFrame({name: typed(name) for name in columns})
 
 
+def _records_in(row: dict[str, Any]) -> list[str]:
+    return [key for key in row if key.startswith("record.")]
+
+
 def _history(plan: Plan, done: dict[int, Outcome]) -> pd.DataFrame:
-    columns = pd.Index(dict.fromkeys(name for cell in plan.cells for name in cell.history))
+    own = {i: [*plan.cells[i].history, *_records_in(done[i].values)] for i in done}
+    every = [*(cell.history for cell in plan.cells), *own.values()]
+    columns = pd.Index(dict.fromkeys(name for names in every for name in names))
     lengths = [len(outcome.arrays["history"]) for outcome in done.values()]
     cells, values = (
         np.repeat(np.array(list(done), int), lengths),
@@ -129,7 +138,7 @@ def _history(plan: Plan, done: dict[int, Outcome]) -> pd.DataFrame:
     for (i, outcome), (start, stop) in zip(
         done.items(), pairwise(accumulate(lengths, initial=0)), strict=True
     ):
-        values[start:stop, columns.get_indexer(plan.cells[i].history)] = outcome.arrays["history"]
+        values[start:stop, columns.get_indexer(own[i])] = outcome.arrays["history"]
     history = pd.DataFrame(values, columns=columns)
     history.insert(0, "cell", cells)
     return history

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from math import nan
 from threading import Thread
 from time import perf_counter
@@ -13,7 +14,7 @@ import numpy as np
 from ..analysis.cell_warnings import cell_warnings
 from ..analysis.equilibria import equilibria_of
 from ..analysis.long_time import long_time_behaviour
-from ..common.errors import describe
+from ..common.errors import CellFailure, describe
 from ..discrete.functions import facet_vertices
 from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
@@ -115,20 +116,23 @@ def _simulate(
     if trajectory.blow_up_time is not None:
         values = {"blow_up_time": trajectory.blow_up_time, "lambda_1": values["lambda_1"]}
 
+    records = trajectory.work.records
+    own = records.columns(trajectory.columns["steps"]).values()
     row = {name: float(value) for name, value in values.items()} | {
         "max_over": measured.max_over,
         "solves": trajectory.work.solves,
         "steps": trajectory.work.steps,
         "rejected_steps": trajectory.work.rejected_steps,
         **{f"count.{name}": amount for name, amount in trajectory.work.counts.items()},
+        **{f"record.{name}": value for name, value in records.last.items()},
         "engine": trajectory.engine,
         "engine_reason": trajectory.engine_reason,
         "status": "ok",
         "message": "; ".join(filter(None, warnings)),
     }
     arrays = {
-        "history": np.column_stack(
-            [history.get(name, history["t"] * nan) for name in cell.history]
+        "history": np.column_stack(  # the records follow, in their order in the row
+            [*(history.get(name, history["t"] * nan) for name in cell.history), *own]
         ),
         "curve": np.column_stack([behaviour.s, behaviour.a]),
         **sampled_solution.arrays(cell, assembled, trajectory),
@@ -157,6 +161,15 @@ def _schedule(cell: Cell, assembled: AssembledSpace, tick: Callable[[float], Non
 def _pose(
     cell: Cell, assembled: AssembledSpace, workspace: Workspace, schedule: Schedule
 ) -> InitialValueProblem:
+    def coarser(n: int) -> InitialValueProblem:
+        spec, mesh = cell.spec, cell.spec.mesh.plugin
+        if mesh.powers_of_two and n & (n - 1):
+            raise CellFailure(f"on the mesh '{spec.mesh.label}', n must be a power of two")
+        spec = replace(spec, n=n, simplices=spec.simplices * (n / spec.n) ** spec.dimension)
+        other = replace(cell, spec=spec, columns=cell.columns | {"h": mesh.h(n)})
+        coarse = _pose(other, workspace.assembled(spec), workspace, schedule)
+        return replace(coarse, is_watched=False)
+
     a = checked(cell.coefficient.plugin)
     accuracy = ACCURACY_IF_COMPARED if cell.has_reference else ACCURACY
     later = tuple(wanted for wanted in cell.wanted if wanted.needs_u and cell.has_reference)
@@ -178,6 +191,8 @@ def _pose(
         newton_tolerance=Equation.tolerance / cell.changes.tighter,
         nudge=cell.changes.nudge,
         threads=workspace.threads,
+        n=cell.spec.n,
+        coarser=coarser,
     )
 
 

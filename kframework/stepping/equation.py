@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from math import inf
+from dataclasses import dataclass, field
+from math import inf, nan
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
+from .nodes import Nodes
 
 
 class Nonlocal(Protocol):
@@ -67,6 +68,7 @@ class Force(NamedTuple):
     vector: Callable[[Array, float], Array]  # G
     derivative: Callable[[Array, float], ForceDerivative]
     size: Callable[[Array, float], float]  # the largest entry of U
+    potential: Callable[[Array, float], float] = lambda u, t: nan  # G is its gradient
     steady: bool = True
     # At each quadrature point, the jump of g that is within this change of U, or nan.
     jumps: Callable[[Array, float, Array], Array] = lambda u, t, change: np.empty(0)
@@ -88,6 +90,8 @@ class Equation:
     h: float = 1e-4
     dofs: int | None = None
     dimension: int = 1
+    n: int = 10_000
+    nodes: Nodes | None = field(default_factory=Nodes)  # none in modal coordinates
     functional: Nonlocal | None = None  # s, unless it is UᵀKU
     monotone: bool = True  # whether d ln s / d ln a lies in [−2, 0] in an implicit step
     lifted: Lifted | None = None

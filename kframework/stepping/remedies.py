@@ -65,5 +65,6 @@ BY_S = Remedy("take a of system.s(u, t), and not of system.energy(u)", _SForEner
 GIVE_T = Remedy("give the missing t to solve_nonlocal(c, rhs, t)", _TimeOfStage)
 BY_TIMES = Remedy("take its weights from history.times", spared={"steps": (1, 1, 1, 1)})
 LEAVE_ENTRIES = Remedy(
-    "leave the entries of u alone, which are those of U − L", spared={"shifted": False}
+    "leave the entries of u alone, which are those of U − L; system.pointwise changes those of U",
+    spared={"shifted": False},
 )

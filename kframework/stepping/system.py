@@ -8,23 +8,35 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from math import inf
+from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array, Sparse
+from ..common.copies import shallow_copy
 from ..common.errors import CellFailure
 from ..legacy.load_times import LoadTimes
 from ..linalg.coupled import decoupled
 from ..plugin.differences import differentiate
 from ..plugin.guarded import lenient
+from ..plugin.interfaces import Nodal
 from .equation import Equation, ForceDerivative
 from .implicit.equations import Step, each, slope_of_a
 from .implicit.jacobian import Jacobian
 from .implicit.solver import ImplicitSolver
+from .nodes import NeedsMesh, Nodes, react
+from .records import Records
 
 APPLIED = "matrix_functions"  # the count of `apply`, whose solves depend on the engine
+
+
+class Bookmark(NamedTuple):
+    implicit: ImplicitSolver
+    coarser: dict[int, Bookmark]
 
 
 class BaseSystem(ABC):
@@ -37,13 +49,14 @@ class BaseSystem(ABC):
         self.da = equation.da or partial(differentiate, lenient(self.a))
         self._load_times = LoadTimes(equation.load)
         self.load = self._load_times.load if equation.lifted else equation.load
-        self.h, self.dimension = equation.h, equation.dimension
+        self.n, self.h, self.dimension = equation.n, equation.h, equation.dimension
         self.dofs = equation.dofs or len(initial)
         self._functional, self._lifted = equation.functional, equation.lifted
-        self._reaction = equation.reaction
+        self._reaction, self.s_is_energy = equation.reaction, not equation.functional
         self.has_poles = bool(self._reaction and self._reaction.require_no_pole)
         self.origin: tuple[Array, float] | None = None  # of the step, if g may have poles
-        self.initial, self.counts = initial, dict[str, float]()
+        self.initial, self.counts, self.records = initial.copy(), dict[str, float](), Records()
+        self._coarser = dict[int, BaseSystem]()
         self._shape = initial.shape
         self.stiffest = 0.0, 0.0  # for `Work`
         self.solves = self.rejected = 0  # linear systems, and steps
@@ -121,6 +134,9 @@ class BaseSystem(ABC):
         self.require_no_pole(u, t)
         return self._reaction.vector(u, t)
 
+    def potential(self, u: Array, t: float) -> float:
+        return self._reaction.potential(u, t) if self._reaction else 0.0
+
     def require_no_pole(self, u: Array, t: float) -> None:
         """On the way to a stage of this step, or to its end."""
         if self.origin and self._reaction and self._reaction.require_no_pole:
@@ -181,19 +197,77 @@ class BaseSystem(ABC):
         self.count(APPLIED)
         return self._apply(partial(_at_eigenvalues, function), u)
 
+    def pointwise(self, function: Callable[[Array, Array], Array], u: Array, t: float) -> Array:
+        nodes = self._nodes("pointwise", u)
+        points, lift = nodes.points(len(u)).copy(), nodes.lift(t)
+        if np.shape(values := function(u + lift, points)) not in (u.shape, ()):
+            raise ValueError(f"pointwise needs values of shape {u.shape}, not {np.shape(values)}")
+        return values + np.zeros(len(u)) - lift
+
+    def nodal(self, u: Array, t: float) -> Nodal:
+        nodes = self._nodes("nodal", u)
+        points, values = nodes.points(len(u)).copy(), u + nodes.lift(t)
+        if not self._reaction:
+            return Nodal(points, values, 0 * u, 0 * u)
+        g = nodes.g(np.arange(len(u)))(values, np.full(len(u), t))
+        return Nodal(points, values, g.copy(), nodes.potential(values, t).copy())
+
+    def react(self, u: Array, t: float, dt: float) -> Array:
+        return react(self._nodes("react", u), u, t, dt) if self._reaction else u.copy()
+
+    def coarse(self, n: int) -> BaseSystem:
+        nodes = self._nodes("coarse", self.initial)
+        if not (isinstance(n, Integral) and 1 <= n < self.n):
+            fitting = f"it needs a whole number from 1 to {self.n - 1}"
+            cause = fitting if self.n > 1 else "the mesh has no smaller n than the cell's n = 1"
+            raise CellFailure(f"system.coarse({n}): {cause}")
+        if n not in self._coarser:
+            self._coarser[n] = coarse = nodes.coarse(self, int(n))
+            coarse.counts, coarse.records = self.counts, self.records
+        return self._coarser[n]
+
+    def prolong(self, coarse: BaseSystem, u: Array, t: float) -> Array:
+        coarse._admit(0, u)
+        return self._nodes("prolong", self.initial).prolong(coarse, u, t)
+
+    def twin(self, n: int) -> BaseSystem:
+        """A test problem at a smaller n: so fine still that it is the same."""
+        twin = shallow_copy(self)
+        BaseSystem.__init__(twin, replace(self.equation, n=n), self.initial)
+        return twin
+
+    def _nodes(self, method: str, u: Array) -> Nodes:
+        if not self.equation.nodes:
+            raise NeedsMesh(f"the scheme calls system.{method}, which needs the mesh")
+        self._admit(0, u)
+        return self.equation.nodes
+
+    @property
+    def coarse_solves(self) -> int:
+        return sum(system.solves + system.coarse_solves for system in self._coarser.values())
+
+    def record(self, name: str, value: float) -> None:
+        if name not in self.records.last:
+            _require_name("record", name)
+        self.records.pending[name] = float(value)
+
     def count(self, name: str, amount: float = 1) -> None:
         if name not in self.counts:
-            if not (isinstance(name, str) and name[:1].isalpha() and name.isprintable()):
-                raise ValueError(f"the name of a count must start with a letter, unlike {name!r}")
+            _require_name("count", name)
             self.counts[name] = 0
         self.counts[name] += float(amount)
 
-    def bookmark(self) -> ImplicitSolver:
-        """Where the implicit solver is, for `return_to`: a rejected step must not move it."""
-        return self._implicit.copy()
+    def bookmark(self) -> Bookmark:
+        """Where the implicit solvers are, for `return_to`: a rejected step must not move them."""
+        coarser = {n: system.bookmark() for n, system in self._coarser.items()}
+        return Bookmark(self._implicit.copy(), coarser)
 
-    def return_to(self, bookmark: ImplicitSolver) -> None:
-        self._implicit = bookmark.copy()
+    def return_to(self, bookmark: Bookmark) -> None:
+        self._implicit = bookmark.implicit.copy()
+        for n, system in self._coarser.items():
+            then = bookmark.coarser.get(n)
+            system.return_to(then or Bookmark(ImplicitSolver(system, system.initial), {}))
+        self.records.pending.clear()
         self._load_times.forget()
         self.origin = None
 
@@ -204,6 +278,11 @@ class BaseSystem(ABC):
             raise ValueError(f"it needs a finite c with {'c' if real else 'Re c'} ≥ 0, not {c}")
         if (shape := getattr(rhs, "shape", None)) != self._shape:
             raise ValueError(f"it needs a vector of the states' shape, not {shape}")
+
+
+def _require_name(kind: str, name: str) -> None:
+    if not (isinstance(name, str) and name[:1].isalpha() and name.isprintable()):
+        raise ValueError(f"the name of a {kind} must start with a letter, unlike {name!r}")
 
 
 def _at_eigenvalues(function: Callable[[Array], Array], eigenvalues: Array) -> Array:

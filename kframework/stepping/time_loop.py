@@ -37,7 +37,7 @@ def march(
 
     Yields at each recorded time, and after `most` steps at the latest.
     """
-    start, last_checkpoint = Stepper(system, scheme), 0
+    start, last_checkpoint, own = Stepper(system, scheme), 0, system.records
     watch(0.0, start.energy)
     yield Checkpoint([0.0, 0, nan, True], [system.initial.copy()], start.history, start.scheme)
     steps, states = list[float](), list[Array]()  # an object a step would slow a modal run
@@ -45,6 +45,8 @@ def march(
         for n, (stepper, recorded) in enumerate(schedule.advance(start), 1):
             history = stepper.history
             watch(t := history.times[-1], stepper.energy)
+            if own.pending:
+                own.accept(n, recorded)
             if recorded or wanted(n):
                 steps += t, n, stepper.dt, recorded
                 states.append(history[-1] if system.trusts_scheme else history[-1].copy())

@@ -13,6 +13,7 @@ from scipy import sparse
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
 from .equation import Equation, Force, Lifted, Quadratic
+from .nodes import Nodes, Rate
 from .remedies import BY_S, BY_TIMES, Remedy
 from .small_systems import DenseSystem
 
@@ -44,7 +45,7 @@ class TrialProblem:
     lumped: bool = False  # whether M is diagonal
     lift: Callable[[float], Array] = zero
     shifted: bool = True  # W⁰ is U⁰ − L(0), and not U⁰
-    reaction: Callable[[Array, float], tuple[Array, Array]] | None = None  # g and ∂g/∂u, of U and t
+    reaction: Callable[[Any], Any] | None = None  # g is u − u³ times this function of t
     s: Callable[[Array], tuple[float | Array, Array]] | None = None  # with its gradient, of U
     steps: tuple[float, ...] = (1, 1, 1, 1)  # their lengths, in turn
 
@@ -71,6 +72,7 @@ class TrialProblem:
             load,
             lambda _: 0.0 if self.constant_a else 1.0,
             lambda t: solution(self)(t),
+            nodes=_Nodes(self),
             functional=_Functional(self.s, lift) if self.s else None,
             monotone=not self.s,
             lifted=None if lift is zero else _lifted(lift),
@@ -135,14 +137,42 @@ def _lifted(lift: Callable[[float], Array]) -> Lifted:
     return Lifted(lambda t: square(t) / 3, Quadratic(M.dot, lambda t: 2 * M @ lift(t), square))
 
 
-def _force(
-    reaction: Callable[[Array, float], tuple[Array, Array]], lift: Callable[[float], Array]
-) -> Force:
+def _g(u: Array) -> Array:
+    return u - u**3
+
+
+def _potential(u: Array) -> Array:
+    return u**2 / 2 - u**4 / 4
+
+
+def _force(rate: Callable[[float], float], lift: Callable[[float], Array]) -> Force:
     return Force(
-        lambda w, t: LUMPED * reaction(w + lift(t), t)[0],
-        lambda w, t: _Diagonal(reaction(w + lift(t), t)[1]),
+        lambda w, t: LUMPED * (rate(t) * _g(w + lift(t))),
+        lambda w, t: _Diagonal(rate(t) * (1 - 3 * (w + lift(t)) ** 2)),
         lambda w, t: 1.0,
+        lambda w, t: float(rate(t) * LUMPED @ _potential(w + lift(t))),
     )
+
+
+class NeedsLumping(BaseException):
+    """The scheme takes g at the nodes. That costs O(h²) on a mesh, but here it needs M diagonal."""
+
+
+@dataclass(frozen=True)
+class _Nodes(Nodes):
+    problem: TrialProblem
+
+    def lift(self, t: float) -> Array:
+        return self.problem.lift(t)
+
+    def g(self, which: Array) -> Rate:
+        if not ((rate := self.problem.reaction) and self.problem.lumped):
+            raise NeedsLumping
+        return lambda values, times: rate(times) * _g(values)
+
+    def potential(self, values: Array, t: float) -> Array:
+        assert self.problem.reaction
+        return self.problem.reaction(t) * _potential(values)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from ..plugin.interfaces import Integrator
 from .remedies import Remedied, Remedy
 from .schedule import GivenTimes, Schedule
 from .time_loop import march, records
-from .trial_problem import UNEQUAL_STEPS, Feature, TrialProblem, solution
+from .trial_problem import UNEQUAL_STEPS, Feature, NeedsLumping, TrialProblem, solution
 
 STEPS = (8, 16, 32, 64, 128, 256)  # so many that an error of one order less stands out
 TERMS = 3  # of an error's series in dt, which extrapolation removes
@@ -56,8 +56,11 @@ class Trial:
     def judge(self, *features: Feature) -> Judgement:
         if self._scheme.skip_trial is True:
             return Judgement()
-        with np.errstate(all="ignore"):
-            refusal, warning = self._findings(features)
+        try:
+            with np.errstate(all="ignore"):
+                refusal, warning = self._findings(features)
+        except NeedsLumping:
+            return Trial(self._scheme, replace(self._basic, lumped=True)).judge(*features)
         name = f"'{self._scheme.name}'"
         return Judgement(refusal and f"{name} {refusal}. {WAIVER}", warning and f"{name} {warning}")
 

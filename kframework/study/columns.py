@@ -77,6 +77,18 @@ def own_column(name: str, theirs: Container[str]) -> str:
     return f"kframework_{name}" if name in theirs and name not in FIRST_COLUMNS else name
 
 
+def name_records(keys: Iterable[str], taken: Iterable[str]) -> dict[str, str]:
+    """A column for each "record.name". It gives way to every other."""
+    columns, taken = dict[str, str](), {*ALL, *taken}
+    for key in dict.fromkeys(keys):
+        name = key.partition(".")[2].replace(" ", "_")
+        while name in taken:
+            name = f"record_{name}"
+        columns[key] = name
+        taken.add(name)
+    return columns
+
+
 def name_counts(keys: Iterable[str], parameters: Container[str]) -> dict[str, str]:
     """A column for each "count.name". Those with a space would clash with the report's own."""
     names = {key: key.partition(".")[2].replace(" ", "_") for key in keys}

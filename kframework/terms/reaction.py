@@ -1,9 +1,9 @@
 """The reaction g(u, x, t), which is added to f."""
 
 from collections.abc import Mapping
-from math import cos
 
-from ..common.arrays import Array
+import numpy as np
+
 from ..discrete.discretization import Discretization
 from ..discrete.reaction import DiscreteReaction
 from ..formulas.of_solution import parse_in_u
@@ -16,19 +16,11 @@ from .term import VARIABLES, Parts, Term
 SOME_U = 0.37  # at which g is searched for pulses: unlikely to be one of its zeros
 
 
-def _cubic(u: Array, rate: float) -> tuple[Array, Array]:
-    return rate * (u - u**3), rate * (1 - 3 * u**2)
-
-
 class Reaction(Term):
     key, symbol, right, variables = "reaction", "g", "g", ("u", *VARIABLES)
     trials = (
-        Feature("reactions", {"reaction": lambda u, t: _cubic(u, 2)}, (ADD_G,)),
-        Feature(
-            "reactions that depend on t",
-            {"reaction": lambda u, t: _cubic(u, 3 * cos(2 * t))},
-            (ADD_G,),
-        ),
+        Feature("reactions", {"reaction": lambda t: 2}, (ADD_G,)),
+        Feature("reactions that depend on t", {"reaction": lambda t: 3 * np.cos(2 * t)}, (ADD_G,)),
     )
 
     @classmethod

@@ -107,8 +107,8 @@ class _Equations:
         )
 
 
-# The solution stays positive, for schemes that insist on that.
-_EQUATIONS = _Equations(MASS, STIFFNESS, _a, _load, np.abs(INITIAL))
+# The solution stays in (0, 1), for schemes that insist on that.
+_EQUATIONS = _Equations(16 * MASS, 16 * STIFFNESS, _a, lambda t: 4 * _load(t), abs(INITIAL) / 4)
 
 
 def _observed(scheme: Integrator, equations: _Equations) -> tuple[float, str]:
@@ -127,7 +127,7 @@ def _observed(scheme: Integrator, equations: _Equations) -> tuple[float, str]:
             if steps > 64:  # an explicit scheme may well fail at the largest steps
                 raise
             error = inf
-        if error < 3e-11 and len(errors) > 1:
+        if error < 7.5e-12 and len(errors) > 1:
             break
         errors.append(error)
     steps, (coarse, fine) = 2 ** (len(errors) + first - 1), errors[-2:]
@@ -179,7 +179,7 @@ def _what_restores(scheme: Integrator, order: float) -> str:
             "In coordinates with M = I it has its order, but not with M = 2I: "
             "a mass matrix is missing, or there is one too many."
         )
-    if restores(_EQUATIONS.with_mass(np.diag(MASS))):
+    if restores(_EQUATIONS.with_mass(np.diag(_EQUATIONS.mass))):
         return "In coordinates where M is diagonal it has its order, but not with a full M."
     return "In coordinates where M is a multiple of I it has its order, but not in others."
 

@@ -84,6 +84,8 @@ def verified_run(
             return None
     if not _same_counts(main.system.counts, control.system.counts):
         raise ModalDeclined("the scheme's own counts change with the coordinates or with rounding")
+    if not main.system.records.agree_with(control.system.records):
+        raise ModalDeclined("the scheme's records change with the basis or with rounding")
     return observe.trajectory("modal", main.system, main.watch)
 
 

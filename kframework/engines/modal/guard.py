@@ -105,7 +105,7 @@ class _GuardedSystem:
             return _hidden(member(*map(_plain, arguments), **plain))
 
         if not callable(member) or name in ("a", "da"):
-            return member
+            return _hidden(member)
         setattr(self, name, guarded)  # so that the next call does not come here
         return guarded
 

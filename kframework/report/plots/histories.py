@@ -38,7 +38,8 @@ LONGEST_FORMULA = 22  # characters of s that fit along an axis
 @styled
 def history(selection: Selection, quantity: str, bounds: bool) -> Plot:
     measures = [m for m in selection.measures if selection.column(m) in selection.data.history]
-    records = records_of(selection, known(quantity, [*measures, *NAMES]))
+    own = selection.data.provenance.get("records", [])
+    records = records_of(selection, known(quantity, [*measures, *NAMES, *own]))
     palette = Palette(selection)
     steps = ["dt_entry"] * (1 < selection.frame["dt_entry"].nunique() <= FEW_STEPS)
     keys = [axis for axis in [*selection.varying, *steps] if axis != palette.axis]
@@ -113,7 +114,7 @@ def _y_label(selection: Selection, quantity: str, cells: pd.DataFrame) -> tuple[
         if len(s) > LONGEST_FORMULA:
             return NAMES[quantity], f"s = {s}."
         return (f"s = {s}" if quantity == "s" else f"a({s})"), ""
-    return NAMES.get(quantity, ""), ""
+    return NAMES.get(quantity, quantity.replace("_", " ")), ""
 
 
 def _sizes(selection: Selection, cells: pd.DataFrame, keys: list[str]) -> tuple[list[str], str]:

@@ -7,14 +7,18 @@ from .bdf3 import Bdf3
 from .collocation import Gauss, RadauIIA
 from .crank_nicolson import CrankNicolson
 from .exponential import Etdrk2, ExponentialEuler
+from .imex import ImexArs222
 from .implicit_euler import ImplicitEuler
 from .linearized_bdf2 import LinearizedBdf2
 from .linearized_crank_nicolson import LinearizedCrankNicolson
 from .linearly_implicit_euler import LinearlyImplicitEuler
 from .modified_euler import ModifiedEuler
+from .sav import Sav
 from .sdirk2 import Sdirk2
 from .sdirk3 import Sdirk3
+from .strang import Strang
 from .theta import Theta
+from .two_grid import TwoGrid
 
 
 @hookimpl
@@ -35,4 +39,8 @@ def kframework_integrators() -> list[type[Integrator]]:
         LinearlyImplicitEuler,
         ExponentialEuler,
         Etdrk2,
+        ImexArs222,
+        Strang,
+        Sav,
+        TwoGrid,
     ]
