@@ -120,6 +120,24 @@ class Brute:
         y = flow(self.F(t), self.F(t))
         return flow(self.F(t), self.F(t + k) - self.A(y, y) + frozen @ y) if second_order else y
 
+    def ars(self, u, t, k):
+        g, d = 1 - 0.5**0.5, -(0.5**0.5)
+        y = self.root(lambda y: self.M @ (y - u) / k + g * (self.A(y, y) - self.F(t)), u)
+        known = d * self.F(t) + (1 - d) * self.F(t + g * k) - (1 - g) * self.A(y, y)
+        return self.root(lambda new: self.M @ (new - u) / k + g * self.A(new, new) - known, y)
+
+    def sav(self, ahead, u, t, k):
+        """For a = 1 + s/4, whose energy is s/2 + s²/16. U and r are solved for together."""
+        if t == 0:
+            self.shift = 1 + (u @ self.K @ u) ** 2 / 16
+            self.r = (2 * self.shift - 1) ** 0.5
+        s, mean = ahead @ self.K @ ahead, (u + self.one_leg(u, t, k, 0.5, ahead)) / 2
+        b = s / 4 * self.K @ mean / (s**2 / 16 + self.shift) ** 0.5
+        matrix = np.block([[self.M / k + self.K / 2, b[:, None] / 2], [-b / 2, 1]])
+        change = np.linalg.solve(matrix, [*(self.F(t + k / 2) - self.K @ u - self.r * b), 0])
+        self.r += change[-1]
+        return u + change[:-1]
+
     def step(self, scheme, past, t, k):
         first = len(past) == 1
         older, u = None if first else past[-2], past[-1]
@@ -150,7 +168,11 @@ class Brute:
             return self.one_leg(u, t, k, 0.5, frozen)
         if scheme.endswith("bdf2"):
             return self.bdf2(older, u, t, k, 2 * u - older if scheme != "bdf2" else None)
-        if scheme == "sdirk2":
+        if scheme == "imex-ars222":
+            return self.ars(u, t, k)
+        if scheme == "sav":
+            return self.sav(u if first else (3 * u - older) / 2, u, t, k)
+        if scheme in ("sdirk2", "strang"):
             g = 1 - 0.5**0.5
             return self.runge_kutta(u, t, k, [[g, 0], [1 - g, g]])
         assert scheme == "sdirk3"

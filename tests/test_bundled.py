@@ -71,6 +71,24 @@ def one_solve_schemes(frame, results):
     assert ["oscillates" in message for message in frame["message"]] == [True] * 4 + [False]
 
 
+def sav_large_steps(frame, results):
+    assert frame["l2_error"][:3].min() > 5 * frame["l2_error"][3:].max()
+    rises = results.history.groupby("cell")[["lyapunov", "modified_energy"]].diff()
+    assert (
+        rises["lyapunov"][results.history["t"] > 4].groupby(results.history["cell"]).max()[:3]
+        > 0.05
+    ).all()
+    assert rises["modified_energy"].max() < 1e-14
+    assert ["auxiliary" in message for message in frame["message"]] == [False] * 3 + [True] * 2
+
+
+def two_grid(frame, results):
+    one, two = (part.reset_index() for _, part in frame.groupby("integrator"))
+    assert list(two["h1_error"]) == approx(list(one["h1_error"]), rel=0.04)
+    assert (two["h1_rate"][2], two["l2_rate"][2]) == approx((1, 1), abs=0.15)
+    assert (5 * two["solves"] < one["solves"]).all()
+
+
 def compare_spaces(frame, results):
     finest = frame.query("n == 32").set_index("space")
     assert list(finest["h1_rate"]) == approx([1, 1, 1, 1.5], abs=0.1)
@@ -129,7 +147,7 @@ def test_study(name):
     results = kframework.run(name, jobs=1)
     assert set(results.frame["status"]) == {"ok"}
     warned = "bistable", "step-limit", "rough-data", "one-solve-schemes", "graded-steps", "blow-up"
-    assert results.frame["message"].any() == (name in warned)
+    assert results.frame["message"].any() == (name in (*warned, "sav-large-steps"))
     globals()[name.replace("-", "_")](results.frame, results)
 
 

@@ -7,20 +7,25 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from ..common.arrays import Array
 from ..geometry.quadrangulation import Quadrangulation
 from ..geometry.triangulation import Triangulation
 
 
-class Nodal(NamedTuple):
+class Nodal(Protocol):
     """At the nodes of the unknowns, in the order of a state's entries."""
 
     points: Array  # (nodes, d)
     values: Array  # of U
-    g: Array
-    potential: Array  # P(U), with P′ = g and P(0) = 0
+
+    @property
+    def g(self) -> Array: ...
+
+    @property
+    def potential(self) -> Array:
+        """P(U), with P′ = g and P(0) = 0."""
 
 
 class System(Protocol):
@@ -93,8 +98,8 @@ class System(Protocol):
     def prolong(self, coarse: Any, u: Array, t: float) -> Array:
         """A state of that system, interpolated here."""
 
-    def record(self, name: str, value: float) -> None:
-        """Put this in the history's column of that name, at the end of the step if it stands."""
+    def record(self, name: str, value: float, warning: str = "") -> None:
+        """If the step stands, put this in that column of the history, and warn in the row."""
 
     def count(self, name: str, amount: float = 1) -> None:
         """Add to the column of this name in the cell's row."""

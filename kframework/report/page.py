@@ -98,6 +98,9 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
             caption = f"{heading}." if over_time == "end" else f"What {heading} takes at each time."
             caption += f" {references.sentence(selection.ok, final=False)}" * is_error(label)
             yield history(f"history-measure-{stems[label]}", caption, label)
+    for i, name in enumerate(selection.data.provenance.get("records", []), 1):
+        if selection.ok[name].notna().any():
+            yield history(f"history-record-{i}", f"What the scheme records as {name}.", name)
     if selection.is_adaptive or (selection.ok[selection.time_grid] != "uniform").any():
         yield history("history-step-size", "The step that led to each recorded time.", "step_size")
     caption = "a(s) over the values of s visited."

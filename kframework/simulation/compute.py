@@ -110,6 +110,7 @@ def _simulate(
         *cell.spec.mesh.plugin.notices,
         boundary,
         lost_order,
+        *trajectory.work.records.warnings.values(),
         *cell_warnings(ivp, trajectory, behaviour),
         *measured.warnings,
     ]

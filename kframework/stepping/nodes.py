@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -45,6 +46,23 @@ class Nodes:
 
     def prolong(self, coarse: BaseSystem, u: Array, t: float) -> Array:
         return u.copy()
+
+
+class AtNodes:
+    """Implements `Nodal`. A scheme that never asks for P can take a g that has none."""
+
+    def __init__(self, nodes: Nodes, u: Array, t: float, reacts: bool) -> None:
+        self.points, self.values = nodes.points(len(u)).copy(), u + nodes.lift(t)
+        self._nodes, self._u, self._t, self._reacts = nodes, self.values.copy(), t, reacts
+
+    @cached_property
+    def g(self) -> Array:
+        u = self._u
+        return 0 * u + (self._reacts and self._nodes.g(np.arange(len(u)))(u, self._t + 0 * u))
+
+    @cached_property
+    def potential(self) -> Array:
+        return 0 * self._u + (self._reacts and self._nodes.potential(self._u, self._t))
 
 
 def react(nodes: Nodes, w: Array, t: float, dt: float) -> Array:

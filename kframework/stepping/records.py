@@ -13,6 +13,7 @@ class Records:
     def __init__(self) -> None:
         self.pending = dict[str, float]()  # of the step under way, which may yet be rejected
         self.last = dict[str, float]()
+        self.pending_warnings, self.warnings = dict[str, str](), dict[str, str]()
         self._by_step, self._passing = dict[int, dict[str, float]](), 0
 
     def accept(self, step: int, in_history: bool) -> None:
@@ -20,7 +21,11 @@ class Records:
         self._by_step.pop(self._passing, None)
         self._by_step[step], self._passing = self.pending, 0 if in_history else step
         self.last |= self.pending
-        self.pending = {}
+        self.warnings |= self.pending_warnings
+        self.reject()
+
+    def reject(self) -> None:
+        self.pending, self.pending_warnings = {}, {}
 
     def columns(self, steps: Array) -> dict[str, Array]:
         rows = [self._by_step.get(step, {}) for step in steps.tolist()]

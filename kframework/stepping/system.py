@@ -23,12 +23,11 @@ from ..legacy.load_times import LoadTimes
 from ..linalg.coupled import decoupled
 from ..plugin.differences import differentiate
 from ..plugin.guarded import lenient
-from ..plugin.interfaces import Nodal
 from .equation import Equation, ForceDerivative
 from .implicit.equations import Step, each, slope_of_a
 from .implicit.jacobian import Jacobian
 from .implicit.solver import ImplicitSolver
-from .nodes import NeedsMesh, Nodes, react
+from .nodes import AtNodes, NeedsMesh, Nodes, react
 from .records import Records
 
 APPLIED = "matrix_functions"  # the count of `apply`, whose solves depend on the engine
@@ -204,13 +203,8 @@ class BaseSystem(ABC):
             raise ValueError(f"pointwise needs values of shape {u.shape}, not {np.shape(values)}")
         return values + np.zeros(len(u)) - lift
 
-    def nodal(self, u: Array, t: float) -> Nodal:
-        nodes = self._nodes("nodal", u)
-        points, values = nodes.points(len(u)).copy(), u + nodes.lift(t)
-        if not self._reaction:
-            return Nodal(points, values, 0 * u, 0 * u)
-        g = nodes.g(np.arange(len(u)))(values, np.full(len(u), t))
-        return Nodal(points, values, g.copy(), nodes.potential(values, t).copy())
+    def nodal(self, u: Array, t: float) -> AtNodes:
+        return AtNodes(self._nodes("nodal", u), u, t, bool(self._reaction))
 
     def react(self, u: Array, t: float, dt: float) -> Array:
         return react(self._nodes("react", u), u, t, dt) if self._reaction else u.copy()
@@ -246,10 +240,12 @@ class BaseSystem(ABC):
     def coarse_solves(self) -> int:
         return sum(system.solves + system.coarse_solves for system in self._coarser.values())
 
-    def record(self, name: str, value: float) -> None:
+    def record(self, name: str, value: float, warning: str = "") -> None:
         if name not in self.records.last:
             _require_name("record", name)
         self.records.pending[name] = float(value)
+        if warning:
+            self.records.pending_warnings[name] = str(warning)
 
     def count(self, name: str, amount: float = 1) -> None:
         if name not in self.counts:
@@ -267,7 +263,7 @@ class BaseSystem(ABC):
         for n, system in self._coarser.items():
             then = bookmark.coarser.get(n)
             system.return_to(then or Bookmark(ImplicitSolver(system, system.initial), {}))
-        self.records.pending.clear()
+        self.records.reject()
         self._load_times.forget()
         self.origin = None
 

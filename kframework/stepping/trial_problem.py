@@ -25,7 +25,7 @@ LOAD = np.array([0.3, 0.5, -0.6, 0.1, -0.4])
 # A trial has larger matrices, so that a(s) changes severalfold while U stays in (0, 1).
 M, K = 8 * MASS, 4 * STIFFNESS
 LUMPED = M.sum(axis=1)
-WEIGHT = np.array([0.2, -0.5, 0.1, -0.4, -0.3])  # of the integral, which is then negative
+WEIGHT = np.array([0.15, -0.35, 0.1, -0.3, -0.2])  # of the integral, which is then negative
 HEIGHTS, PHASES = np.array([0.6, 0.45, 0.3, 0.6, 0.4]), np.arange(5) / 3
 
 
@@ -37,7 +37,7 @@ def zero(t: float) -> Array:
 class TrialProblem:
     """M W′ = F(t) + G(U, t) − a(s(U)) K W up to t = 1, where U = W + L(t).
 
-    Without a lift the states lie in (0, 1), for schemes that insist on that.
+    U lies in (−1, 1), and without a lift in (0, 1), for schemes that insist on that.
     """
 
     constant_a: bool = False  # else a = 1 + s
@@ -166,13 +166,15 @@ class _Nodes(Nodes):
         return self.problem.lift(t)
 
     def g(self, which: Array) -> Rate:
-        if not ((rate := self.problem.reaction) and self.problem.lumped):
-            raise NeedsLumping
-        return lambda values, times: rate(times) * _g(values)
+        return lambda values, times: self._rate(times) * _g(values)
 
     def potential(self, values: Array, t: float) -> Array:
-        assert self.problem.reaction
-        return self.problem.reaction(t) * _potential(values)
+        return self._rate(t) * _potential(values)
+
+    def _rate(self, t: Array | float) -> Any:
+        if not (self.problem.reaction and self.problem.lumped):
+            raise NeedsLumping
+        return self.problem.reaction(t)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ SCHEMES = [
 BUMP = f"{SINES}*exp(-2*(x - t)**2)"
 
 
-@pytest.mark.parametrize("scheme", [s for s in SCHEMES if s != "theta"], ids=str)
+@pytest.mark.parametrize("scheme", [s for s in SCHEMES if s not in ("theta", "two-grid")], ids=str)
 def test_every_scheme_matches_a_second_implementation(scheme):
     keys = {"exact": BUMP, "n": 4, "dt": 0.125, "coefficient": "1 + s/4", "load": 16}
     rows = [cell(**keys, integrator=scheme, engine=engine) for engine in ("sparse", "modal")]
@@ -51,9 +51,11 @@ def test_projections_and_spaces_match_a_second_implementation(projection, space,
     "scheme", [*SCHEMES, *({"name": "theta", "theta": v} for v in (0, 1e-9, 1))], ids=str
 )
 def test_every_integrator_passes_its_checks(scheme):
-    order, engines, *_ = check_integrator(scheme)
+    order, engines, *rest = check_integrator(scheme)
     assert order.startswith("ok")
-    assert engines.startswith("ok")
+    assert engines.startswith("info" if scheme == "two-grid" else "ok")
+    refused = ["functional" in line for line in rest[3:] if "it can take them" not in line]
+    assert refused == [True] * 3 * (scheme == "sav")
 
 
 @pytest.mark.parametrize("name", [name for name in REGISTRY.names("space") if name != "scikit-fem"])

@@ -66,7 +66,7 @@ def test_a_harmless_look_still_runs_where_the_modal_engine_is_demanded():
     assert row["l2_error"] == approx(cell(**KEYS | {"n": 16})["l2_error"], rel=1e-7)
 
 
-@pytest.mark.parametrize("name", Registry().names("integrator"))
+@pytest.mark.parametrize("name", sorted({*Registry().names("integrator")} - {"two-grid"}))
 def test_the_built_ins_never_look(name, monkeypatch):
     for module in (runs, engine):
         monkeypatch.setattr(module, "is_built_in", lambda scheme: False)

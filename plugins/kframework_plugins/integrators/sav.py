@@ -4,6 +4,8 @@ from kframework import Array, History, Integrator, System
 
 from .polynomials import extrapolate
 
+ADRIFT = 0.05  # of r/R from 1, beyond which the row is warned
+
 
 class Sav(Integrator):
     """A scalar auxiliary variable r ≈ R = √(E₁ + C) for a(s) and g together: two linear solves.
@@ -48,7 +50,7 @@ class Sav(Integrator):
         new = u + (linearised + (1 - ratio) * q - u) / theta
         self._r = r + (ratio * root - r) / theta
         system.record("modified_energy", a0 * system.s(new, t + dt) / 2 + self._r**2 - self._c)
-        system.record("sav_ratio", ratio)
+        system.record("sav_ratio", ratio, _drift(ratio, t + k))
         return new
 
     def _start(self, system: System, u: Array) -> None:
@@ -74,3 +76,12 @@ class Sav(Integrator):
         if (more := 1 - 2 * rest - self._c) > 0:
             self._c, self._r = self._c + more, sqrt(self._r**2 + more)
         return self._r, sqrt(rest + self._c)
+
+
+def _drift(ratio: float, t: float) -> str:
+    if abs(ratio - 1) <= ADRIFT:
+        return ""
+    return (
+        f"the auxiliary variable is {ratio:.2f} times its true value at t = {t:.4g}, "
+        "and scales the nonlinear terms by that"
+    )
