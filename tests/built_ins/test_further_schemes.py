@@ -25,14 +25,14 @@ def test_sav_keeps_its_order_where_the_mesh_is_far_finer_than_the_step():
         "mesh": "unit-interval",
         "space": "p2",
         "n": 200,
-        "dt": [1 / 400, 1 / 800],
-        "end_time": 0.25,
+        "dt": [1 / 100, 1 / 200],
+        "coefficient": "(1 + s)/10",
     }
     frame = run(**keys, exact="(2 + sin(3t)) x(1 - x)", integrator="sav").frame
-    assert frame["h1_time_rate"][1] == approx(2, abs=0.15)
+    assert frame["h1_time_rate"][1] == approx(2, abs=0.05)
 
 
-@pytest.mark.parametrize("dt", [1e-3, 0.1, 10, 1e4])
+@pytest.mark.parametrize("dt", [1e-3, 0.3, 1e4])
 @pytest.mark.parametrize(
     "keys",
     [

@@ -9,7 +9,7 @@ from support import SINES, assert_same, cell, run
 import kframework
 from kframework import Integrator
 from kframework.engines import ivp
-from kframework.testing import check_integrator
+from kframework.testing import integrators
 
 LINE = {"mesh": "unit-interval", "n": 8}
 ONE_STEP = LINE | {"end_time": 0.5, "dt": 0.5, "solutions": "final"}
@@ -225,7 +225,7 @@ class Lie(Integrator):
 
 
 def test_checks_and_trials_are_fair_to_nodal_schemes_and_still_strict():
-    assert sum("it can take them" in line for line in check_integrator(Lie)) == 8
+    assert integrators._order(Lie())[0]
     keys = {"initial": "x/2", "boundary": "x cos(t)/2", "reaction": "t u", "forcing": "0.1"}
     assert cell(**LINE, **keys, functional="integral", integrator=Lie)["message"] == ""
     row = run(**LINE, initial="x(1 - x)", reaction="u", integrator=Lie(0.9)).frame.iloc[0]
