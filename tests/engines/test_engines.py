@@ -57,7 +57,7 @@ DATA = [
     amplitude=st.sampled_from([1e-6, 0.3, 1, 30]),
     w=st.integers(1, 9),
     coefficient=st.sampled_from(["1 + s", "0.01", "sqrt(1 + s)", "0.1 + 1/(1 + s)", "2 + sin(s)"]),
-    integrator=st.sampled_from(Registry().names("integrator")),
+    integrator=st.sampled_from([n for n in Registry().names("integrator") if n != "two-grid"]),
     space=st.sampled_from([("p1", 20), ("p1-lumped", 13), ("p2", 8)]),
     projection=st.sampled_from(["interpolate", "l2"]),
     end_time=st.sampled_from([1e-3, 0.1, 1]),

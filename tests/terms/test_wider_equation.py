@@ -79,6 +79,8 @@ def test_any_combination_reproduces_a_solution_that_lies_in_the_space(keys):
 
 def test_every_scheme_has_its_order_with_everything_at_once():
     schemes = [entry.name for entry in Registry().entries if entry.kind == "integrator"]
+    # One needs s to be the energy, and the others have a space error of their own.
+    schemes = [name for name in schemes if name not in ("sav", "strang", "two-grid")]
     frame = run(**EVERYTHING, integrator=schemes, dt=[1 / 64, 1 / 128]).frame
     errors = (frame["s"] - whole(**EVERYTHING)["s"]).abs().to_numpy().reshape(-1, 2)
     assert np.log2(errors[:, 0] / errors[:, 1]) == approx(frame["time_order"][::2], abs=0.25)
