@@ -136,7 +136,7 @@ class DiscreteReaction:
             error += size * (self._pieces.errors / (self._pieces.sizes + 1e-300)).max()
         return float(error), float(size)
 
-    def potential(self, state: Array, t: float, finer: bool = False) -> float:
+    def potential(self, state: Array, t: float, finer: int = 0) -> float:
         """∫ P(U) with P(u) = ∫₀ᵘ g. It is nan where g is undefined."""
         if self._reach < np.inf and (near := near_potential(self._g, state, self._reach)):
             return self._integral(near, state, t)

@@ -50,7 +50,9 @@ class InitialValueProblem:
     nudge: float = 0.0  # a scheme gets an a(s) this much larger, relatively, to change the rounding
     guard: bool = True  # let the modal engine stop a scheme that reads coordinates
     threads: int = 1
-    is_watched: bool = True  # a timed run is not, and so could not check a compiled, cheaper rule
+    n: int = 1
+    coarser: Callable[[int], InitialValueProblem] | None = None  # the same at another n
+    is_watched: bool = True  # a timed or a coarse run is not, and so could not check a cheaper rule
 
     @property
     def is_long(self) -> bool:
@@ -131,6 +133,5 @@ class InitialValueProblem:
     ) -> Equation:
         """With an engine's own forms of these two, s = ‖∇U‖², and nothing else."""
         a = (lambda s: (1 + self.nudge) * self.a(s)) if self.nudge else self.a
-        return Equation(
-            a, load, self.da, exact, self.h, self.pencil.size, self.discrete.space.dimension
-        )
+        sizes = self.h, self.pencil.size, self.discrete.space.dimension, self.n
+        return Equation(a, load, self.da, exact, *sizes, nodes=None)

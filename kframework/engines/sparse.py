@@ -29,6 +29,7 @@ from ..stepping.time_loop import CHECKPOINT_STEPS, march
 from .coordinates import Coordinates, equation_in
 from .ivp import InitialValueProblem
 from .observer import Observer
+from .on_mesh import MeshNodes
 from .trajectory import Trajectory
 
 WORTH_A_FACTORISATION = 30  # wasted iterations
@@ -140,6 +141,7 @@ class SparseSystem(BaseSystem):
 
 def sparse_system(ivp: InitialValueProblem) -> SparseSystem:
     equation = equation_in(Coordinates(ivp.discrete.load_vectors, ivp.exact), ivp)
+    equation = replace(equation, nodes=MeshNodes(ivp, sparse_system))
     if not ivp.is_long:
         return SparseSystem(ivp.pencil, equation, ivp.initial)
     from .compiled import CompiledSystem

@@ -7,11 +7,25 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from ..common.arrays import Array
 from ..geometry.quadrangulation import Quadrangulation
 from ..geometry.triangulation import Triangulation
+
+
+class Nodal(Protocol):
+    """At the nodes of the unknowns, in the order of a state's entries."""
+
+    points: Array  # (nodes, d)
+    values: Array  # of U
+
+    @property
+    def g(self) -> Array: ...
+
+    @property
+    def potential(self) -> Array:
+        """P(U), with P′ = g and P(0) = 0."""
 
 
 class System(Protocol):
@@ -21,8 +35,11 @@ class System(Protocol):
     da: Callable[[float], float]  # a′(s)
     load: Callable[[float], Array]  # F(t)
     h: float  # of the real mesh and space, on any engine
+    n: int
     dofs: int
     dimension: int
+    initial: Array  # U⁰
+    s_is_energy: bool  # whether s = UᵀKU, so that a·Ku is the gradient of ½∫₀ˢa
 
     def mass(self, u: Array) -> Array:
         """M u."""
@@ -38,6 +55,9 @@ class System(Protocol):
 
     def reaction(self, u: Array, t: float) -> Array:
         """G(u, t), or zeros."""
+
+    def potential(self, u: Array, t: float) -> float:
+        """∫P(U) with P′ = g and P(0) = 0, by the rule of `reaction`, which is its gradient."""
 
     def slope(self, u: Array, t: float) -> Array:
         """F + G − a K u."""
@@ -62,6 +82,24 @@ class System(Protocol):
 
     def exact(self, t: float) -> Array:
         """The exact solution, by the cell's projection."""
+
+    def pointwise(self, function: Callable[[Array, Array], Array], u: Array, t: float) -> Array:
+        """The state with the nodal values function(values, points) of U's, except on Γ_D."""
+
+    def nodal(self, u: Array, t: float) -> Nodal:
+        """U, g and P at the nodes."""
+
+    def react(self, u: Array, t: float, dt: float) -> Array:
+        """The state after u′ = g alone has acted at each node, from t to t + dt."""
+
+    def coarse(self, n: int) -> System:
+        """The same problem at a smaller n."""
+
+    def prolong(self, coarse: Any, u: Array, t: float) -> Array:
+        """A state of that system, interpolated here."""
+
+    def record(self, name: str, value: float, warning: str = "") -> None:
+        """If the step stands, put this in that column of the history, and warn in the row."""
 
     def count(self, name: str, amount: float = 1) -> None:
         """Add to the column of this name in the cell's row."""

@@ -123,7 +123,7 @@ class _GuardedSystem:
             return _hidden(member(*map(_plain, arguments), **plain))
 
         if not callable(member):
-            return member
+            return _hidden(member)
         # So that the next call does not come here.
         setattr(self, name, member if name in ("a", "da") else guarded)
         return getattr(self, name)
