@@ -10,12 +10,12 @@ import numpy as np
 from ..common.arrays import EPSILON
 from ..common.errors import CellFailure
 from ..engines.ivp import InitialValueProblem
+from ..engines.reaction_watch import AMPLIFIED
 from ..engines.trajectory import Trajectory
 from ..plugin.guarded import lenient
 from .long_time import Behaviour
 
 SEED, LARGEST_SEED = 1e-11, 1e-6  # of U: what rounding puts into each mode; on the finest meshes
-AMPLIFIED = 16  # e-folds, which take rounding to the ninth digit
 DROWNED = 1e-7  # of ‖U‖
 SMALL = 1e-7, 1e-8  # sizes at which a smooth function is linear, and has not yet cancelled
 SMOOTH = 1e-4  # the most that its quotient changes between them

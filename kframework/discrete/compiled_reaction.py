@@ -37,7 +37,10 @@ class CompiledReaction(DiscreteReaction):
         self._elements, self._padded = space.affine_elements, np.zeros(space.size + 1)
         # The last block is filled up with copies of the last cell, which have no volume.
         cells = np.minimum(np.arange(-(-space.cell_count // BLOCK) * BLOCK), space.cell_count - 1)
-        self._cells = cells.reshape(-1, BLOCK)
+        self._cells = np.argsort(self._elements.dofs.min(axis=1), kind="stable")[cells]
+        self._cells = self._cells.reshape(
+            -1, BLOCK
+        )  # in the order of their unknowns, for the cache
         self._dofs = self._elements.dofs[self._cells].swapaxes(1, 2).astype(np.uint32, order="C")
         self._volumes = space.grid.volumes[self._cells]
         self._volumes.ravel()[space.cell_count :] = 0

@@ -34,10 +34,10 @@ def potential_by_quadrature(g: Node, finer: int) -> Node:
 def near_potential(g: Node, values: Array, reach: float) -> Node | None:
     """A polynomial that is P from zero to these values, and so many times their range beyond.
 
-    It costs less than the many values of g in a quadrature. None if g depends on more than u, is a
-    polynomial itself, or is not smooth enough.
+    It costs less than the many values of g in a quadrature. None if g depends on more than u, or is
+    not smooth enough.
     """
-    if g.variables != {"u"} or polynomial_degree(g, {"u": 1}) < 2 * ALONG_U:
+    if g.variables != {"u"}:
         return None
     size = np.abs(values).max()
     if not 1e-280 < size < np.inf:

@@ -14,6 +14,7 @@ from .ivp import InitialValueProblem
 
 COLUMNS = "potential", "potential_doubt", "reaction_doubt", "reaction_size"
 SLOPES = "least_slope", "growth_rate"  # the extremes of ∂g/∂u
+AMPLIFIED = 16  # e-folds, which take rounding to the ninth digit
 STILL, A_PART = 1e-6, 0.05  # of the size of U; and of the nodes
 MOVED = 0.1  # of U's largest size so far: after such a change ∂g/∂u is measured again
 
@@ -24,6 +25,7 @@ class ReactionWatch:
         self._reaction, self._unknowns = ivp.reaction, ivp.discrete.unknowns
         self._keeps_zeros = not ivp.lift and ivp.projection != "ritz"  # with all their digits
         self._start: Array | None = None
+        self._fastest = 0.0  # ∂g/∂u so far
         self._has_energy = ivp.discrete.problem.steady and ivp.s_is_energy
         self._last_measured, self._largest = np.zeros(1), 0.0  # U, for ∂g/∂u; and its size
 
@@ -31,12 +33,15 @@ class ReactionWatch:
         """The quadrature is checked at those that are `examined`."""
         found = [self._at(u, t, one) for (u, t), one in zip(records.each(), examined, strict=True)]
         columns = dict(zip(COLUMNS + SLOPES, np.transpose(found), strict=True))
-        return columns | {"resting_rate": np.array([self._resting(u) for u, _ in records.each()])}
+        self._fastest = np.nanmax(columns["growth_rate"], initial=self._fastest)
+        return columns | {"resting_rate": np.array([self._resting(*at) for at in records.each()])}
 
-    def _resting(self, u: Array) -> float:
+    def _resting(self, u: Array, t: float) -> float:
         """∂g/∂u where U has not moved since the start, and rounding may seed it; or 0."""
         if self._start is None:
             self._start = u.copy()
+        if t * self._fastest < AMPLIFIED:
+            return 0.0
         still = np.abs(u - self._start) < STILL * np.abs(u).max()
         if self._keeps_zeros:
             still &= np.abs(u) > 2 * STILL * np.abs(u).max()
