@@ -5,13 +5,16 @@ PYTEST_OPTIONS ?= -n auto --dist worksteal
 # Compiling only what gets imported halves the installation, provided that it is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-versions test-lowest test-newest lint bench
+.PHONY: demo test test-all test-versions test-lowest test-newest lint bench
 
 demo: .venv/base
 	$(BIN)/kframework run compare-schemes
 
 test: .venv/dev
 	$(BIN)/pytest $(PYTEST_OPTIONS)
+
+test-all: .venv/dev
+	$(BIN)/pytest $(PYTEST_OPTIONS) --all
 
 # The tests at both ends of what we support, each in a fresh environment.
 test-versions: test-lowest test-newest
@@ -21,7 +24,7 @@ test-lowest: .venv/uv
 	$(UV) venv --clear --seed --python $(BIN)/python .venv/$@
 	$(UV) pip install --python .venv/$@ --resolution lowest-direct --editable ".[dask]"
 	$(UV) pip install --python .venv/$@ --editable ".[dev]"
-	.venv/$@/bin/pytest $(PYTEST_OPTIONS)
+	.venv/$@/bin/pytest $(PYTEST_OPTIONS) --all
 
 # The newest Python on PATH or under pyenv. With NEWEST=3.14, uv fetches that one if need be.
 PYENV_BINS = $(shell printf '%s:' "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.*/bin)
@@ -32,7 +35,7 @@ test-newest: .venv/uv
 	$(UV) venv --clear --seed --python $(NEWEST) .venv/$@
 	$(UV) pip install --python .venv/$@ --editable ".[dev]"
 	.venv/$@/bin/python --version
-	.venv/$@/bin/pytest $(PYTEST_OPTIONS)
+	.venv/$@/bin/pytest $(PYTEST_OPTIONS) --all
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -2,6 +2,8 @@ import gc
 import os
 import shutil
 import sys
+from collections import Counter
+from itertools import compress
 from typing import NamedTuple
 
 import pytest
@@ -19,6 +21,25 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 gc.set_threshold(20_000)  # imports leave millions of objects for the collector to scan
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also slow tests, and all of each sweep")
+
+
+def pytest_collection_modifyitems(config, items):
+    seen = Counter()
+
+    def is_quick(item):
+        seen[test := (item.path, item.originalname)] += 1
+        if item.get_closest_marker("sweep"):
+            return seen[test] % 4 == 1
+        return not item.get_closest_marker("slow")
+
+    if not config.getoption("--all"):
+        quick = list(map(is_quick, items))
+        config.hook.pytest_deselected(items=[i for i, q in zip(items, quick, strict=True) if not q])
+        items[:] = compress(items, quick)
 
 
 class Done(NamedTuple):

@@ -8,6 +8,7 @@ import pytest
 from support import ROOT, shell
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_installed_outside_the_checkout_it_runs_a_bundled_study(tmp_path, program, route):
     source, pip = tmp_path / "source", [sys.executable, "-m", "pip"]

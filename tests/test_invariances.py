@@ -7,6 +7,7 @@ import os
 import re
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -134,6 +135,7 @@ def test_functions_in_place_of_formulas(problem, keys):
     assert solved(problem, as_functions=keys) == same(solved(problem), digits=7)
 
 
+@pytest.mark.slow
 @examples
 @given(one(*SCHEMES.split()), one("p1", "p2", "p1-lumped"), one("0", "60*u*(1 - u)", "30*sin(u)"))
 def test_a_wall_that_the_solution_never_reaches(scheme, space, reaction):

@@ -64,6 +64,7 @@ def received(request, tmp_path):
     return received
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("form", FORMS)
 def test_parameters_are_converted_however_they_are_annotated(received, form, tmp_path):
     assert received(form.format("float"), '"1/4"') == "0.25"

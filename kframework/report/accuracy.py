@@ -26,7 +26,9 @@ def doubt(finest: Sequence[Row], runs: Sequence[Row]) -> str:
     if at_another_time(leader):
         return "With compare_at, every error includes a change in u, which a time error may cancel."
     in_time = {row["integrator"]: split(row, _runs_of(row, runs, True)) for row in rows}
-    unbeaten = [row for row in rows[1:] if not _beats(leader, row, in_time[row["integrator"]])]
+    shown = _dominant_space_error([leader], runs) or inf  # by the leader's own other meshes
+    rivals = ((row, in_time[row["integrator"]]) for row in rows[1:])
+    unbeaten = [row for row, parts in rivals if not _beats(leader, row, parts, shown)]
     if all(_ties_in_time(leader, row, in_time[row["integrator"]]) for row in unbeaten):
         return ""
     contenders = [leader, *unbeaten]
@@ -46,9 +48,9 @@ def _runs_of(row: Row, runs: Sequence[Row], on_its_mesh: bool) -> list[Row]:
     return [run for run in own if (run["h"] == row["h"]) == on_its_mesh]
 
 
-def _beats(leader: Row, rival: Row, parts: Split | None) -> bool:
-    """Only the rival's runs count: cancellation can hide the space error in the leader's."""
-    space = max(parts.aligned, parts.orthogonal) if parts else inf
+def _beats(leader: Row, rival: Row, parts: Split | None, shown: float) -> bool:
+    """Of other steps only the rival's count: cancellation can hide the leader's space error."""
+    space = min(max(parts.aligned, parts.orthogonal) if parts else inf, shown)
     if not declared_order(leader) < declared_order(rival):  # an upset needs the rival's own runs
         space = min(space, space_ceiling(leader))
     if declared_order(leader) > declared_order(rival):  # the higher order is nearer to u_h

@@ -86,6 +86,7 @@ def test_a_python_coefficient_that_cancels_is_warned_of():
     assert sound["message"] == ""
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scheme", ["modified-euler", "implicit-euler", "linearly-implicit-euler"])
 def test_sine_transforms_do_not_seed_it_either(scheme, monkeypatch):
     keys = {"initial": "exp(-400*((x - 0.1)^2 + (y - 0.1)^2))", "reaction": "100*(u - u^3)"}

@@ -38,6 +38,7 @@ def test_implicit_euler_does_not():
     assert cell(exact=SINES, dt=0.5, end_time=50)["message"] == ""
 
 
+@pytest.mark.slow
 def test_an_oscillation_in_the_middle_of_a_long_run_is_seen():
     exact = f"1.3 exp(-((t - 150)/10)^2) {SINES}"
     row = cell(exact=exact, end_time=300, dt=0.025, integrator="modified-euler", samples=2)

@@ -75,6 +75,7 @@ def test_the_output_of_other_programs(name, cells):
     assert np.ptp(grid.points, axis=0) == approx([2, 1, 1][: grid.dimension])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", FORMATS)
 def test_a_file_cut_anywhere_is_refused_or_whole_or_says_so(kind, capsys):
     path = save(kind, CUBE.points[[0, 1, 3, 9, 13]], [[0, 1, 2, 3], [1, 2, 3, 4]])

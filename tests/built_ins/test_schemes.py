@@ -47,6 +47,7 @@ def test_projections_and_spaces_match_a_second_implementation(projection, space,
     assert {name: row[name] for name in expected} == approx(expected, rel=1e-7)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "scheme", [*SCHEMES, *({"name": "theta", "theta": v} for v in (0, 1e-9, 1))], ids=str
 )
@@ -58,6 +59,7 @@ def test_every_integrator_passes_its_checks(scheme):
     assert refused == [True] * 3 * (scheme == "sav")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", sorted(set(REGISTRY.names("space")) - {"scikit-fem", "dg"}))
 def test_every_space_shows_its_orders(name):
     """Those two have tests of their own."""
@@ -128,6 +130,7 @@ class Trapezoid(DiagonallyImplicit):
     b = (0.5, 0.5)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("scheme", "stiff"),
     [(RungeKutta4, "k·a·λ = 2.79"), (Crouzeix, "factor 0.73"), (Trapezoid, "not damped")],

@@ -261,6 +261,7 @@ def test_refusals(keys, words):
         run(initial="1", **keys)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("d", "kind"), [(2, "quad"), (3, "hexahedron")])
 def test_files_of_quadrilaterals_and_hexahedra(d, kind, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -40,6 +40,7 @@ LAYERS = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("layer", LAYERS)
 @settings(max_examples=5)
 @given(
@@ -168,6 +169,7 @@ def test_the_l2_projection_of_a_narrow_peak():
     assert first["l2_norm"] == approx(0.6e-6 * pi**0.5 * 3**0.5, rel=1e-7)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -181,6 +183,7 @@ def test_the_row_says_where_a_rule_cannot_get_there(keys, message):
     assert cell(**{"initial": "0", "n": 3} | keys, load=5)["message"] == ""
 
 
+@pytest.mark.slow
 def test_and_so_for_the_errors():
     keys = {"exact": "x(1 - x) y(1 - y) (1 + 1e-9 tanh((x - 0.43)/1e-7))", "load": 5, "n": 3}
     assert "quadrature of the errors is unverified" in cell(**keys, dt=1)["message"]

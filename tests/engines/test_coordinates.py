@@ -36,6 +36,7 @@ def test_a_scheme_that_takes_h_from_the_length_of_its_state():
     assert "reads the length of the state" in row["engine_reason"]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "scheme",
     [

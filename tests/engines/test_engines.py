@@ -253,6 +253,7 @@ def test_a_cell_does_not_depend_on_its_company():
     assert [company[name] for name in COLUMNS] == [alone[name] for name in COLUMNS]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("data", [{"initial": "1", "forcing": "sin(t)"}, {"exact": "t*sin(pi*x)"}])
 def test_memory_does_not_grow_with_the_steps(monkeypatch, data):
     """The buffers of a fixed size are made small, or they would hide what is looked for."""

@@ -60,6 +60,7 @@ def test_the_built_ins_against_the_saved_solution():
     assert list(found.history["max"]) == approx(values.max(axis=1), rel=1e-12)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("reference", ["exact", "semidiscrete", "refined"])
 @pytest.mark.parametrize(
     "keys",
@@ -146,6 +147,7 @@ def test_the_largest_error_of_rough_data_is_in_the_first_steps(engine):
 PULSE = "(1 + exp(-((t - 0.37)/0.01)^2))"
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "keys",
     [

@@ -85,6 +85,7 @@ def run(*plugins, coefficient="mine"):
     return *found.round(9), results.provenance["reused_cells"]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("way", WAYS)
 def test_an_edit_or_another_copy_is_used_and_nothing_else_is_computed_again(way):
     assert run(plugin("one/p", 1, way)) == (1, 0)

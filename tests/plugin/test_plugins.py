@@ -179,6 +179,7 @@ class Undeclared(CrankNicolson):
     order = None
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("scheme", "words"),
     [
@@ -312,6 +313,7 @@ def test_a_new_study_runs_and_bad_names_are_refused(cli):
         assert cli("new", *arguments).status == 2
 
 
+@pytest.mark.slow
 def test_packages_install_and_pass_their_own_tests(cli, tmp_path):
     cli("new", "integrator", "my-idea", "--package")
     packages = [tmp_path / "my-idea", ROOT / "plugins/example"]

@@ -181,6 +181,12 @@ def test_a_comparison_at_another_time_is_declared_and_has_no_winner():
     assert judged(results)["most_accurate"] == ""
 
 
+def test_an_error_of_one_scheme_that_falls_with_h_is_no_shared_space_error():
+    keys = {"exact": "(1 + t)*sin(pi*x)/2", "reaction": "u - u^3", "end_time": 0.5, **LINE}
+    results = run(**keys, n=[16, 64, 256], integrator=["two-grid", "implicit-euler"])
+    assert judged(results)["most_accurate"] == "implicit-euler"
+
+
 def test_an_old_folder_names_its_reference():
     assert "semidiscrete solution" in repr(kframework.load(ROOT / "tests/data/format-1"))
 

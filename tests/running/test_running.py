@@ -94,6 +94,7 @@ def serial_rows():
     return kframework.run(mixed_study(), plugins="mine.py", jobs=1)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", ["jobs", "threads", "processes"])
 def test_workers_give_the_serial_rows(kind):
     serial = serial_rows()
@@ -218,6 +219,7 @@ def test_dask(scheduler, cli):
     assert found == {"waits": "timed out after 3 s", "mine": "", "bdf2": ""}
 
 
+@pytest.mark.sweep
 @pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize(
     ("stop", "jobs"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGKILL, 2)]
@@ -334,6 +336,7 @@ def test_a_function_is_reused_only_with_the_same_values():
     assert [reused(1), reused(1), reused(2)] == [0, 1, 0]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("options", [["--jobs", "1"], []])
 def test_a_progress_bar_moves_within_a_cell_and_a_killed_run_frees_its_folder(options):
     ours, theirs = pty.openpty()

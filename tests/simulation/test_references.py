@@ -15,6 +15,7 @@ from kframework.testing import check_integrator
 from kframework_plugins.spaces import P1
 
 
+@pytest.mark.slow
 def test_the_reference_tableau_has_order_four():
     assert "declared 4" in check_integrator(ReferenceScheme)[0]
 

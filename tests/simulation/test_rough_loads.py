@@ -64,6 +64,7 @@ LOADS = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("formula", LOADS)
 @settings(max_examples=3)
 @given(
@@ -84,6 +85,7 @@ def test_a_load_that_is_switched_off():
     assert list(frame["l2_error"]) == approx([8.1937e-4, 1.79455e-3, 3.1158e-4], rel=2e-5)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("reference", ["semidiscrete", "refined"])
 @pytest.mark.parametrize(
     ("g", "instants"),

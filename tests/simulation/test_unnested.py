@@ -32,6 +32,7 @@ class Sector(Mesh):
         return Triangulation(np.column_stack([z.real, z.imag]), square.cells)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "keys",
     [

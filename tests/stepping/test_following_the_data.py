@@ -57,6 +57,7 @@ def test_negligible_data_cost_no_steps():
 LOGISTIC = 1 / (1 + (1e9 - 1) * np.exp(-20))  # 0.32667
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("keys", "expected", "within"),
     [

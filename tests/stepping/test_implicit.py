@@ -70,6 +70,7 @@ def test_a_negligible_reaction_changes_no_digit_and_no_count(boundary):
     pd.testing.assert_frame_equal(without[columns], with_it[columns], check_exact=True)
 
 
+@pytest.mark.sweep
 @BOUNDARIES
 @pytest.mark.parametrize("functional", FUNCTIONALS)
 def test_a_weak_reaction_changes_no_branch(functional, boundary):
@@ -141,6 +142,7 @@ def test_a_step_with_many_solutions_ends_at_a_minimum_of_its_energy(seed):
     assert np.linalg.eigvalsh(20 * stiffness + np.diag(150 * y**2 - 49))[0] > 0
 
 
+@pytest.mark.slow
 def test_fronts_sharper_than_the_mesh_settle_between_the_wells():
     keys = {"initial": "sin(3*pi*x)*sin(2*pi*y)/10", "reaction": "1000*u*(1 - u^2)", "n": 104}
     row = cell(**keys, coefficient="0.01", dt=0.05, end_time=0.1)

@@ -107,6 +107,7 @@ def test_the_blow_up_time_is_that_of_an_independent_solver():
     assert last["l2_norm"].min() > 1e3
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("initial", "reaction", "time"),
     [(0, "exp(u)", 1), (1e5, "u^3", 5e-11), (0, "1/(1 - u)", None), (1e150, "300*u", None)],

@@ -74,6 +74,7 @@ def test_a_jump_that_u_passes_is_followed(scheme):
     assert cell(**CONSTANT, **keys, integrator=scheme)["l2_norm"] == approx(1.25, abs=2e-5)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("reaction", ["5*exp(u/(1 + 0.02*u))", "u^3 + 1 - 1e-40*u^5"])
 def test_growth_that_ends_beyond_the_steps_reach_is_no_blow_up(reaction):
     keys = {"initial": "0", "reaction": reaction, "end_time": 2, "tolerance": 1e-3}

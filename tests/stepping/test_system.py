@@ -123,6 +123,7 @@ class StartedExactly(Integrator):
         return system.solve_implicit(6 * dt / 11, system.mass(known), t + dt)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scheme", [Ros2, ComplexRosenbrock, Lawson, StartedExactly])
 def test_a_short_plugin_has_its_order_and_the_modal_engine(scheme):
     check_integrator(scheme)

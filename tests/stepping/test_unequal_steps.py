@@ -19,6 +19,7 @@ SMOOTH = EXACT_IN_SPACE | {"exact": "(2 + sin(3t)) x(1 - x)"}
 PULSE = EXACT_IN_SPACE | {"exact": "(1 + 20 exp(-((t - 0.6)/0.01)^2)) x(1 - x)"}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_built_in_keeps_its_order(scheme):
     grids = ["uniform", "graded", {"name": "alternating", "ratio": 2}]
@@ -133,6 +134,7 @@ def test_a_rejected_step_leaves_no_trace():
     assert row["max_l2_error"] < 1e-3
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scheme", [name for name in SCHEMES if name != "two-grid"])
 def test_every_built_in_meets_a_tolerance_on_both_engines(scheme):
     keys = {"exact": f"(1 + exp(-((t - 0.3)/0.05)^2)) {SINES}", "coefficient": "1 + s/50"}

@@ -197,6 +197,7 @@ def test_bad_input_names_the_file_the_place_and_the_cause(cli, changes, words):
     assert contents("out") == before
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "exact",
     [

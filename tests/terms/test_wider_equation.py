@@ -99,6 +99,7 @@ def test_adaptive_steps_and_starting_values_see_the_whole_solution(engine):
     assert row["nodal_error"] < 1e-12
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("mesh", "space", "n", "orders"),
     [
@@ -257,6 +258,7 @@ def test_a_true_functional_is_judged_by_the_product_and_not_by_the_squares():
         true(0)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("reference", ["semidiscrete", "refined"])
 def test_references_measure_the_true_errors(reference):
     keys = {"exact": SMOOTH, "boundary": "exact", "neumann": "y = 0", "reaction": "u - u^3"}

@@ -143,6 +143,7 @@ def test_a_tableau_that_raises_is_told_that_and_nothing_else():
     assert not re.search("stable|amplified|rises|modified", str(findings))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("scheme", "words"),
     [
