@@ -142,7 +142,7 @@ class SparseSystem(BaseSystem):
 def sparse_system(ivp: InitialValueProblem) -> SparseSystem:
     equation = equation_in(Coordinates(ivp.discrete.load_vectors, ivp.exact), ivp)
     equation = replace(equation, nodes=MeshNodes(ivp, sparse_system))
-    if not ivp.is_long:
+    if not ivp.is_long or ivp.pencil.has_sines:
         return SparseSystem(ivp.pencil, equation, ivp.initial)
     from .compiled import CompiledSystem
 

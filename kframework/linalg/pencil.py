@@ -92,6 +92,11 @@ class Pencil:
             return None
         return Sines.of(self.mass, self.stiffness, nodes) if space.mass_floor > SHARP else None
 
+    @property
+    def has_sines(self) -> bool:
+        """As on an even lattice, whose products and solves are quick as they are."""
+        return self._sines is not None
+
     def solver(self, c: complex) -> Solver:
         if not self._space.is_symmetric:
             direct = Factorization(self.mass, self.stiffness, c)
