@@ -108,7 +108,7 @@ def _draw(panels: list[Axes], states: list[Solution], scales: list[Any]) -> None
             continue
         has_bar = len(set(scales)) > 1 or axes.get_position().x1 == right
         levels = solutions.levels_for(low, high)
-        inside = 1e-9 * np.ptp(levels)  # a plateau on the last level would stay blank
+        inside = 1e-13 * np.abs(levels).max()  # a plateau on the last level would stay blank
         clipped = values.clip(levels[0] + inside, levels[-1] - inside)
         mesh = Triangulation(points[:, 0], points[:, 1], cells)
         bands = axes.tricontourf(mesh, clipped, levels, cmap=solutions.COLOURS, antialiased=True)
