@@ -121,7 +121,7 @@ def _oscillation(watch: EnergyWatch) -> str:
     if times := watch.zigzag():
         return (
             f"the energy zigzags from step to step between t = {times[0]:.4g} and "
-            f"{times[1]:.4g}, and then settles: dt does not resolve that part of the run"
+            f"{times[1]:.4g}: dt does not resolve that part of the run"
         )
     return ""
 
