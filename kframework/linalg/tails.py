@@ -23,7 +23,7 @@ def with_tails(
     u: Array, residual: Callable[[Array], Array], solve: Callable[[Array], Array], growth: float
 ) -> Array:
     """Refined as far down as matters, where small entries may grow by e to this power."""
-    depth, least = SOUND, exp(-min(growth, 600))
+    depth, least = SOUND, exp(-min(max(growth, 0), 600))
     while depth > least and (small := np.abs(u) < depth * np.abs(u).max()).mean() > FEW:
         u, depth = u + solve(np.where(small, residual(u), 0)), GAIN * depth
     return u

@@ -110,3 +110,8 @@ def test_sine_transforms_do_not_seed_it_either(scheme, monkeypatch):
 def test_ground_that_rounding_may_seed_is_warned_of(keys, warned):
     keys = FRONT | {"reaction": "100*(u - u^3)", "integrator": "modified-euler"} | keys
     assert ("rests in part of the domain" in cell(**keys)["message"]) == warned
+
+
+def test_a_strong_sink_has_no_tails_to_keep():
+    row = cell(**LINE, initial="1", neumann="all", reaction="-1e4*u")
+    assert row["l2_norm"] == approx(1001.0**-10, rel=1e-9, abs=0)
