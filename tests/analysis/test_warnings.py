@@ -31,7 +31,7 @@ def test_a_zigzag_that_dies_down_is_given_its_times():
         s[1:-1] < 0.9898 * np.minimum(s[:-2], s[2:])
     )
     first, last = t[1:-1][reverses][[0, -1]]
-    assert f"between t = {first:.4g} and {last:.4g}, and then" in results.frame["message"][0]
+    assert f"between t = {first:.4g} and {last:.4g}: dt" in results.frame["message"][0]
 
 
 def test_implicit_euler_does_not():
