@@ -25,7 +25,7 @@ KINKED = 1e-3  # of a derivative: the gap between two difference quotients
 def cell_warnings(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> list[str]:
-    monotone = ivp.s_is_energy or (ivp.s_is_l2 and not ivp.lift)
+    monotone = ivp.s_is_energy or (ivp.s_is_l2 and not (ivp.lift or ivp.discrete.unknowns.epsilon))
     fixed = not isinstance(ivp.schedule, AdaptiveSteps)
     return [
         _blow_up(trajectory),
@@ -33,8 +33,12 @@ def cell_warnings(
         _oscillation(trajectory.watch),
         _several_solutions(behaviour.s, behaviour.a) if monotone else "",
         _instability(trajectory, behaviour),
-        _unresolved_growth(trajectory, behaviour) if ivp.discrete.reaction and fixed else "",
-        _unresolved_boundary(ivp, trajectory) if ivp.lift and fixed else "",
+        _unresolved_growth(trajectory, behaviour, ivp.discrete.unknowns.epsilon)
+        if ivp.discrete.reaction and fixed
+        else "",
+        _unresolved_boundary(ivp, trajectory)
+        if ivp.lift and fixed and not ivp.imposes_values
+        else "",
         *rounding_warnings(ivp, trajectory, behaviour),
         _kink(ivp.s) if isinstance(ivp.s, ByQuadrature) else "",
         *(
@@ -52,6 +56,7 @@ def quadrature_errors(
     errors = {
         "the projection of u₀": discrete.projection_error(ivp.projection),
         "M and K": discrete.space.resolution.error,
+        **discrete.space.doubts,
         "the load": ivp.load.quadrature_error(),
         "s" if isinstance(ivp.s, ByQuadrature) else "the weight": ivp.s.doubt,
         "s of the exact solution": max(ivp.doubts_of_true_s),
@@ -77,14 +82,16 @@ def _blow_up(trajectory: Trajectory) -> str:
     return f"the solution blows up at t = {t:.6g}, where its history ends"
 
 
-def _unresolved_growth(trajectory: Trajectory, behaviour: Behaviour) -> str:
+def _unresolved_growth(trajectory: Trajectory, behaviour: Behaviour, epsilon: float) -> str:
     """M + dt·(aK − ∂G/∂U) is definite while dt·(∂g/∂u − aλ₁) < 1."""
     columns = trajectory.columns
     rates = columns["growth_rate"] - behaviour.history["a"] * behaviour.values["lambda_1"]
     steps = np.append(columns["step_size"][1], columns["step_size"][1:])
     growth, diffusion = trajectory.work.stiffest  # also between the recorded times
+    share = 1 - epsilon * behaviour.values["lambda_1"]  # of it, the slowest mode's
     most = max(
-        np.nan_to_num(steps * rates).max(), growth - diffusion * behaviour.values["lambda_1"]
+        np.nan_to_num(steps * rates).max(),
+        growth * share - diffusion * behaviour.values["lambda_1"],
     )
     if not most > 1:
         return ""

@@ -13,7 +13,7 @@ from ..common.arrays import Array
 from ..common.errors import CellFailure
 from ..engines.ivp import InitialValueProblem
 from ..measuring.states import norms
-from ..plugin.guarded import lenient
+from ..plugin.coefficients import lenient
 
 DECADES = 12  # searched on either side of 1 and of φᵀKφ
 COARSE_POINTS, FINE_POINTS = 2000, 60_000  # 3% apart, and a few hundredths of a second

@@ -11,7 +11,7 @@ from ..common.arrays import Array
 from ..common.errors import CellFailure
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
-from ..plugin.guarded import is_infinite_at_rest
+from ..plugin.coefficients import is_infinite_at_rest
 
 DEAD = 1e-30  # of a state's size
 QUICKER = 1e3  # times the rate of decay at a state: that of a dead multiple, if it is to die out
@@ -29,7 +29,9 @@ def extinction(ivp: InitialValueProblem, trajectory: Trajectory) -> str | None:
         return None
     if not norm[-1]:
         return ""
-    if trajectory.blow_up_time is not None or not _dies_out(ivp, trajectory):
+    # A lifetime follows from one rate only if that is ‖U‖'s, and stays as it is.
+    is_known = not (ivp.a_moves or ivp.discrete.unknowns.epsilon)
+    if trajectory.blow_up_time is not None or not (is_known and _dies_out(ivp, trajectory)):
         return None
     # Halving a state takes at most ln 2 over its rate.
     halvings = np.arange(np.log2(norm.max() / norm[-1]), np.log2(DEAD), -1)[::-1]

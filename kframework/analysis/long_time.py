@@ -10,7 +10,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
-from ..plugin.guarded import CAP, lenient
+from ..plugin.coefficients import CAP, lenient
 from .extinction import extinction
 
 SPAN = 1e6  # the ratio of the ends of a range of s that one quadrature can take
@@ -30,12 +30,14 @@ class Behaviour(NamedTuple):
 def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Behaviour:
     a, lambda_1, load = lenient(ivp.a), ivp.pencil.lambda_min, ivp.load.peak()
     t, l2, energy, recorded = (trajectory.columns[k] for k in ("t", "l2_norm", "energy", "s"))
-    history = {"a": np.array([a(s) for s in recorded.tolist()])}
+    history = {"a": np.array(list(map(a, recorded.tolist(), t.tolist())))}
     if has_lyapunov_energy(ivp):
         history["lyapunov"] = _lyapunov_energy(a, trajectory.columns)
     values = {"decay_rate": decay_rate(t, l2), "lambda_1": lambda_1, "load_norm": load}
     if (end := extinction(ivp, trajectory)) is not None or (ivp.discrete.reaction and not l2[-1]):
         values["decay_rate"] = nan  # it has died out, at no rate
+    if ivp.a_moves:  # it is no curve over s, and what it is at one time bounds nothing
+        return Behaviour(history, values, np.empty(0), np.empty(0), nan, end or "")
     signed = ivp.s.is_signed
     low, high = trajectory.watch.visited() if ivp.s_is_energy else (recorded.min(), recorded.max())
     s, visited = scan(a, low, high)
@@ -53,7 +55,7 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
 def has_lyapunov_energy(ivp: InitialValueProblem) -> bool:
     """Only with s = ‖∇U‖² is the equation a gradient flow."""
     problem = ivp.discrete.problem
-    return ivp.s_is_energy and (problem.steady or problem.homogeneous)
+    return ivp.s_is_energy and not ivp.a_moves and (problem.steady or problem.homogeneous)
 
 
 def _lyapunov_energy(a: Callable[[float], float], columns: dict[str, Array]) -> Array:

@@ -12,7 +12,7 @@ from ..common.errors import CellFailure
 from ..engines.ivp import InitialValueProblem
 from ..engines.reaction_watch import AMPLIFIED
 from ..engines.trajectory import Trajectory
-from ..plugin.guarded import lenient
+from ..plugin.coefficients import lenient
 from .long_time import Behaviour
 
 SEED, LARGEST_SEED = 1e-11, 1e-6  # of U: what rounding puts into each mode; on the finest meshes
@@ -93,8 +93,8 @@ def _cancelled_reaction(ivp: InitialValueProblem, trajectory: Trajectory) -> str
 
 
 def _cancelled_coefficient(ivp: InitialValueProblem, trajectory: Trajectory) -> str:
-    s = trajectory.columns["s"][-1]
-    ratio = _drift(lambda at: lenient(ivp.a)(float(np.copysign(at, s))), abs(s))
+    s, t = (trajectory.columns[name][-1] for name in "st")
+    ratio = _drift(lambda at: lenient(ivp.a)(float(np.copysign(at, s)), t), abs(s))
     return ratio and (
         f"at the last s, of size {abs(s):.0e}, a(s) is {ratio}: it may have cancelled, and the "
         "late values with it"

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..common.arrays import Array, Sparse, noise
 from ..common.copies import shallow_copy
-from ..common.errors import CellFailure
+from ..common.errors import CellFailure, blaming
 from ..equation.boundary import Boundary
 from ..equation.features import MOST_PIECES, Boxes, Features, Pieces, polynomial_errors
 from ..geometry.grid import Grid, Locator
@@ -22,7 +22,7 @@ from ..geometry.quadrature import Rule
 from ..geometry.shapes import Simplex
 from ..linalg.constants import Constants
 from ..linalg.definite import flaw_of, skew_part
-from ..plugin.spaces import Matrix, Space, declared
+from ..plugin.spaces import Matrix, Space, asked_for, declared
 from .assembly import Resolution, are_galerkin, assemble, resolution
 from .functions import Located, NodalFunctions, OwnFunctions, PointValues, functions_of
 from .patches import AffinePatch, Patch, PiecePatch, Tables
@@ -65,6 +65,9 @@ class Discretization:
         self.finer = quadrature.finer
         # As in finite differences, whose flux is taken at the nodes like their load.
         self.lumps_flux = declared(space, "load_rule") == self.named_load == "vertex"
+        self._plugin, self._has_values = space, has_values
+        self.takes_diffusivity = "diffusivity" in asked_for(space)
+        self.doubts: dict[str, float] = {}  # relative errors of the quadrature of κ and β
         self._grams: dict[tuple[int, RuleChoice], Sparse] = {}
         self._assembling = RLock()
 
@@ -119,6 +122,23 @@ class Discretization:
             return False
         return self.stiffness is not self.gram(1)
 
+    @property
+    def has_own_stiffness(self) -> bool:
+        """Whether its K is other than Galerkin's."""
+        return self._own[1] is not None and not self._own_are_galerkin[1]
+
+    def stiffness_with(self, kappa: PointValues) -> Sparse:
+        """Its own K for this diffusivity."""
+        other = functions_of(self._plugin, self.grid, self.dirichlet, self._has_values, kappa)
+        with blaming(f"space '{self._plugin.name}'"):
+            if (own := other.own_matrices[1]) is None or other.size != self.size:
+                raise CellFailure("with a diffusivity it must give the same functions, and a K")
+            matrix = sparse.csr_array(own, dtype=float)[other.inside][:, other.inside]
+            symmetric = matrix if self.skew is None else matrix + matrix.T
+            if flaw := flaw_of(symmetric, self.dimension):
+                raise CellFailure(f"with κ its stiffness matrix {flaw}{_remedy(other.given)}")
+        return matrix
+
     @cached_property
     def mass(self) -> Sparse:
         if self._named.mass is not None:
@@ -152,8 +172,7 @@ class Discretization:
 
         A `trusted` space is examined only if it offers a remedy, and so has doubts itself.
         """
-        remedy = getattr(self.functions.given, "remedy", "")
-        remedy = f": {remedy}" if remedy and isinstance(remedy, str) else ""
+        remedy = _remedy(self.functions.given)
         for name, own in zip(("mass", "stiffness"), self._own, strict=True):
             if own is None or (trusted and not remedy):
                 continue
@@ -248,6 +267,11 @@ class Discretization:
             largest = np.abs(np.concatenate(errors)).max()
         gap /= scale + 1e-300  # its square might underflow
         return np.array([largest, scale * np.sqrt(np.abs(gap @ (self.gram(1) @ gap)))])
+
+
+def _remedy(basis: object) -> str:
+    remedy = getattr(basis, "remedy", "")
+    return f": {remedy}" if remedy and isinstance(remedy, str) else ""
 
 
 def _first(named: RuleChoice | None, default: RuleChoice | None) -> RuleChoice | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..common.errors import CellFailure
 from ..equation.features import MOST_PIECES, Features, Pieces
 from ..equation.profiles import Profiles
 from ..formulas.evaluate import Sampler
+from ..formulas.tree import ONE, Node
 from ..geometry.quadrature import Rule
 from ..geometry.surface import Surface
 from ..linalg.solvers import operator
@@ -21,6 +23,7 @@ from .discretization import Discretization
 from .load_rule import Moments
 from .patches import Patch, PiecePatch
 
+BEHIND = 1e-10  # of the way to the cell's centre
 SHARE = 0.1  # of the points that a domain may take: a surface needs fewer, and each costs more
 
 
@@ -40,6 +43,12 @@ class FacetPatch(PiecePatch):
         sizes = np.linalg.norm(areas, axis=0)
         self.normals = areas / sizes
         self.weights = sizes * 0.5 ** (surface.dimension * pieces.depths[:, None]) * using.weights
+
+    @property
+    def points_behind(self) -> Array:
+        """Just inside their cells, for what may jump at a facet."""
+        centres = self._space.grid.points[self._space.grid.cells[self._cells]].mean(axis=1)
+        return self.points + BEHIND * (centres.T[:, :, None] - self.points)
 
 
 class Facets:
@@ -72,7 +81,8 @@ class Facets:
         """Of the profiles, or if `order` is 1 of their outward derivatives."""
 
         def values(patch: FacetPatch) -> Array:
-            fields = profiles.sample(Sampler(patch.points), order)
+            points = patch.points if profiles.kappa is ONE else patch.points_behind
+            fields = profiles.sample(Sampler(points), order)
             return (fields * patch.normals).sum(axis=1, keepdims=True) if order else fields
 
         rule, count = self._rule(profiles, order, values), len(profiles.fields)
@@ -114,6 +124,15 @@ class Facets:
     def patches_for(self, profiles: Profiles) -> Iterator[FacetPatch]:
         """Of all facets, refined wherever integrals of these profiles need it."""
         return self._patches(self._rule(profiles, 0, lambda p: profiles.sample(Sampler(p.points))))
+
+    def weighted_by(self, weight: Node) -> tuple[Iterator[FacetPatch], float]:
+        """For ∫ weight·v·w, by the rule of the flux; and the relative error left."""
+        if self._space.lumps_flux:
+            return self._at_vertices(), 0.0
+        profiles = Profiles(((weight, 0.0),))
+        rule = self._rule(profiles, 0, lambda p: profiles.sample(Sampler(p.points)))
+        more = replace(rule, degree=rule.degree + 2 * self._space.resolution.degree + 2)
+        return self._patches(more), float(rule.errors[0] / (rule.sizes[0] + 1e-300))
 
     def _patches(self, rule: CompositeRule) -> Iterator[FacetPatch]:
         return self.patches_on(self.grid.shape.rule(rule.degree), rule.pieces)

@@ -32,13 +32,14 @@ class Located(NamedTuple):
 
 
 def functions_of(
-    space: Space, grid: Grid, dirichlet: Array, keep: bool
+    space: Space, grid: Grid, dirichlet: Array, keep: bool, kappa: PointValues | None = None
 ) -> NodalFunctions | OwnFunctions:
     """`dirichlet` marks Γ_D as (cells, facets), and `keep` says whether its functions stay."""
     with blaming(culprit := f"space '{space.name}'"):
         parts = {"dirichlet": dirichlet.copy(), "neumann": grid.on_boundary & ~dirichlet}
-        told = {name: parts[name] for name in asked_for(space)}
-        given = space.elements(grid, **told)
+        told = {name: parts[name] for name in asked_for(space) & parts.keys()}
+        of_operator = {"diffusivity": kappa} if "diffusivity" in asked_for(space) else {}
+        given = space.elements(grid, **told, **of_operator)
         if isinstance(given, Elements):
             return NodalFunctions(given, grid, dirichlet, keep)
         if isinstance(given, Basis):

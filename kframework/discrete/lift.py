@@ -42,10 +42,12 @@ class Lift:
         self.expansion = Expansion([b], end, self._points)
         # The harmonic extensions Lᵢ of some profiles, in rows.
         self.extensions = Cached(self._harmonic, lambda p: 8 * space.size * len(p.fields))
-        self.sources = []
+        # The loads −M L(t) and −M L′(t).
+        self.inertia = Source("the boundary value", self.expansion, self._inertia, space.size)
+        self.rate = None
         if "t" in b.variables:
             rate = Expansion([derivative(b, "t")], end, self._points)
-            self.sources = [Source("the boundary values' rate", rate, self._inertia, space.size)]
+            self.rate = Source("the boundary values' rate", rate, self._inertia, space.size)
 
     def _points(self, features: Features) -> Iterator[Array]:
         yield self._space.boundary_nodes
@@ -82,7 +84,9 @@ class LiftInTime:
 
     def __init__(self, lift: Lift, spacing: float) -> None:
         self._lift, self._terms = lift, lift.expansion.reader(spacing)
-        self._weights = lru_cache(maxsize=REMEMBERED)(self._weigh)
+        self._weights: Callable[[float], tuple[Profiles, Array]] = lru_cache(REMEMBERED)(
+            self._weigh
+        )
         self.values = self.linear(lambda extensions: extensions)
 
     def linear(self, rows: Callable[[Array], Array]) -> Callable[[float], Array]:
@@ -119,3 +123,22 @@ class LiftInTime:
         if not isfinite(sum(weights)):
             raise CellFailure(f"{NOT_FINITE} at t = {t:.6g}")
         return profiles, np.array(weights)
+
+
+class MixedLift(LiftInTime):
+    """Σ weight·L(time) in place of L(t), for the pairs that `mix` gives."""
+
+    def __init__(
+        self, lift: Lift, spacing: float, mix: Callable[[float], list[tuple[float, float]]]
+    ) -> None:
+        super().__init__(lift, spacing)
+        self._true, self._mix, self._weights = self._weights, mix, self._mixed
+
+    def _mixed(self, t: float) -> tuple[Profiles, Array]:
+        sums: dict[Profiles, Array] = {}
+        for weight, time in self._mix(t):
+            profiles, w = self._true(time)
+            sums[profiles] = sums.get(profiles, 0) + weight * w
+        if len(sums) > 1:
+            profiles = Profiles(tuple(field for part in sums for field in part.fields), True)
+        return profiles, np.concatenate([*sums.values()])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from math import factorial
 from typing import TYPE_CHECKING
@@ -22,6 +23,10 @@ from .functions import Located
 
 if TYPE_CHECKING:
     from .discretization import Discretization
+
+GATHERED = 2e6  # entries of local matrices that are added up at once
+
+Tensor = Mapping[tuple[int, int], Array]  # the entries of a symmetric κ at the points, by position
 
 
 class Patch(ABC):
@@ -48,6 +53,10 @@ class Patch(ABC):
     @abstractmethod
     def weighted_mass(self, density: Array, size: int) -> Sparse:
         """∫ density·v·w for all pairs of the `size` basis functions."""
+
+    @abstractmethod
+    def weighted_stiffness(self, kappa: Tensor, size: int) -> sparse.coo_array:
+        """The same for ∫ κ∇v·∇w, with a further row and column that mean nothing."""
 
     def integrals(self, fields: Array) -> Array:
         """(…, cells): of fields (…, cells, q) over each cell."""
@@ -138,6 +147,18 @@ class AffinePatch(Patch):
         entries = local.ravel(), (rows.ravel(), columns.ravel())
         return sparse.csr_array(entries, (size + 1, size + 1))[:size, :size]
 
+    def weighted_stiffness(self, kappa: Tensor, size: int) -> sparse.coo_array:
+        (k, cells), tables, to_physical = self.dofs.shape, self._tables, self._to_physical
+        slopes = tables.slopes.reshape(k, len(to_physical), -1)
+        products = np.einsum("irq,jsq,q->qrsij", slopes, slopes, tables.using.weights)
+        local = np.zeros((cells, 1, k * k))
+        for (x, y), values in kappa.items():
+            metric = to_physical[x][:, None] * to_physical[y] * self._volumes
+            integrals = values @ products.reshape(len(products), -1)
+            local += metric.reshape(-1, cells).T[:, None] @ integrals.reshape(cells, -1, k * k)
+        rows, columns = np.broadcast_arrays(self.dofs.T[:, :, None], self.dofs.T[:, None])
+        return sparse.coo_array((local.ravel(), (rows.ravel(), columns.ravel())), (size + 1,) * 2)
+
 
 class PiecePatch(Patch):
     """Pieces of cells, or whole ones, in any space. Each meets the basis at points of its own."""
@@ -180,3 +201,26 @@ class PiecePatch(Patch):
         values = values if sparse.issparse(values) else values @ np.eye(size)
         weights = sparse.diags_array((density * self.weights).ravel())
         return sparse.csr_array(values.T @ (weights @ values))
+
+    def weighted_stiffness(self, kappa: Tensor, size: int) -> sparse.coo_array:
+        slopes = [m if sparse.issparse(m) else m @ np.eye(size) for m in self.matrices(1)]
+        weights = {at: sparse.diags_array((k * self.weights).ravel()) for at, k in kappa.items()}
+        return sparse.coo_array(sum(slopes[x].T @ (w @ slopes[y]) for (x, y), w in weights.items()))
+
+
+def weighted_stiffness(
+    patches: Iterable[Patch], kappa: Callable[[Patch], Tensor], size: int
+) -> Sparse:
+    """∫ κ∇v·∇w over all of them."""
+    parts, total = list[sparse.coo_array](), sparse.csr_array((size + 1, size + 1))
+
+    def gathered() -> Sparse:
+        data, *places = (np.hstack([getattr(p, k) for p in parts]) for k in ("data", "row", "col"))
+        return total + sparse.csr_array((data, [p.astype(np.int32) for p in places]), total.shape)
+
+    for patch in patches:
+        if sum(part.nnz for part in parts) > GATHERED:
+            total, parts = gathered(), []
+        parts.append(patch.weighted_stiffness(kappa(patch), size))
+    matrix = gathered()[:size, :size]
+    return (matrix + matrix.T) / 2  # to the last bit

@@ -6,7 +6,7 @@ need that, and `quadrature_error` compares it with a finer one.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -18,11 +18,12 @@ from ..equation.profiles import Profiles
 from ..formulas.calculus import derivative
 from ..formulas.evaluate import Sampler
 from ..formulas.substitution import (
-    parts_without,
+    parts_in_space,
     polynomial_degree,
+    substitute,
     with_solution,
 )
-from ..formulas.tree import AXES, Node
+from ..formulas.tree import AXES, Node, number
 from ..plugin.differences import slopes_by_differences
 from .adaptive_quadrature import CompositeRule
 from .discretization import Discretization
@@ -36,25 +37,40 @@ from .unknowns import Unknowns
 FINER = 6  # degrees more, in the rule that checks the default one
 
 Sampled = list[tuple[Patch, Sampler]]
+Rule = Callable[[], Iterable[tuple[Patch, Sampler]]]  # gives its patches, which need not be kept
 
 
 class DiscreteReaction:
-    def __init__(self, space: Discretization, g: Node) -> None:
+    def __init__(self, space: Discretization, g: Node, integrands: Sequence[Node] = ()) -> None:
+        """The rule must also suit the `integrands` of any integrals in g."""
         self._space, self._g, p = space, g, space.resolution.degree
-        self._slope = None if g.op == "function" else derivative(g, "u")
-        exact = p + polynomial_degree(g, {"u": p, **dict.fromkeys(AXES, 1)})
+        self._slope, self._integrands = (
+            None if g.op == "function" else derivative(g, "u"),
+            integrands,
+        )
+        degrees = {"u": p, **dict.fromkeys(AXES, 1)}
+        exact = max(
+            [
+                p + polynomial_degree(g, degrees),
+                *(polynomial_degree(h, degrees) for h in integrands),
+            ]
+        )
         self._ample = space.degree + p + 5 + space.finer
         affordable = space.affine_elements and exact <= self._ample + 2 * p
         self.is_exact = bool(affordable) or space.reaction_rule is not None  # or else as named
         self._rule = int(exact) if affordable else self._ample
         # How far U may lie beyond its coefficients, as a part of their range.
         self._reach = p - 1 if space.affine_elements and p <= 3 else np.inf
-        self.is_steady = "t" not in g.variables
+        self.is_steady = not any("t" in formula.variables for formula in (g, *integrands))
         self._pieces = None if self.is_exact else self._refined()
 
     def _refined(self) -> CompositeRule | None:
-        parts = [part for part in parts_without(self._g, "u") if part.args and part.variables]
-        steady = [(part, 0.0) for part in parts if "t" not in part.variables]
+        parts = (part for tree in (self._g, *self._integrands) for part in parts_in_space(tree))
+        steady = [
+            (part, 0.0)
+            for part in parts
+            if part.args and part.variables and "t" not in part.variables
+        ]
         if not (steady and self._space.adapts_load):
             return None
         return LoadRule(self._space).refined_for(Profiles(tuple(steady), snapshot=True))
@@ -76,22 +92,23 @@ class DiscreteReaction:
         return bool(self._slope and self._space.affine_elements and not self._pieces)
 
     def vector(self, state: Array, t: float) -> Array:
-        return self._vector(state, t, self._sampled)
+        return self._vector(state, t, lambda: self._sampled)
 
-    def _vector(self, state: Array, t: float, sampled: Iterable[tuple[Patch, Sampler]]) -> Array:
-        padded, total = np.zeros((2, 1, len(state) + 1))
-        padded[0, :-1] = state
-        for patch, sample in sampled:
-            u = patch.expand(padded, 0)[0, 0]
-            patch.add_moments(total, with_solution(self._g, sample, t, u)[None, None], 0)
-        if not np.isfinite(total[0, :-1]).all():
-            raise CellFailure(self._where_undefined(padded, t))
-        return total[0, :-1]
+    def _numbers(self, state: Array, t: float, sampled: Rule) -> Mapping[Node, float]:
+        """The values of g's further variables."""
+        return {}
 
-    def _where_undefined(self, padded: Array, t: float) -> str:
+    def _vector(self, state: Array, t: float, sampled: Rule) -> Array:
+        numbers, padded = self._numbers(state, t, sampled), np.append(state, 0)[None]
+        vector = moments(partial(with_solution, self._g, t=t, numbers=numbers), padded, sampled)
+        if not np.isfinite(vector).all():
+            raise CellFailure(self._where_undefined(padded, t, numbers))
+        return vector
+
+    def _where_undefined(self, padded: Array, t: float, numbers: Mapping[Node, float]) -> str:
         for patch, sample in self._sampled:
             u = patch.expand(padded, 0)[0, 0]
-            g = with_solution(self._g, sample, t, u)
+            g = with_solution(self._g, sample, t, u, numbers)
             if (bad := np.isnan(g) & (np.abs(u) < 1e30)).any():
                 return f"the reaction is undefined at u = {u[bad][0]:.6g}"
             if (bad := np.isinf(g) & (np.abs(u) < 1e30)).any():
@@ -100,12 +117,14 @@ class DiscreteReaction:
 
     def derivative(self, state: Array, t: float, unknowns: Unknowns) -> Derivative:
         padded, slopes = np.append(state, 0)[None], []
+        numbers = self._numbers(state, t, lambda: self._sampled)
         for patch, sample in self._sampled:
             u = patch.expand(padded, 0)[0, 0]
             if self._slope:
-                slopes.append(with_solution(self._slope, sample, t, u))
+                slopes.append(with_solution(self._slope, sample, t, u, numbers))
             else:
-                slopes.append(slopes_by_differences(partial(with_solution, self._g, sample, t), u))
+                g = partial(with_solution, self._g, sample, t, numbers=numbers)
+                slopes.append(slopes_by_differences(g, u))
         patches = [patch for patch, _ in self._sampled]
         return Derivative(self._space, unknowns, patches, slopes)
 
@@ -122,15 +141,17 @@ class DiscreteReaction:
         """At each quadrature point, a jump of g no further from U than `other` is, or nan."""
         if not may_jump(self._g):
             return np.empty(0)
-        padded = np.pad([state, other], ((0, 0), (0, 1)))
-        found = (jumps_near(self._g, s, t, *p.expand(padded, 0)[:, 0]) for p, s in self._sampled)
+        padded, g = np.pad([state, other], ((0, 0), (0, 1))), self._g
+        for name, value in self._numbers(state, t, lambda: self._sampled).items():
+            g = substitute(g, name.value, number(value))
+        found = (jumps_near(g, s, t, *p.expand(padded, 0)[:, 0]) for p, s in self._sampled)
         return np.concatenate(list(found), axis=None)
 
     def quadrature_error(self, state: Array, t: float) -> tuple[float, float]:
         """The sums of the magnitudes of G's errors, and of its entries."""
         if self.is_exact:
             return 0.0, 0.0
-        finer = self._vector(state, t, with_samplers(self._patches(FINER)))
+        finer = self._vector(state, t, lambda: with_samplers(self._patches(FINER)))
         error, size = np.abs(finer - self.vector(state, t)).sum(), np.abs(finer).sum()
         if self._pieces:
             error += size * (self._pieces.errors / (self._pieces.sizes + 1e-300)).max()
@@ -150,8 +171,18 @@ class DiscreteReaction:
         return total
 
 
+def moments(values: Callable[..., Array], padded: Array, sampled: Rule) -> Array:
+    """∫ values·v for each basis function v. `values` gets a sampler, and U at its points as u."""
+    total = np.zeros_like(padded)
+    for patch, sample in sampled():
+        patch.add_moments(total, values(sample, u=patch.expand(padded, 0)[0, 0])[None, None], 0)
+    return total[0, :-1]
+
+
 class Derivative:
     """∂G/∂W: the mass matrix of the unknowns, with the density ∂g/∂u."""
+
+    is_local = True
 
     def __init__(
         self, space: Discretization, unknowns: Unknowns, patches: list[Patch], slopes: list[Array]

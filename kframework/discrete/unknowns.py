@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
-from typing import Protocol
+from functools import cached_property
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from ..common.arrays import Array, Sparse
 from ..linalg.constants import Constants
+from ..linalg.pencil import Pencil
+from ..linalg.sobolev import SobolevPencil
 from .discretization import Discretization
 from .functions import NodalFunctions
 
@@ -17,7 +19,10 @@ from .functions import NodalFunctions
 class InPencil(Protocol):
     """A term of the equation that has a part in M or K."""
 
-    def mass(self, space: Discretization, without: Sparse) -> Sparse: ...
+    place: ClassVar[Any]
+
+    @property
+    def epsilon(self) -> float: ...
 
     def stiffness(self, space: Discretization, without: Sparse) -> Sparse: ...
 
@@ -28,6 +33,7 @@ class Unknowns:
     def __init__(self, space: Discretization, terms: Sequence[InPencil] = ()) -> None:
         self.space, self.grid, self.dimension = space, space.grid, space.dimension
         self._terms, self._fixed = terms, space.functions.fixed
+        self.epsilon = sum(term.epsilon for term in terms)  # M holds this multiple of K
         self.size = space.size - int(self._fixed.sum())
         self.free: Array | slice = (
             np.flatnonzero(~self._fixed) if self._fixed.any() else slice(None)
@@ -35,13 +41,47 @@ class Unknowns:
 
     @cached_property
     def whole_mass(self) -> Sparse:
-        return reduce(lambda m, term: term.mass(self.space, m), self._terms, self.space.mass)
+        return (
+            self.space.mass + self.epsilon * self.whole_stiffness
+            if self.epsilon
+            else self.space.mass
+        )
+
+    def pencil(self) -> Pencil:
+        """A new one."""
+        if not self.epsilon:
+            return Pencil(self)
+        bare = Unknowns(self.space, [term for term in self._terms if not term.epsilon])
+        bare._stiffness, bare.stiffness = self._stiffness, self.stiffness
+        return SobolevPencil(self, Pencil(bare), self.epsilon)
+
+    @property
+    def whole_stiffness(self) -> Sparse:
+        return self._stiffness[0]
 
     @cached_property
-    def whole_stiffness(self) -> Sparse:
-        space = self.space
-        own = space.stiffness if space.skew is None else space.stiffness + space.skew
-        return reduce(lambda k, term: term.stiffness(space, k), self._terms, own)
+    def _stiffness(self) -> tuple[Sparse, Array]:
+        """And the functions that a term on Γ_N acts on: however weak, it holds a constant back."""
+        space, pinned = self.space, np.zeros(self.space.size, dtype=bool)
+        matrix = space.stiffness if space.skew is None else space.stiffness + space.skew
+        for term in self._terms:
+            without, matrix = matrix, term.stiffness(space, matrix)
+            if term.place == "neumann":
+                pinned |= matrix.diagonal() != without.diagonal()
+        return matrix, pinned
+
+    @property
+    def is_laplacian(self) -> bool:
+        """Whether K is the space's, without κ or β."""
+        return all(term.epsilon for term in self._terms)
+
+    @property
+    def conductivity(self) -> float:
+        """A typical value of κ."""
+        if self.is_laplacian:
+            return 1.0
+        plain = self.space.stiffness.diagonal()
+        return float(np.median(self.whole_stiffness.diagonal()[plain > 0] / plain[plain > 0]))
 
     @property
     def is_symmetric(self) -> bool:
@@ -78,7 +118,8 @@ class Unknowns:
             return everywhere
         floating = np.flatnonzero(abs(everywhere.vectors) @ self._fixed == 0)
         one = everywhere.vectors[floating].sum(axis=0)[self.free]
-        return Constants.among(one, self.mass, self.stiffness) if len(floating) else None
+        pinned = self._stiffness[1][self.free]
+        return Constants.among(one, self.mass, self.stiffness, pinned) if len(floating) else None
 
     @property
     def nodes(self) -> Array | None:

@@ -12,13 +12,14 @@ import numpy as np
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
-from ..discrete.load import Express
+from ..discrete.load import Express, Load
 from ..linalg.pencil import ABOVE_LOWEST
 from ..measuring.by_quadrature import OfStates
 from ..measuring.forms import Bilinear, Linear
 from ..stepping.equation import Equation, Force, ForceDerivative, Lifted, Nonlocal, Quadratic
+from ..stepping.imposed_values import ImposedValues
 from .ivp import InitialValueProblem
-from .on_mesh import confirmed_potential
+from .on_mesh import confirmed_potential, require_local
 
 
 class Coordinates(NamedTuple):
@@ -38,12 +39,21 @@ def equation_in(coordinates: Coordinates, ivp: InitialValueProblem) -> Equation:
         )
         square = _quadratic(discrete.forms.l2, coordinates, ivp, least=0.0)
         lifted = Lifted(lambda t: max(energy(t), 0.0), square)
-    may_be_constant = lifted or ivp.pencil.constants
+    may_be_constant = lifted or discrete.space.constants
+    load, imposed = ivp.load.vectors(coordinates.load), None
+    if ivp.imposes_values and (lift := discrete.lift):
+        of_lift = {
+            source: Load([source], None, ivp.schedule.spacing).vectors(coordinates.load)
+            for source in ivp.sources[len(discrete.sources) :]
+        }
+        imposed = ImposedValues(ivp.step_times, of_lift[lift.inertia], ivp.values_may_jump)
+        load = imposed.in_load(load, of_lift.get(lift.rate) if lift.rate else None)
     return replace(
-        ivp.basic_equation(ivp.load.vectors(coordinates.load), coordinates.exact),
+        ivp.basic_equation(load, coordinates.exact),
         functional=None if ivp.s_is_energy else _functional(coordinates, ivp),
-        monotone=ivp.s_is_energy or (ivp.s_is_l2 and unknowns.has_true_mass and not lifted),
+        monotone=ivp.is_monotone,
         lifted=lifted,
+        imposed=imposed,
         reaction=_reaction(ivp) if discrete.reaction else None,
         tolerance=ivp.newton_tolerance,
         weight_of_mass=1 / (ABOVE_LOWEST * ivp.pencil.shift) if may_be_constant else 0.0,
@@ -87,6 +97,7 @@ def _reaction(ivp: InitialValueProblem) -> Force:
         return reaction.derivative(ivp.whole(state, t), t, unknowns)
 
     def potential(state: Array, t: float) -> float:
+        require_local(ivp, "potential")
         u = ivp.whole(state, t)
         by_rule = partial(reaction.potential, u, t)
         return confirmed_potential(ivp, by_rule, lambda: abs(u) @ abs(reaction.vector(u, t)))

@@ -5,21 +5,26 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 
 from ..common.arrays import Array
 from ..common.errors import CellFailure, blaming
-from ..discrete.lift import LiftInTime
-from ..discrete.load import Load
+from ..discrete.lift import LiftInTime, MixedLift
+from ..discrete.load import Load, Source
+from ..discrete.nonlocal_reaction import NonlocalReaction
 from ..discrete.reaction import DiscreteReaction
 from ..linalg.pencil import Pencil
-from ..measuring.by_quadrature import ByQuadrature
+from ..measuring.by_quadrature import ByQuadrature, OfStates
 from ..measuring.forms import Bilinear, Linear
 from ..measuring.gauge import Wanted
 from ..measuring.true_functional import Reader
+from ..plugin.coefficients import Law
 from ..plugin.fields import Form, Functional, form_of
 from ..plugin.interfaces import Integrator
-from ..stepping.equation import Equation
+from ..stepping.equation import Equation, Nonlocal, Quadratic
+from ..stepping.imposed_values import StepTimes
 from ..stepping.schedule import Schedule
+from ..stepping.step_control import AdaptiveSteps
 from ..terms.discrete_problem import DiscreteProblem
 
 FEWEST_COMPILED, WORTH_COMPILING = 1500, 8e6  # unknowns; and those times steps
@@ -34,8 +39,8 @@ class InitialValueProblem:
     discrete: DiscreteProblem
     projection: str
     scheme: Integrator
-    a: Callable[[float], float]
-    da: Callable[[float], float]
+    a: Law
+    da: Law
     h: float
     schedule: Schedule
     functional: Functional
@@ -53,6 +58,13 @@ class InitialValueProblem:
     n: int = 1
     coarser: Callable[[int], InitialValueProblem] | None = None  # the same at another n
     is_watched: bool = True  # a timed or a coarse run is not, and so could not check a cheaper rule
+    a_moves: bool = False  # whether it depends on t
+    imposes_values: bool = False  # of a b that depends on t, rather than their derivative
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether nothing in the equation depends on t."""
+        return self.discrete.problem.steady and not self.a_moves
 
     @property
     def is_long(self) -> bool:
@@ -67,6 +79,8 @@ class InitialValueProblem:
     @cached_property
     def reaction(self) -> DiscreteReaction | None:
         discrete, general = self.discrete, self.discrete.reaction
+        if isinstance(general, NonlocalReaction):
+            return general.with_s(self._s_of_whole())
         if not (general and general.can_be_compiled and self.is_long):
             return general
         from ..discrete.compiled_reaction import CompiledReaction
@@ -87,6 +101,14 @@ class InitialValueProblem:
         with blaming(f"functional '{self.functional.name}'"):
             return forms(form) if form else ByQuadrature(self.functional, forms.sites)
 
+    def _s_of_whole(self) -> Nonlocal:
+        s = self.s
+        if isinstance(s, Bilinear):
+            return Quadratic(s.matrix.dot, least=-inf if s.is_signed else 0.0)
+        if isinstance(s, Linear):
+            return Quadratic(linear=lambda t: s.vector)
+        return OfStates(s, lambda u, t: u, lambda v: v)
+
     @property
     def s_is_energy(self) -> bool:
         """Whether s = UᵀKU, which makes the equation a gradient flow."""
@@ -98,6 +120,12 @@ class InitialValueProblem:
     def s_is_l2(self) -> bool:
         return form_of(self.functional) == Form("l2")
 
+    @property
+    def is_monotone(self) -> bool:
+        """Whether s falls as a rises in an implicit step, and no faster than 1/a²."""
+        unknowns = self.discrete.unknowns
+        return self.s_is_energy or (self.s_is_l2 and unknowns.has_true_mass and not self.lift)
+
     @cached_property
     def doubts_of_true_s(self) -> set[float]:
         """Relative, at the times asked for so far."""
@@ -107,11 +135,32 @@ class InitialValueProblem:
     def load(self) -> Load:
         a, spacing = self.a, self.schedule.spacing
         s = self.true_s(spacing, self.doubts_of_true_s.add) if self.true_s else None
-        return Load(self.discrete.sources, (lambda t: a(s(t))) if s else None, spacing)
+        sources = self.discrete.sources if self.imposes_values else self.sources
+        return Load(sources, (lambda t: a(s(t), t)) if s else None, spacing)
+
+    @property
+    def sources(self) -> list[Source]:
+        """All that a run takes: f, q, and those of the boundary values."""
+        lift, sources = self.discrete.lift, self.discrete.sources
+        if not (lift and lift.rate):
+            return sources
+        needs_rate = not self.imposes_values or isinstance(self.schedule, AdaptiveSteps)
+        return [*sources, *[lift.rate] * needs_rate, *[lift.inertia] * self.imposes_values]
+
+    @cached_property
+    def step_times(self) -> StepTimes:
+        return StepTimes()
+
+    @property
+    def values_may_jump(self) -> bool:
+        parts = self.discrete.problem.boundary_values.walk()
+        return any(part.op in ("heaviside", "sign") and "t" in part.variables for part in parts)
 
     @cached_property
     def lift(self) -> LiftInTime | None:
         lift = self.discrete.lift
+        if lift and self.imposes_values:
+            return MixedLift(lift, self.schedule.spacing, self.step_times.value)
         return LiftInTime(lift, self.schedule.spacing) if lift else None
 
     def whole(self, state: Array, t: float) -> Array:
@@ -132,6 +181,6 @@ class InitialValueProblem:
         self, load: Callable[[float], Array], exact: Callable[[float], Array]
     ) -> Equation:
         """With an engine's own forms of these two, s = ‖∇U‖², and nothing else."""
-        a = (lambda s: (1 + self.nudge) * self.a(s)) if self.nudge else self.a
+        a = (lambda s, t=None: (1 + self.nudge) * self.a(s, t)) if self.nudge else self.a
         sizes = self.h, self.pencil.size, self.discrete.space.dimension, self.n
-        return Equation(a, load, self.da, exact, *sizes, nodes=None)
+        return Equation(a, load, self.da, exact, *sizes, nodes=None, a_moves=self.a_moves)

@@ -48,14 +48,24 @@ class MeshNodes(Nodes):
         return ivp.lift.values(t)[ivp.discrete.unknowns.free] if ivp.lift else 0.0
 
     def g(self, which: Array) -> Rate:
+        self._require_pointwise()
         sample = Sampler(self.points()[which].T)
         return lambda values, times: with_solution(self._g, sample, times, values)
 
     def potential(self, values: Array, t: float) -> Array:
+        self._require_pointwise()
         at_nodes = partial(with_solution, sample=Sampler(self.points().T), t=t, u=values)
         return confirmed_potential(
             self._ivp, lambda finer: at_nodes(potential_by_quadrature(self._g, finer))
         )
+
+    def _require_pointwise(self) -> None:
+        require_local(self._ivp, "values at each node alone")
+        if self._ivp.discrete.unknowns.epsilon:
+            raise CellFailure(
+                "the scheme lets the reaction act at each node alone (by react or nodal), but with "
+                "ε > 0 it acts through M + εK"
+            )
 
     def coarse(self, system: BaseSystem, n: int) -> BaseSystem:
         assert self._ivp.coarser
@@ -79,6 +89,12 @@ def _extended(space: Discretization, points: Array) -> Matrix:
     found = locate_on_lattice(space.grid, points)
     cells, local, _ = found if found and found[2].all() else Locator(space.grid)(points)
     return space.functions.matrices(Located(cells, local, points), 0)[0]
+
+
+def require_local(ivp: InitialValueProblem, wanted: str) -> None:
+    if (g := ivp.discrete.problem.reaction) and g.numbers:
+        uses = "s" if "s" in g.numbers else "an integral"
+        raise CellFailure(f"the scheme needs the reaction's {wanted}, but g uses {uses}")
 
 
 def confirmed_potential(

@@ -24,15 +24,19 @@ class ReactionWatch:
         assert ivp.reaction
         self._reaction, self._unknowns = ivp.reaction, ivp.discrete.unknowns
         self._keeps_zeros = not ivp.lift and ivp.projection != "ritz"  # with all their digits
+        # Of ∂g/∂u, the slowest mode feels 1/(1 + ελ), and all others less.
+        self._share = 1 - eps * ivp.pencil.lambda_min if (eps := self._unknowns.epsilon) else 1.0
         self._start: Array | None = None
         self._fastest = 0.0  # ∂g/∂u so far
-        self._has_energy = ivp.discrete.problem.steady and ivp.s_is_energy
+        self._has_energy = ivp.is_steady and ivp.s_is_energy
         self._last_measured, self._largest = np.zeros(1), 0.0  # U, for ∂g/∂u; and its size
 
     def __call__(self, records: States, examined: Array) -> dict[str, Array]:
         """The quadrature is checked at those that are `examined`."""
         found = [self._at(u, t, one) for (u, t), one in zip(records.each(), examined, strict=True)]
         columns = dict(zip(COLUMNS + SLOPES, np.transpose(found), strict=True))
+        for name in SLOPES:
+            columns[name] *= self._share
         self._fastest = np.nanmax(columns["growth_rate"], initial=self._fastest)
         return columns | {"resting_rate": np.array([self._resting(*at) for at in records.each()])}
 
@@ -47,7 +51,9 @@ class ReactionWatch:
             still &= np.abs(u) > 2 * STILL * np.abs(u).max()
         if still.mean() < A_PART:
             return 0.0
-        return float(np.quantile(still[self._unknowns.free] * self._rates, 1 - A_PART))
+        return (
+            float(np.quantile(still[self._unknowns.free] * self._rates, 1 - A_PART)) * self._share
+        )
 
     @cached_property
     def _rates(self) -> Array:

@@ -78,8 +78,8 @@ def require_continuous(values: Node, end: float, nodes: Array) -> None:
         *point, t = places[:, jumps.argmax()]
         raise InputError(
             f"it jumps at {place(np.array(point), round(t, 9))}. Boundary values must be "
-            "continuous in time: write a ramp, such as min(1, max(0, 100*(t - 0.5))), and take "
-            "adaptive steps or a dt that resolves it"
+            'continuous in time, unless boundary_treatment = "values". Or write a ramp, such as '
+            "min(1, max(0, 100*(t - 0.5))), and take adaptive steps or a dt that resolves it"
         )
 
 

@@ -1,13 +1,15 @@
 """Whether a formula can be an exact solution: zero on the boundary, with two derivatives."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import CellFailure, InputError
-from ..formulas.calculus import derivative, gradient, laplacian
+from ..formulas.calculus import derivative, flux, gradient, laplacian, switches
 from ..formulas.evaluate import Sampler
 from ..formulas.rounding import noise_in
-from ..formulas.tree import AXES, Node
+from ..formulas.tree import AXES, ONE, Node, holding
 from ..geometry.integrals import gram, spread
 from ..geometry.triangulation import Triangulation
 
@@ -17,12 +19,13 @@ FAR_FROM_ZERO = 0.1  # of u's size; a polygon in a curved domain stays well belo
 LINES = 300  # searched for a jump
 ZOOMS = (64, *[8] * 10)  # the parts that a line is cut into, in turn
 LEAST_JUMP = 1e-4  # of the values' size
-_ENTIRE = ("number", "variable", "+", "*", *_SMOOTH_FUNCTIONS)
+MATCHED = 1e-6  # the same, for the flux through an interface
+_ENTIRE = ("number", "variable", "list", "+", "*", *_SMOOTH_FUNCTIONS)
 
 
-def place(point: Array, t: float) -> str:
+def place(point: Array, t: float | None = None) -> str:
     coordinates = [f"{axis} = {round(x, 9) + 0:.6g}" for axis, x in zip(AXES, point, strict=False)]
-    return ", ".join([*coordinates, f"t = {t:.6g}"])
+    return ", ".join(coordinates if t is None else [*coordinates, f"t = {t:.6g}"])
 
 
 def off_zero(exact: Node, end: float, boundary: Array, inside: Array, part: float) -> str | None:
@@ -56,27 +59,36 @@ def between_nodes_warning(exact: Node, end: float, corners: Array, inside: Array
     return f"the exact solution is far from zero between boundary nodes: {where}" if where else ""
 
 
-def require_smooth(exact: Node, end: float, domain: Triangulation) -> None:
-    points = spread(domain)
+def require_smooth(exact: Node, end: float, domain: Triangulation, kappa: Node = ONE) -> None:
+    points, au, fluxes = (
+        spread(domain),
+        laplacian(exact, kappa),
+        flux(kappa, exact, domain.dimension),
+    )
     sample = Sampler(points)
     for t in (end * fraction for fraction in TIMES):
-        for name, tree in {"is": exact, "has a Laplacian that is": laplacian(exact)}.items():
+        for name, tree in {"is": exact, "has a Laplacian that is": au}.items():
             if not (finite := np.isfinite(sample(tree, t))).all():
                 point = place(points[:, finite.argmin()], t)
                 raise InputError(f"the exact solution {name} infinite or undefined at {point}")
-    if all(map(_is_entire, exact.walk())):
+    if all(map(_is_entire, holding("list", exact, kappa).walk())):
         return
     if where := _jump(exact, end, domain, points):
         raise InputError(f"the exact solution must be continuous, but it jumps at {where}")
     lacking = "the exact solution lacks two derivatives in space, so no f can be derived from it"
-    for slope in gradient(exact, domain.dimension):
-        if where := _jump(slope, end, domain, points):
+    for part in fluxes:
+        if where := _jump(part, end, domain, points, unless_tangential=fluxes):
+            if switches(kappa):
+                raise InputError(
+                    f"the exact solution's flux κ∇u·n jumps at {where}, so it solves the equation "
+                    "for no f; where κ jumps, ∇u must make up for it"
+                )
             raise InputError(f"{lacking}: it has a kink at {where}")
     t = end * TIMES[3]
-    floor = 1e5 * np.median(noise_in(laplacian(exact), sample, t))  # that of a harmonic u is noise
+    floor = 1e5 * np.median(noise_in(au, sample, t))  # that of a harmonic u is noise
     try:
         gram(
-            lambda x: np.hypot(Sampler(x)(laplacian(exact), t), floor)[None, None],
+            lambda x: np.hypot(Sampler(x)(au, t), floor)[None, None],
             domain,
             3e-3,
             5e6,
@@ -95,7 +107,13 @@ def _is_entire(node: Node) -> bool:
     return node.op in _ENTIRE
 
 
-def _jump(tree: Node, end: float, domain: Triangulation, points: Array) -> str | None:
+def _jump(
+    tree: Node,
+    end: float,
+    domain: Triangulation,
+    points: Array,
+    unless_tangential: Sequence[Node] = (),
+) -> str | None:
     """A place where the tree jumps, if one is found on random lines in space and time."""
     random, d = np.random.default_rng(0), domain.dimension
 
@@ -109,8 +127,26 @@ def _jump(tree: Node, end: float, domain: Triangulation, points: Array) -> str |
         return None
     for side in (-1e-6, 1e-6):  # a branch cut may run along the boundary
         jumps &= domain.locate((places + side * (second - first))[:d].T)[0] >= 0
+    if unless_tangential:
+        jumps &= ~_is_tangential(unless_tangential, places, 1e-9 * (second - first))
     found = places[:, jumps.argmax()]
     return place(found[:d], found[d]) if jumps.any() else None
+
+
+def _is_tangential(vector: Sequence[Node], events: Array, aside: Array) -> Array:
+    """Whether the vector jumps only along a steady interface, near each of these (x, …, t)."""
+    sides = [(Sampler(x[:-1]), x[-1]) for x in (events - aside, events + aside)]
+    before, after = (np.array([sample(part, t) for part in vector]) for sample, t in sides)
+    size = np.linalg.norm(before, axis=0) + np.linalg.norm(after, axis=0)
+    found = np.zeros(events.shape[1], dtype=bool)
+    for level in (
+        level for level in switches(holding("list", *vector)) if "t" not in level.variables
+    ):
+        normal = np.array([sides[0][0](slope) for slope in gradient(level, len(vector))])
+        across = np.abs(((after - before) * normal).sum(axis=0))
+        crosses = sides[0][0](level) * sides[1][0](level) <= 0
+        found |= crosses & (across < MATCHED * size * np.linalg.norm(normal, axis=0))
+    return found
 
 
 def jumps_between(tree: Node, first: Array, second: Array) -> tuple[Array, Array]:

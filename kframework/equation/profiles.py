@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
-from ..formulas.calculus import gradient
+from ..formulas.calculus import flux
 from ..formulas.evaluate import Sampler
 from ..formulas.regrouping import regrouped
 from ..formulas.substitution import parts_without
-from ..formulas.tree import Node
+from ..formulas.tree import ONE, Node
 from .features import Field
 
 SPANS = (2, 8, 32)  # into how many parts the run is cut, in turn
@@ -24,19 +24,22 @@ class Profiles(NamedTuple):
 
     fields: tuple[tuple[Node, float], ...]
     snapshot: bool = False  # serves a single time
+    kappa: Node = ONE  # their gradients stand for κ∇φ
 
     def components(self, dimension: int, order: int) -> list[Field]:
         """The profiles, or if `order` is 1 the components of their gradients."""
         if not order:
             return list(self.fields)
-        return [(slope, t) for tree, t in self.fields for slope in gradient(tree, dimension)]
+        return [
+            (slope, t) for tree, t in self.fields for slope in flux(self.kappa, tree, dimension)
+        ]
 
     def sample(self, sample: Sampler, order: int = 0) -> Array:
         """Values (order 0) or gradients (order 1), as (profiles, components, *points)."""
         fields = np.empty((len(self.fields), sample.dimension if order else 1, *sample.shape))
         by_time = sorted(enumerate(self.fields), key=lambda item: item[1][1])
         for i, (tree, t) in by_time:  # shapes at one time share their subtrees
-            for j, part in enumerate(gradient(tree, sample.dimension) if order else [tree]):
+            for j, part in enumerate(flux(self.kappa, tree, sample.dimension) if order else [tree]):
                 fields[i, j] = sample(regrouped(part), t)
         return fields
 

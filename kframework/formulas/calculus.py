@@ -7,7 +7,7 @@ subtrees does neither. The tests compare it with SymPy.
 
 from collections.abc import Callable
 from functools import lru_cache
-from math import pi, sqrt
+from math import isqrt, pi, sqrt
 
 from .tree import (
     AXES,
@@ -82,8 +82,28 @@ def gradient(node: Node, dimension: int) -> list[Node]:
     return [derivative(node, axis) for axis in AXES[:dimension]]
 
 
-def laplacian(node: Node) -> Node:
-    return add(*(derivative(derivative(node, axis), axis) for axis in AXES))
+def tensor(kappa: Node, dimension: int) -> dict[tuple[int, int], Node]:
+    """The entries of κ that are not zero. It is a scalar, or the list of a matrix's entries."""
+    if kappa.op != "list":
+        return {(i, i): kappa for i in range(dimension)}
+    size = isqrt(len(kappa.args))
+    return {divmod(k, size): entry for k, entry in enumerate(kappa.args) if entry is not ZERO}
+
+
+def flux(kappa: Node, u: Node, dimension: int) -> list[Node]:
+    """κ∇u."""
+    if kappa is ONE:
+        return gradient(u, dimension)
+    entries, slopes = tensor(kappa, dimension).items(), gradient(u, len(AXES))
+    return [
+        add(*(multiply(entry, slopes[j]) for (i, j), entry in entries if i == row))
+        for row in range(dimension)
+    ]
+
+
+def laplacian(u: Node, kappa: Node = ONE) -> Node:
+    """∇·(κ∇u)."""
+    return add(*map(derivative, flux(kappa, u, len(AXES)), AXES))
 
 
 @lru_cache(maxsize=1 << 12)

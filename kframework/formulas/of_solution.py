@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 from ..common.errors import InputError
 from .cancellation import without_cancellation
-from .parser import parse
-from .substitution import substitute
+from .parser import INTEGRAL, parse
+from .substitution import rebuilt, substitute
 from .tree import OPERATIONS, ZERO, Node, add, apply, number, variable
 
 TINY = number(1e-300)  # it changes no digit of a number above 1e-284
@@ -14,6 +15,39 @@ _OF_SOLUTION = re.compile(r"\b[uU](?:_?[xyzt]+\b|\s*\(\s*[xyzt]\s*[,)])")  # ux,
 
 
 def parse_in_u(text: str, others: Sequence[str], constants: Mapping[str, float]) -> Node:
+    return _careful(_read_in_u(text, others, constants))
+
+
+def parse_with_integrals(
+    text: str, others: Sequence[str], constants: Mapping[str, float]
+) -> tuple[Node, list[Node]]:
+    """With the variable `integral_name(k)` for each integral(…); and their integrands."""
+    whole, integrands = _read_in_u(text, (*others, INTEGRAL), constants), dict[Node, int]()
+
+    @cache
+    def named(node: Node) -> Node:
+        if node.op != INTEGRAL:
+            return rebuilt(node, list(map(named, node.args))) if node.args else node
+        (inside,) = node.args
+        if "s" in inside.variables or any(part.op == INTEGRAL for part in inside.walk()):
+            raise InputError(
+                "an integral cannot hold s or another integral: write those outside it"
+            )
+        return variable(integral_name(integrands.setdefault(inside, len(integrands))))
+
+    outside = named(whole) if any(part.op == INTEGRAL for part in whole.walk()) else whole
+    return _careful(outside), list(map(_careful, integrands))
+
+
+def integral_name(k: int) -> str:
+    return f"∫{k}"
+
+
+def _careful(tree: Node) -> Node:
+    return without_cancellation(continued_to_zero(tree, "u"), "u")
+
+
+def _read_in_u(text: str, others: Sequence[str], constants: Mapping[str, float]) -> Node:
     """U stands for the solution too, since a parameter may have taken the name u."""
     found = _OF_SOLUTION.search(text.rpartition("=")[2])
     if found and found[0][0] not in constants and found[0] not in constants:
@@ -22,8 +56,7 @@ def parse_in_u(text: str, others: Sequence[str], constants: Mapping[str, float])
             "derivatives; for a product, write *"
         )
     names = [name for name in ("u", "U") if name not in constants]
-    tree = substitute(parse(text, (*names, *others), constants), "U", variable("u"))
-    return without_cancellation(continued_to_zero(tree, "u"), "u")
+    return substitute(parse(text, (*names, *others), constants), "U", variable("u"))
 
 
 def continued_to_zero(tree: Node, name: str, tamed: bool = False) -> Node:

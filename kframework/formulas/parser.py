@@ -14,6 +14,7 @@ from .tree import AXES, Node
 from .written import Written
 
 MOST_NESTING = 30
+INTEGRAL = "integral"  # among the variables of a formula, it allows that call
 
 
 def parse(
@@ -164,6 +165,8 @@ class _Parser(Cursor):
             raise self.misplaced()
         token = self.take()
         name = token.text
+        if name.casefold() == INTEGRAL and name not in self.constants:
+            return self.integral(name)
         if not token.from_module and (name in self.constants or name in set(self.variables)):
             if name == "x" and (index := INDEX.match(self.text, token.stop)):
                 return self.coordinate(index)
@@ -188,6 +191,17 @@ class _Parser(Cursor):
             self.tokens[self.at : self.at + 1] = letters
             return self.atom()
         raise self.unknown(name)
+
+    def integral(self, typed: str) -> Written:
+        if INTEGRAL not in set(self.variables):
+            raise InputError(f"'{typed}' is unknown here: only a reaction may use {typed}(…)")
+        if self.next.kind not in BRACKETS:
+            raise InputError(f"'{typed}' needs brackets around its integrand, as in {typed}(u^2)")
+        closing, inside = BRACKETS[self.take().kind], self.sum()
+        if self.next.kind == ",":
+            raise InputError(f"'{typed}' takes the integrand alone, and is over the whole domain")
+        self.expect(closing)
+        return Written(tree.holding(INTEGRAL, inside.tree), "call", (inside,), INTEGRAL)
 
     def coordinate(self, index: re.Match[str]) -> Written:
         """x[0], x[1], x[2] are the coordinates, if x[0] shows that the count starts at zero."""

@@ -1,4 +1,4 @@
-"""A tree in one variable as a Python function.
+"""A tree as a Python function of one number, or of that and t.
 
 These run several times in every time step, where NumPy's overhead, or a call for each node, would
 dominate. So the tree becomes straight-line code. No text of the user's gets into that: only our own
@@ -7,7 +7,7 @@ names for values, the signs + and *, and calls of functions that are passed in a
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,19 +15,19 @@ import numpy as np
 from .tree import OPERATIONS, Node
 
 _TEMPLATE = """
-def function(value):
+def function({parameters}):
     try:
         {body}
     except (ArithmeticError, ValueError):
-        return careful(value)
+        return careful({parameters})
 """
 
 
 @lru_cache(maxsize=256)  # compiling takes as long as twenty steps
-def scalar_function(tree: Node) -> Callable[[float], float]:
+def scalar_function(tree: Node, and_t: bool = False) -> Callable[..., float]:
     """It gives inf or nan where `math` raises."""
     names: dict[Node, str] = {}
-    known: dict[str, Any] = {"careful": lambda value: _by_numpy(tree, float(value))}
+    known: dict[str, Any] = {"careful": partial(_by_numpy, tree)}
     known["__name__"] = __name__  # or pickling would search every module for the function
     lines = []
 
@@ -38,7 +38,7 @@ def scalar_function(tree: Node) -> Callable[[float], float]:
             if node.op == "number":
                 known[name] = node.value
             elif node.op == "variable":
-                lines.append(f"{name} = float(value)")
+                lines.append(f"{name} = float({'t' if and_t and node.value == 't' else 'value'})")
             elif node.op in ("+", "*"):
                 lines.extend(_chain(name, node.op, args))
             else:
@@ -47,7 +47,9 @@ def scalar_function(tree: Node) -> Callable[[float], float]:
         return names[node]
 
     lines.append(f"return {name_of(tree)}")
-    exec(_TEMPLATE.format(body="; ".join(lines)), known)
+    exec(
+        _TEMPLATE.format(body="; ".join(lines), parameters="value, t" if and_t else "value"), known
+    )
     return known["function"]
 
 
@@ -63,10 +65,12 @@ def _operation(node: Node) -> Callable[..., float]:
     return lambda *args: float(general(*args))
 
 
-def _by_numpy(tree: Node, value: float) -> float:
+def _by_numpy(tree: Node, value: float, t: float | None = None) -> float:
     def of(node: Node) -> float:
-        if node.op in ("number", "variable"):
-            return node.value if node.op == "number" else value
+        if node.op == "number":
+            return node.value
+        if node.op == "variable":
+            return float(t if t is not None and node.value == "t" else value)
         return float((node.value or OPERATIONS[node.op])(*map(of, node.args)))
 
     with np.errstate(all="ignore"):

@@ -9,16 +9,18 @@ import numpy as np
 
 from ..common.arrays import Array
 from .evaluate import TIME, Sampler, operate
-from .tree import Node, _node, add, apply, multiply, power, variable
+from .tree import AXES, Node, _node, add, apply, multiply, number, power, variable
 
 SOLUTION = variable("u")
+SOME_VALUE = number(0.37)  # for a variable, while others are looked at: unlikely to be special
+_SAMPLED = frozenset((*AXES, "t"))
 _BUILDERS: dict[str, Any] = {"+": add, "*": multiply, "^": power}
 
 
 def rebuilt(node: Node, args: Sequence[Node]) -> Node:
     """Its operation, on other arguments."""
-    if node.op == "function":
-        return _node("function", tuple(args), node.value)
+    if node.op in ("function", "integral", "list"):
+        return _node(node.op, tuple(args), node.value)
     return _BUILDERS[node.op](*args) if node.op in _BUILDERS else apply(node.op, *args)
 
 
@@ -32,9 +34,16 @@ def substitute(tree: Node, name: str, replacement: Node) -> Node:
     return of(tree)
 
 
-def with_solution(tree: Node, sample: Sampler, t: float | Array, u: Array) -> Array:
-    """The values at the sampler's points, where the solution has the values u."""
-    values = _value(tree, sample, t, {SOLUTION: u, TIME: t})
+def with_solution(
+    tree: Node,
+    sample: Sampler,
+    t: float | Array,
+    u: Array,
+    numbers: Mapping[Node, float] | None = None,
+) -> Array:
+    """The values at the sampler's points, where the solution has the values u, and any further
+    variables are these `numbers`."""
+    values = _value(tree, sample, t, {SOLUTION: u, TIME: t, **(numbers or {})})
     return values if np.shape(values) == u.shape else np.broadcast_to(values, u.shape)
 
 
@@ -43,7 +52,7 @@ def _value(node: Node, sample: Sampler, t: float | Array, known: dict[Node, Any]
         return node.value
     if node in known:
         return known[node]
-    if "u" not in node.variables:
+    if node.variables <= _SAMPLED:
         return sample(node, t)
     known[node] = operate(node, [_value(arg, sample, t, known) for arg in node.args], sample.shape)
     return known[node]
@@ -55,6 +64,14 @@ def parts_without(tree: Node, name: str) -> list[Node]:
         return [tree]
     holders = (node for node in tree.walk() if name in node.variables)
     return list(dict.fromkeys(a for node in holders for a in node.args if name not in a.variables))
+
+
+def parts_in_space(tree: Node) -> list[Node]:
+    """The largest subtrees that have no variables but x, y, z and t."""
+    if tree.variables <= _SAMPLED:
+        return [tree]
+    holders = (node for node in tree.walk() if not node.variables <= _SAMPLED)
+    return list(dict.fromkeys(a for node in holders for a in node.args if a.variables <= _SAMPLED))
 
 
 def polynomial_degree(tree: Node, degrees: Mapping[str, int]) -> float:

@@ -97,6 +97,11 @@ def python_function(function: Callable[..., Any], names: list[str]) -> Node:
     return _node("function", tuple(map(variable, names)), function)
 
 
+def holding(op: str, *args: Node) -> Node:
+    """An "integral" of its argument, or a "list" of them. Neither has a value at a point."""
+    return _node(op, args)
+
+
 ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
 
 

@@ -59,6 +59,7 @@ def completed_frame(
     max_over = saw_all.map({True: "every step", False: "sampled steps"})
     max_over = max_over.where(frame["max_l2_error"].notna(), "")
     known = {"time_grid": "uniform", "functional": "energy", "max_over": max_over}
+    known["boundary_treatment"] = "derivative"
     return frame.assign(**{own(name): known.get(name, float("nan")) for name in lacking})
 
 

@@ -50,6 +50,9 @@ class Matrices(Protocol):
     def is_symmetric(self) -> bool: ...
 
     @property
+    def conductivity(self) -> float: ...
+
+    @property
     def nodes(self) -> Array | None:
         """Where the unknowns lie, if anywhere."""
 
@@ -61,7 +64,7 @@ class Matrices(Protocol):
 class Pencil:
     def __init__(self, space: Matrices) -> None:
         self._space, self.size = space, space.size
-        sides = np.ptp(space.grid.points, axis=0)
+        sides = np.ptp(space.grid.points, axis=0) / space.conductivity**0.5  # as if κ were 1
         self._length = float(sides.max())
         # The bounding box's first eigenvalue is a little below the domain's.
         self.shift = 1 / float(ABOVE_LOWEST * np.sum((np.pi / sides) ** 2))

@@ -26,7 +26,7 @@ from ..formulas.substitution import parts_without
 from ..formulas.tree import Node
 from ..geometry.quadrature import Rule
 from ..plugin.spaces import Matrix
-from .ladder import Effort, Ladder, Points, Settled
+from .ladder import ONCE, Effort, Ladder, Points, Settled
 
 SHAKEN = 1e-14  # of U: a change that is hardly more than rounding
 
@@ -81,6 +81,18 @@ class Sites:
             return Pieces.join([Pieces.whole(whole, space.grid), rule.pieces])
 
         return self._kept.get(("pieces", fields), refined)
+
+    def rule_for(self, weight: Node, order: int, power: int) -> tuple[Rule, float]:
+        """For ∫ weight·U^power, or the same of ∇U; and its doubt. It is tried on a random U."""
+        u, ladder = np.abs(noise(self.space.size)), self.ladder([weight])
+
+        def terms(on: Points) -> Array:
+            density = np.nan_to_num(on.sample(weight), posinf=0, neginf=0)  # assembly refuses those
+            return on.weights * density * (on.expand(u, order) ** power).sum(axis=0)
+
+        size = 2 * np.abs(terms(ladder.points(0))).sum()  # a weight of both signs may cancel
+        _, doubt, rung = ladder.settle(lambda on: size + terms(on).sum(), ONCE, lambda _: 0.0)
+        return ladder.points(rung).using, doubt
 
     def ladder(self, formulas: Sequence[Node], degree: int = 0, depth: int = 0) -> Ladder:
         """For a plugin with these formulas. Another function may need more `degree` and `depth`."""

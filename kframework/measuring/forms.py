@@ -8,16 +8,14 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..common.arrays import Array, Sparse, noise
+from ..common.arrays import Array, Sparse
 from ..common.cache import Section
 from ..discrete.assembly import weighted_gram
 from ..discrete.patches import Patch
 from ..discrete.unknowns import Unknowns
-from ..geometry.quadrature import Rule
 from ..plugin.fields import Form
 from ..plugin.formula import Formula
 from .fields import Sites
-from .ladder import ONCE, Points
 from .states import States, norms
 
 ONE = Formula(1)
@@ -118,7 +116,9 @@ class Forms:
         if form.name == "integral" and not space.adapts_load:  # the study names the rule
             using, doubt = space.grid.shape.rule(space.load_rule), 0.0
         else:
-            using, doubt = self._rule_for(weight, order, power=1 if form.name == "integral" else 2)
+            using, doubt = self.sites.rule_for(
+                weight._tree, order, 1 if form.name == "integral" else 2
+            )
         pieces = self.sites.pieces([weight._tree])
         if form.name != "integral":
             matrix = weighted_gram(space, order, space.piece_patches(using, pieces), density)
@@ -129,15 +129,3 @@ class Forms:
         for patch in space.piece_patches(using, pieces) if pieces else space.patches(using):
             patch.add_moments(padded, density(patch)[None, None], 0)
         return Linear(padded[0, :-1], doubt)
-
-    def _rule_for(self, weight: Formula, order: int, power: int) -> tuple[Rule, float]:
-        """It is tried on a random function."""
-        u, ladder = np.abs(noise(self._space.size)), self.sites.ladder([weight._tree])
-
-        def terms(on: Points) -> Array:
-            density = weight._finite_on(on.points.T, "the weight")
-            return on.weights * density * (on.expand(u, order) ** power).sum(axis=0)
-
-        size = 2 * np.abs(terms(ladder.points(0))).sum()  # a weight of both signs may cancel
-        _, doubt, rung = ladder.settle(lambda on: size + terms(on).sum(), ONCE, lambda _: 0.0)
-        return ladder.points(rung).using, doubt

@@ -48,13 +48,23 @@ def true_functional(functional: Functional, u: Node, end: float, domain: Triangu
     return _ByCalling(functional, culprit, u, end, domain).reader
 
 
+def true_integral(field: Node, end: float, domain: Triangulation) -> Reader:
+    culprit = "the reaction's integral of the exact solution"
+    return _ByProfiles(Form("integral"), culprit, field, end, domain).reader
+
+
 class _Covering:
     """The domain in simplices that show the features of u or its gradient, and of some weights."""
 
-    def __init__(self, domain: Triangulation, weights: list[Node], order: int, end: float) -> None:
+    def __init__(
+        self, domain: Triangulation, u: Node, weights: list[Node], order: int, end: float
+    ) -> None:
         self._domain, self._order = domain, order
         self._weights = tuple((weight, 0.0) for weight in weights)
-        self._corners = corners = _along_planes(covering(domain), Features(self._weights))
+        steady = [(part, 0.0) for part in parts_without(u, "t")]  # ∇u jumps where κ does
+        self._corners = corners = _along_planes(
+            covering(domain), Features([*self._weights, *steady])
+        )
         self._spans = SmoothSpans(end, self._is_smooth)
         points = corners.reshape(-1, domain.dimension)
         self._covering = Triangulation(points, np.arange(len(points)).reshape(len(corners), -1))
@@ -83,7 +93,9 @@ class _ByProfiles(_Covering):
     ) -> None:
         self._culprit, self._is_linear = culprit, form.name == "integral"
         weight = form.weight or (ONE if self._is_linear else None)
-        super().__init__(domain, [weight._tree] if weight else [], int(form.name == "energy"), end)
+        super().__init__(
+            domain, u, [weight._tree] if weight else [], int(form.name == "energy"), end
+        )
         self._is_simple = len(domain.cells) < len(self._corners)  # else it has no fewer simplices
         self._few_corners = covering(domain, FEW) if self._is_simple else self._corners
         self._broad_spans = SmoothSpans(end, self._is_broad)
@@ -151,7 +163,7 @@ class _ByCalling(_Covering):
         self, functional: Functional, culprit: str, u: Node, end: float, domain: Triangulation
     ) -> None:
         parts = (part for tree in formulas_of(functional) for part in parts_without(tree, "u"))
-        super().__init__(domain, [part for part in parts if part.variables], 1, end)
+        super().__init__(domain, u, [part for part in parts if part.variables], 1, end)
         self._functional, self._culprit, self._u = functional, culprit, u
         self._plain, self._settled = (
             self._ladder(self._corners),

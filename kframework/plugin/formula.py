@@ -28,8 +28,7 @@ class Formula:
     def __init__(self, given: Any, constants: Mapping[str, float] | None = None) -> None:
         self._text = text_of(given)
         if callable(given):
-            u = signature(getattr(given, "pyfunc", given)).parameters.get("u")
-            names = AXES if u and u.default is not u.empty else ("u", *AXES)
+            names = ("u", *AXES) if requires(given, "u") else AXES
             self._tree = as_tree(given, names, end=1, on_cells=True)
         else:
             self._tree = parse_in_u(self._text, AXES, constants or {})
@@ -81,7 +80,15 @@ def name_of(function: object) -> str:
 
 
 def text_of(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(text_of, value))}]"
     return name_of(value) if callable(value) else str(value).strip()
+
+
+def requires(function: Callable[..., Any], name: str) -> bool:
+    """Whether it has a parameter of this name, without a default."""
+    found = signature(getattr(function, "pyfunc", function)).parameters.get(name)
+    return bool(found and found.default is found.empty)
 
 
 def as_tree(

@@ -31,8 +31,8 @@ class Nodal(Protocol):
 class System(Protocol):
     """M U′ = slope = F(t) + G(U, t) − a(s(U, t)) K U, in coordinates that the engine chooses."""
 
-    a: Callable[[float], float]  # the coefficient a(s)
-    da: Callable[[float], float]  # a′(s)
+    a: Callable[..., float]  # the coefficient a(s, t); t may be left out unless a depends on it
+    da: Callable[..., float]  # ∂a/∂s, the same
     load: Callable[[float], Array]  # F(t)
     h: float  # of the real mesh and space, on any engine
     n: int
@@ -71,8 +71,8 @@ class System(Protocol):
         Without t, it is the latest time at which the load has been asked for since the last call.
         """
 
-    def solve_implicit(self, c: float, rhs: Array, t: float) -> Array:
-        """The u with M u − c·slope(u, t) = rhs."""
+    def solve_implicit(self, c: float, rhs: Array, t: float, added: float = 0.0) -> Array:
+        """The u with M u − c·slope(u, t) = rhs, where a is larger by `added`."""
 
     def solve_jacobian(self, c: complex, u: Array, t: float, rhs: Array) -> Array:
         """The v with (M − cJ) v = rhs, where J is the derivative of the slope at (u, t)."""
@@ -104,7 +104,9 @@ class System(Protocol):
     def count(self, name: str, amount: float = 1) -> None:
         """Add to the column of this name in the cell's row."""
 
-    def _solve_stages(self, weights: Array, u: Array, times: Sequence[float]) -> list[Array]:
+    def _solve_stages(
+        self, weights: Array, u: Array, t: float, times: Sequence[float]
+    ) -> list[Array]:
         """The Yᵢ with M Yᵢ = M u + Σⱼ weightsᵢⱼ·slope(Yⱼ, tⱼ). It is for `RungeKutta` alone."""
 
 
@@ -122,6 +124,8 @@ class Integrator(ABC):
     order: float | None = None
     memory: int = 1
     skip_trial: bool = False  # run it even on a feature that it does not pass the trial for
+    # Optional: its U′ is the slope of the polynomial through its states and the new one.
+    takes_values: bool
 
     @abstractmethod
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
@@ -145,7 +149,10 @@ class Coefficient(ABC):
 
     @abstractmethod
     def __call__(self, s: float) -> float:
-        """a(s), which must not be negative. A method `da(s)` may give its derivative."""
+        """a(s), which must not be negative. A method `da(s)` may give its derivative.
+
+        Either gets the time through a second parameter that is called t, and has no default.
+        """
 
 
 class Mesh(ABC):

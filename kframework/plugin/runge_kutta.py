@@ -72,21 +72,32 @@ class DiagonallyImplicit(RungeKutta):
 
 
 def has_embedded_pair(scheme: Integrator) -> bool:
+    return isinstance(scheme, RungeKutta) and scheme.b_hat is not None and _is_tableau(scheme)
+
+
+def ends_on_its_last_stage(scheme: Integrator) -> bool:
+    """Whether it is stiffly accurate, with an invertible A."""
+    if not (isinstance(scheme, RungeKutta) and _is_tableau(scheme)):
+        return False
+    return list(scheme.b) == list(scheme.A[-1]) and _matrices(scheme)[1] is not None
+
+
+def _is_tableau(scheme: RungeKutta) -> bool:
     """A subclass with a step or stages of its own is no longer what its tableau says."""
-    tableau = isinstance(scheme, RungeKutta) and scheme.b_hat is not None
     stepping = next(c for c in type(scheme).__mro__ if "step" in vars(c))
     plain = stepping is DiagonallyImplicit and not has_own_stages(scheme, DiagonallyImplicit)
-    return tableau and (plain or "_embedded_step" in vars(stepping))
+    return plain or "_embedded_step" in vars(stepping)
 
 
 def _stages(scheme: RungeKutta, system: System, u: Array, t: float, dt: float) -> Stages:
     times = [t + c * dt for c in _nodes(scheme)]
     if not _is_triangular(scheme):
-        return Stages(times, system._solve_stages(dt * _matrices(scheme)[0], u, times), [])
+        return Stages(times, system._solve_stages(dt * _matrices(scheme)[0], u, t, times), [])
     solver = for_stages(system)
     start, values, slopes = system.mass(u), list[Array](), list[Array]()
+    of_boundary = system._of_boundary(t, times) if hasattr(system, "_of_boundary") else None
     for i, (row, time) in enumerate(zip(scheme.A, times, strict=True)):
-        known = _advance(start, dt, row, slopes)
+        known = _advance(start + of_boundary[i] if of_boundary else start, dt, row, slopes)
         if k := row[i] * dt if i < len(row) else 0:
             values.append(solver.solve_implicit(k, known, time))
             # The stage equation gives the slope without amplifying rounding by K.

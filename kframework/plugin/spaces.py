@@ -78,6 +78,9 @@ class Space(ABC):
 
         A further parameter `dirichlet` or `neumann`, without a default, gets that part of the
         boundary as booleans (cells, facets). `Basis.boundary` is then just what Γ_D fixes.
+
+        One called `diffusivity` says that its own `stiffness` is that of −∇·(κ∇·). It gets None
+        for κ = 1, and else a function from points (q, d) to matrices (q, d, d).
         """
 
     def misfit(self, grid: Any) -> str:
@@ -90,9 +93,13 @@ class Space(ABC):
 
 
 def asked_for(space: Space) -> set[str]:
-    """The parts of the boundary that `elements` requires besides the grid."""
+    """What `elements` requires besides the grid."""
     _, *further = signature(space.elements).parameters.values()
-    return {p.name for p in further if p.default is p.empty} & {"dirichlet", "neumann"}
+    return {p.name for p in further if p.default is p.empty} & {
+        "dirichlet",
+        "neumann",
+        "diffusivity",
+    }
 
 
 def declared(space: Space, name: str) -> Any:

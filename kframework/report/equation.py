@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -12,6 +13,9 @@ from ..terms.term import Term
 from .notation import Notation, figure
 from .selection import groups
 from .typeset.atoms import Prose, joined, symbols
+
+# What terms may write anew. {} is what the piece acts on, and {name} another piece acting on that.
+PIECES = {"rate": "{}_t", "div": "Δ{}", "normal": "∂{}/∂n", "robin": "{normal}"}
 
 
 class Statement(NamedTuple):
@@ -58,12 +62,23 @@ class _Problem:
         tables: list[dict[str, Any]] = notation.study["problem"]
         self.table = next((t for t in tables if t.get("name") == cell["problem"]), tables[0])
         self.is_manufactured = "exact" in self.table
-        self.terms = [kind for kind in TERMS if not kind.key or self.has(kind.key)]
+        self.terms = [kind for kind in TERMS if kind.key and self.has(kind)]
+        written = [Forcing] * self.is_manufactured + self.terms
+        self.pieces = PIECES | {name: text for kind in written for name, text in kind.writes}
+        cells = notation.selection.frame
+        self.a = notation.a(cells[cells["problem"] == cell["problem"]])
+
+    def write(self, name: str, of: str = "u") -> str:
+        return re.sub(
+            r"\{(\w*)\}",
+            lambda piece: self.write(piece[1], of) if piece[1] else of,
+            self.pieces.get(name, ""),
+        )
 
     def equation(self) -> Prose:
-        terms = [Forcing] * self.is_manufactured + self.terms
-        left, right = "".join(term.left for term in terms), [t.right for t in terms if t.right]
-        equation = symbols(f"{left} = {'+'.join(right) or 0}")
+        write, rate = self.write, self.write("rate")
+        left = f"{rate} {write('inertia', rate)} − {self.a}*{write('div')} {write('memory')}"
+        equation = symbols(f"{left} = {(write('f') + write('g')).lstrip('+') or 0}")
         return [equation, " for ", *self.given("0 < t ≤", "end_time")]
 
     def boundary(self) -> Prose:
@@ -73,7 +88,8 @@ class _Problem:
             dirichlet = self.given("u =", "boundary")
         if not (conditions := self.table.get("neumann")):
             return [*dirichlet, " on ", symbols("∂Ω")]
-        flux = "".join(term.in_flux for term in self.terms)
+        inertia = self.write("inertia_on_boundary", self.write("rate"))
+        flux = f"{inertia} {self.a}*{self.write('robin')} {self.write('memory_on_boundary')}"
         if self.is_manufactured:
             neumann: Prose = [symbols(flux), " is prescribed"]
         else:
@@ -90,7 +106,7 @@ class _Problem:
         return [*self.given("u =", "initial"), " at ", symbols("t = 0")]
 
     def data(self) -> list[Prose]:
-        unstated = (term for term in self.terms if term.key and term not in (BoundaryValues, Flux))
+        unstated = (term for term in self.terms if term not in (BoundaryValues, Flux))
         data = [self.given(f"{term.symbol} =", term.key) for term in unstated]
         if self.is_manufactured:
             derived: Prose = [symbols("f"), " and the other data are such that "]
@@ -100,11 +116,14 @@ class _Problem:
     def is_all_neumann(self) -> bool:
         return any(text.strip().casefold() == "all" for text in self.table["neumann"])
 
-    def has(self, key: str) -> bool:
-        return str(self.table.get(key, 0)).strip() not in ("0", "0.0")
+    def has(self, kind: type[Term]) -> bool:
+        neutral = int(kind.neutral.value)
+        return str(self.table.get(kind.key, neutral)).strip() not in (f"{neutral}", f"{neutral}.0")
 
     def given(self, left: str, key: str) -> Prose:
         """What the study gives for this key, or zero."""
+        if isinstance(rows := self.table.get(key), list):
+            return self.notation.matrix(symbols(left.rstrip("= ")), rows, self.cell)
         entry = str(self.table.get(key, 0)).strip()
         if key in self.table.get("functions", ()):
             return self.notation.function(symbols(left), entry)

@@ -63,10 +63,15 @@ class Notation:
         (name,) = (name for name in self.parameters if self.parameters[name] == column)
         return self._symbols[plain_name(name)]
 
-    def coefficient(self, cell: pd.Series, left: str = "a(s) =") -> Prose:
-        label = cell["coefficient"]
+    def a(self, cells: pd.DataFrame | pd.Series) -> str:
+        """With its arguments, as these cells have them."""
+        moving = self.selection.data.provenance.get("moving_coefficients", ())
+        return "a(s, t)" if pd.Series(cells["coefficient"]).isin(moving).any() else "a(s)"
+
+    def coefficient(self, cell: pd.Series, left: str | None = None) -> Prose:
+        label, left = cell["coefficient"], f"{self.a(cell)} =" if left is None else left
         if (origin := self._origins.get(("coefficient", label))) == "formula":
-            return self.formula(symbols(left), label, "s", cell)
+            return self.formula(symbols(left), label, "st", cell)
         if self.is_family(cell):
             return self.formula(symbols(left), self._family_member(cell), "s", cell)
         if origin == "Python object":  # a(s) = a would read as a constant
@@ -128,6 +133,14 @@ class Notation:
 
     def _as_text(self, left: Math, words: object) -> Prose:
         return [left, f" {self.text(words)}"] if left else [self.text(words)]
+
+    def matrix(self, left: Math, rows: list[list[Any]], cell: pd.Series) -> Prose:
+        """Row by row, in a line."""
+
+        def row(entries: list[Any]) -> Prose:
+            return ["(", *joined(self.formula((), entry, AXES, cell) for entry in entries), ")"]
+
+        return [left, " has the rows ", *joined(map(row, rows))]
 
     def _math(
         self, text: str, variables: Collection[str], cell: pd.Series, as_factor: bool = False

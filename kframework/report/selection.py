@@ -70,7 +70,8 @@ class Selection:
         self.constants = [name for name, owner in owners.items() if owner == "parameter"]
         self.time_grid, self.tolerance = self.column("time_grid"), self.column("tolerance")
         self.functional, self.blow_up_time = self.column("functional"), self.column("blow_up_time")
-        in_time = self.time_grid, self.tolerance, "integrator"
+        self.treatment = self.column("boundary_treatment")
+        in_time = self.treatment, self.time_grid, self.tolerance, "integrator"
         rest = "space", "projection", "coefficient", self.functional, *in_time
         self.labels = ["problem", *self.constants, "mesh", *rest]  # as in the frame
         self.axes = ["problem", *self.constants, FAMILY, *rest]  # as in series
@@ -150,6 +151,8 @@ class Selection:
             return f"s = {self.formula_of(value)}"
         if axis == "projection":
             return f"u₀ by {value}"
+        if axis == self.treatment:
+            return f"b by its {value}"
         if axis == self.tolerance:
             return "fixed steps" if pd.isna(value) else f"tolerance = {value:.10g}"
         if axis in (*self.constants, "n", "dt_entry"):

@@ -177,7 +177,7 @@ def _equilibria(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]
 def _curves(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) -> pd.DataFrame:
     """Each coefficient over the s that its cells visit, under the first cell's number."""
     groups = defaultdict(list)
-    for i in done:
+    for i in (i for i in done if len(done[i].arrays["curve"])):  # none if a depends on t
         key = rows[i]["coefficient"], plan.cells[i].coefficient.digest, rows[i]["functional"]
         groups[key].append(i)
     tables = [np.empty((0, 3))]
@@ -230,6 +230,7 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
         "parameters": plan.parameters,
         "notices": plan.notices,
         "with_reaction": sorted({c.columns["problem"] for c in plan.cells if c.problem.reacts}),
+        "moving_coefficients": sorted({c.coefficient.label for c in plan.cells if c.a_moves}),
         "reused_cells": reused,
         "versions": {
             "kframework": __version__,

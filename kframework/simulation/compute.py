@@ -20,7 +20,8 @@ from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
 from ..equation.exact_solution import between_nodes_warning
 from ..geometry.integrals import spread
-from ..plugin.guarded import checked, derivative_of, finite_at_rest, grid_times
+from ..plugin.coefficients import checked, derivative_of, finite_at_rest
+from ..plugin.guarded import grid_times
 from ..plugin.spaces import ignored_rules
 from ..stepping.changing_data import ASIDE
 from ..stepping.equation import Equation
@@ -28,6 +29,7 @@ from ..stepping.schedule import GivenTimes, Schedule
 from ..stepping.step_control import ALMOST, AdaptiveSteps
 from ..study.cell import Cell
 from ..study.preview import MeshPreview
+from ..terms import BoundaryValues
 from . import sampled_solution
 from .measured import measure
 from .outcome import Outcome
@@ -150,7 +152,7 @@ def _simulate(
         **sampled_solution.arrays(cell, assembled, trajectory),
     }
     key = "equilibria", cell.equation_key
-    found = assembled.derived.get(key, lambda: equilibria_of(ivp)) if cell.problem.steady else []
+    found = assembled.derived.get(key, lambda: equilibria_of(ivp)) if ivp.is_steady else []
     return Outcome(row, found, arrays)
 
 
@@ -160,7 +162,7 @@ def _schedule(cell: Cell, assembled: AssembledSpace, tick: Callable[[float], Non
         # Just before a jump, so that the step that ends there has the load of one side only.
         found = assembled.stops(cell)
         stops = [t * (1 - ASIDE) for t in found.singular if t < end * (1 - ALMOST)]
-        turns = None if cell.problem.steady else found.turns
+        turns = None if cell.problem.steady and not cell.a_moves else found.turns
         return AdaptiveSteps(end, steps, samples, tick, *cell.adaptive, stops, turns)
     if cell.has_equal_steps:
         return Schedule(end, steps, samples, tick)
@@ -205,6 +207,9 @@ def _pose(
         threads=workspace.threads,
         n=cell.spec.n,
         coarser=coarser,
+        imposes_values=cell.imposes_values
+        and BoundaryValues(cell.problem.boundary_values).moves(assembled.space),
+        a_moves=cell.a_moves,
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from math import ceil
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -56,18 +56,32 @@ class ReferenceScheme(DiagonallyImplicit):
     # Weights of the slope at the start and of the stages' slopes. Both rows vanish to order 3.
     _DEFECTS = np.array([(0, *np.subtract(b, b_hat)), (8 / 25, -22 / 25, -11 / 25, 1, 0, 0)])
 
+    def __init__(self, stops: Sequence[float] = ()) -> None:
+        self._stops = frozenset([0.0, *stops])
+
+    def _start(self, system: System, u: Array, t: float, dt: float) -> Array:
+        """Where b jumps, MU does not. Otherwise this scheme takes the true L′, for its order."""
+        if not (imposed := cast(BaseSystem, system).equation.imposed):
+            return u
+        imposed.times.begin(())
+        if t not in self._stops:
+            return u
+        aside = ASIDE * (t + dt)
+        return u + system.solve(0, imposed.inertia(t + aside) - imposed.inertia(max(t - aside, 0)))
+
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
-        return self._stages(system, history[-1], t - ASIDE * (t + dt), dt).values[-1]
+        u = self._start(system, history[-1], t, dt)
+        return self._stages(system, u, t - ASIDE * (t + dt), dt).values[-1]
 
     def _embedded_step(
         self, system: System, history: History, t: float, dt: float
     ) -> tuple[Array, list[Array]]:
-        u, aside = history[-1], ASIDE * (t + dt)
+        u, aside = self._start(system, history[-1], t, dt), ASIDE * (t + dt)
         first = system.slope(u, t + max(aside, INSIDE * dt))
         _, (*_, new), slopes = self._stages(system, u, t - aside, dt)
         defects = dt * (self._DEFECTS @ np.array([first, *slopes]))
         # The solve damps what stiff modes would otherwise make of the estimate.
-        c = dt / 4 * system.a(system.s(new, t + dt))
+        c = dt / 4 * system.a(system.s(new, t + dt), t + dt)
         return new, [system.solve(c, defect) for defect in defects]
 
 
@@ -82,6 +96,7 @@ class ReferenceSteps(AdaptiveSteps):
     finer: float = 1.0  # how much shorter than at level 0 every step is, whatever limits it
     taken: list[tuple[float, float, float]] = field(default_factory=list)  # by the latest run
     rungs: ClassVar[int] = 1
+    spans_jumps: ClassVar[bool] = False
 
     @classmethod
     def at_level(

@@ -37,7 +37,6 @@ from ..stepping.blow_up import BlowUp
 from ..stepping.equation import Equation
 from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
-from ..terms.problem import Problem
 from .corners import CornersRefined, singular_corners
 from .distance import Reference
 from .missed import missed_data
@@ -185,7 +184,7 @@ class _Sequence:
     def _schedule(self, level: int) -> ReferenceSteps:
         """What it takes from the cell is rounded, so that it is the same for many."""
         cell, longest = self._ivp.schedule, self._ivp.schedule.end
-        if _may_hide_pulses(self._cell.problem):
+        if _may_hide_pulses(self._cell):
             longest /= 2 ** ceil(log2(cell.steps / CELL_STEPS))
         earliest, first = EARLIEST * cell.end, self._states.times[1]
         earliest *= float(EARLIER) ** min(0, floor(log(first / earliest, EARLIER) + 1e-9))
@@ -220,7 +219,8 @@ class _Sequence:
             nudge=0.0,
             keep_records=True,
             histories=False,
-            scheme=ReferenceScheme(),
+            scheme=ReferenceScheme(schedule.stops),
+            imposes_values=ivp.imposes_values and ivp.values_may_jump,
             schedule=schedule,
             accuracy=accuracy,
             newton_tolerance=max(NEWTON * schedule.tolerance, Equation.tolerance),
@@ -233,11 +233,11 @@ class _Sequence:
         )
 
 
-def _may_hide_pulses(problem: Problem) -> bool:
+def _may_hide_pulses(cell: Cell) -> bool:
     """Whether the search for them could only sample the data, in space or in time."""
     return any(
         separate(field) is None or any(part.op == "function" for part in field.walk())
-        for field in problem.data
+        for field in (*cell.problem.data, cell.a_in_time)
         if "t" in field.variables
     )
 

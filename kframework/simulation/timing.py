@@ -14,7 +14,6 @@ from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
 from ..engines.modal.engine import ModalEngine
 from ..engines.sparse import sparse_system
-from ..linalg.pencil import Pencil
 from ..stepping.blow_up import BlowUp
 from ..stepping.time_loop import march
 
@@ -47,7 +46,7 @@ def _set_up(ivp: InitialValueProblem) -> None:
         system.load(0.0)
     with suppress(CellFailure):
         system.reaction(system.initial, 0.0)
-    ivp.discrete.pencil = Pencil(ivp.discrete.unknowns)  # without the solvers that those needed
+    ivp.discrete.pencil = ivp.discrete.unknowns.pencil()  # without the solvers that those needed
 
 
 def _steps(ivp: InitialValueProblem) -> float:

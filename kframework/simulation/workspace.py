@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -19,11 +20,13 @@ from ..engines.ivp import InitialValueProblem
 from ..engines.modal.engine import ModalEngine
 from ..engines.modal.guard import is_built_in
 from ..equation.stops import Stops, find_stops
+from ..formulas.substitution import substitute
+from ..formulas.tree import ZERO, Node, python_function
 from ..geometry.integrals import spread
 from ..geometry.triangulation import Triangulation
-from ..linalg.pencil import Pencil
-from ..measuring.true_functional import Reader, true_functional
+from ..measuring.true_functional import REMEMBERED, Reader, true_functional, true_integral
 from ..plugin.guarded import grid_for, triangulate
+from ..stepping.imposed_values import require_takes_values
 from ..stepping.trials import Trial
 from ..study.cell import Cell, SpaceSpec
 from ..terms.discrete_problem import DiscreteProblem
@@ -31,6 +34,7 @@ from ..terms.problem import Problem
 from .cell_trial import basic_problem, features_of
 
 PLACES = 256  # at which a load that does not separate is searched for pulses
+MANY_TIMES = 1000  # the same for every cell, so that all get the same f
 PIXELS = 96
 # Beyond what grows with the mesh, or has a section of the cache to itself:
 SPACE_BYTES = 2e7  # the pixels' probe, and small dense matrices
@@ -49,7 +53,7 @@ class AssembledSpace:
             raise CellFailure("the mesh has no interior node, so there is no unknown; raise n")
         with blaming(f"space '{spec.space.label}'"):
             self.space.require_sound(trusted=is_built_in(spec.space.plugin))
-        self.pencil, self.modal = Pencil(self.unknowns), ModalEngine()
+        self.pencil, self.modal = self.unknowns.pencil(), ModalEngine()
         self.problems, self.references, self.derived = Section(), Section(), Section()
 
     @cached_property
@@ -58,9 +62,10 @@ class AssembledSpace:
 
     def stops(self, cell: Cell) -> Stops:
         """Where the cell's data jump or peak in time."""
-        return self.derived.get(("stops", cell.problem.key), lambda: self._stops(cell.problem))
+        key = "stops", cell.problem.key, cell.a_in_time is not ZERO and cell.coefficient.digest
+        return self.derived.get(key, lambda: self._stops(cell.problem, cell.a_in_time))
 
-    def _stops(self, problem: Problem) -> Stops:
+    def _stops(self, problem: Problem, a: Node) -> Stops:
         space = self.space
         on_neumann = space.grid.points[facet_vertices(space.grid, space.neumann)].mean(axis=1).T
         places = {
@@ -70,6 +75,7 @@ class AssembledSpace:
         }
         signals = problem.signals(space.dimension)
         data = [(signals[place], places[place]) for place in signals if places[place].size]
+        data.append(([a], places["inside"]))
         random = np.random.default_rng(0)
         some = ((fields, x[:, random.permutation(x.shape[1])[:PLACES]]) for fields, x in data)
         return find_stops(some, problem.end_time)
@@ -101,14 +107,36 @@ class Workspace:
         return self._spaces.get(spec.key, lambda: AssembledSpace(spec), SPACE_BYTES + spec.bytes)
 
     def problem(self, assembled: AssembledSpace, cell: Cell) -> DiscreteProblem:
+        problem = cell.problem
+        g = problem.reaction if problem.exact else None  # f then holds its true s and integrals
+
+        def discrete() -> DiscreteProblem:
+            numbers = [(name, self._true(name, assembled, cell)) for name in g.numbers] if g else []
+            posed = replace(problem, numbers=tuple(numbers)) if numbers else problem
+            return DiscreteProblem(assembled.unknowns, assembled.pencil, posed)
+
         return assembled.problems.get(
-            cell.problem.key,
-            lambda: DiscreteProblem(assembled.unknowns, assembled.pencil, cell.problem),
+            (problem.key, g and "s" in g.numbers and cell.functional.digest),
+            discrete,
             PROBLEM_BYTES + 3 * 8 * assembled.space.size,  # an initial value for each projection
         )
 
+    def _true(self, name: str, assembled: AssembledSpace, cell: Cell) -> Node:
+        """A number of the reaction, for the exact solution, as a function of t."""
+        u, g, end = cell.problem.exact, cell.problem.reaction, cell.problem.end_time
+        assert u and g
+        if name == "s":
+            reader = self.true_functional(assembled, cell)
+        else:
+            reader = true_integral(substitute(g.integrals[name], "u", u), end, assembled.domain)
+        assert reader
+        at = lru_cache(REMEMBERED)(reader(end / MANY_TIMES, lambda doubt: None))
+        return python_function(np.vectorize(at, otypes=[float]), ["t"])
+
     def try_scheme(self, cell: Cell, ivp: InitialValueProblem) -> str:
         """Fail the cell if its scheme was not written for it. Gives a warning, or ""."""
+        if ivp.imposes_values:
+            require_takes_values(ivp.scheme)
         if is_built_in(ivp.scheme) or not (features := features_of(ivp)):
             return ""
         basic = basic_problem(cell, ivp, features)
@@ -123,6 +151,8 @@ class Workspace:
     def true_functional(self, assembled: AssembledSpace, cell: Cell) -> Reader | None:
         if (exact := cell.problem.exact) is None:
             return None
+        if cell.a_is_free_of_s and not ((g := cell.problem.reaction) and "s" in g.numbers):
+            return lambda *_: lambda t: 0.0  # any s will do, and the true one may be hard to find
         domain, functional = assembled.domain, cell.functional
         key = (
             cell.problem.key,

@@ -44,7 +44,7 @@ class Allowance:
         with suppress(CellFailure):  # the step itself will meet that
             slope = max((g.derivative(u, time) for time in times), key=lambda d: d.largest)
             if slope.largest * left > log(HARMLESS):
-                self._rate = self._top(slope, system.a(system.s(u, t)), u - before, 1 / left)
+                self._rate = self._top(slope, system.a(system.s(u, t), t), u - before, 1 / left)
 
     def of(self, u: Array, t: float) -> float:
         """For a step that ends so.

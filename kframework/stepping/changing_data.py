@@ -32,7 +32,7 @@ def missed_changes(
     start = t + max(2 * ASIDE * t, INSIDE * dt)
     *nodes, between = _places(degree)
     slopes = np.array([system.slope(u, arrival - (1 - x) * (arrival - start)) for x in nodes])
-    c = dt * system.a(system.s(u, arrival))
+    c = dt * system.a(system.s(u, arrival), arrival)
     c = float(RUNG) ** floor(log(c, RUNG)) if c else 0.0
     peaks = turns[bisect(turns, start) : bisect(turns, arrival)]
     for time in (start + between * (arrival - start), *peaks):

@@ -11,6 +11,8 @@ import numpy as np
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
+from ..plugin.coefficients import Law
+from .imposed_values import ImposedValues
 from .nodes import Nodes
 
 
@@ -56,6 +58,7 @@ class ForceDerivative(Protocol):
     exists: bool  # else it is zero wherever ∂g/∂u is infinite
     largest: float  # of ∂g/∂u
     mean: float
+    is_local: bool  # else `apply` also has terms of rank one, which `matrix` leaves out
 
     def apply(self, v: Array) -> Array: ...
 
@@ -83,9 +86,9 @@ def _no_exact_solution(t: float) -> Array:
 
 @dataclass(frozen=True)
 class Equation:
-    a: Callable[[float], float]
+    a: Law
     load: Callable[[float], Array]
-    da: Callable[[float], float] | None = None  # else by differences
+    da: Law | None = None  # else by differences
     exact: Callable[[float], Array] = _no_exact_solution
     # Of the real mesh and space. A trial problem has none, and stands for a fine one.
     h: float = 1e-4
@@ -93,9 +96,11 @@ class Equation:
     dimension: int = 1
     n: int = 10_000
     nodes: Nodes | None = field(default_factory=Nodes)  # none in modal coordinates
+    a_moves: bool = False  # whether it depends on t
     functional: Nonlocal | None = None  # s, unless it is UᵀKU
     monotone: bool = True  # whether d ln s / d ln a lies in [−2, 0] in an implicit step
     lifted: Lifted | None = None
+    imposed: ImposedValues | None = None  # else the load holds the true −M L′
     reaction: Force | None = None
     tolerance: float = 1e-12  # of Newton's method for it, relative
     # Where U may be constant, ‖∇U‖² says little of its size, and ‖U‖² counts with this weight.

@@ -26,9 +26,9 @@ class _ReactionInLoad(View):
 
 
 class _SForEnergy(View):
-    def a(self, x: float) -> float:
+    def a(self, x: float, t: float | None = None) -> float:
         energy, s = self._system.energy(self._u), self._system.s(self._u, self._t)
-        return self._system.a(x + s - energy if abs(x - energy) < abs(x - s) else x)
+        return self._system.a(x + s - energy if abs(x - energy) < abs(x - s) else x, t)
 
 
 class _TimeOfStage(View):

@@ -58,6 +58,7 @@ class AdaptiveSteps(Schedule):
     # Steps are the longest over a power of 2^(1/rungs). Rounding then seldom changes one, so that
     # the engines take the same steps, and factorisations are reused.
     rungs: ClassVar[int] = 4
+    spans_jumps: ClassVar[bool] = True  # since its stops lie just before them
 
     def advance(self, stepper: Stepper) -> Iterator[tuple[Stepper, bool]]:
         t, n, wanted = 0.0, 0, self.first * self.longest if self.first < 1 else inf
@@ -127,8 +128,11 @@ class AdaptiveSteps(Schedule):
     ) -> Attempt:
         system, scheme, after = stepper.system, stepper.scheme, stepper.fork()
         try:
-            if has_pair(scheme):
-                errors = after.embedded_step(t, dt, arrival)
+            # Over a jump of b the two solutions of a pair differ, however short the step.
+            if has_pair(scheme) and not (
+                (b := system.equation.imposed) and b.may_jump and self.spans_jumps
+            ):
+                errors = after.step(t, dt, arrival, embedded=True)
             else:
                 bookmark, whole = system.bookmark(), stepper.fork()
                 whole.step(t, dt, arrival)

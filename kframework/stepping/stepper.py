@@ -35,26 +35,23 @@ class Stepper:
         self.energy, self.dt = self._energy(system.initial, 0.0), nan  # of the last state; its step
         self.uncontrolled = 0.0  # the change in that step, if it stood though beyond a tolerance
 
-    def step(self, t: float, dt: float, arrival: float) -> None:
-        """From t to `arrival`, which is t + dt up to rounding."""
-        if self.system.has_poles:
-            self.system.origin = self.history[-1].copy(), t
-        try:
-            u = self.scheme.step(self.system, self.history, t, dt)
-        except MemoryError:
-            raise
-        except (Exception, SystemExit) as error:
-            raise self._blamed(error) from error
-        self._arrive(u, dt, arrival)
+    def step(self, t: float, dt: float, arrival: float, embedded: bool = False) -> list[Array]:
+        """From t to `arrival`, which is t + dt up to rounding.
 
-    def embedded_step(self, t: float, dt: float, arrival: float) -> list[Array]:
-        """The same by an embedded pair; gives its estimates of the error."""
-        if self.system.has_poles:
-            self.system.origin = self.history[-1].copy(), t
+        By an `embedded` pair, it gives that pair's estimates of the error.
+        """
+        if not self.system.follows_steps:
+            return self._step(t, dt, arrival, embedded)
+        with self.system.during_step(self.history, arrival):
+            return self._step(t, dt, arrival, embedded)
+
+    def _step(self, t: float, dt: float, arrival: float, embedded: bool) -> list[Array]:
         try:
-            u, errors = cast(RungeKutta, self.scheme)._embedded_step(
-                self.system, self.history, t, dt
-            )
+            if embedded:
+                pair = cast(RungeKutta, self.scheme)
+                u, errors = pair._embedded_step(self.system, self.history, t, dt)
+            else:
+                u, errors = self.scheme.step(self.system, self.history, t, dt), []
         except MemoryError:
             raise
         except (Exception, SystemExit) as error:
@@ -87,9 +84,8 @@ class Stepper:
         self.energy, self.dt = energy, dt
         if not isfinite(energy):
             raise CellFailure(NOT_FINITE)
-        if system.has_poles:
+        if system.follows_steps:
             system.require_no_pole(u, arrival)
-            system.origin = None
         if (kept := self.scheme.memory - 1) == 0:
             self.history = history = History((u,))  # `history_of`, without the call
             history.times, history.steps = (arrival,), ()

@@ -7,7 +7,8 @@ the same, and counts the same solves, on every engine.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from math import inf
@@ -21,12 +22,13 @@ from ..common.copies import shallow_copy
 from ..common.errors import CellFailure
 from ..legacy.load_times import LoadTimes
 from ..linalg.coupled import decoupled
-from ..plugin.differences import differentiate
-from ..plugin.guarded import lenient
+from ..plugin.coefficients import by_differences, time_missing
+from ..plugin.interfaces import History
 from .equation import Equation, ForceDerivative
-from .implicit.equations import Step, each, slope_of_a
+from .implicit.equations import Step, a_of_s, each, slope_of_a
 from .implicit.jacobian import Jacobian
 from .implicit.solver import ImplicitSolver
+from .imposed_values import StepTimes
 from .nodes import AtNodes, NeedsMesh, Nodes, react
 from .records import Records
 
@@ -45,15 +47,16 @@ class BaseSystem(ABC):
 
     def __init__(self, equation: Equation, initial: Array) -> None:
         self.equation, self.a, self.exact = equation, equation.a, equation.exact
-        self.da = equation.da or partial(differentiate, lenient(self.a))
+        self.da = equation.da or by_differences(self.a)
         self._load_times = LoadTimes(equation.load)
         self.load = self._load_times.load if equation.lifted else equation.load
         self.n, self.h, self.dimension = equation.n, equation.h, equation.dimension
         self.dofs = equation.dofs or len(initial)
         self._functional, self._lifted = equation.functional, equation.lifted
         self._reaction, self.s_is_energy = equation.reaction, not equation.functional
-        self.has_poles = bool(self._reaction and self._reaction.require_no_pole)
-        self.origin: tuple[Array, float] | None = None  # of the step, if g may have poles
+        self._poles = self._reaction and self._reaction.require_no_pole
+        self._origin: tuple[Array, float] | None = None  # of the step, if g may have poles
+        self.follows_steps = bool(self._poles or equation.imposed)
         self.initial, self.counts, self.records = initial.copy(), dict[str, float](), Records()
         self._coarser = dict[int, BaseSystem]()
         self._shape = initial.shape
@@ -138,11 +141,23 @@ class BaseSystem(ABC):
 
     def require_no_pole(self, u: Array, t: float) -> None:
         """On the way to a stage of this step, or to its end."""
-        if self.origin and self._reaction and self._reaction.require_no_pole:
-            self._reaction.require_no_pole(*self.origin, u, t)
+        if self._origin and self._poles:
+            self._poles(*self._origin, u, t)
+
+    @contextmanager
+    def during_step(self, history: History, arrival: float) -> Iterator[None]:
+        """It is needed only if the system `follows_steps`."""
+        times = imposed.times if (imposed := self.equation.imposed) else StepTimes()
+        self._origin = (history[-1].copy(), history.times[-1]) if self._poles else None
+        times.begin((*history.times, arrival))
+        try:
+            yield
+        finally:
+            self._origin = None
+            times.begin(())
 
     def slope(self, u: Array, t: float) -> Array:
-        slope = self.load(t) - self.a(self.s(u, t)) * self.stiffness(u)
+        slope = self.load(t) - self.a(self.s(u, t), t) * self.stiffness(u)
         return slope + self.reaction(u, t) if self._reaction else slope
 
     def solve(self, c: complex, rhs: Array) -> Array:
@@ -152,34 +167,36 @@ class BaseSystem(ABC):
 
     def solve_nonlocal(self, c: float, rhs: Array, t: float | None = None) -> Array:
         self._admit(c, rhs, real=True)
+        if t is None and self.equation.a_moves:
+            raise time_missing("solve_nonlocal(c, rhs, t)")
         return self._solve_nonlocal(c, rhs, t)
 
-    def _solve_nonlocal(self, c: float, rhs: Array, t: float | None) -> Array:
-        solve, s = self.solve_pencil, self.energy
+    def _solve_nonlocal(self, c: float, rhs: Array, t: float | None, added: float = 0.0) -> Array:
+        solve, s, a = self.solve_pencil, self.energy, a_of_s(self.equation, t or 0.0, added)
         if self._functional or self._lifted:
             s = partial(self.s, t=self._load_times.resolve(t))
-        u, solves = self._implicit.root.follow(lambda alpha: solve(c * alpha, rhs), s)
+        u, solves = self._implicit.root.follow(a, lambda alpha: solve(c * alpha, rhs), s)
         self.solves += solves
         return u
 
-    def solve_implicit(self, c: float, rhs: Array, t: float) -> Array:
+    def solve_implicit(self, c: float, rhs: Array, t: float, added: float = 0.0) -> Array:
         self._admit(c, rhs, real=True)
         rhs = rhs + c * self.load(t)
         if not self._reaction:  # the same search, without the cost of stages in rows
-            return self._solve_nonlocal(c, rhs, t)
-        return self._implicit.solve(Step.single(self, c, rhs, t))[0]
+            return self._solve_nonlocal(c, rhs, t, added)
+        return self._implicit.solve(Step(self, np.array([[c]]), rhs[None], [t], added=added))[0]
 
     def solve_jacobian(self, c: complex, u: Array, t: float, rhs: Array) -> Array:
         """M − cJ = M + c·a K + c·a′ (Ku)(∇s)ᵀ, so Sherman and Morrison's formula applies."""
         if self._reaction:
             self._admit(c, rhs)
             jacobian = Jacobian(Step.single(self, c, rhs, t), u[None], exact=True)
-            self.stiffest = max(self.stiffest, (jacobian.growth, abs(c) * self.a(self.s(u, t))))
+            self.stiffest = max(self.stiffest, (jacobian.growth, abs(c) * self.a(self.s(u, t), t)))
             return jacobian.solve(rhs[None])[0]
         s, pull = self.s(u, t), self.stiffness(u)
-        ca, ds = c * self.a(s), self.ds(u, t)
+        ca, ds = c * self.a(s, t), self.ds(u, t)
         v = self.solve(ca, rhs)
-        if not ((ds(v) or ds(u)) and (da := slope_of_a(self, s, exact=True))):
+        if not ((ds(v) or ds(u)) and (da := slope_of_a(self, s, t, exact=True))):
             return v
         last = self._rank_one
         if not (last and last[0] == ca and np.array_equal(last[1], pull)):  # stages share it
@@ -187,9 +204,17 @@ class BaseSystem(ABC):
         z = last[2]
         return v - c * da * ds(v) / (1 + c * da * ds(z)) * z
 
-    def _solve_stages(self, weights: Array, u: Array, times: Sequence[float]) -> list[Array]:
+    def _solve_stages(
+        self, weights: Array, u: Array, t: float, times: Sequence[float]
+    ) -> list[Array]:
+        of_boundary = self._of_boundary(t, times)  # first, since it changes the load
         rhs = self.mass(u) + weights @ each(self.load, times)
-        return list(self._implicit.solve(Step(self, weights, rhs, times), u))
+        step = Step(self, weights, rhs + np.array(of_boundary) if of_boundary else rhs, times)
+        return list(self._implicit.solve(step, u))
+
+    def _of_boundary(self, t: float, times: Sequence[float]) -> list[Array] | None:
+        """What imposed values add to each stage of a Runge–Kutta step from t."""
+        return imposed.of_stages(t, times) if (imposed := self.equation.imposed) else None
 
     def apply(self, function: Callable[[Array], Array], u: Array) -> Array:
         self._admit(0, u)
@@ -265,7 +290,6 @@ class BaseSystem(ABC):
             system.return_to(then or Bookmark(ImplicitSolver(system, system.initial), {}))
         self.records.reject()
         self._load_times.forget()
-        self.origin = None
 
     def _admit(self, c: complex, rhs: Array, real: bool = False) -> None:
         if type(c) is float and 0 <= c < inf and getattr(rhs, "shape", None) == self._shape:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from math import sin
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
+from ..plugin.coefficients import time_missing
 from .equation import Equation, Force, Lifted, Quadratic
 from .nodes import Nodes, Rate
 from .remedies import BY_S, BY_TIMES, Remedy
@@ -41,6 +43,7 @@ class TrialProblem:
     """
 
     constant_a: bool = False  # else a = 1 + s
+    a_moves: bool = False  # whether a term in t is added to it
     load: Literal["moving", "steady", "zero"] = "moving"
     lumped: bool = False  # whether M is diagonal
     lift: Callable[[float], Array] = zero
@@ -60,19 +63,22 @@ class TrialProblem:
         """W under the moving load. The others start where it does."""
         return HEIGHTS * (1 + np.sin(3 * t + PHASES) / 2) - self.shifted * self.lift(0)
 
-    def _a(self, s: float) -> float:
+    def _a(self, s: float, t: float | None = None) -> float:
+        if self.a_moves and t is None:
+            raise time_missing("a(s, t)")
         if (a := 1.5 if self.constant_a else 1 + s) < 0:  # a solver that looks ahead expects this
             raise CellFailure(f"a({s:.3g}) is negative")
-        return a
+        return a + sin(2 * t) if self.a_moves and t else a
 
     def _loaded(self, load: Callable[[float], Array]) -> DenseSystem:
         lift = self.lift
         equation = Equation(
             self._a,
             load,
-            lambda _: 0.0 if self.constant_a else 1.0,
+            lambda s, t=None: 0.0 if self.constant_a else 1.0,
             lambda t: solution(self)(t),
             nodes=_Nodes(self),
+            a_moves=self.a_moves,
             functional=_Functional(self.s, lift) if self.s else None,
             monotone=not self.s,
             lifted=None if lift is zero else _lifted(lift),
@@ -121,6 +127,7 @@ class Feature:
 
 
 UNEQUAL_STEPS = Feature("unequal steps", {"steps": (1, 2, 1.5, 0.75)}, (BY_TIMES,))
+MOVING_A = Feature("coefficients that depend on t", {"a_moves": True}, ())
 FUNCTIONALS = {  # by their forms
     "l2": Feature("the functional l2", {"s": lambda u: (u @ M @ u, 2 * M @ u)}, (BY_S,)),
     "integral": Feature("the functional integral", {"s": lambda u: (WEIGHT @ u, WEIGHT)}, (BY_S,)),
@@ -192,7 +199,7 @@ class _Functional:
 class _Diagonal:
     """The derivative of a reaction that is taken at the nodes."""
 
-    exists = True
+    exists = is_local = True
 
     def __init__(self, slopes: Array) -> None:
         self._entries, self.largest, self.mean = LUMPED * slopes, slopes.max(), slopes.mean()

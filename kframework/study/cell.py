@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from ..common.digests import digest
 from ..discrete.discretization import Quadrature
+from ..engines.modal.guard import is_built_in
 from ..equation.boundary import Boundary
-from ..formulas.tree import Node
+from ..formulas.substitution import SOME_VALUE, substitute
+from ..formulas.tree import ZERO, Node, python_function
 from ..measuring.gauge import Wanted
 from ..plugin import identity
+from ..plugin.coefficients import checked, lenient, takes_time
 from ..plugin.formula import formulas_of
 from ..terms.problem import Problem
 from ..terms.term import Term
@@ -89,6 +92,7 @@ class Cell:
     solutions: str
     measures: Measures
     picture: bool
+    imposes_values: bool = False  # on Γ_D, rather than their derivative
     verify: bool = False
     changes: Changes = field(default_factory=Changes)
     timed_on: str | None = None  # the machine, if only the time of its steps is wanted
@@ -125,6 +129,27 @@ class Cell:
         return self.reference in ("semidiscrete", "refined")
 
     @property
+    def a_is_free_of_s(self) -> bool:
+        a = self.coefficient
+        if a.tree:
+            return "s" not in a.tree.variables
+        return is_built_in(a.plugin) and a.plugin.name == "constant"
+
+    @property
+    def a_moves(self) -> bool:
+        return takes_time(self.coefficient.plugin.__call__)
+
+    @cached_property
+    def a_in_time(self) -> Node:
+        """a at some s, as a function of t, in which to search for jumps and pulses."""
+        a = self.coefficient
+        if not self.a_moves:
+            return ZERO
+        if a.tree:
+            return substitute(a.tree, "s", SOME_VALUE)
+        return python_function(partial(lenient(checked(a.plugin)), SOME_VALUE.value), ["t"])
+
+    @property
     def has_equal_steps(self) -> bool:
         return self.time_grid.label == "uniform" and not self.adaptive
 
@@ -139,6 +164,7 @@ class Cell:
         in_time = self.steps, self.adaptive, self.samples, self.compare_at
         options = (
             self.projection,
+            self.imposes_values,
             self.reference,
             self.engine,
             self.solutions,

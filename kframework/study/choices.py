@@ -19,6 +19,7 @@ from ..formulas.calculus import derivative
 from ..formulas.cancellation import without_cancellation
 from ..formulas.parser import parse
 from ..formulas.scalar import scalar_function
+from ..formulas.tree import Node
 from ..plugin import identity
 from ..plugin.fields import Field, Functional, Measure, fault_of
 from ..plugin.formula import Formula, name_of
@@ -38,7 +39,7 @@ class Choice:
     digest: str
     origin: str
     parameters: dict[str, Any] = field(default_factory=dict)
-    is_constant: bool = False  # whether it is a formula without variables
+    tree: Node | None = None  # of a coefficient that is a formula
 
 
 class FunctionCoefficient(Coefficient):
@@ -55,6 +56,7 @@ class FunctionIntegrator(Integrator):
         self.name, self.function = name, function
         self.order, self.memory = getattr(function, "order", None), getattr(function, "memory", 1)
         self.skip_trial = getattr(function, "skip_trial", False)
+        self.takes_values = getattr(function, "takes_values", False)
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
         return self.function(system, history, t, dt)
@@ -138,7 +140,7 @@ class Chooser:
 
     def _formula(self, text: str, constants: Mapping[str, float]) -> Choice:
         try:
-            tree = parse(text, ["s"], constants)
+            tree = parse(text, ["s", "t"], constants)
         except InputError:
             first = text.partition("(")[0]
             if re.fullmatch(r"[A-Za-z][A-Za-z_-]{3,}", text) or self._registry.find(
@@ -147,10 +149,9 @@ class Chooser:
                 self._registry.require("coefficient", text)  # it was meant as a plugin
             raise
         tree = without_cancellation(tree, "s")
-        plugin = FunctionCoefficient(
-            text, scalar_function(tree), scalar_function(derivative(tree, "s"))
-        )
-        return Choice(text, plugin, identity.of_tree(tree), "formula", {}, not tree.variables)
+        a, da = (scalar_function(f, "t" in tree.variables) for f in (tree, derivative(tree, "s")))
+        plugin = FunctionCoefficient(text, a, da)
+        return Choice(text, plugin, identity.of_tree(tree), "formula", {}, tree)
 
     def _construct(
         self, kind: str, source: Entry | type, given: dict[str, Any], constants: Mapping[str, float]

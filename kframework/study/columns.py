@@ -8,7 +8,7 @@ from ..plugin.fields import ERROR_LABEL, is_error
 
 LABELS = (
     *("problem", "mesh", "space", "integrator", "coefficient", "functional"),
-    *("projection", "time_grid"),
+    *("projection", "time_grid", "boundary_treatment"),
 )
 SIZES = ("dt_entry", "tolerance", "n", "h", "dt", "steps", "rejected_steps", "dofs")
 RATES = {"h": "rate", "dt": "time_rate"}

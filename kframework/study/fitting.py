@@ -18,7 +18,7 @@ from ..plugin.registry import Registry
 from ..terms.problem import Problem
 from .cell import SpaceSpec
 from .choices import Choice
-from .preview import MeshPreview
+from .preview import SMALL, MeshPreview
 from .study import Study
 
 
@@ -74,6 +74,7 @@ class Fitting:
     ) -> None:
         if self._first(index, problem, preview.mesh.digest, specs[0].space.digest):
             self._check_dimension(index, problem, specs[0])
+            self._check_operator(index, problem, preview.small_space(specs[-1])[1])
             for spec in specs:
                 with self._study._at("problem", index, "neumann"):
                     preview.require_facets(spec)
@@ -90,6 +91,19 @@ class Fitting:
         for key, tree in problem.formulas():
             with self._study._at("problem", index, key):
                 _require_axes(tree, spec)
+
+    def _check_operator(self, index: int, problem: Problem, space: Discretization | None) -> None:
+        """On a small mesh K is assembled for that."""
+        if not (space and problem.pencil_terms):
+            return
+        for term in problem.terms:
+            with self._study._at("problem", index, term.key), suppress(CellFailure):
+                term.check_on(space)
+        with suppress(CellFailure):
+            stiffness = space.stiffness if space.cell_count <= SMALL else None
+            for term in problem.pencil_terms if stiffness is not None else ():
+                with self._study._at("problem", index, term.key):
+                    stiffness = term.stiffness(space, stiffness)
 
     def _check_nodes(
         self, index: int, problem: Problem, spec: SpaceSpec, preview: MeshPreview
@@ -120,12 +134,13 @@ class Fitting:
         if u:
             with self._study._at("problem", index, "exact"):
                 if self._first(problem, spec.mesh.digest):
-                    require_smooth(u, end, domain)
+                    require_smooth(u, end, domain, problem.kappa)
                 if b is not u:
                     preview.require_zero(u, end, space, spread(domain))
             return
-        with self._study._at("problem", index, "boundary"):
-            require_continuous(b, end, space.boundary_nodes)
+        if "derivative" in self._study._tables.matrix.boundary_treatment:
+            with self._study._at("problem", index, "boundary"):
+                require_continuous(b, end, space.boundary_nodes)
         if index in self.notices:
             return
         data = to_try(problem.initial), to_try(b)

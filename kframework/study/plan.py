@@ -123,10 +123,10 @@ class _Planner:
                     axes["coefficient"],
                     axes["functional"],
                     matrix.projection,
-                    product(axes["time_grid"], tolerances, dts),
+                    product(axes["time_grid"], tolerances, matrix.boundary_treatment, dts),
                     specs,
                 ):
-                    grid, tolerance, entry = in_time
+                    grid, tolerance, treatment, entry = in_time
                     end, dt = problem.end_time, dts[entry](h)
                     steps = self._steps(end, dt, entry, spec.n)
                     adaptive = Adaptive(tolerance, min(dt, end)) if tolerance else None
@@ -136,6 +136,7 @@ class _Planner:
                         "problem": problem_label(table),
                         **{kind: choice.label for kind, choice in chosen.items()},
                         "projection": projection,
+                        "boundary_treatment": treatment,
                         **_parameter_columns(constants, chosen),
                         "dt_entry": entry,
                         "tolerance": tolerance,
@@ -166,6 +167,7 @@ class _Planner:
                         options.solutions,
                         measures,
                         picture=spec.n == max(matrix.n),
+                        imposes_values=treatment == "values",
                         verify=bool(options.verify),
                     )
 
@@ -194,7 +196,7 @@ class _Planner:
     def _count(self, choices: int) -> None:
         tables = self.study._tables
         lists: list[Sized] = [tables.problem, self.matrix.n, self.matrix.projection]
-        lists += [self.matrix.dt, self.matrix.tolerance]
+        lists += [self.matrix.dt, self.matrix.tolerance, self.matrix.boundary_treatment]
         count = choices * prod(map(len, [*lists, *tables.parameters.values()]))
         if count > limits.CELLS:
             with self.study._at("matrix"):

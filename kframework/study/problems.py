@@ -6,7 +6,7 @@ from typing import Any
 from ..common.errors import InputError
 from ..equation.boundary import EVERYWHERE
 from ..formulas.conditions import Condition, parse_condition
-from ..formulas.tree import ZERO, Node
+from ..formulas.tree import Node
 from ..plugin.formula import as_tree, text_of
 from ..terms import TERMS
 from ..terms.problem import Problem
@@ -18,9 +18,9 @@ from .study import Study
 def problem_label(table: ProblemTable) -> str:
     if table.name is not None or table.exact is not None:
         return table.name if table.name is not None else text_of(table.exact)
-    data = {kind.symbol: getattr(table, kind.key) for kind in TERMS if kind.key}
-    texts = {symbol: text_of(value) for symbol, value in data.items() if value is not None}
-    given = [f"{symbol} = {text}" for symbol, text in texts.items() if text != "0"]
+    data = {kind: getattr(table, kind.key) for kind in TERMS if kind.key}
+    texts = {kind: text_of(value) for kind, value in data.items() if value is not None}
+    given = [f"{k.symbol} = {text}" for k, text in texts.items() if text != f"{k.neutral.value:g}"]
     initial = text_of(table.initial)
     return ", ".join([f"u0 = {initial}", *given]) if given else initial
 
@@ -42,24 +42,29 @@ def build_problem(study: Study, index: int, constants: Mapping[str, float]) -> P
     with study._at("problem", index, "neumann"):
         neumann = tuple(_condition(text, constants) for text in table.neumann or ())
 
-    def read(kind: type[Term], value: Any, exact: Node | None, on_cells: bool) -> Node:
+    def read(kind: type[Term], value: Any, exact: Node | None) -> Node:
         if callable(value):
-            return as_tree(value, kind.variables, float(end), on_cells)
+            return kind.adopt(value, float(end))
+        if isinstance(value, list | tuple | dict):
+            return kind.read_list(list(value), constants)
         return kind.read(str(value), constants, exact)
 
     with study._at("problem", index, key := "initial" if table.exact is None else "exact"):
         if callable(table.exact):
             raise InputError("it must be a formula, since f is derived from it")
-        initial = read(Term, getattr(table, key), None, _projects(study))
+        if callable(table.initial):
+            initial = as_tree(table.initial, Term.variables, float(end), _projects(study))
+        else:
+            initial = read(Term, getattr(table, key), None)
     exact, terms = None if table.exact is None else initial, []
     for kind in TERMS:
         if not kind.key:
             terms.append(kind())
         elif (value := getattr(table, kind.key)) is not None:
             with study._at("problem", index, kind.key):
-                term = kind(read(kind, value, exact, on_cells=kind.place != "dirichlet"))
+                term = kind(read(kind, value, exact))
                 term.check(exact, neumann)
-            terms += [term] * (term.formula is not ZERO)
+            terms += [term] * (term.formula is not kind.neutral)
     return Problem(float(end), initial, exact, tuple(terms), neumann)
 
 

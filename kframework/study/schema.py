@@ -122,6 +122,7 @@ def _word(*words: str) -> BeforeValidator:
 
 Text = Annotated[str, BeforeValidator(_text)]
 Single = Annotated[Any, BeforeValidator(_single)]
+Datum = Annotated[Any, BeforeValidator(lambda value: getattr(value, "tolist", lambda: value)())]
 Axis = Annotated[list[Any], BeforeValidator(listed)]
 Rule = Annotated[int | str | None, BeforeValidator(_rule)]
 
@@ -151,7 +152,7 @@ class _Problem(Table):
 
 
 def _keys(*places: str) -> dict[str, Any]:
-    return {key: (Single, None) for key, kind in KEYED.items() if kind.place in places}
+    return {key: (Datum, None) for key, kind in KEYED.items() if kind.place in places}
 
 
 if TYPE_CHECKING:
@@ -184,6 +185,9 @@ class Matrix(Table):
     projection: Annotated[
         list[str], _each(lambda value: one_of(value, ("interpolate", "l2", "ritz")))
     ] = ["interpolate"]
+    boundary_treatment: Annotated[
+        list[str], _each(lambda value: one_of(value, ("derivative", "values")))
+    ] = ["derivative"]
     dt: Axis
     time_grid: Axis = ["uniform"]
     tolerance: Axis = [None]

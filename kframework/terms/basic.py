@@ -10,22 +10,25 @@ from .term import Parts, Term
 
 
 class Rate(Term):
-    left, basic = "u_t", True
+    basic = True
 
-    def applied_to(self, u: Node) -> Parts:
+    def applied_to(self, u: Node, au: Parts) -> Parts:
         return Parts(inside=derivative(u, "t"))
 
 
 class Diffusion(Term):
-    left, in_flux = "− a(s)*Δu", "a(s)*∂u/∂n"
     diffusive = basic = True
 
-    def applied_to(self, u: Node) -> Parts:
+    def operator(self, u: Node, without: Parts) -> Parts:
         return Parts(inside=negate(laplacian(u)), outward=u)
+
+    def applied_to(self, u: Node, au: Parts) -> Parts:
+        return au
 
 
 class Forcing(Term):
-    key, symbol, right, basic = "forcing", "f", "f", True
+    key, symbol, basic = "forcing", "f", True
+    writes = (("f", "+ f"),)
 
     @classmethod
     def read(cls, text: str, constants: Mapping[str, float], exact: Node | None) -> Node:

@@ -1,4 +1,4 @@
-"""The data on the boundary: u = b on Γ_D, and a(s) ∂u/∂n = q on Γ_N."""
+"""The data on the boundary: u = b on Γ_D, and the flux q on Γ_N."""
 
 from collections.abc import Mapping, Sequence
 
@@ -35,7 +35,7 @@ class _BoundaryData(Term):
                 raise InputError('"exact" needs an exact solution; give a formula')
             return exact
         if "u" in names_in(text) - constants.keys():
-            raise InputError("it cannot depend on u: Robin conditions are not covered")
+            raise InputError("it cannot depend on u: for a Robin condition, give β as robin = ...")
         return super().read(text, constants, exact)
 
 

@@ -17,7 +17,8 @@ from ..discrete.unknowns import Unknowns
 from ..equation.expansion import Expansion
 from ..equation.features import Features
 from ..equation.profiles import Profiles
-from ..formulas.calculus import gradient, separate
+from ..formulas.calculus import flux, separate
+from ..formulas.tree import ZERO, Node
 from ..linalg.pencil import Pencil
 from ..measuring.error_norms import ErrorNorms
 from ..measuring.exact_target import finite_values
@@ -36,10 +37,12 @@ class DiscreteProblem:
         self.lift, self.forms = None, Forms(unknowns, Sites(space))
         inside, *on_neumann = problem.loads
         self.forcing = _forcing(space, inside, end)
-        self.sources = [self.forcing, *(_flux(space, load, end) for load in on_neumann)]
+        self.sources = [
+            self.forcing,
+            *(_flux(space, load, end, problem.kappa) for load in on_neumann),
+        ]
         if unknowns.size < space.size:
             self.lift = Lift(unknowns, pencil, problem.boundary_values, end, bool(u))
-            self.sources += self.lift.sources
         self.reaction = next(filter(None, (term.force(space) for term in problem.terms)), None)
         self.error_norms = ErrorNorms(unknowns, u, end, self.lift) if u else None
         self._initial: dict[str, Array] = {}
@@ -74,34 +77,40 @@ class DiscreteProblem:
             values = partial(finite_values, u, t, what)
             return (space.functions.interpolate(values)[:, 0] - lifted)[free]
 
-        profiles, rule = Profiles(((u, t),)), LoadRule(space.for_projections)
+        profiles, rule = (
+            Profiles(((u, t),), kappa=self.problem.kappa),
+            LoadRule(space.for_projections),
+        )
 
         def rhs(order: int) -> Array:
             moments = rule.moments(profiles, order, what) if t or order else self.initial_moments
             if not t:
                 error = moments.errors[0] / (moments.sizes[0] + 1e-300)
                 self._projection_errors[projection] = max(error, self.projection_error(projection))
-            return (moments.vectors[0] - space.gram(order) @ lifted)[free]
+            return moments.vectors[0, free].copy()
+
+        def in_l2() -> Array:
+            return rhs(0) - (space.gram(0) @ lifted)[free]
 
         if projection == "l2":
-            return self.pencil.solve_like(self.forms.l2.of_unknowns, rhs(0), stiff=False)
-        pencil = self._of_space
-        if space.has_facet_terms:
-            # K W = (−Δu, v) + (∂u/∂n, v) on Γ_N, integrated by parts in each cell. K L is zero.
-            fluxes = (
-                Facets(space.for_projections, ~space.neumann).moments(profiles, 1, what).vectors[0]
+            return self.pencil.solve_like(self.forms.l2.of_unknowns, in_l2(), stiff=False)
+        # Ritz's projection is that of A: K W = (κ∇u, ∇v) + (βu, v) on Γ_N, since K L is zero.
+        pencil, unknowns, moments = self.pencil, self.unknowns, rhs(1)
+        if (robin := self.problem.operator(u).neumann) is not ZERO:
+            on_neumann = Facets(space.for_projections, space.neumann)
+            moments += on_neumann.moments(Profiles(((robin, t),)), 0, what).vectors[0, free]
+        if space.has_facet_terms:  # (Au, v) + (Bu, v), integrated by parts in each cell
+            others = Facets(space.for_projections, ~space.neumann)
+            state = pencil.solve_stiffness(
+                moments - others.moments(profiles, 1, what).vectors[0, free]
             )
-            state = pencil.solve_stiffness(rhs(1) + (space.gram(1) @ lifted - fluxes)[free])
         else:
-            state = pencil.solve_like(self.unknowns.restrict(space.gram(1)), rhs(1), stiff=True)
+            matrix = space.gram(1) if unknowns.is_laplacian else unknowns.whole_stiffness
+            moments -= (matrix @ lifted)[free]
+            state = pencil.solve_like(unknowns.restrict(matrix), moments, stiff=True)
         if constants := pencil.constants:  # the gradient leaves the mean open: keep that of u
-            state += (constants.vectors @ rhs(0)) @ constants.vectors
+            state += (constants.vectors @ in_l2()) @ constants.vectors
         return state
-
-    @cached_property
-    def _of_space(self) -> Pencil:
-        """The pencil without the terms, which have no part in a projection."""
-        return Pencil(Unknowns(self.space)) if self.problem.pencil_terms else self.pencil
 
     def projection_error(self, projection: str) -> float:
         """The relative quadrature error left in U⁰, once it has been computed."""
@@ -126,7 +135,7 @@ def _forcing(space: Discretization, load: LoadData, end: float) -> Source:
     return Source("the forcing", expansion, moments, space.size, load.diffusive)
 
 
-def _flux(space: Discretization, load: LoadData, end: float) -> Source:
+def _flux(space: Discretization, load: LoadData, end: float, kappa: Node) -> Source:
     neumann, order = Facets(space, space.neumann), int(load.part == "outward")
 
     def here_and_inside(features: Features) -> Iterator[Array]:  # u or ∇u may vanish on Γ_N
@@ -134,7 +143,14 @@ def _flux(space: Discretization, load: LoadData, end: float) -> Source:
         if load.diffusive:
             yield space.grid.points[:: len(space.grid.points) // 200 + 1].T
 
-    slopes = [slope for field in load.fields * order for slope in gradient(field, space.dimension)]
+    slopes = [
+        slope for field in load.fields * order for slope in flux(kappa, field, space.dimension)
+    ]
     expansion = Expansion(load.fields, end, here_and_inside, also=slopes)
-    moments = partial(neumann.moments, order=order, what="the flux")
+
+    def moments(profiles: Profiles) -> Moments:
+        return neumann.moments(
+            profiles._replace(kappa=kappa) if order else profiles, order, "the flux"
+        )
+
     return Source("the flux", expansion, moments, space.size, load.diffusive)

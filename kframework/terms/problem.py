@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 from ..common.digests import digest
 from ..equation.boundary import Boundary
-from ..formulas.calculus import gradient
+from ..formulas.calculus import flux
 from ..formulas.conditions import Condition
+from ..formulas.substitution import SOME_VALUE, substitute
 from ..formulas.tree import ZERO, Node, add
 from ..plugin import identity
-from . import BoundaryValues, Diffusion, Rate, Reaction
+from . import BoundaryValues, Diffusion, Diffusivity, Rate, Reaction
 from .term import Parts, Place, Term
 
 BASIC = Rate(), Diffusion()
@@ -35,6 +36,8 @@ class Problem:
     exact: Node | None = None
     terms: tuple[Term, ...] = BASIC
     neumann: tuple[Condition, ...] = ()
+    # With `exact`, the true s and integrals of the reaction, once the domain is known.
+    numbers: tuple[tuple[str, Node], ...] = ()
 
     def formulas(self) -> Iterator[tuple[str, Node]]:
         """Each with its key in the study."""
@@ -48,15 +51,36 @@ class Problem:
         return digest(self.end_time, [(key, identity.of_tree(f)) for key, f in self.formulas()])
 
     def formula(self, kind: type[Term]) -> Node:
-        return next((term.formula for term in self.terms if type(term) is kind), ZERO)
+        return next((term.formula for term in self.terms if type(term) is kind), kind.neutral)
 
     @property
     def boundary_values(self) -> Node:
         return self.formula(BoundaryValues)
 
     @property
+    def kappa(self) -> Node:
+        return self.formula(Diffusivity)
+
+    @property
+    def reaction(self) -> Reaction | None:
+        return next((term for term in self.terms if isinstance(term, Reaction)), None)
+
+    @property
     def reacts(self) -> bool:
-        return self.formula(Reaction) is not ZERO
+        return self.reaction is not None
+
+    def operator(self, u: Node) -> Parts:
+        """Au, and on Γ_N Bu."""
+        return reduce(lambda parts, term: term.operator(u, parts), self.terms, Parts())
+
+    def _share(self, term: Term) -> Parts:
+        if not (u := self.exact):
+            return term.load()
+        parts = term.applied_to(u, self.operator(u))
+        for name in term.numbers if isinstance(term, Reaction) else ():
+            value = dict(self.numbers).get(name, SOME_VALUE)
+            parts = parts._replace(inside=substitute(parts.inside, name, value))
+        return parts
 
     @property
     def boundary(self) -> Boundary:
@@ -69,8 +93,7 @@ class Problem:
     @cached_property
     def loads(self) -> list[LoadData]:
         """f, and then those on Γ_N that are not zero: as given, or derived from `exact`."""
-        u, loads = self.exact, []
-        shares = [(term.applied_to(u) if u else term.load(), term.diffusive) for term in self.terms]
+        shares, loads = [(self._share(term), term.diffusive) for term in self.terms], []
         for i, part in enumerate(Parts._fields if self.neumann else ["inside"]):
             plain, scaled = (add(*(p[i] for p, by_a in shares if by_a == d)) for d in (False, True))
             fields = [f for f in (plain, scaled) if f is not ZERO] or [ZERO] * (part == "inside")
@@ -81,14 +104,17 @@ class Problem:
     @property
     def data(self) -> list[Node]:
         """All formulas that the solution depends on after t = 0."""
-        return [*(f for load in self.loads for f in load.fields), *(t.formula for t in self.terms)]
+        return [
+            *(f for load in self.loads for f in load.fields),
+            *(e for t in self.terms for e in t.entries),
+        ]
 
     def signals(self, dimension: int) -> dict[Place, list[Node]]:
         """The formulas in x and t whose jumps and pulses adaptive steps must land on."""
         signals: dict[Place, list[Node]] = defaultdict(list)
         for part, fields, _ in self.loads:
             slopes = (
-                [slope for field in fields for slope in gradient(field, dimension)]
+                [slope for field in fields for slope in flux(self.kappa, field, dimension)]
                 if part == "outward"
                 else fields
             )

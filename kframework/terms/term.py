@@ -1,6 +1,7 @@
 """What a part of the equation declares. Every member has a default, which is to do nothing.
 
-In Ω and on Γ_N, the terms on the left applied to u equal the loads on the right. In a space,
+In Ω and on Γ_N, the terms on the left applied to u equal the loads on the right. All of them share
+one operator, A = −∇·(κ∇·) in Ω and B = κ∇·n + β on Γ_N. In a space,
 
     M U′ + a(s) K U = F(t) + G(U, t),
 
@@ -9,16 +10,18 @@ where each of M, K and F is made up by the terms.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from ..common.arrays import Sparse
+from ..common.errors import InputError
 from ..discrete.discretization import Discretization
 from ..discrete.reaction import DiscreteReaction
 from ..formulas.conditions import Condition
 from ..formulas.parser import parse
 from ..formulas.tree import AXES, ZERO, Node
+from ..plugin.formula import as_tree
 from ..stepping.trial_problem import Feature
 
 VARIABLES = (*AXES, "t")
@@ -30,23 +33,25 @@ class Parts(NamedTuple):
 
     inside: Node = ZERO
     neumann: Node = ZERO
-    outward: Node = ZERO  # on Γ_N, the outward derivative of this
+    outward: Node = ZERO  # on Γ_N, κ∇·n of this
+
+    def map(self, function: Callable[[Node], Node]) -> Parts:
+        return Parts(*map(function, self))
 
 
 @dataclass(frozen=True)
 class Term:
-    formula: Node = ZERO  # what the study gives for its key. A term that is zero is left out
+    formula: Node = ZERO  # what the study gives for its key
 
     # In a study.
     key: ClassVar[str] = ""  # of [problem]. A term without one is in every problem
     variables: ClassVar[tuple[str, ...]] = VARIABLES
     place: ClassVar[Place] = "inside"  # where the formula is evaluated
+    neutral: ClassVar[Node] = ZERO  # the formula with which the term is left out
 
     # In labels, captions and the report, in the notation of `typeset.atoms.symbols`.
     symbol: ClassVar[str] = ""  # of the formula
-    left: ClassVar[str] = ""  # what it adds to the left of the equation,
-    right: ClassVar[str] = ""  # to its right,
-    in_flux: ClassVar[str] = ""  # and to the left of the condition on Γ_N
+    writes: ClassVar[tuple[tuple[str, str], ...]] = ()  # in place of `PIECES` in report/equation.py
 
     # In computing.
     diffusive: ClassVar[bool] = False  # whether a(s) multiplies it
@@ -59,14 +64,37 @@ class Term:
         """The formula, from the study's text."""
         return parse(text, cls.variables, constants)
 
+    @classmethod
+    def read_list(cls, rows: Sequence[Any], constants: Mapping[str, float]) -> Node:
+        raise InputError(
+            "expected one value; to compare several, write several [[problem]] "
+            "tables, or use a name that has a list under [parameters]"
+        )
+
+    @classmethod
+    def adopt(cls, function: Callable[..., Any], end: float) -> Node:
+        """The formula, from a Python function."""
+        return as_tree(function, cls.variables, end, on_cells=cls.place != "dirichlet")
+
+    @property
+    def entries(self) -> tuple[Node, ...]:
+        return self.formula.args if self.formula.op == "list" else (self.formula,)
+
     def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
         """Raise `InputError` if it makes no sense in a problem with these, or would be ignored."""
+
+    def check_on(self, space: Discretization) -> None:
+        """The same on a mesh, as far as that is cheap. `stiffness` may raise it too."""
 
     def load(self) -> Parts:
         """What it adds to the right, unless there is an exact solution."""
         return Parts()
 
-    def applied_to(self, u: Node) -> Parts:
+    def operator(self, u: Node, without: Parts) -> Parts:
+        """Au and Bu with this term, given them without it."""
+        return without
+
+    def applied_to(self, u: Node, au: Parts) -> Parts:
         """What it adds to the left for this u, without a(s). From these, f and q are derived."""
         return Parts()
 
@@ -76,7 +104,7 @@ class Term:
 
     def details(self) -> list[Node]:
         """Formulas in x and t that the meshes of references must resolve, besides its `load`."""
-        return [self.formula] if self.shapes_the_pencil else []
+        return list(self.entries) if self.shapes_the_pencil else []
 
     def trial(self, space: Discretization) -> Feature | None:
         """The one of its `trials` that is of its own kind."""
@@ -86,12 +114,13 @@ class Term:
         """Whether it may depend on t, where it is evaluated."""
         return "t" in self.formula.variables
 
-    def mass(self, space: Discretization, without: Sparse) -> Sparse:
-        """M with this term, given M without it, which starts as the space's own."""
-        return without
+    @property
+    def epsilon(self) -> float:
+        """The multiple of K that it adds to M."""
+        return 0.0
 
     def stiffness(self, space: Discretization, without: Sparse) -> Sparse:
-        """The same for K, which must stay symmetric, semidefinite and constant in time."""
+        """K with this term, given K without it. It must stay symmetric and semidefinite."""
         return without
 
     def force(self, space: Discretization) -> DiscreteReaction | None:
@@ -101,4 +130,4 @@ class Term:
     @property
     def shapes_the_pencil(self) -> bool:
         """Whether it has a part in M or K, so that problems share those only if they share it."""
-        return type(self).mass is not Term.mass or type(self).stiffness is not Term.stiffness
+        return bool(self.epsilon) or type(self).stiffness is not Term.stiffness

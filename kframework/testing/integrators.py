@@ -87,9 +87,8 @@ class _Equations:
         def load(t: float) -> Array:
             return self.load(t + self.shift * dt)
 
-        return DenseSystem(
-            self.mass, self.stiffness, Equation(self.a, load, exact=self.solution), self.initial
-        )
+        equation = Equation(lambda s, t=None: self.a(s), load, exact=self.solution)
+        return DenseSystem(self.mass, self.stiffness, equation, self.initial)
 
     def solution(self, t: float) -> Array:
         span, tolerances = (0, t), {"rtol": 3e-14, "atol": 1e-15}

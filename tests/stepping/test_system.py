@@ -13,7 +13,7 @@ from kframework.discrete.discretization import Discretization, Quadrature
 from kframework.discrete.unknowns import Unknowns
 from kframework.engines.sparse import SparseSystem
 from kframework.linalg import pencil
-from kframework.plugin.guarded import derivative_of
+from kframework.plugin.coefficients import derivative_of
 from kframework.stepping.system import Equation
 from kframework.study.choices import FunctionCoefficient
 from kframework.testing import check_coefficient, check_integrator

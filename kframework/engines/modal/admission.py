@@ -50,8 +50,8 @@ def require_coordinate_free(ivp: InitialValueProblem, amplitude: float) -> None:
 
     equation = replace(
         ivp.basic_equation(load, exact),
-        a=lambda s: 1 + s / (s + typical),
-        da=lambda s: typical / (s + typical) / (s + typical),
+        a=lambda s, t=None: 1 + s / (s + typical),
+        da=lambda s, t=None: typical / (s + typical) / (s + typical),
     )
     in_modes = replace(
         equation, load=lambda t: load(t) @ modes, exact=lambda t: exact(t) @ MASS @ modes
@@ -90,7 +90,9 @@ def times_of_load(ivp: InitialValueProblem, asked: Callable[[float], None]) -> N
         return np.zeros(1)
 
     equation = replace(
-        ivp.basic_equation(load, lambda _: np.ones(1)), a=lambda _: 1.0, da=lambda _: 0.0
+        ivp.basic_equation(load, lambda _: np.ones(1)),
+        a=lambda s, t=None: 1.0,
+        da=lambda s, t=None: 0.0,
     )
     system = DiagonalSystem(np.array([1 / ivp.schedule.end]), equation, np.ones(1))
     with _declining_on_failure(ivp.scheme):

@@ -46,7 +46,7 @@ class Basis:
 
 def profiles_needed(ivp: InitialValueProblem) -> tuple[Loads, ...]:
     """Those of the load at all times that the scheme asks for."""
-    sources = ivp.discrete.sources
+    sources = ivp.sources
     return tuple((source, profiles) for source in sources for profiles in _needed(ivp, source))
 
 
@@ -61,4 +61,7 @@ def _needed(ivp: InitialValueProblem, source: Source) -> list[Profiles]:
             raise ModalDeclined("the load must be assembled at times that depend on the state")
         needed = {}
         times_of_load(ivp, lambda t: needed.setdefault(terms_at(t)[0]))
+        if ivp.discrete.lift and source is ivp.discrete.lift.inertia:  # also at each step's ends
+            ends = [0.0, *(arrival for *_, arrival in schedule.intervals())]
+            needed |= dict.fromkeys(terms_at(t)[0] for t in ends)
     return [profiles for profiles in needed if profiles]

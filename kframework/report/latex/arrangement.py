@@ -67,7 +67,8 @@ def _compared(selection: Selection, taken: list[str]) -> list[str]:
     Problems are not among them, as each has its caption; nor series of files, which share no rows.
     """
     axes = ["integrator", "coefficient", "space", selection.functional, selection.time_grid]
-    axes += [FAMILY] * (not selection.has_file_series) + ["projection", *selection.constants]
+    axes += [FAMILY] * (not selection.has_file_series)
+    axes += ["projection", selection.treatment, *selection.constants]
     return [axis for axis in axes if selection.varies(axis) and axis not in taken]
 
 

@@ -112,6 +112,8 @@ class _Caption:
             words["projection"] = "$U^0$ by"
         if selection.varies(selection.time_grid) or first[selection.time_grid] != "uniform":
             words[selection.time_grid] = "time grid"
+        if selection.varies(selection.treatment) or first[selection.treatment] != "derivative":
+            words[selection.treatment] = "Dirichlet data imposed by their"
         parts = [f"{word} {self.label(a, first)}" for a, word in words.items() if self.is_fixed(a)]
         # With a series of files the study has one n, which no row or group shows.
         if first["n"] > 1 if selection.has_file_series else self.is_fixed(LEVEL):

@@ -195,6 +195,8 @@ class _Writer:
             return step(self.notation, cells)
         if axis == "projection":
             return f"$U^0$ by {cell[axis]}"
+        if axis == self.selection.treatment:
+            return f"$b$ by its {cell[axis]}"
         if axis == self.selection.tolerance and pd.isna(cell[axis]):
             return "fixed steps"
         if axis == LEVEL:

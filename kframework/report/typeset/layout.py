@@ -150,6 +150,9 @@ class _Layout:
             return self.power(parts[0], parts[1], in_line)
         args = [self.piece(part, in_line or function == "exp").math for part in parts]
         inside = args[0]
+        if function == "integral":
+            integrand = self.piece(parts[0], in_line).at_least(Binding.PRODUCT)
+            return Piece((*symbols("∫_Ω"), *integrand, TIMES, *symbols("dx")), Binding.QUOTIENT)
         if function == "exp" and _is_short(inside):
             return _raised(Piece(symbols("e"), Binding.ATOM), inside)
         if function == "sqrt" and _is_short(inside):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from math import inf
 from typing import NamedTuple, Protocol
 
@@ -10,9 +11,11 @@ import numpy as np
 
 from ...common.arrays import EPSILON, Array, Sparse
 from ...common.errors import NOT_FINITE, CellFailure
+from ...plugin.coefficients import Law
 from ..equation import Equation, Force, ForceDerivative
 
 Map = Callable[[Array], Array]
+Curve = Callable[[float], float]
 Frozen = Callable[[Array], tuple[Array, Map]]  # from α to the stages, and their inverse Jacobian
 
 TOLERANCE = 1e-12
@@ -24,7 +27,7 @@ class Operators(Protocol):
     """`BaseSystem` describes them."""
 
     equation: Equation
-    da: Callable[[float], float]
+    da: Law
     solves: int
 
     def mass(self, u: Array) -> Array: ...
@@ -53,7 +56,8 @@ class Step(NamedTuple):
     weights: Array
     rhs: Array  # with the load
     times: Sequence[float]
-    frozen: Array | None = None  # α; otherwise αⱼ = a(s(Yⱼ, tⱼ))
+    frozen: Array | None = None  # α; otherwise αⱼ = a(s(Yⱼ, tⱼ), tⱼ) + added
+    added: float = 0.0
 
     @classmethod
     def single(cls, system: Operators, c: complex, rhs: Array, t: float) -> Step:
@@ -71,8 +75,12 @@ class Step(NamedTuple):
         return max(map(self.reaction.size, stages, self.times))
 
     def alpha(self, stages: Array) -> Array:
-        a = self.system.equation.a
-        return each(a, self.s(stages)) if self.frozen is None else self.frozen
+        if self.frozen is not None:
+            return self.frozen
+        return np.array([self.a(t)(s) for s, t in zip(self.s(stages), self.times, strict=True)])
+
+    def a(self, t: float) -> Curve:
+        return a_of_s(self.system.equation, t, self.added)
 
     def residual(self, stages: Array) -> Array:
         diffusion = self.alpha(stages)[:, None] * each(self.system.stiffness, stages)
@@ -98,10 +106,24 @@ def each(function: Callable[..., Array | complex], *arguments: Array | Sequence[
     return np.array(list(map(function, *arguments)))
 
 
-def slope_of_a(system: Operators, s: float, exact: bool = False) -> float:
+def a_of_s(equation: Equation, t: float, added: float = 0.0) -> Curve:
+    """What multiplies K at this time. It is the same object for as long as it stays the same."""
+    a = equation.a
+    if not added:
+        return partial(a, t=t) if equation.a_moves else a
+
+    def whole(s: float) -> float:
+        if (value := a(s, t) + added) < 0:
+            raise CellFailure(f"a(s) = {value - added:.6g} is outweighed by {added:.6g}")
+        return value
+
+    return whole
+
+
+def slope_of_a(system: Operators, s: float, t: float, exact: bool = False) -> float:
     """Unless it must be exact, it is zero where it does not exist: an iteration can do without."""
     try:
-        if abs(slope := system.da(s)) < inf:
+        if abs(slope := system.da(s, t)) < inf:
             return slope
         raise CellFailure(f"the Jacobian does not exist: a′({s:.6g}) = {slope}")
     except CellFailure:

@@ -2,7 +2,8 @@
 
     M Vᵢ − Σⱼ Wᵢⱼ Jⱼ Vⱼ = Rᵢ,    J V = (∂G/∂U − αK) V − a′ (s′·V) K Y.
 
-The last term has rank one, and is absent at a frozen α. The systems are solved by iteration, with
+The last term has rank one, and is absent at a frozen α; ∂G/∂U has one more such term for s and for
+each integral in g. The systems are solved by iteration, with
 ∂g/∂u replaced by a constant in the preconditioner. That leaves only M + cK, whose solvers the
 engine keeps.
 """
@@ -29,6 +30,7 @@ ROUNDING = 1e-8  # of the preconditioned residual: what will do where s′ has o
 EFFORT = {"restart": 50, "maxiter": 2}  # of GMRES: as costly as a few factorisations
 MILD = 0.2  # c·|∂g/∂u|, up to which the preconditioner is nearly exact and its c matters
 DEFINITE = 0.9  # c·∂g/∂u, up to which the frozen part is so
+ROUGHLY = 1e-2  # the tolerance of a descent that only looks for negative curvature
 NEAR, FAR = 1.2, 3.0  # how far that c may then be off, and otherwise
 
 
@@ -44,7 +46,9 @@ class Jacobian:
         self._alpha, self._pulls = step.alpha(stages), each(step.system.stiffness, stages)
         self._da = np.zeros(len(stages))
         if step.frozen is None and self._pulls.any():
-            self._da = each(partial(slope_of_a, step.system, exact=exact), step.s(stages))
+            self._da = each(
+                partial(slope_of_a, step.system, exact=exact), step.s(stages), step.times
+            )
         self._ds = list(map(step.system.ds, stages, step.times)) if self._da.any() else []
         self.cost = len(stages) + len(self._ds)  # in solves, as without a reaction
         self.growth = float(np.abs(step.weights).max() * max(d.largest for d in self._local))
@@ -75,6 +79,8 @@ class Jacobian:
         """
         if len(rhs) > 1:
             return self._gmres(rhs, tolerance, negligible), True
+        if not self._local[0].is_local:
+            return self._move_if_nonlocal(rhs, radius, tolerance, negligible)
         system, y, pull = self._system, self._stages[0], self._pulls[0]
         c, alpha, local = self._weights[0, 0], self._alpha[0], self._local[0]
         c_da = c * self._da[0]
@@ -102,6 +108,21 @@ class Jacobian:
         if whole and 1 + of_z > 0:
             return (v - of_v / (1 + of_z) * z)[None], True
         return v[None], False
+
+    def _move_if_nonlocal(
+        self, rhs: Array, radius: float, tolerance: float, negligible: float
+    ) -> tuple[Array, bool]:
+        """Such a step need have no energy. But it is unstable along any negative curvature."""
+        if self.growth >= DEFINITE:
+            inverse = self._preconditioner()
+            v, whole = descend(
+                lambda v: self.apply(v[None])[0],
+                lambda r: inverse(r[None])[0],
+                *(rhs[0], ROUGHLY, radius, negligible),
+            )
+            if not whole:
+                return v[None], False
+        return self._gmres(rhs, tolerance, negligible), True
 
     def _gmres(self, rhs: Array, tolerance: float, negligible: float) -> Array:
         """Where that is slow, it is preconditioned by a factorisation of the frozen part."""

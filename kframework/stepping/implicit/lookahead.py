@@ -6,10 +6,10 @@ data, since it is made of terms like 1/(1 + caλ). So roots can lie close only w
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from math import copysign, exp, inf, log
 
-from .equations import NOISE
+from .equations import NOISE, Curve
 
 SMALLEST = 1e-300  # s in logarithms; its reciprocal is the largest
 SHORT = 1e-3  # a step in ln s too short to cross two roots
@@ -19,8 +19,6 @@ LONGEST_PACE, FASTER, SLOWER, MOST_PACES = 0.5, 1.6, 3, 5000
 AT_REST = -40  # far below this ln s, where a run from rest starts, paces may be longer
 BEND = 0.04  # the most that ψ may leave a line
 TRUSTED = 0.5  # the distance in ln a over which S is about a line
-
-Curve = Callable[[float], float]
 
 
 class SafeSteps:

@@ -7,13 +7,12 @@ smoothly from solve to solve, it corrects the extrapolation of α instead.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from math import inf
 
 from ...common.arrays import Array
 from ...common.errors import CellFailure
-from ...plugin.guarded import Overflow, lenient
-from .equations import COUNTED, NOISE, TOLERANCE
+from ...plugin.coefficients import Overflow, lenient
+from .equations import COUNTED, NOISE, TOLERANCE, Curve
 from .lookahead import SafeSteps, bends
 from .walks import Functional, Solve, Trials, walk_in_ln_s, walk_on_model
 
@@ -28,9 +27,9 @@ Root = tuple[Array, float, float, int]  # u, s, α, and the solves up to the acc
 
 
 class RootFollower:
-    def __init__(self, a: Callable[[float], float], s: float, monotone: bool) -> None:
-        self._a, self._lenient = a, lenient(a)
-        self._safe = SafeSteps(self._lenient) if monotone else None
+    def __init__(self, a: Curve, s: float, monotone: bool) -> None:
+        self._monotone = monotone
+        self._take(a)
         self._slope = -1.0  # of the residual in logarithms, as last seen
         self._alphas = (self._lenient(s),) * 4  # the latest, newest first
         self._smooth = False  # whether extrapolation foresaw the last of them
@@ -38,8 +37,14 @@ class RootFollower:
             s /= 2
         self._s = s
 
-    def follow(self, solve: Solve, functional: Functional) -> tuple[Array, int]:
+    def _take(self, a: Curve) -> None:
+        self._a, self._lenient = a, lenient(a)
+        self._safe = SafeSteps(self._lenient) if self._monotone else None
+
+    def follow(self, a: Curve, solve: Solve, functional: Functional) -> tuple[Array, int]:
         """The solution, and how many solves it needed."""
+        if a is not self._a:
+            self._take(a)
         last, second, third, fourth = self._alphas
         forecast = 4 * (last + third) - 6 * second - fourth  # by the cubic through them
         root = self._correct(forecast, solve, functional) if self._smooth else None
@@ -51,8 +56,10 @@ class RootFollower:
             solves = 2  # a forecast saves solves, but only a second can confirm a new value of a
         return u, solves
 
-    def is_next(self, s: float) -> bool:
+    def is_next(self, a: Curve, s: float) -> bool:
         """Whether a(s) leaves no room for another root between the last one and this."""
+        if a is not self._a:
+            self._take(a)
         if self._safe and self._safe.rises(self._s, s):
             return True
         return not bends(self._lenient, self._s, s)
@@ -90,7 +97,7 @@ class RootFollower:
         return trial.u, trial.found, trial.alpha, trial.counted
 
 
-def _is_huge(a: Callable[[float], float], s: float) -> bool:
+def _is_huge(a: Curve, s: float) -> bool:
     try:
         return s < inf and a(s) > HUGE_COEFFICIENT
     except CellFailure as failure:

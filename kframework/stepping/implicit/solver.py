@@ -16,9 +16,9 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.copies import shallow_copy
 from ...common.errors import CellFailure
-from ...plugin.guarded import lenient
+from ...plugin.coefficients import lenient
 from ..sticking import Stuck
-from .equations import Frozen, Map, Operators, Step, each
+from .equations import Frozen, Map, Operators, Step, a_of_s, each
 from .lookahead import turns
 from .newton import newton
 from .root import RootFollower
@@ -39,7 +39,7 @@ class ImplicitSolver:
 
     def __init__(self, system: Operators, initial: Array) -> None:
         equation = system.equation
-        self.root = RootFollower(equation.a, system.s(initial, 0.0), equation.monotone)
+        self.root = RootFollower(a_of_s(equation, 0.0), system.s(initial, 0.0), equation.monotone)
         self._stages = StageFollower()
         self._last = self._before = 0.0, initial  # times and states
         self._mild = self._felt = False  # whether the reaction was so in the last step; in any
@@ -70,8 +70,8 @@ class ImplicitSolver:
         """The rule. It gives the stages, and the solves that it takes if `frozen` is linear."""
         if len(step.times) > 1:
             return self._stages.follow(step, u, frozen)
-        s = partial(step.system.s, t=step.times[0])
-        stage, solves = self.root.follow(lambda alpha: frozen(np.array([alpha]))[0][0], s)
+        a, s = step.a(step.times[0]), partial(step.system.s, t=step.times[0])
+        stage, solves = self.root.follow(a, lambda alpha: frozen(np.array([alpha]))[0][0], s)
         return stage[None], solves
 
     def _with_reaction(self, step: Step, u: Array) -> Array:
@@ -104,9 +104,9 @@ class ImplicitSolver:
 
     def _is_first(self, step: Step, s: list[float]) -> bool:
         """Whether the search would end at this root too. With coupled stages it ranges further."""
-        if len(s) > 1 and turns(lenient(step.system.equation.a), s[-1] / 2, 2 * s[-1]):
+        if len(s) > 1 and turns(lenient(step.a(step.times[-1])), s[-1] / 2, 2 * s[-1]):
             return False
-        return all(map(self.root.is_next, s))
+        return all(map(self.root.is_next, map(step.a, step.times), s))
 
     def _descents(self, step: Step, u: Array) -> Frozen:
         """Each goes on from the one before it."""

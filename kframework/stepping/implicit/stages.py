@@ -8,6 +8,7 @@ however large a is; δ is a coefficient too small to matter, and lets α be zero
 
 from __future__ import annotations
 
+from functools import partial
 from math import inf, log
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import NOT_FINITE, SHORTER_STEPS, CellFailure
-from ...plugin.guarded import lenient
+from ...plugin.coefficients import lenient
 from .equations import COUNTED, NOISE, TOLERANCE, Frozen, Map, Step, each, slope_of_a
 
 NEGLIGIBLE_DIFFUSION = 1e-3  # dt·δ·λ, with λ the Rayleigh quotient of the stages
@@ -38,7 +39,7 @@ class StageFollower:
             self._ratios, self._jacobian = np.ones(len(step.times)), None
             # Conjugate eigenvalues share a solve.
             self._solves_each = int((np.linalg.eigvals(step.weights).imag >= 0).sum())
-        a = step.system.equation.a(step.system.s(u, step.times[0]))
+        a = step.a(t := step.times[0])(step.system.s(u, t))
         trials = _Trials(step, frozen, a * self._ratios)
         start = trials.where_defined()
         root, solves = self._newton(trials, start) or _along_the_flow(trials, start)
@@ -111,12 +112,13 @@ class _Trials:
             changes = at.solve(-np.outer(weights, system.stiffness(stage)))
             columns.append([ds(v) for ds, v in zip(derivatives, changes, strict=True)])
         self.solves += len(columns)
-        rows = np.array([slope_of_a(system, s) for s in at.s]) / np.exp(at.y + at.residual)
+        rows = np.array(list(map(partial(slope_of_a, system), at.s, step.times)))
+        rows = rows / np.exp(at.y + at.residual)
         return rows[:, None] * np.array(columns).T * np.exp(at.y) - np.eye(len(columns))
 
     def _trial(self, y: Array, stages: Array, solve: Map) -> _Trial:
         s = self._step.s(stages)
-        residual = np.log(each(self._a, s) + self._delta) - y
+        residual = np.log(each(self._a, s, self._step.times) + self._delta) - y
         error = float(np.abs(residual).max())
         return _Trial(y, stages, solve, s, residual, error if error < inf else inf)
 

@@ -10,9 +10,9 @@ from math import copysign, exp, inf, isnan, log
 
 from ...common.arrays import Array
 from ...common.errors import NOT_FINITE, CellFailure
-from ...plugin.guarded import lenient
-from .equations import COUNTED, NOISE, TOLERANCE
-from .lookahead import SHORT, SMALLEST, TRUSTED, Curve, SafeSteps, ln, paces
+from ...plugin.coefficients import lenient
+from .equations import COUNTED, NOISE, TOLERANCE, Curve
+from .lookahead import SHORT, SMALLEST, TRUSTED, SafeSteps, ln, paces
 
 MOST_TRIALS = 5000
 NEGLIGIBLE = 1e-6  # of the first α: a model adds it to each, so that α may be zero

@@ -14,6 +14,7 @@ class Bdf2(Integrator):
 
     name = "bdf2"
     order = 2
+    takes_values = True
     memory = 2
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:

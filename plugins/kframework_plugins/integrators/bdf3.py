@@ -15,6 +15,7 @@ class Bdf3(Integrator):
 
     name = "bdf3"
     order = 3
+    takes_values = True
     memory = 3
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:

@@ -1,4 +1,4 @@
-from kframework import Array, History, Integrator, System
+from kframework import Array, DiagonallyImplicit, History, Integrator, System
 
 
 class CrankNicolson(Integrator):
@@ -12,6 +12,7 @@ class CrankNicolson(Integrator):
 
     name = "crank-nicolson"
     order = 2
+    takes_values = True
     damped = 0  # steps so far
 
     def __init__(self, damping_steps: int = 0) -> None:
@@ -20,9 +21,15 @@ class CrankNicolson(Integrator):
         self.damping_steps = damping_steps
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
-        u = history[-1]
-        mean = system.solve_implicit(dt / 2, system.mass(u), t + dt / 2)
-        if self.damped < self.damping_steps:  # Ū is the first half step
+        if self.damped < self.damping_steps:
             self.damped += 1
-            return system.solve_implicit(dt / 2, system.mass(mean), t + dt)
-        return 2 * mean - u
+            return TwoHalfSteps().step(system, history, t, dt)
+        u = history[-1]
+        return 2 * system.solve_implicit(dt / 2, system.mass(u), t + dt / 2) - u
+
+
+class TwoHalfSteps(DiagonallyImplicit):
+    """Of implicit Euler."""
+
+    A = ((1 / 2,), (1 / 2, 1 / 2))
+    b = A[-1]

@@ -18,7 +18,7 @@ class ExponentialEuler(Integrator):
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
         u = history[-1]
-        a, source = system.a(system.s(u, t)), system.load(t) + system.reaction(u, t)
+        a, source = system.a(system.s(u, t), t), system.load(t) + system.reaction(u, t)
         if dt * a * system.energy(u) > LONG * (u @ system.mass(u)):
             # The increment would cancel U, so its free decay is taken apart.
             u = system.apply(lambda eigenvalues: np.exp(-dt * a * eigenvalues), u)
@@ -41,7 +41,7 @@ class Etdrk2(Integrator):
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
         u, y = history[-1], ExponentialEuler().step(system, history, t, dt)
-        a, later = system.a(system.s(u, t)), system.a(system.s(y, t + dt))
+        a, later = system.a(system.s(u, t), t), system.a(system.s(y, t + dt), t + dt)
         # Term by term, since the aKU in both slopes would cancel.
         change = system.load(t + dt) - system.load(t) - (later - a) * system.stiffness(y)
         rate = system.solve(0, change + (system.reaction(y, t + dt) - system.reaction(u, t)))

@@ -12,6 +12,7 @@ class ImplicitEuler(Integrator):
     name = "implicit-euler"
     aliases = ("backward-euler",)
     order = 1
+    takes_values = True
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
         return system.solve_implicit(dt, system.mass(history[-1]), t + dt)

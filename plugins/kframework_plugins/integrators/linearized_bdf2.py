@@ -21,6 +21,6 @@ class LinearizedBdf2(Integrator):
         if len(history) == 1:
             return ModifiedEuler().step(system, history, t, dt)
         (k, known), predicted = backward_difference(history, dt), extrapolate(history, dt)
-        a = system.a(system.s(predicted, t + dt))
+        a = system.a(system.s(predicted, t + dt), t + dt)
         source = system.load(t + dt) + system.reaction(predicted, t + dt)
         return system.solve(k * a, system.mass(known) + k * source)

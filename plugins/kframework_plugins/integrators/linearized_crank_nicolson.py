@@ -23,7 +23,7 @@ class LinearizedCrankNicolson(Integrator):
         rhs = system.mass(u) + dt / 2 * system.load(middle)
 
         def mean(frozen: Array, at: float) -> Array:
-            a = system.a(system.s(frozen, at))
+            a = system.a(system.s(frozen, at), at)
             return system.solve(dt / 2 * a, rhs + dt / 2 * system.reaction(frozen, at))
 
         predicted = mean(u, t) if len(history) == 1 else extrapolate(history, dt / 2)

@@ -13,8 +13,9 @@ class ModifiedEuler(Integrator):
     name = "modified-euler"
     aliases = ("modified-backward-euler",)
     order = 1
+    takes_values = True
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
         u = history[-1]
-        a, source = system.a(system.s(u, t)), system.load(t + dt) + system.reaction(u, t)
+        a, source = system.a(system.s(u, t), t), system.load(t + dt) + system.reaction(u, t)
         return system.solve(dt * a, system.mass(u) + dt * source)

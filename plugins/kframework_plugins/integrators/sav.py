@@ -18,7 +18,7 @@ class Sav(Integrator):
     state Û, and Ũ is the Ū of the linearised scheme. With Û for Ũ, stiff modes would grow wherever
     a > a₀. C starts as 1 + |E₁|, and rises together with r² where E₁ + C would come near zero.
 
-    Order 2 at θ = ½, else 1. Without a load, and with g and boundary values constant in time,
+    Order 2 at θ = ½, else 1. Without a load, and with a, g and b constant in time,
     `modified_energy` = a₀s/2 + r² − C never rises, at any step size. That is not accuracy: it
     solves the equation only as far as `sav_ratio` = r̄/R stays near 1.
     """
@@ -40,7 +40,7 @@ class Sav(Integrator):
         before, after = self._rest(system, ahead, t), self._rest(system, ahead, t + dt)
         a0, r, root = self._a0, *self._roots((before + after) / 2)
 
-        a, g = system.a(system.s(ahead, t + k)), system.reaction(ahead, t + k)
+        a, g = system.a(system.s(ahead, t + k), t + k), system.reaction(ahead, t + k)
         linearised = system.solve(k * a, system.mass(u) + k * (system.load(t + k) + g))
         b = (a - a0) * system.stiffness(linearised) - g
         q = system.solve(k * a0, k * b)  # Ū = Ũ + (1 − r̄/R) q
@@ -55,8 +55,11 @@ class Sav(Integrator):
 
     def _start(self, system: System, u: Array) -> None:
         if not system.s_is_energy:
-            raise ValueError("it needs the functional 'energy': no other makes a gradient flow")
-        self._a0 = min(system.a(0.0), system.a(system.s(u, 0.0)))
+            raise ValueError(
+                "it needs the functional 'energy', and neither κ nor β: only then is s = UᵀKU, "
+                "which makes a gradient flow"
+            )
+        self._a0 = min(system.a(0.0, 0.0), system.a(system.s(u, 0.0), 0.0))
         rest = self._rest(system, u, 0.0)
         self._c = 1 + abs(rest)
         self._r = sqrt(rest + self._c)
@@ -66,7 +69,9 @@ class Sav(Integrator):
         from scipy.integrate import quad  # slow to load
 
         s = system.s(u, t)
-        area, doubt, *_ = quad(system.a, 0, s, epsabs=0, epsrel=1e-10, limit=500, full_output=True)
+        area, doubt, *_ = quad(
+            system.a, 0, s, (t,), epsabs=0, epsrel=1e-10, limit=500, full_output=True
+        )
         if not doubt <= 1e-7 * area + 1e-300:
             raise ArithmeticError(f"∫a from 0 to s = {s:.6g} is not found to seven digits")
         return float(area - self._a0 * s) / 2 - system.potential(u, t)

@@ -11,6 +11,7 @@ class Theta(Integrator):
 
     name = "theta"
     order = 1
+    takes_values = True
 
     def __init__(self, theta: float = 0.5) -> None:
         if not 0 <= theta <= 1:

@@ -23,6 +23,6 @@ class TwoGrid(Integrator):
         coarse, end = system.coarse(round(system.n**self.power)), t + dt
         v = coarse.initial if self._v is None else self._v
         v = self._v = coarse.solve_implicit(dt, coarse.mass(v), end)
-        a = coarse.a(coarse.s(v, end))
+        a = coarse.a(coarse.s(v, end), end)
         source = system.load(end) + system.reaction(system.prolong(coarse, v, end), end)
         return system.solve(dt * a, system.mass(history[-1]) + dt * source)
