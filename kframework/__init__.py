@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .plugin.interfaces import History as History
     from .plugin.interfaces import Integrator as Integrator
     from .plugin.interfaces import Mesh as Mesh
+    from .plugin.interfaces import PerAxis as PerAxis
     from .plugin.interfaces import System as System
     from .plugin.interfaces import TimeGrid as TimeGrid
     from .plugin.runge_kutta import DiagonallyImplicit as DiagonallyImplicit
@@ -51,6 +52,7 @@ _HOMES = {
     "Integrator": "plugin.interfaces",
     "Measure": "plugin.fields",
     "Mesh": "plugin.interfaces",
+    "PerAxis": "plugin.interfaces",
     "Quadrangulation": "geometry.quadrangulation",
     "Results": "results.results",
     "RungeKutta": "plugin.runge_kutta",

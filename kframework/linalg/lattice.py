@@ -38,7 +38,7 @@ class Sines:
     @classmethod
     def of(cls, mass: Sparse, stiffness: Sparse, nodes: Array) -> Sines | None:
         """If the unknowns are a lattice, numbered along its last axis first, and sines fit K."""
-        shape = tuple(len(np.unique(x.astype(np.float32))) for x in nodes.T)
+        shape = tuple(len(np.unique((x - x[:1]).astype(np.float32))) for x in nodes.T)
         if math.prod(shape) != len(nodes):
             return None
         sines, u = cls(mass, stiffness, shape), noise(len(nodes))

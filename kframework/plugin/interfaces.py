@@ -6,7 +6,7 @@ Every plugin class has a `name`, and its constructor's keywords are its paramete
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 from ..common.arrays import Array
@@ -146,6 +146,12 @@ class Coefficient(ABC):
     @abstractmethod
     def __call__(self, s: float) -> float:
         """a(s), which must not be negative. A method `da(s)` may give its derivative."""
+
+
+class PerAxis(Protocol):
+    """A parameter with a number for each axis. In a study, a flat list is then one value."""
+
+    def __iter__(self) -> Iterator[float]: ...
 
 
 class Mesh(ABC):

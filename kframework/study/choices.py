@@ -12,6 +12,8 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..common.arrays import Array
 from ..common.digests import digest
 from ..common.errors import InputError, describe, suggest
@@ -113,12 +115,12 @@ class Chooser:
             if len(names) != 1:
                 raise InputError(f'a table here needs one name, as in {{ name = "..." }}: {entry}')
             plugin = entry[names[0]]
-            given = {str(key): listed(value) for key, value in entry.items() if key != names[0]}
-            if prod(map(len, given.values())) > limits.CELLS:
-                raise InputError(f"its lists make more than {limits.CELLS:,} cells, the limit")
             source = (
                 plugin if isinstance(plugin, type) else self._registry.require(kind, str(plugin))
             )
+            given = {str(k): _values(source, str(k), v) for k, v in entry.items() if k != names[0]}
+            if prod(map(len, given.values())) > limits.CELLS:
+                raise InputError(f"its lists make more than {limits.CELLS:,} cells, the limit")
             for values in product(*given.values()):
                 yield self._construct(
                     kind, source, dict(zip(given, values, strict=True)), constants
@@ -170,7 +172,9 @@ class Chooser:
             cause = error if type(error) in (ValueError, InputError) else describe(error)
             raise InputError(f"{kind} '{_label(name, shown)}': {cause}") from None
         plugin = _fit(kind, plugin, name)
-        values = {k: shown.get(k, p.default) for k, p in known.items()}
+        # An `origin` that is not given gets no column, which would take that name from a parameter.
+        unused = _per_axis(source) - shown.keys()
+        values = {k: shown.get(k, p.default) for k, p in known.items() if k not in unused}
         if isinstance(source, Entry):
             read = [*paths.values(), *(_files_read(plugin) if kind == "mesh" else ())]
             files = [digest(path) for path in read if path.is_file()]
@@ -180,6 +184,19 @@ class Chooser:
             fingerprint, origin = identity.of_object(plugin), "Python object"
         self._built[key] = Choice(_label(name, shown), plugin, fingerprint, origin, values)
         return self._built[key]
+
+
+def _per_axis(source: Entry | type) -> set[str]:
+    cls = source.cls if isinstance(source, Entry) else source
+    return {key for key, p in parameters_of(cls).items() if "PerAxis" in type_names(cls, p)}
+
+
+def _values(source: Entry | type, key: str, given: Any) -> list[Any]:
+    """Those given for a parameter. If it has a number for each axis, a flat list is one."""
+    values = listed(given)
+    if canonical(key) in map(canonical, _per_axis(source)) and all(map(np.isscalar, values)):
+        return [values]
+    return values
 
 
 def _files_read(mesh: object) -> list[Path]:
@@ -271,6 +288,8 @@ def _convert(name: str, wanted: str | None, value: Any, constants: Mapping[str, 
         if wanted in ("float", "int"):
             number = constant(value, constants)
             return whole(number) if wanted == "int" else number
+        if wanted == "PerAxis":
+            return [constant(number, constants) for number in listed(value)]
         if wanted == "Formula":
             return value if isinstance(value, Formula) else Formula(value, constants)
         if wanted == "bool":

@@ -2,7 +2,7 @@
 
 from kframework import Mesh, hookimpl
 
-from .boxes import Box, Rectangle, UnitCube, UnitInterval, UnitSquare
+from .boxes import Box, Interval, Rectangle, UnitCube, UnitInterval, UnitSquare
 from .disk import Disk
 from .file import MeshFile
 from .l_shape import LShape
@@ -10,4 +10,4 @@ from .l_shape import LShape
 
 @hookimpl
 def kframework_meshes() -> list[type[Mesh]]:
-    return [UnitInterval, UnitSquare, UnitCube, Rectangle, Box, LShape, Disk, MeshFile]
+    return [UnitInterval, UnitSquare, UnitCube, Interval, Rectangle, Box, LShape, Disk, MeshFile]

@@ -1,44 +1,63 @@
-"""Intervals, rectangles and boxes with a corner at the origin and n cells a side."""
+"""Intervals, rectangles and boxes that are cut evenly along their axes."""
 
 from itertools import permutations
-from math import inf
+from math import factorial, inf, prod
 
 import numpy as np
 
-from kframework import Array, Mesh, Quadrangulation, Triangulation
+from kframework import Array, Mesh, PerAxis, Quadrangulation, Triangulation
 
 CORNERS = [(x, y, z) for z in (0, 1) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]]
+FARTHEST = 10_000  # sides, from 0 to the origin: coordinates then lose four digits
 
 
 class Lattice(Mesh):
-    """Each of the n^d boxes is cut into d! simplices around its main diagonal."""
+    """n·divisions boxes along each axis, each cut into d! simplices around its main diagonal."""
 
-    def __init__(self, *sides: float) -> None:
+    def __init__(
+        self, *sides: float, origin: PerAxis | None = None, divisions: PerAxis | None = None
+    ) -> None:
         if not all(0 < side < inf for side in sides):
             raise ValueError("the sides must be positive")
-        self.sides = sides
+        self.sides, d = sides, len(sides)
+        self._origin, counts = (
+            _per_axis("origin", origin, d, 0),
+            _per_axis("divisions", divisions, d, 1),
+        )
+        if not (np.abs(self._origin) <= FARTHEST * np.array(sides)).all():
+            raise ValueError(
+                f"the origin must be within {FARTHEST:,} side lengths of 0, or rounding would "
+                "distort the cells; shift the formulas instead"
+            )
+        if not all(1 <= count < 1e15 and count.is_integer() for count in counts):
+            raise ValueError("divisions must be whole numbers from 1, and below 1e15")
+        if divisions is not None:
+            Triangulation.check_size(factorial(d) * prod(map(int, counts)))
+        self._divisions = counts.astype(int)
 
     def build(self, n: int) -> Triangulation:
-        d, (points, origins) = len(self.sides), self._points_and_origins(n)
-        # A simplex is a walk from the box's origin, one step along each axis in some order.
-        walks = np.cumsum([(0, *steps) for steps in permutations((n + 1) ** np.arange(d))], axis=1)
-        return Triangulation(points, (origins[:, None, None] + walks).reshape(-1, d + 1))
+        points, firsts, strides = self._lattice(n)
+        # A simplex is a walk from the box's lowest corner, one step along each axis in some order.
+        walks = np.cumsum([(0, *steps) for steps in permutations(strides[::-1])], axis=1)
+        return Triangulation(points, (firsts[:, None, None] + walks).reshape(-1, walks.shape[1]))
 
     def quadrangulate(self, n: int) -> Quadrangulation | None:
         if (d := len(self.sides)) == 1:
             return None
-        points, origins = self._points_and_origins(n)
-        corners = np.array(CORNERS)[: 2**d, :d] @ (n + 1) ** np.arange(d)[::-1]
-        return Quadrangulation(points, origins[:, None] + corners)
+        points, firsts, strides = self._lattice(n)
+        return Quadrangulation(points, firsts[:, None] + np.array(CORNERS)[: 2**d, :d] @ strides)
 
-    def _points_and_origins(self, n: int) -> tuple[Array, Array]:
-        """The lattice, and the number of each box's lowest corner."""
-        d = len(self.sides)
-        points = np.indices((n + 1,) * d).reshape(d, -1).T / n * self.sides
-        return points, np.arange(len(points)).reshape((n + 1,) * d)[(slice(n),) * d].ravel()
+    def _lattice(self, n: int) -> tuple[Array, Array, Array]:
+        """Its points, the number of each box's lowest corner, and its step along each axis."""
+        counts = n * self._divisions
+        ticks = np.indices(counts + 1).reshape(len(counts), -1).T
+        numbers = np.arange(len(ticks)).reshape(counts + 1)
+        firsts = numbers[tuple(map(slice, counts))].ravel()
+        strides = np.array(numbers.strides) // numbers.itemsize
+        return self._origin + ticks / counts * self.sides, firsts, strides
 
     def h(self, n: int) -> float:
-        return max(self.sides) / n
+        return float(max(self.sides / (n * self._divisions)))
 
     def domain(self, n: int) -> Triangulation:
         return self.build(1)
@@ -85,19 +104,50 @@ class UnitCube(Lattice):
         super().__init__(1, 1, 1)
 
 
+class Interval(Lattice):
+    """(origin, origin + length) in n cells; h = length/n."""
+
+    name = "interval"
+
+    def __init__(self, length: float = 1, origin: float = 0) -> None:
+        if not length > 0:
+            raise ValueError("the length must be positive")
+        super().__init__(length, origin=[origin])
+
+
 class Rectangle(Lattice):
-    """(0, width) × (0, height), n cells a side; h = longest side / n."""
+    """width × height from the origin, n·divisions cells a side; h = a cell's longest side."""
 
     name = "rectangle"
 
-    def __init__(self, width: float = 1, height: float = 1) -> None:
-        super().__init__(width, height)
+    def __init__(
+        self,
+        width: float = 1,
+        height: float = 1,
+        origin: PerAxis | None = None,
+        divisions: PerAxis | None = None,
+    ) -> None:
+        super().__init__(width, height, origin=origin, divisions=divisions)
 
 
 class Box(Lattice):
-    """(0, width) × (0, height) × (0, depth), n cells a side; h = longest side / n."""
+    """width × height × depth from the origin, divided as a rectangle is."""
 
     name = "box"
 
-    def __init__(self, width: float = 1, height: float = 1, depth: float = 1) -> None:
-        super().__init__(width, height, depth)
+    def __init__(
+        self,
+        width: float = 1,
+        height: float = 1,
+        depth: float = 1,
+        origin: PerAxis | None = None,
+        divisions: PerAxis | None = None,
+    ) -> None:
+        super().__init__(width, height, depth, origin=origin, divisions=divisions)
+
+
+def _per_axis(name: str, given: PerAxis | None, dimension: int, default: int) -> Array:
+    values = np.array([default] * dimension if given is None else given, dtype=float)
+    if values.shape != (dimension,):
+        raise ValueError(f"{name} needs one number for each axis, as in {[default] * dimension}")
+    return values
