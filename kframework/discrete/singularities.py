@@ -17,7 +17,7 @@ from ..common.arrays import Array
 from ..common.errors import CellFailure
 from ..formulas.evaluate import VARIABLES, Sampler
 from ..formulas.substitution import with_solution
-from ..formulas.tree import Node, apply
+from ..formulas.tree import Node, apply, power
 from .patches import Patch
 
 NUDGE = 1e-7  # of u's size, for the sign of a slope
@@ -40,6 +40,8 @@ def denominators(g: Node) -> list[Node]:
             found.append(part)
         elif part.op == "tan":
             found.append(apply("cos", *part.args))
+        elif part.op == "gamma":
+            found.append(power(part, -1))
         elif part.op == "^" and not (part.args[1].op == "number" and part.args[1].value > 0):
             found.append(part.args[0])
     return [part for part in dict.fromkeys(found) if "u" in part.variables]

@@ -42,6 +42,8 @@ PARTIALS: dict[str, Callable[..., list[Node]]] = {
     "sech": lambda u: [negate(multiply(apply("sech", u), apply("tanh", u)))],
     "erf": lambda u: [_erf_slope(u)],
     "erfc": lambda u: [negate(_erf_slope(u))],
+    "gamma": lambda u: [multiply(apply("gamma", u), apply("polygamma", ZERO, u))],
+    "polygamma": lambda order, u: [ZERO, apply("polygamma", add(order, ONE), u)],
     "asin": lambda u: [power(subtract(ONE, power(u, 2)), -0.5)],
     "acos": lambda u: [negate(power(subtract(ONE, power(u, 2)), -0.5))],
     "atan": lambda u: [power(add(ONE, power(u, 2)), -1)],

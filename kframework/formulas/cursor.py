@@ -69,6 +69,11 @@ class Cursor:
                 f"if it is {meaning}, leave it out",
             )
 
+    def doubt_gamma(self, parameter: str) -> None:
+        if (parameter.casefold() == "gamma" or parameter == "Γ") and self.next.kind in BRACKETS:
+            product = f"the product {parameter}*(...), since {parameter} is a parameter"
+            doubt(f"{parameter}(...)", product, "for Euler's function, write math.gamma(...)")
+
     def doubt_lost_exponent(self, e: Token, start: Token) -> None:
         """Copied from a PDF, e^t may arrive as e t, and e^(x+y) as e(x+y)."""
         is_euler = e.text == "e" and not e.from_module and "e" not in self.constants

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .evaluate import Sampler
-from .tree import FUNCTIONS, Node
+from .tree import FUNCTIONS, OPERATIONS, Node
 
 
 def _product(a: Any, r: Any, b: Any, s: Any) -> Any:
@@ -52,6 +52,19 @@ def _sech(a: Any, r: Any) -> Any:
 def _erf(a: Any, r: Any) -> Any:
     """|erf′(x + iy)| = 2/√π · exp(y² − x²)."""
     return r * 2 / np.sqrt(np.pi) * np.exp(np.square(r) - np.maximum(abs(a) - r, 0) ** 2)
+
+
+def _polygamma(order: Any, _: Any, a: Any, r: Any) -> Any:
+    """|ψ⁽ⁿ⁾(z)| ≤ n!·Σ|z + k|^(−n−1) for n ≥ 1. Left of 0, the poles lie on both sides."""
+    to_pole = np.where(a > 0, a, abs(a - np.rint(a)))
+    slope = abs(OPERATIONS["polygamma"](order + 1, to_pole - r)) * np.where(a > 0, 1, 2)
+    return _unless_near(to_pole, r, r * slope)
+
+
+def _gamma(a: Any, r: Any) -> Any:
+    """It is the exponential of log Γ, whose slope is ψ."""
+    slope = abs(OPERATIONS["polygamma"](0, a)) + _polygamma(0, 0, a, r)
+    return abs(FUNCTIONS["gamma"](a)) * np.expm1(r * slope)
 
 
 def _wave(a: Any, r: Any) -> Any:
@@ -97,6 +110,8 @@ ANALYTIC: Radii = {
     "sech": _sech,
     "erf": _erf,
     "erfc": _erf,
+    "gamma": _gamma,
+    "polygamma": _polygamma,
     "atan": lambda a, r: _unless_near(np.hypot(1, a), r, r / (np.hypot(1, a) - r) ** 2),
     "abs": lambda a, r: _unless_near(abs(a), r, r),
     "sign": lambda a, r: _unless_near(abs(a), r, 0.0),

@@ -52,6 +52,8 @@ CALLS: dict[str, Callable[..., Node]] = {
 SYNONYMS = {
     **{f"arc{name[1:]}": name for name in ("asin", "acos", "atan", "atan2")},
     "ln": "log",
+    "tgamma": "gamma",
+    "Γ": "gamma",
     "fabs": "abs",
     "minimum": "min",
     "maximum": "max",
@@ -77,10 +79,13 @@ def is_reserved(name: str) -> bool:
 
 
 def hiding_notices(parameters: Iterable[str]) -> list[str]:
-    """A notice for each parameter that takes the name of a function."""
+    """A notice for each parameter that takes the name of a function.
+
+    So many are called gamma that the parser doubts those only before a bracket.
+    """
     return [
         f"the parameter '{name}' hides the function of that name, so {name}(x) is {name}*x; "
         f"write {name.swapcase()}(x) for the function"
         for name in parameters
-        if name.casefold() in CALLS and name.casefold() in LATER_CALLS
+        if name.casefold() in CALLS and name.casefold() in LATER_CALLS - {"gamma"}
     ]

@@ -168,13 +168,19 @@ class _Parser(Cursor):
             if name == "x" and (index := INDEX.match(self.text, token.stop)):
                 return self.coordinate(index)
             if name in self.constants:
+                self.doubt_gamma(name)
                 return Written(tree.number(self.constants[name]), "parameter", (), name)
             return _variable(name)
-        built_in = SYNONYMS.get(name.casefold(), name.casefold())
+        built_in = SYNONYMS.get(name) or SYNONYMS.get(name.casefold(), name.casefold())
         if built_in in CONSTANTS:
             if built_in == "e":
                 self.doubt_split_number(token)
             return Written(tree.number(CONSTANTS[built_in]), "constant", (), built_in)
+        if built_in == "gamma" and not token.from_module and self.next.kind not in BRACKETS:
+            raise InputError(
+                f"'{name}' is unknown. Define it as a number under [parameters], "
+                f"or write {name}(x) for Euler's function."
+            )
         if built_in in CALLS:
             return self.call(built_in, name)
         if token.from_module:

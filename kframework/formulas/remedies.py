@@ -16,6 +16,7 @@ FOR_SIGN = {
     "&": "leave out a continuation mark, and multiply conditions: heaviside(x)*heaviside(y)",
     ".": "write * for a product, and leave out a full stop, ... or a module's name",
     "°": "angles are in radians, so write *pi/180",
+    "!": "for a factorial write gamma(u + 1)",
     "∛": "write (...)^(1/3)",
     "∜": "write (...)^(1/4)",
     **dict.fromkeys("<>≤≥?", _CONDITION),
@@ -47,6 +48,8 @@ _FUNCTIONS = {
     "exp2": "2^u",
     "log1p": "log(1 + u)",
     "lg": "log10(u)",
+    "lgamma gammaln loggamma": "log(gamma(u))",
+    "factorial": "gamma(u + 1)",
     "cbrt": "u^(1/3)",
     "nthroot surd root": "u^(1/n)",
     "square sqr": "u^2",
@@ -91,5 +94,6 @@ def for_arguments(function: str) -> str:
         "log": ": for the base b write log(u)/log(b)",
         "atan": ": for the angle of the point (x, y) write atan2(y, x)",
         "sign": ": for a with the sign of b write abs(a)*sign(b)",
+        "gamma": ": there is no incomplete gamma function",
         "erf": ": between two bounds write erf(b) - erf(a)",
     }.get(function, "")

@@ -24,10 +24,18 @@ def _special(name: str, u: Any) -> Any:
     return getattr(special, name)(u)
 
 
+def _polygamma(order: Any, u: Any) -> Any:
+    """Far to the left, where Γ has underflowed, SciPy would take |u| steps for it."""
+    from scipy import special
+
+    u = np.where(np.greater(u, -200), u, np.nan)
+    return special.polygamma(int(order), u) if order else special.digamma(u)
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{name: getattr(np, name) for name in ("asin", "acos", "atan", "atan2", "exp", "log")},
-    **{name: partial(_special, name) for name in ("erf", "erfc")},
+    **{name: partial(_special, name) for name in ("erf", "erfc", "gamma")},
     "sech": _sech,
     "abs": np.abs,
     "sign": np.sign,
@@ -49,6 +57,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     **FUNCTIONS,
     "expm1": np.expm1,  # only `cancellation.py` writes these two
     "log1p": np.log1p,
+    "polygamma": _polygamma,  # in the derivatives of Γ; its order is a number
     "+": lambda *terms: reduce(np.add, terms),
     "*": lambda *factors: reduce(np.multiply, factors),
     "^": _power,

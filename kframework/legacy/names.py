@@ -36,4 +36,5 @@ SECOND_COLUMNS = FIRST_COLUMNS | {
 LATER_CALLS = {
     *("cot", "sec", "csc", "sech", "erf", "erfc", "fmin", "fmax"),
     *("m_pi", "dolfin_pi", "m_e"),
+    *("gamma", "tgamma", "Γ"),
 }

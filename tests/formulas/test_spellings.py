@@ -62,7 +62,7 @@ TYPESET = [
 # These look like the traps below, but have one reading.
 PRODUCTS_AND_DIFFERENCES = [
     ("x[1 - x] + y{1 - y} + t(1/2) + x(0.5) + 2(3)", x * (1.5 - x) + y * (1 - y) + t / 2 + 6),
-    ("gamma(1 + x) + x*(2) + x (1 - y)", 2 + 4 * x + x * (1 - y)),
+    ("α(1 + x) + x*(2) + x (1 - y)", 7 + 9 * x + x * (1 - y)),
     ("(e^x-1)(e-e^x)/(e-1) + (e-exp(y))", (exp(x) - 1) * (e - exp(x)) / (e - 1) + e - exp(y)),
     ("e - t + e*x + e sin(x) + np.e-y", 2 * e - t + e * x + e * sin(x) - y),
     ("1e-2t + 2.5e-3t + 2e-2t + 2e-3x + π(1.5)", 0.0325 * t + 0.002 * x + 1.5 * pi),
@@ -155,7 +155,9 @@ REFUSED = {
     "heaviside(": ["x[0] > 0.5 ? 1 : 0", "UnitStep[x]", "np.where(x, 1, 0)"],
     "value at 0": ["heaviside(x, y)", "heaviside(x, 2)"],
     "right-hand side": ["@(x,y) x.*y", "lambda x, y: x*y"],
-    "'math.gamma' is unknown": ["math.gamma(x)"],
+    "'math.floor' is unknown": ["math.floor(x)"],
+    "gamma(u + 1)": ["x!", "math.factorial(x)"],
+    "log(gamma(u))": ["scipy.special.gammaln(x)"],
     "'floor' is unknown. The functions are": ["ﬂoor(x)"],
 }
 

@@ -158,6 +158,8 @@ class _Layout:
             return _raised(Piece(inside, Binding.SUM), symbols("1/2"))
         if function == "abs" and _is_short(inside) and not _calls(parts[0], "abs"):
             return Piece((Bracketed("|", inside, "|"),), Binding.ATOM)  # nested bars read two ways
+        if function == "gamma":
+            return _applied(Symbol("letter", "Γ"), args)
         if function in ("log2", "log10"):
             return _applied(Script(Symbol("function", "log"), below=number(function[3:])), args)
         return _applied(Symbol("function", FUNCTION_NAMES.get(function, function)), args)
