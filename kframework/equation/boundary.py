@@ -15,7 +15,7 @@ from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
 from ..geometry.grid import Grid
 from .exact_solution import LINES, jumps_between, place
-from .neumann_part import NeumannPart, nearness, satisfied, signs
+from .neumann_part import NeumannPart, in_group, nearness, satisfied, signs
 
 NODES = 24  # at which the change in b is followed
 DISAGREE = 1e-6  # of the data's size
@@ -46,7 +46,7 @@ def neumann_facets(grid: Grid, conditions: Sequence[Condition]) -> Array:
     vertices = grid.points[grid.boundary_facets]
     sample, near = Sampler(vertices.transpose(2, 0, 1)), nearness(grid, cells)
     for condition in conditions:
-        meets = np.ones(len(cells), dtype=bool)
+        meets = in_group(grid, condition)
         for comparison in condition.comparisons:
             meets &= satisfied(comparison, signs(comparison, sample, near)).all(axis=1)
         if not meets.any():

@@ -32,6 +32,13 @@ def nearness(grid: Grid, cells: Array) -> Array:
     return np.minimum(PART_OF_DOMAIN * np.ptp(grid.points, axis=0).max(), of_cell)
 
 
+def in_group(grid: Grid, condition: Condition) -> Array:
+    """For each boundary facet, whether it is in the condition's group; true if that names none."""
+    if condition.group:
+        return grid._in_group(condition.group)
+    return np.ones(len(grid.boundary_facets), dtype=bool)
+
+
 def signs(comparison: Comparison, sample: Sampler, near: Array) -> Array:
     """Of its difference at these vertices; nan where that is undefined."""
     values, slopes = sample(comparison.difference), _slopes(comparison, sample)
@@ -58,13 +65,15 @@ class NeumannPart:
     """Sampled on the simplices of a boundary in 2D or 3D."""
 
     def __init__(self, grid: Grid, conditions: Sequence[Condition]) -> None:
-        self._grid, self._conditions = grid, conditions
+        self._grid = grid
         self._surface = surface = Surface(grid, grid.on_boundary)
         self._corners, self._all = surface.points[surface.cells], np.arange(len(surface.cells))
         self._areas = surface.areas(self._all, surface.local.mean(axis=1))  # times their normals
         self._samples = _centres(surface.dimension, min(SAMPLES / len(self._all), ON_A_FACET))
         self._sampler = Sampler((self._samples @ self._corners).transpose(2, 0, 1))
         self._whole = {c: self._whole_sign(c) for part in conditions for c in part.comparisons}
+        a_facet = len(self._all) // len(grid.boundary_facets)
+        self._in_group = {part: in_group(grid, part).repeat(a_facet) for part in conditions}
 
     def _whole_sign(self, comparison: Comparison) -> Array:
         """The sign that the difference has throughout each simplex, if there is one; else nan.
@@ -90,8 +99,10 @@ class NeumannPart:
             sign = np.where(np.isnan(whole), np.sign(sample(comparison.difference)), whole)
             return satisfied(comparison, sign)
 
-        everywhere = np.ones(sample.shape, dtype=bool)
-        parts = [[everywhere, *map(meets, part.comparisons)] for part in self._conditions]
+        parts = [
+            [np.broadcast_to(within[simplices, None], sample.shape), *map(meets, part.comparisons)]
+            for part, within in self._in_group.items()
+        ]
         return np.any([np.all(part, axis=0) for part in parts], axis=0)
 
     @cached_property

@@ -25,10 +25,12 @@ class Comparison(NamedTuple):
 
 
 class Condition(NamedTuple):
-    """It holds where all its comparisons do."""
+    """It holds where all its comparisons do, and within the mesh's `group` if it names one."""
 
     text: str
     comparisons: tuple[Comparison, ...]
+    group: str = ""
+    fault: str = ""  # of that name as a condition, to be told if there is no such group
 
 
 def chains(text: str) -> list[list[str]]:
@@ -52,6 +54,16 @@ def parse_condition(text: str, constants: Mapping[str, float]) -> Condition:
                 left, relation, right = right, {">": "<", "≥": "≤"}[relation], left
             comparisons.append(Comparison(subtract(left, right), relation))
     return Condition(text, tuple(comparisons))
+
+
+def condition_or_group(text: str, constants: Mapping[str, float]) -> Condition:
+    """Any text may be the name of a group, which only a mesh can tell."""
+    try:
+        return parse_condition(text, constants)
+    except InputError as error:
+        if not text.strip():
+            raise
+        return Condition(text, (), text.strip(), str(error))
 
 
 def _without_brackets(text: str) -> str:

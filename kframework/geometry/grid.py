@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
+from .groups import Groups
 from .search import ON_THE_CELL, holders
 from .shapes import Shape
+from .simplices import vertex_keys
 
 AT_ONCE = 8192  # cells
 NEAREST = 3, 9, 27  # the numbers of cells around a point that are tried in turn
@@ -24,6 +27,7 @@ class Grid(ABC):
     points: Array
     cells: Array
     slits: bool
+    _groups: Groups | None = None
 
     @property
     def dimension(self) -> int:
@@ -113,6 +117,30 @@ class Grid(ABC):
         """(facets, vertices): those of each facet on the boundary."""
         cell, facet = np.nonzero(self.on_boundary)
         return self.cells[cell][self.shape.facets[facet]].reshape(-1, self.shape.facets[0].sum())
+
+    def name_facets(self, names: Mapping[str, Sequence[int]], elements: Array, tags: Array) -> None:
+        """Put facets, given by their vertices, into groups by their tags, which `names` lists."""
+        on = (found := self._boundary_numbers(elements)) >= 0
+        self._groups = Groups(names, self.boundary_facets[found[on]], tags[on], tags[~on])
+
+    def _with(self, groups: Groups | None) -> Self:
+        self._groups = groups
+        return self
+
+    def _in_group(self, name: str) -> Array:
+        """For each boundary facet, whether it is in that group."""
+        chosen, groups = np.zeros(len(self.boundary_facets), dtype=bool), self._groups
+        if groups and (tags := groups.tags_of(name)):
+            chosen[self._boundary_numbers(groups.facets[np.isin(groups.tags, tags)])] = True
+        return chosen
+
+    def _boundary_numbers(self, facets: Array) -> Array:
+        """The row of each in `boundary_facets`, or −1. Its d lowest vertices tell a facet."""
+        lowest = [np.sort(f, axis=1)[:, : self.dimension] for f in (self.boundary_facets, facets)]
+        keys = np.unique(vertex_keys(list(np.vstack(lowest).T)), return_inverse=True)[1]
+        rows, count = np.full(len(keys), -1), len(self.boundary_facets)
+        rows[keys[:count]] = np.arange(count)
+        return rows[keys[count:]]
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         """The cell of each point (−1 outside the mesh), and the point's reference coordinates.

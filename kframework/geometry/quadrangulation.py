@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from .grid import Grid, as_arrays, halvings
+from .groups import Groups
 from .shapes import Cube, cube
 from .simplices import reference_slopes, vertex_keys, volumes
 from .triangulation import Triangulation
@@ -95,8 +96,17 @@ class Quadrangulation(Grid):
             points = np.empty((numbers.max() + 1, self.dimension))
             points[numbers] = shape.weights(nodes) @ grid.points[grid.cells]
             cells = numbers[:, of_child.ravel()].reshape(-1, len(shape.vertices))
-            grid = Quadrangulation(points, cells, slits=self.slits)
+            grid = Quadrangulation(points, cells, slits=self.slits)._with(grid._groups_in(cells))
         return grid
+
+    def _groups_in(self, children: Array) -> Groups | None:
+        """A facet is divided among the children at its vertices, as the same facet of each."""
+        if not (groups := self._groups):
+            return None
+        cells, facets = np.argwhere(self.on_boundary)[self._boundary_numbers(groups.facets)].T
+        at = np.array([np.flatnonzero(facet) for facet in self.shape.facets])[facets]
+        beside = len(self.shape.vertices) * cells[:, None] + at
+        return groups.split(children[beside[:, :, None], at[:, None]])
 
     def _volumes(self, corners: Array) -> Array:
         if self.is_affine:

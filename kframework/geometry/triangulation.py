@@ -60,14 +60,25 @@ class Triangulation(Grid):
     def refined(self, n: int) -> Triangulation:
         if n == 1:
             return self  # with what is known of it
-        points, cells = self.points, self.cells
+        points, cells, groups = self.points, self.cells, self._groups
         pairs = list(combinations(range(self.dimension + 1), 2))
         for _ in range(halvings(n)):
             edges = np.sort(cells[:, pairs].reshape(-1, 2), axis=1)
             numbers = np.unique(vertex_keys(list(edges.T)), return_inverse=True)[1]
             middles = np.empty((numbers.max() + 1, self.dimension))
             middles[numbers] = (points[edges[:, 0]] + points[edges[:, 1]]) / 2
+            if groups and self.dimension > 1:
+                groups = groups.split(_children(groups.facets, edges, numbers, len(points)))
             nodes = np.hstack([cells, len(points) + numbers.reshape(len(cells), -1)])
             cells = nodes[:, CHILDREN[self.dimension]].reshape(-1, self.dimension + 1)
             points = np.vstack([points, middles])
-        return Triangulation(points, cells, slits=self.slits)
+        return Triangulation(points, cells, slits=self.slits)._with(groups)
+
+
+def _children(facets: Array, edges: Array, numbers: Array, first: int) -> Array:
+    """Of facets, where the middles of these sorted edges have these numbers after `first`."""
+    keys = np.empty(numbers.max() + 1, dtype=np.int64)  # they rise, as the numbers do
+    keys[numbers] = edges @ (weights := np.array([first, 1], dtype=np.int64))
+    own = np.sort(facets[:, list(combinations(range(facets.shape[1]), 2))], axis=2)
+    nodes = np.hstack([facets, first + np.searchsorted(keys, own @ weights)])
+    return nodes[:, CHILDREN[facets.shape[1] - 1]]

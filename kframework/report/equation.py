@@ -80,9 +80,17 @@ class _Problem:
             neumann = self.given(f"{flux} =", "flux")
         if self.is_all_neumann():
             return [*neumann, " on ", symbols("∂Ω")]
-        places = joined((self.notation.condition(c, self.cell) for c in conditions), " or where ")
-        part: Prose = [" on the part of ", symbols("∂Ω"), " where ", *places]
+        part: Prose = [
+            " on the part of ",
+            symbols("∂Ω"),
+            *joined(map(self.place, conditions), " or"),
+        ]
         return [*neumann, *part, ", and ", *dirichlet, " on the rest"]
+
+    def place(self, condition: str) -> Prose:
+        if condition.strip() in self.notation.selection.data.provenance.get("neumann_groups", ()):
+            return [f" in the mesh's group “{self.notation.text(condition.strip())}”"]
+        return [" where ", *self.notation.condition(condition, self.cell)]
 
     def initial(self) -> Prose:
         if self.is_manufactured:

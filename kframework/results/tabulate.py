@@ -230,6 +230,7 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
         "parameters": plan.parameters,
         "notices": plan.notices,
         "with_reaction": sorted({c.columns["problem"] for c in plan.cells if c.problem.reacts}),
+        "neumann_groups": plan.groups,
         "reused_cells": reused,
         "versions": {
             "kframework": __version__,

@@ -89,7 +89,8 @@ def _cut(grid: Triangulation, edge: Array | tuple[int, int], at: Array) -> Trian
     behind = np.isin(cells, edge).sum(axis=1) == 2
     halves = (np.where(cells[behind] == end, len(points), cells[behind]) for end in edge)
     cells = np.vstack([cells[~behind], *halves])
-    return Triangulation(np.vstack([points, at]), cells, slits=grid.slits)
+    groups = grid._groups and grid._groups.cut([edge[0], len(points), edge[1]])
+    return Triangulation(np.vstack([points, at]), cells, slits=grid.slits)._with(groups)
 
 
 def _layered(grid: Triangulation, corner: int, layers: int) -> Triangulation:
@@ -109,4 +110,7 @@ def _layered(grid: Triangulation, corner: int, layers: int) -> Triangulation:
     ]
     made = (np.stack(vertices, axis=-1).reshape(-1, 3) for vertices in triangles)
     cells = np.vstack([cells[~at_corner], *made])
-    return Triangulation(np.vstack([points, *new]), cells, slits=grid.slits)
+    groups = grid._groups
+    for ray in rings.T:
+        groups = groups and groups.cut([*ray, corner])
+    return Triangulation(np.vstack([points, *new]), cells, slits=grid.slits)._with(groups)

@@ -39,9 +39,10 @@ class SpaceSpec:
     def key(self) -> str:
         neumann, *flags = self.boundary
         conditions = [[(identity.of_tree(f), sign) for f, sign in c.comparisons] for c in neumann]
+        groups = [condition.group for condition in neumann]
         terms = [(term.key, identity.of_tree(term.formula)) for term in self.terms]
         plugins = self.mesh.digest, self.space.digest
-        return digest(plugins, self.n, self.quadrature, conditions, *flags, terms)
+        return digest(plugins, self.n, self.quadrature, conditions, groups, *flags, terms)
 
     @property
     def unknowns(self) -> float:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import inspect
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
 from itertools import product
@@ -129,6 +131,8 @@ class Chooser:
             yield self._construct(kind, entry, {}, constants)
         elif isinstance(entry, str) and (found := self._registry.find(kind, entry)):
             yield self._construct(kind, found, {}, constants)
+        elif kind == "mesh" and self._is_path(entry):
+            yield from self._expand(kind, {"name": "file", "path": os.fspath(entry)}, constants)
         elif kind == "coefficient" and isinstance(entry, str | int | float):
             yield self._formula(str(entry).strip(), constants)
         elif isinstance(entry, str):
@@ -137,6 +141,15 @@ class Chooser:
             if (key := (kind, id(entry))) not in self._built:
                 self._built[key] = _adopt(kind, entry)
             yield self._built[key]
+
+    def _is_path(self, entry: Any) -> bool:
+        """Text is one if it has a suffix or a folder, or names a file; else it is misspelt."""
+        if not isinstance(entry, str):
+            return isinstance(entry, os.PathLike) and not isinstance(entry, KINDS["mesh"])
+        with suppress(OSError):  # it may be too long for a file's name
+            if (self._folder / entry.strip()).is_file():
+                return True
+        return bool(re.search(r"(\.[A-Za-z]\w*|[/\\][^)]*)$", entry.strip()))
 
     def _formula(self, text: str, constants: Mapping[str, float]) -> Choice:
         try:

@@ -18,6 +18,7 @@ from ..plugin.registry import Registry
 from ..terms.problem import Problem
 from .cell import SpaceSpec
 from .choices import Choice
+from .groups import check_group
 from .preview import MeshPreview
 from .study import Study
 
@@ -28,7 +29,7 @@ class Fitting:
     def __init__(self, study: Study, registry: Registry) -> None:
         self._study, self._registry = study, registry
         self._checked: set[object] = set()
-        self.notices: dict[int, str] = {}  # one for each problem
+        self.notices: dict[object, str] = {}  # by what each is about
 
     def _first(self, *key: object) -> bool:
         new = key not in self._checked
@@ -74,10 +75,18 @@ class Fitting:
     ) -> None:
         if self._first(index, problem, preview.mesh.digest, specs[0].space.digest):
             self._check_dimension(index, problem, specs[0])
+            with self._study._at("problem", index, "neumann"):
+                self._check_groups(problem, preview)
             for spec in specs:
                 with self._study._at("problem", index, "neumann"):
                     preview.require_facets(spec)
                 self._check_nodes(index, problem, spec, preview)
+
+    def _check_groups(self, problem: Problem, preview: MeshPreview) -> None:
+        assert preview.coarsest
+        for condition in problem.neumann:
+            if notice := check_group(condition, preview.coarsest[1], preview.mesh.label):
+                self.notices[notice] = notice
 
     def _check_dimension(self, index: int, problem: Problem, spec: SpaceSpec) -> None:
         d = spec.dimension

@@ -42,6 +42,11 @@ class Plan:
     plugin_files: list[PluginFile]
 
     @property
+    def groups(self) -> list[str]:
+        """The physical groups that `neumann` names."""
+        return sorted({c.group for cell in self.cells for c in cell.problem.neumann if c.group})
+
+    @property
     def parameters(self) -> dict[str, str]:
         """Each parameter's column, and whose it is."""
         return {column: key.partition(".")[0] for key, column in self.columns.items()}

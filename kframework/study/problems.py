@@ -5,7 +5,7 @@ from typing import Any
 
 from ..common.errors import InputError
 from ..equation.boundary import EVERYWHERE
-from ..formulas.conditions import Condition, parse_condition
+from ..formulas.conditions import Condition, condition_or_group
 from ..formulas.tree import ZERO, Node
 from ..plugin.formula import as_tree, text_of
 from ..terms import TERMS
@@ -64,7 +64,7 @@ def build_problem(study: Study, index: int, constants: Mapping[str, float]) -> P
 
 
 def _condition(text: str, constants: Mapping[str, float]) -> Condition:
-    return EVERYWHERE if text.strip().casefold() == "all" else parse_condition(text, constants)
+    return EVERYWHERE if text.strip().casefold() == "all" else condition_or_group(text, constants)
 
 
 def _projects(study: Study) -> bool:

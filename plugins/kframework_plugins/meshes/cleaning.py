@@ -51,7 +51,8 @@ def clean(
         )  # a cell in two physical groups is listed twice
         blocks.append(cells[first == np.arange(len(cells))])
     used = _in_use(len(points), blocks)
-    points, blocks = points[used], [(used.cumsum() - 1)[cells] for cells in blocks]
+    places = np.where(used, used.cumsum() - 1, used.sum())  # a node that is dropped gets no point
+    points, blocks = points[used], [places[cells] for cells in blocks]
     grid = Triangulation(
         points, np.vstack([_simplices(points, c) for c in blocks]), slits=not merge
     )
@@ -59,9 +60,51 @@ def clean(
     tensor_cells = None
     if dimension > 1 and list(by_corners) == [2**dimension]:
         tensor_cells = Quadrangulation(points, blocks[0], slits=not merge)
+    for form in filter(None, [grid, tensor_cells] if contents.tags else []):
+        _name_facets(form, contents, places[numbers])
     if contents.doubt and (sign := _sign_of_lost_cells(contents.points, plain, grid)):
         notices.append(f"part of the domain may be missing: {contents.doubt}, and {sign}")
     return grid, tensor_cells if tensor_cells and tensor_cells.is_convex else None, notices
+
+
+def _name_facets(grid: Triangulation | Quadrangulation, contents: Contents, numbers: Array) -> None:
+    """By the file's groups, if it has any. `numbers` has the vertex of each of its nodes."""
+    d = grid.dimension
+    width = 4 if grid.cells.shape[1] == 8 else d
+    facets, tags = [np.zeros((0, width), dtype=int)], [np.zeros(0, dtype=int)]
+    for (shape, cells), listed in zip(contents.blocks, contents.tags, strict=True):
+        dimension, corners = SHAPES.get(shape, (-1, 0))
+        if dimension == d - 1:
+            which, column = np.nonzero(listed)
+            for part in _as_facets(numbers[cells[which, :corners]], width):
+                facets.append(part)
+                tags.append(np.abs(listed[which, column]).astype(int))  # a sign only orients
+    if names := _group_names(contents.names, d - 1, np.concatenate(tags)):
+        grid.name_facets(names, np.vstack(facets), np.concatenate(tags))
+
+
+def _as_facets(elements: Array, width: int) -> list[Array]:
+    """With that many vertices. A hexahedron's face is cut from its lowest-numbered vertex."""
+    if elements.shape[1] == width:
+        return [elements]
+    if width == 4:  # a triangle is no face of a hexahedron, and nor is this
+        return [np.zeros((len(elements), 4), dtype=int)]
+    turns = (elements.argmin(axis=1)[:, None] + np.arange(4)) % 4
+    turned = np.take_along_axis(elements, turns, axis=1)
+    return [turned[:, [0, 1, 2]], turned[:, [0, 2, 3]]]
+
+
+def _group_names(
+    given: dict[tuple[int, int], str], dimension: int, in_use: Array
+) -> dict[str, list[int]]:
+    """Each with its tags in this dimension. A group without a name is called by its number."""
+    names: dict[str, list[int]] = {}
+    for (own, tag), name in sorted(given.items()):
+        names.setdefault(name, []).extend([tag] * (own == dimension))
+    for tag in np.unique(in_use).tolist():
+        if (dimension, tag) not in given and not names.get(str(tag)):
+            names[str(tag)] = [tag]
+    return names
 
 
 def _plain(shape: str, cells: Array) -> tuple[str, Array]:

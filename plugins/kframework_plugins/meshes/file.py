@@ -9,8 +9,9 @@ from kframework import Mesh, Quadrangulation, Triangulation
 class MeshFile(Mesh):
     """A mesh file, each edge split into n; h = its longest edge / n.
 
-    The boundary is found from the cells, whatever is tagged. n must be a power of two. Coincident
-    nodes are merged; merge = false keeps them apart, as the two sides of a slit.
+    The boundary is found from the cells, and `neumann` may name Gmsh's physical groups on it. n
+    must be a power of two. Coincident nodes are merged; merge = false keeps them apart, as the two
+    sides of a slit.
     """
 
     name = "file"

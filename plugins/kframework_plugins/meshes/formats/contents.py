@@ -19,6 +19,8 @@ class Contents:
     pieces: int = 1  # each has its own copy of the nodes that it shares
     doubt: str = ""  # why nothing in the file can vouch that all its cells are there
     notices: list[str] = field(default_factory=list)
+    tags: list[Array] = field(default_factory=list)  # for each block, its cells' groups (cells, k)
+    names: dict[tuple[int, int], str] = field(default_factory=dict)  # by dimension and tag
 
 
 class Damaged(Exception):

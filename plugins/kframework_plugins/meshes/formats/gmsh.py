@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
@@ -32,7 +33,10 @@ def read(data: bytes, source: Source) -> Contents:
     file = _File(data)
     if b"$ParametricNodes" in data:
         raise Refused("its nodes are parametric; save it with Mesh.SaveParametric = 0")
-    return _version_2(file) if file.version < 3 else _version_4(file)
+    contents = _version_2(file) if file.version < 3 else _version_4(file, source)
+    with suppress(Damaged):  # it may have no names
+        contents.names = dict(_names(file))
+    return contents
 
 
 class _File:
@@ -58,6 +62,17 @@ class _File:
 
     def section(self, body: bytes, what: str) -> Section:
         return Binary(body, what, self.order) if self.binary else Text(body, what)
+
+
+def _names(file: _File) -> Iterator[tuple[tuple[int, int], str]]:
+    """Of the physical groups. They are text in binary files too."""
+    for line in b"".join(file.bodies("PhysicalNames")).splitlines():
+        if found := re.fullmatch(rb'([0-3])\s+-?(\d{1,10})\s+"( *\S.*)"', line.strip()):
+            try:
+                name = found[3].decode()
+            except UnicodeDecodeError:
+                name = found[3].decode("cp1252", errors="replace")
+            yield (int(found[1]), int(found[2])), name.strip()
 
 
 @cache
@@ -95,7 +110,7 @@ def _version_2(file: _File) -> Contents:
         nodes.finish()
         labels.append(label.ravel())
         points.append(point)
-    blocks, tags = [], []
+    blocks, tags, groups = [], [], []
     for body in file.bodies("Elements"):
         elements = _binary_elements(body, file.order) if file.binary else _text_elements(body)
         for code, cells in elements.nodes.tables(elements.codes):
@@ -103,9 +118,13 @@ def _version_2(file: _File) -> Contents:
             if cells.shape[1] != width:
                 raise Damaged(f"a {shape} of {width} nodes has more or fewer")
             blocks.append((shape, cells))
+            own = elements.tags.select(elements.codes == code)
+            # The first tag is the group. An element of several groups is listed once for each.
+            groups.append(np.where(own.lengths > 0, own.values[own.starts], 0)[:, None])
             if shape not in ("vertex", "line"):
-                tags.append(elements.tags.select(elements.codes == code))
+                tags.append(own)
     contents = from_labels(np.concatenate(labels), np.vstack(points), blocks)
+    contents.tags = groups
     if partitions := _sole_partition(tags):
         if partitions != {1}:
             raise Refused(_ONE_PARTITION)
@@ -155,10 +174,10 @@ def _binary_elements(body: bytes, order: str) -> _Elements:
     return _Elements(values[run], listed.first(tags[run]), listed.after(tags[run]))
 
 
-def _version_4(file: _File) -> Contents:
+def _version_4(file: _File, source: Source) -> Contents:
     labels, points = zip(*_node_blocks(file), strict=True)
     blocks: Blocks = []
-    entities = set()
+    entities = []
     for body in file.bodies("Elements"):
         section, found = file.section(body, "elements"), 0
         parts, declared = _counts(file, section)
@@ -167,13 +186,19 @@ def _version_4(file: _File) -> Contents:
             shape, width = _shape(code)
             kind = file.size if file.version > 4 else "i4"
             blocks.append((shape, section.table(count, (1, kind), (width, kind))[1]))
-            entities.add((dimension, entity))
+            entities.append((dimension, entity))
             found += count
         section.finish()
         check_count("elements", declared, found)
     if entities and b"$PartitionedEntities" in file.data:
-        _check_partitions(file, entities)
-    return from_labels(np.concatenate(labels), np.vstack(points), blocks)
+        _check_partitions(file, set(entities))
+    contents = from_labels(np.concatenate(labels), np.vstack(points), blocks)
+    groups = _groups_of_entities(file)
+    for (_, cells), key in zip(blocks, entities, strict=True):
+        tags = np.array(groups.get(key, []), dtype=int)
+        source.claim(cells.nbytes * (len(tags) - 1), "its physical groups")
+        contents.tags.append(np.broadcast_to(tags, (len(cells), len(tags))))
+    return contents
 
 
 def _node_blocks(file: _File) -> Iterator[tuple[Array, Array]]:
@@ -203,24 +228,53 @@ def _block_header(file: _File, section: Section) -> tuple[int, int, int, int]:
     return dimension, entity, kind, int(section.take(1, file.size)[0])
 
 
-def _check_partitions(file: _File, with_cells: set[tuple[int, int]]) -> None:
-    """Each file of a mesh that was saved in parts lists the entities of all."""
-    section = file.section(next(file.bodies("PartitionedEntities")), "entities")
+class _Entity(NamedTuple):
+    key: tuple[int, int]  # its dimension and number
+    groups: list[int]
+    partitions: list[int]
 
+
+def _entities(file: _File, section: Section, partitioned: bool) -> Iterator[_Entity]:
     def listed() -> list[int]:
         return section.take(int(section.take(1, file.size)[0]), "i4").tolist()
 
-    partitions, ghosts = section.take(2, file.size).tolist()
-    section.take(2 * ghosts, "i4")
-    top, present = max(with_cells)[0], set()
     for dimension, count in enumerate(section.take(4, file.size).tolist()):
         for _ in range(count):
-            entity, owners = int(section.take(3, "i4")[0]), listed()
+            number, *parent = section.take(3 if partitioned else 1, "i4").tolist()
+            partitions = listed() if partitioned else []
             section.take(3 if dimension == 0 and file.version > 4 else 6, "f8")  # a bounding box
-            listed()  # physical groups
+            groups = listed()
             if dimension:
                 listed()  # the entities that bound it
-            if dimension == top and (dimension, entity) in with_cells:
-                present.update(owners)
-    if len(present) == 1 < partitions:
+            # A joint between partitions has the groups of what it cuts, which are not its own.
+            is_joint = partitioned and parent[0] != dimension
+            yield _Entity((dimension, number), [] if is_joint else groups, partitions)
+
+
+def _partitioned(file: _File) -> tuple[int, Iterator[_Entity]]:
+    """The number of partitions, and their entities."""
+    section = file.section(next(file.bodies("PartitionedEntities")), "entities")
+    partitions, ghosts = section.take(2, file.size).tolist()
+    section.take(2 * ghosts, "i4")
+    return partitions, _entities(file, section, partitioned=True)
+
+
+def _groups_of_entities(file: _File) -> dict[tuple[int, int], list[int]]:
+    """Empty if they cannot be read: other programs write them loosely, and a mesh needs none."""
+    try:
+        section = file.section(next(file.bodies("Entities")), "entities")
+        entities = list(_entities(file, section, partitioned=False))
+        section.finish()
+        if b"$PartitionedEntities" in file.data:
+            entities += _partitioned(file)[1]
+    except Damaged:
+        return {}
+    return {entity.key: entity.groups for entity in entities}
+
+
+def _check_partitions(file: _File, with_cells: set[tuple[int, int]]) -> None:
+    """Each file of a mesh that was saved in parts lists the entities of all."""
+    (partitions, entities), top = _partitioned(file), max(with_cells)[0]
+    filled = (entity for entity in entities if entity.key[0] == top and entity.key in with_cells)
+    if len({owner for entity in filled for owner in entity.partitions}) == 1 < partitions:
         raise Refused(_ONE_PARTITION)
