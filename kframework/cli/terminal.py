@@ -44,8 +44,8 @@ def show_plan(plan: Plan) -> None:
     print(f"{plan.study._title}\n")
     labels = [plan.columns.get(name, name) for name in varying]
     show_table([*labels, "n", "h", "Δt", "steps", "dofs"], rows, labels, labels)
-    for group in plan.groups:
-        print(f"The Neumann boundary includes the physical group '{group}'.")
+    if groups := ", ".join(f"'{group}'" for group in plan.groups):
+        print(f"\nPhysical groups on the Neumann boundary: {groups}.")
     memory = max(cell.spec.bytes for cell in plan.cells) / 2**30 + 0.15
     print(f"\n{_count(len(rows), 'cell')}; the largest needs about {memory:.1f} GiB.")
     print("Nothing was computed.")

@@ -1,16 +1,18 @@
 """The faults of a mesh that would give a plausible solution to some other problem."""
 
+from itertools import product
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from ..common.arrays import Array
 from .grid import Grid
-from .search import holders
+from .search import are_apart, holders
 from .simplices import determinants, facet_keys, reference_slopes
+from .triangulation import Triangulation
 
 # Widths of a gap beside a facet, as parts of the height of its cell.
 NARROW = 1e-3  # coordinates written with few digits can leave such a gap in a seam
@@ -73,7 +75,10 @@ def _check_seams(grid: Grid, boundary: _Boundary) -> None:
 
     def beyond(distance: float) -> Array:
         """The cell at this distance outside each facet."""
-        return holders(grid, boundary.centres - distance * boundary.heights * boundary.inwards)
+        points = boundary.centres - distance * boundary.heights * boundary.inwards
+        if not len(cells := _cells_near(grid, points)):
+            return np.full(len(points), -1)
+        return np.append(cells, -1)[holders(Triangulation(grid.points, grid.cells[cells]), points)]
 
     facing = beyond(NARROW)
     if not (narrow := facing >= 0).any():
@@ -94,8 +99,30 @@ def _check_seams(grid: Grid, boundary: _Boundary) -> None:
     )
 
 
+def _cells_near(grid: Grid, points: Array) -> Array:
+    """Those whose bounding boxes meet a box of a lattice that has one of the points in it."""
+    low, side = grid.points.min(axis=0), np.ptp(grid.points, axis=0)
+    count = 2 * int(len(grid.cells) ** (1 / grid.dimension))
+
+    def boxes(x: Array, slack: float = 0) -> Array:
+        return (count * ((x - low) / side + slack)).clip(0, count - 1).astype(np.int32).T
+
+    before = np.zeros((count + 1,) * grid.dimension, dtype=np.int32)  # such boxes, along all axes
+    before[tuple(boxes(points) + 1)] = 1
+    for axis in range(grid.dimension):
+        before.cumsum(axis, out=before)
+    first, last = (boxes(grid.points, slack).take(grid.cells.T, axis=1) for slack in (-1e-6, 1e-6))
+    ends = zip(first.min(axis=1), last.max(axis=1) + 1, strict=True)
+    corners = zip(product(*ends), product(*[(-1, 1)] * grid.dimension), strict=True)
+    return np.flatnonzero(sum(prod(signs) * before[corner] for corner, signs in corners))
+
+
 def _twins(boundary: _Boundary) -> Array:
     """For each facet, another at the same place, or −1."""
+    if are_apart(boundary.centres, NARROW * boundary.thicknesses.max()):
+        return np.full(len(boundary.centres), -1)
+    from scipy.spatial import KDTree
+
     distances, nearest = KDTree(boundary.centres).query(boundary.centres, 2)
     itself = nearest[:, 0] == np.arange(len(nearest))
     other = np.where(itself, nearest[:, 1], nearest[:, 0])

@@ -19,6 +19,23 @@ if TYPE_CHECKING:
 ON_THE_CELL = -1e-10  # a margin that is rounding
 SLACK = 1e-4  # of a cell's width, by which its bounds are widened
 MOST_PAIRS = 16_384  # of a cell and a box, at once
+SLANT = np.sqrt([1 / 7, 1 / 3, 1 / 2])  # no longer than 1, and along no line of a lattice
+MOST_AHEAD = 32  # points that one is compared with, in their order along that direction
+
+
+def are_apart(points: Array, reach: float) -> bool:
+    """True only if no two are within this reach. It spares most meshes SciPy's slow import."""
+    along = points @ SLANT[: points.shape[1]]
+    order = along.argsort()
+    along, points, first = along[order], points[order], np.arange(len(points))
+    reach = 1.001 * reach + 4e-15 * np.abs(points).max(initial=0)  # against rounding
+    for ahead in range(1, MOST_AHEAD):
+        first = first[first + ahead < len(points)]
+        if not len(first := first[along[first + ahead] - along[first] <= reach]):
+            return True
+        if (np.linalg.norm(points[first + ahead] - points[first], axis=1) <= reach).any():
+            break
+    return False
 
 
 def holders(grid: Grid, points: Array) -> Array:

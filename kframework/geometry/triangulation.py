@@ -11,6 +11,7 @@ from ..common import machine
 from ..common.arrays import Array
 from ..common.errors import InputError
 from .grid import Grid, as_arrays, halvings
+from .search import are_apart
 from .shapes import Simplex, simplex
 from .simplices import CHILDREN, facet_keys, reference_slopes, vertex_keys, volumes
 
@@ -35,6 +36,8 @@ class Triangulation(Grid):
         from .conformity import check
 
         check(self)
+
+    are_apart = staticmethod(are_apart)  # for the readers of files, which are plugins
 
     @staticmethod
     def check_size(cells: int) -> None:

@@ -32,7 +32,7 @@ def check_group(condition: Condition, grid: Grid, mesh: str) -> str:
         return ""
     return (
         f"the group '{name}' of '{mesh}' lies only partly on the boundary. Γ_N gets that part, "
-        "and no condition is imposed on the rest"
+        "and no flux is applied inside the domain"
     )
 
 

@@ -9,7 +9,11 @@ from support import cell, run, write
 
 import kframework
 from kframework import InputError, Mesh
-from kframework_plugins.meshes import Box, Interval
+from kframework.discrete.discretization import Discretization, Quadrature
+from kframework.discrete.unknowns import Unknowns
+from kframework.linalg.lattice import Sines
+from kframework_plugins.meshes import Box, Interval, Rectangle
+from kframework_plugins.spaces import P1
 
 WIDE = {"name": "rectangle", "width": 2, "divisions": [2, 1]}
 
@@ -107,6 +111,12 @@ def test_a_shift_changes_nothing(space, shift):
         return [row[key] for key in ("l2_error", "h1_error", "s")]
 
     assert errors(shift) == approx(errors(0), rel=1e-6)
+
+
+def test_the_lattice_solver_finds_the_counts_far_from_the_origin():
+    grid = Rectangle(1, 1, origin=[9000, -7], divisions=[500, 1]).build(4)
+    space = Discretization(grid, P1(), Quadrature())
+    assert Sines.of(space.mass, space.stiffness, Unknowns(space).nodes)
 
 
 def test_references_and_two_grid_on_a_shifted_mesh():

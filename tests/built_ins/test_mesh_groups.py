@@ -253,7 +253,7 @@ def test_the_group_is_stated_as_text_and_resuming_knows_it(cli):
         return cli("run", "s.toml", "--out", "out", "--jobs", 1, *options).out
 
     gmsh(groups=GROUPS | {name: GROUPS[""]})
-    assert f"group '{name}'" in study(name, "--dry-run")
+    assert f"Neumann boundary: '{name}'" in study(name, "--dry-run")
     study(name)
     assert "“pi_x &lt;b&gt; &amp; 5%”" in Path("out/report.html").read_text("utf-8")
     assert r"\& 5\%''" in kframework.load("out").latex()

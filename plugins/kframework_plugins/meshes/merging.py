@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
-from kframework import Array
+from kframework import Array, Triangulation
 
 # Distances between nodes, as parts of the shortest edge.
 NEAR = 1e-4  # one node, computed twice and written with few digits
@@ -17,6 +16,8 @@ def merge_nodes(points: Array, used: Array, blocks: list[Array]) -> tuple[Array,
     """For each node the first at its place, and how many of those `used` were merged away."""
     shortest = _shortest_edge(points, blocks)
     numbers = np.arange(len(points))
+    if Triangulation.are_apart(points[used], NEAR * shortest):
+        return numbers, 0
     numbers[used] = used[distinct_rows(points[used])]
     places = used[numbers[used] == used]
     crowded = places[_nearest(points[places], 10 * NEAR * shortest) >= 0]
@@ -31,6 +32,10 @@ def merge_nodes(points: Array, used: Array, blocks: list[Array]) -> tuple[Array,
 
 def distinct_rows(rows: Array) -> Array:
     """For each row, the first that equals it. `np.unique(axis=0)` is far slower."""
+    if rows.dtype.kind == "i":  # most have no twin, which their hashes show sooner
+        hashes = np.sort(rows @ np.random.default_rng(0).integers(2**62, size=rows.shape[1]))
+        if np.diff(hashes).all():
+            return np.arange(len(rows))
     order = np.lexsort(rows.T)
     ordered = rows.take(order, axis=0).T
     new = np.append(True, np.logical_or.reduce([x[1:] != x[:-1] for x in ordered]))
@@ -67,6 +72,8 @@ def _edges(points: Array, cells: Array) -> Array:
 
 def _nearest(points: Array, reach: float) -> Array:
     """For each of distinct points, the nearest other within this reach, or −1."""
+    from scipy.spatial import KDTree
+
     if len(points) < 2:
         return np.full(len(points), -1)
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
