@@ -231,6 +231,7 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
         "notices": plan.notices,
         "with_reaction": sorted({c.columns["problem"] for c in plan.cells if c.problem.reacts}),
         "moving_coefficients": sorted({c.coefficient.label for c in plan.cells if c.a_moves}),
+        "neumann_groups": plan.groups,
         "reused_cells": reused,
         "versions": {
             "kframework": __version__,
