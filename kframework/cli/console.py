@@ -3,6 +3,8 @@
 import shutil
 import sys
 from collections.abc import Collection, Iterable, Sequence
+from itertools import zip_longest
+from textwrap import wrap
 
 
 def show_table(
@@ -10,11 +12,12 @@ def show_table(
     rows: Iterable[Sequence[str]],
     words: Collection[str],
     groups: Sequence[str] = (),
+    wrapped: str = "",
 ) -> None:
     """`words` are the columns set flush left.
 
     On a narrow terminal the columns in `groups` leave the table, one by one until it fits, and
-    become a line above each run of rows that shares them.
+    become a line above each run of rows that shares them. After that the column `wrapped` is.
     """
     table = [headings, *rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
@@ -24,6 +27,10 @@ def show_table(
         if sum(widths[i] + 2 for i in inside) - 2 > room:
             above.append(headings.index(group))
             inside.remove(above[-1])
+    if wrapped and (excess := sum(widths[i] + 2 for i in inside) - 2 - room) > 0:
+        column = headings.index(wrapped)
+        longest_word = max(len(word) for row in table for word in row[column].split())
+        widths[column] = max(widths[column] - excess, longest_word)
 
     def line(row: Sequence[str]) -> str:
         cells = (f"{row[i]:{'<' if headings[i] in words else '>'}{widths[i]}}" for i in inside)
@@ -35,4 +42,8 @@ def show_table(
         if (title := ", ".join(f"{headings[i]}: {row[i]}" for i in above)) != previous:
             print("\n" * bool(previous) + title)
             previous = title
-        print(line(row))
+        pieces = (
+            wrap(text, width) if len(text) > width else [text]
+            for text, width in zip(row, widths, strict=True)
+        )
+        print(*map(line, zip_longest(*pieces, fillvalue="")), sep="\n")

@@ -90,7 +90,7 @@ class DiscreteReaction:
     @property
     def can_be_compiled(self) -> bool:
         # The kernels lack Γ. Of t alone or of space alone, it is evaluated outside them.
-        gammas = (part.variables for part in self._g.walk() if part.op == "gamma")
+        gammas = (part.variables for part in self._g.walk() if part.op.endswith("gamma"))
         if any(names - {"t"} and names - set(AXES) for names in gammas):
             return False
         return bool(self._slope and self._space.affine_elements and not self._pieces)

@@ -127,7 +127,7 @@ class Feature:
 
 
 UNEQUAL_STEPS = Feature("unequal steps", {"steps": (1, 2, 1.5, 0.75)}, (BY_TIMES,))
-MOVING_A = Feature("coefficients that depend on t", {"a_moves": True}, ())
+MOVING_A = Feature("a(s, t)", {"a_moves": True}, ())
 FUNCTIONALS = {  # by their forms
     "l2": Feature("the functional l2", {"s": lambda u: (u @ M @ u, 2 * M @ u)}, (BY_S,)),
     "integral": Feature("the functional integral", {"s": lambda u: (WEIGHT @ u, WEIGHT)}, (BY_S,)),

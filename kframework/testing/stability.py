@@ -47,7 +47,10 @@ def _sizes(
     """|Uⁿ| for n = 0, 1, …, from U⁰ = 1."""
     one = np.ones(1)
     equation = Equation(
-        lambda _: 1.0, lambda _: 0 * one, lambda _: 0.0, exact=lambda t: np.exp(-z * t / dt * one)
+        lambda s, t=None: 1.0,
+        lambda _: 0 * one,
+        lambda s, t=None: 0.0,
+        exact=lambda t: np.exp(-z * t / dt * one),
     )
     system = DiagonalSystem(z / dt * one, equation, np.ones(1), mass)
     for checkpoint in march(system, scheme, Schedule(steps * dt, steps, steps + 1)):

@@ -59,7 +59,7 @@ def test_every_operation_of_a_formula_has_its_values():
         within = 1e-13 if "erfc" in text else 4e-15  # SciPy's tail is rounded like e^(−u²)
         found = by_kernel(formula, u, 0.3)
         np.testing.assert_allclose(found, expected, within, 1e-300, err_msg=text)
-    assert set(OPERATIONS) - {"+", "*"} <= seen & set(programs.OPERATIONS)
+    assert set(OPERATIONS) - {"+", "*", "gamma", "polygamma"} <= seen & set(programs.OPERATIONS)
 
 
 @pytest.mark.parametrize(

@@ -140,7 +140,7 @@ def test_broken_installed_plugins_stop_only_studies_that_use_them(cli, tmp_path,
 def test_the_listing(cli):
     Path("mine.py").write_text(PLUGIN)
     rows = [line.split() for line in cli("plugins", "--plugin", "mine.py").out.splitlines()]
-    assert ["integrator", "mine", "1", "mine.py", "all", "but", "reactions"] in rows
+    assert ["integrator", "mine", "1", "mine.py", "all", "but", "reactions,", "a(s,", "t)"] in rows
     assert [
         "integrator",
         "theta",

@@ -57,6 +57,7 @@ def test_no_two_parameters_look_alike_nor_one_like_our_own_symbol():
 FUNCTIONS = {
     **{name: getattr(math, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{name: getattr(math, name) for name in ("exp", "erf", "erfc", "atan2", "pow")},
+    "Gamma": math.gamma,
     **{f"arc{name}": getattr(math, f"a{name}") for name in ("sin", "cos", "tan")},
     "ln": math.log,
     "log2": math.log2,
@@ -82,7 +83,7 @@ class Reader:
         source = re.sub(r"\\mathop\{\\mathrm\{(\w+)\}\}|\\mathrm\{(\w+)\}", r"\\\1\2 ", source)
         source = re.sub(r"(\\log|k)_\{(\d+)\}", lambda m: rf"\{m[1].strip(chr(92))}{m[2]} ", source)
         source = source.replace(r"\left", " ").replace(r"\right", " ")
-        tokens = re.findall(r"\\(?:atan2|log\d+|k1|[a-z]+)|[\d.]+(?: *[\d.]+)*|\S", source)
+        tokens = re.findall(r"\\(?:atan2|log\d+|k1|[a-zG]+)|[\d.]+(?: *[\d.]+)*|\S", source)
         self.tokens = [token.lstrip("\\").replace(" ", "") for token in tokens] + ["end"]
         self.bars = 0
 
@@ -152,7 +153,7 @@ def as_latex(element):
     """MathML, for the same reader."""
     parts = [as_latex(child) for child in element]
     if element.tag == "mi":
-        word = {"π": "pi", "α": "alpha"}.get(element.text, element.text)
+        word = {"π": "pi", "α": "alpha", "Γ": "Gamma"}.get(element.text, element.text)
         return rf"\{word} " if len(word) > 1 else word
     if element.tag in ("mo", "mn"):
         signs = {"−": "-", "·": r"\cdot ", "×": r"\times ", "\u2062": " "}

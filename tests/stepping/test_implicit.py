@@ -27,7 +27,7 @@ BOUNDARIES = pytest.mark.parametrize("boundary", [{}, {"boundary": "t*x"}], ids=
 
 
 class Slopes:
-    exists = True
+    exists = is_local = True
 
     def __init__(self, slopes):
         self.slopes, self.largest, self.mean = slopes, slopes.max(), slopes.mean()
@@ -50,7 +50,7 @@ def polynomial(linear, cubic):
 
 def system_of(a, initial, stiffness=CHAIN, **parts):
     """With M = I and no load."""
-    equation = Equation(a, lambda t: np.zeros(len(initial)), **parts)
+    equation = Equation(lambda s, t=None: a(s), lambda t: np.zeros(len(initial)), **parts)
     return DenseSystem(np.eye(len(initial)), stiffness, equation, np.array(initial, dtype=float))
 
 
@@ -174,7 +174,7 @@ def test_no_solution_depends_on_the_accuracy_of_the_derivative_of_s(reaction):
         return (stages - u - weights @ [system.slope(y, 0) for y in stages]).ravel()
 
     stages = optimize.fsolve(stage_equations, np.tile(u, 2), xtol=1e-13)
-    assert np.ravel(system._solve_stages(weights, u, [0, 0])) == approx(stages, rel=1e-11)
+    assert np.ravel(system._solve_stages(weights, u, 0, [0, 0])) == approx(stages, rel=1e-11)
     euler = optimize.fsolve(lambda y: y - u - 0.2 * system.slope(y, 0), u, xtol=1e-13)
     assert system.solve_implicit(0.2, u, 0.0) == approx(euler, rel=1e-11)
 

@@ -28,7 +28,7 @@ ENGINES = pytest.mark.parametrize("engine", ["sparse", "modal"])
 def sparse_system(mesh, n, space=P1):
     matrices = pencil.Pencil(Unknowns(Discretization(mesh.build(n), space(), Quadrature())))
     u = np.random.default_rng(1).standard_normal(matrices.size)
-    equation = Equation(lambda s: 2 + sin(s), lambda t: t * u)
+    equation = Equation(lambda s, t=None: 2 + sin(s), lambda t: t * u)
     return SparseSystem(matrices, equation, u), matrices, u
 
 

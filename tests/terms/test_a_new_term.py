@@ -1,63 +1,58 @@
-"""A term that the core does not have needs nothing but its own class. Here it is Robin's."""
+"""A term that the core does not have needs nothing but its own class. Here it is an absorption."""
 
 from dataclasses import replace
+from math import pi
 
 import pytest
 from pytest import approx
 from scipy.optimize import brentq
 from support import run
 
-from kframework.discrete.assembly import weighted_gram
-from kframework.discrete.facets import Facets
-from kframework.equation.profiles import Profiles
-from kframework.formulas.evaluate import Sampler
 from kframework.formulas.parser import parse
-from kframework.formulas.tree import AXES, multiply
+from kframework.formulas.tree import add, multiply
 from kframework.study import plan
-from kframework.terms.term import Parts, Term
+from kframework.terms.term import Term
 
 
-class Robin(Term):
-    """a(s)·(∂u/∂n + βu) = q on Γ_N."""
+class Absorption(Term):
+    """A = −Δ + c."""
 
-    key, symbol, place, variables = "robin", "β", "neumann", AXES
-    in_flux, diffusive = "+ a(s)*β*u", True
+    key, symbol, variables = "absorption", "c", ()
 
-    def applied_to(self, u):
-        return Parts(neumann=multiply(self.formula, u))
+    def operator(self, u, without):
+        return without._replace(inside=add(without.inside, multiply(self.formula, u)))
 
     def stiffness(self, space, without):
-        patches = Facets(space, space.neumann).patches_for(Profiles(((self.formula, 0.0),)))
-        return without + weighted_gram(space, 0, patches, lambda p: Sampler(p.points)(self.formula))
+        return without + self.formula.value * space.gram(0)
 
 
 @pytest.fixture
-def with_robin(monkeypatch):
-    """Each problem's name is its β."""
+def absorbing(monkeypatch):
+    """Each problem's name is its c."""
 
     def build(study, index, constants, build=plan.build_problem):
-        problem, beta = build(study, index, constants), study._tables.problem[index].name
-        return replace(problem, terms=(*problem.terms, Robin(parse(beta, AXES))))
+        problem, c = build(study, index, constants), study._tables.problem[index].name
+        return replace(problem, terms=(*problem.terms, Absorption(parse(c, ()))))
 
     monkeypatch.setattr(plan, "build_problem", build)
 
 
 @pytest.mark.parametrize("engine", ["sparse", "modal"])
-@pytest.mark.parametrize(
-    "keys", [{"neumann": "x = 1", "boundary": "exact"}, {"neumann": "all", "projection": "ritz"}]
-)
-def test_it_keeps_the_order(with_robin, keys, engine):
-    problem = {"name": "1 + 5*heaviside(y - 0.3)", "exact": "exp(x - y/2)*cos(t)", "end_time": 0.02}
-    frame = run(**problem, **keys, n=[8, 16], dt=0.002, integrator="sdirk2", engine=engine).frame
+@pytest.mark.parametrize("keys", [{"neumann": "x = 1", "boundary": "exact"}, {"neumann": "all"}])
+def test_it_keeps_the_order(absorbing, keys, engine):
+    problem = {"name": "5", "exact": "exp(x - y/2)*cos(t)", "end_time": 0.2}
+    frame = run(**problem, **keys, n=[8, 16], dt=0.01, integrator="sdirk2", engine=engine).frame
     assert frame["l2_rate"][1] == approx(2, abs=0.1)
 
 
-def test_problems_that_differ_in_it_share_nothing(with_robin):
-    """The steady state is c·x, with (1 + c²)(1 + β)·c = 2."""
-    problem = {"initial": "x", "neumann": "x = 1", "flux": "2", "end_time": 20}
-    problems = [problem | {"name": beta} for beta in ("1", "3")]
-    found = run(problem=problems, mesh="unit-interval", dt=1, reference="none")
-    slopes = [brentq(lambda c, b=b: (1 + c * c) * (1 + b) * c - 2, 0, 2) for b in (1, 3)]
+def test_problems_that_differ_in_it_share_nothing(absorbing):
+    """The steady state is b·sin πx, with (1 + s)(π² + c)·b = 20 and s = π²b²/2."""
+    problem = {"initial": "0", "forcing": "20*sin(pi*x)", "end_time": 20}
+    problems = [problem | {"name": c} for c in ("1", "3")]
+    found = run(problem=problems, mesh="unit-interval", space="p3", n=16, dt=1, reference="none")
+
+    def s(c):
+        return brentq(lambda s: (1 + s) * (pi**2 + c) * (2 * s) ** 0.5 / pi - 20, 0, 9)
+
     for column in ("s", "energy"):
-        assert list(found.frame[column]) == approx([c * c for c in slopes])
-    assert found.equilibria.empty
+        assert list(found.frame[column]) == approx([s(1), s(3)], rel=1e-6)

@@ -53,7 +53,7 @@ def test_conditions_select_facets(neumann, dofs):
         ({"boundary": "heaviside(x - t)"}, "must be continuous in time"),
         ({"boundary": lambda x, t: x * t}, "must be a formula"),
         ({"forcing": "u^2"}, "give such terms as reaction"),
-        ({"flux": "-u", "neumann": "all"}, "Robin conditions are not covered"),
+        ({"flux": "-u", "neumann": "all"}, "give β as robin"),
         ({"boundary": "neumann"}, 'as in neumann = "all"'),
         ({"reaction": "ux"}, "no derivatives"),
         ({"reaction": "u(x)^2"}, "no arguments"),
