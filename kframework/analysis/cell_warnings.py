@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import islice
+from math import gamma
 
 import numpy as np
 
@@ -33,11 +34,9 @@ def cell_warnings(
         _oscillation(trajectory.watch),
         _several_solutions(behaviour.s, behaviour.a) if monotone else "",
         _instability(trajectory, behaviour),
-        _unresolved_growth(trajectory, behaviour, ivp.discrete.unknowns.epsilon)
-        if ivp.discrete.reaction and fixed
-        else "",
+        _unresolved_growth(ivp, trajectory, behaviour) if ivp.discrete.reaction and fixed else "",
         _unresolved_boundary(ivp, trajectory)
-        if ivp.lift and fixed and not ivp.imposes_values
+        if ivp.lift and fixed and not ivp.imposes_values and ivp.discrete.problem.caputo == 1
         else "",
         *rounding_warnings(ivp, trajectory, behaviour),
         _kink(ivp.s) if isinstance(ivp.s, ByQuadrature) else "",
@@ -64,7 +63,9 @@ def quadrature_errors(
     if discrete.reaction:
         size = columns["reaction_size"].max() + 1e-300
         errors["the reaction"] = columns["reaction_doubt"].max() / size
-    return {what: (error, 5) for what, error in errors.items()} | trajectory.tally.doubts()
+    past = max(discrete.kernel.doubt, *(source.expansion.doubt for source in ivp.sources))
+    found = {what: (error, 5) for what, error in errors.items()} | {"the past": (past, 10)}
+    return found | trajectory.tally.doubts()
 
 
 def _kink(s: ByQuadrature) -> str:
@@ -82,21 +83,28 @@ def _blow_up(trajectory: Trajectory) -> str:
     return f"the solution blows up at t = {t:.6g}, where its history ends"
 
 
-def _unresolved_growth(trajectory: Trajectory, behaviour: Behaviour, epsilon: float) -> str:
-    """M + dt·(aK − ∂G/∂U) is definite while dt·(∂g/∂u − aλ₁) < 1."""
-    columns = trajectory.columns
+def _unresolved_growth(
+    ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
+) -> str:
+    """M + c·(aK − ∂G/∂U) is definite while c·(∂g/∂u − aλ₁) < 1, where c is Γ(2 − α)·dt^α."""
+    columns, epsilon, alpha = (
+        trajectory.columns,
+        ivp.discrete.unknowns.epsilon,
+        ivp.discrete.problem.caputo,
+    )
     rates = columns["growth_rate"] - behaviour.history["a"] * behaviour.values["lambda_1"]
     steps = np.append(columns["step_size"][1], columns["step_size"][1:])
     growth, diffusion = trajectory.work.stiffest  # also between the recorded times
     share = 1 - epsilon * behaviour.values["lambda_1"]  # of it, the slowest mode's
     most = max(
-        np.nan_to_num(steps * rates).max(),
+        np.nan_to_num(gamma(2 - alpha) * steps**alpha * rates).max(),
         growth * share - diffusion * behaviour.values["lambda_1"],
     )
     if not most > 1:
         return ""
+    step = "dt" if alpha == 1 else "Γ(2 − α)·dt^α"
     return (
-        f"dt·(∂g/∂u − aλ₁) reaches {most:.3g}: above 1, the step may not resolve the reaction's "
+        f"{step}·(∂g/∂u − aλ₁) reaches {most:.3g}: above 1, the step may not resolve the reaction's "
         "growth, and an implicit one may have several solutions"
     )
 

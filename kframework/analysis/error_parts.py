@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 Row = Mapping[str, Any]
 # Keys of a row that are no columns. No parameter's name has a space.
 END_TIME, COMPARED_AT, ADAPTIVE, REACTS = "end time", "compared at", "is adaptive", "has reaction"
+HAS_HISTORY = "has history"
 DISTINCT = 1.4  # two parts are told apart if a refinement shrinks one this much more than the other
 
 
@@ -44,8 +45,9 @@ def split(row: Row, runs: Iterable[Row], norm: str = "l2") -> Split | None:
 
 
 def declared_order(row: Row) -> float:
-    """In dt. Adaptive steps have none, since dt is only their limit."""
-    return nan if row[ADAPTIVE] else row["time_order"] or nan
+    """In dt, at the end time. Adaptive steps have none, since dt is only their limit; and with
+    history, `time_order` is that of the largest error."""
+    return nan if row[ADAPTIVE] or row[HAS_HISTORY] else row["time_order"] or nan
 
 
 def at_another_time(row: Row) -> bool:
@@ -59,9 +61,9 @@ def space_ceiling(row: Row) -> float:
 
     By Aubin and Nitsche's argument it is about h times the H¹ error, with a constant near 1/3.
     While the solution decays, the error in its decay rate adds as much again for each e-fold.
-    There is none (nan) where a reaction may amplify it, or where it may be a constant.
+    There is none (nan) where a reaction or history may amplify it, or where it may be a constant.
     """
-    if row[REACTS] or not row["lambda_1"]:
+    if row[REACTS] or row[HAS_HISTORY] or not row["lambda_1"]:
         return nan
     e_folds = row["decay_rate"] * row[END_TIME]
     return float(row["h"] * row["h1_error"] * (e_folds if e_folds > 1 else 1))

@@ -30,7 +30,9 @@ def extinction(ivp: InitialValueProblem, trajectory: Trajectory) -> str | None:
     if not norm[-1]:
         return ""
     # A lifetime follows from one rate only if that is ‖U‖'s, and stays as it is.
-    is_known = not (ivp.a_moves or ivp.discrete.unknowns.epsilon)
+    is_known = not (
+        ivp.a_moves or ivp.discrete.unknowns.epsilon or ivp.discrete.problem.has_history
+    )
     if trajectory.blow_up_time is not None or not (is_known and _dies_out(ivp, trajectory)):
         return None
     # Halving a state takes at most ln 2 over its rate.

@@ -16,6 +16,7 @@ from .extinction import extinction
 SPAN = 1e6  # the ratio of the ends of a range of s that one quadrature can take
 
 AT_REST = 1e-12  # a relative change of ‖U‖ that is only rounding
+STRAIGHT = 0.05  # the most that a slope changes between two halves of a fit
 
 
 class Behaviour(NamedTuple):
@@ -34,6 +35,9 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
     if has_lyapunov_energy(ivp):
         history["lyapunov"] = _lyapunov_energy(a, trajectory.columns)
     values = {"decay_rate": decay_rate(t, l2), "lambda_1": lambda_1, "load_norm": load}
+    if (problem := ivp.discrete.problem).has_history:
+        values |= _decay_with_history(t, l2, problem.caputo)
+        values["load_norm"] = nan if problem.exact else load  # f is then in several parts
     if (end := extinction(ivp, trajectory)) is not None or (ivp.discrete.reaction and not l2[-1]):
         values["decay_rate"] = nan  # it has died out, at no rate
     if ivp.a_moves:  # it is no curve over s, and what it is at one time bounds nothing
@@ -53,9 +57,10 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
 
 
 def has_lyapunov_energy(ivp: InitialValueProblem) -> bool:
-    """Only with s = ‖∇U‖² is the equation a gradient flow."""
+    """Only with s = ‖∇U‖² and no history is the equation a gradient flow."""
     problem = ivp.discrete.problem
-    return ivp.s_is_energy and not ivp.a_moves and (problem.steady or problem.homogeneous)
+    is_flow = ivp.s_is_energy and not (ivp.a_moves or problem.has_history)
+    return is_flow and (problem.steady or problem.homogeneous)
 
 
 def _lyapunov_energy(a: Callable[[float], float], columns: dict[str, Array]) -> Array:
@@ -68,13 +73,33 @@ def _lyapunov_energy(a: Callable[[float], float], columns: dict[str, Array]) -> 
 
 def decay_rate(times: Array, norms: Array) -> float:
     """The fitted −d ln‖U‖/dt over the second half of the run."""
-    late = (times >= times[-1] / 2 * (1 - 1e-12)) & (norms > 1e-290)
-    if late.sum() < 2:
+    late = _late(times, norms)
+    return _fall(times[late], np.log(norms[late]))
+
+
+def _decay_with_history(times: Array, norms: Array, caputo: float) -> dict[str, float]:
+    """The rate of e^(−rate·t) and the power of t^(−power), each only if ‖U‖ follows it."""
+    late = _late(times, norms)
+    t, logs, half = times[late], np.log(norms[late]), late.sum() // 2
+
+    def if_straight(x: Array) -> float:
+        first, second = _fall(x[: half + 1], logs[: half + 1]), _fall(x[half:], logs[half:])
+        return _fall(x, logs) if abs(first - second) <= STRAIGHT * abs(second) else nan
+
+    rate = if_straight(t) if caputo == 1 else nan
+    return {"decay_rate": rate, "decay_power": if_straight(np.log(t))}
+
+
+def _late(times: Array, norms: Array) -> Array:
+    return (times >= times[-1] / 2 * (1 - 1e-12)) & (norms > 1e-290)
+
+
+def _fall(x: Array, logs: Array) -> float:
+    """Minus the slope of the fitted line."""
+    if len(x) < 2:
         return nan
-    t, logs = times[late] - times[late].mean(), np.log(norms[late])
-    if np.ptp(logs) < AT_REST:
-        return 0.0
-    return float(-t @ (logs - logs.mean()) / (t @ t))
+    x = x - x.mean()
+    return 0.0 if np.ptp(logs) < AT_REST else float(-x @ (logs - logs.mean()) / (x @ x))
 
 
 def antiderivative(a: Callable[[float], float], s: Array) -> Array:

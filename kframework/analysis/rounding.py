@@ -26,10 +26,10 @@ def rounding_warnings(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> list[str]:
     problem = ivp.discrete.problem
-    is_free = problem.homogeneous or problem.unforced
+    is_free = (problem.homogeneous or problem.unforced) and not problem.has_history
     return [
         _noise(ivp, trajectory, behaviour) if is_free and not behaviour.extinction else "",
-        _seeded(trajectory, behaviour) if ivp.discrete.reaction else "",
+        _seeded(trajectory, behaviour, problem.caputo) if ivp.discrete.reaction else "",
         _cancelled_reaction(ivp, trajectory) if not ivp.lift else "",
         _cancelled_coefficient(ivp, trajectory),
         _cancelled_energy(ivp, trajectory),
@@ -58,9 +58,12 @@ def _noise(ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviou
     )
 
 
-def _seeded(trajectory: Trajectory, behaviour: Behaviour) -> str:
+def _seeded(trajectory: Trajectory, behaviour: Behaviour, caputo: float) -> str:
+    """A solution of D^α u = λu grows like exp(λ^(1/α)·t)."""
     t, damping = trajectory.columns["t"], behaviour.values["lambda_1"] * behaviour.history["a"]
-    folds = np.nan_to_num(t * (trajectory.columns["resting_rate"] - damping))
+    folds = np.nan_to_num(
+        t * np.maximum(trajectory.columns["resting_rate"] - damping, 0) ** (1 / caputo)
+    )
     if not folds.max() > AMPLIFIED:
         return ""
     return (

@@ -46,7 +46,7 @@ def show_plan(plan: Plan) -> None:
     show_table([*labels, "n", "h", "Δt", "steps", "dofs"], rows, labels, labels)
     if groups := ", ".join(f"'{group}'" for group in plan.groups):
         print(f"\nPhysical groups on the Neumann boundary: {groups}.")
-    memory = max(cell.spec.bytes for cell in plan.cells) / 2**30 + 0.15
+    memory = max(cell.bytes for cell in plan.cells) / 2**30 + 0.15
     print(f"\n{_count(len(rows), 'cell')}; the largest needs about {memory:.1f} GiB.")
     print("Nothing was computed.")
 

@@ -199,7 +199,7 @@ def quadrature_warning(what: str, error: float, digits: int = 5) -> str:
     if error <= 10.0**-digits:
         return ""
     if error < 1e100:
-        aim = {3: "three", 5: "five"}[digits]
+        aim = {3: "three", 5: "five", 10: "ten"}[digits]
         doubt = f"it may be off by {error:.0e} of its size"
         return f"the quadrature of {what} did not reach {aim} digits: {doubt}"
     return f"the quadrature of {what} is unverified: the data may have a layer too thin to resolve"

@@ -17,6 +17,7 @@ from ..common.cache import Cached
 from ..common.errors import CellFailure
 from ..equation.expansion import Expansion
 from ..equation.features import Features
+from ..equation.history.convolved import expand
 from ..equation.profiles import Profiles
 from ..formulas.calculus import derivative
 from ..formulas.evaluate import Sampler
@@ -35,18 +36,24 @@ class Lift:
     """Of the values b. `from_exact` says that they are those of an exact solution."""
 
     def __init__(
-        self, unknowns: Unknowns, pencil: Pencil, b: Node, end: float, from_exact: bool
+        self,
+        unknowns: Unknowns,
+        pencil: Pencil,
+        b: Node,
+        end: float,
+        from_exact: bool,
+        rate_kernel: Node | None,
     ) -> None:
         self._unknowns, self._pencil, self._from_exact = unknowns, pencil, from_exact
         self._space = space = unknowns.space
         self.expansion = Expansion([b], end, self._points)
         # The harmonic extensions Lᵢ of some profiles, in rows.
         self.extensions = Cached(self._harmonic, lambda p: 8 * space.size * len(p.fields))
-        # The loads −M L(t) and −M L′(t).
+        # The loads −M L(t) and −M L′(t), or −M D^α L(t).
         self.inertia = Source("the boundary value", self.expansion, self._inertia, space.size)
         self.rate = None
         if "t" in b.variables:
-            rate = Expansion([derivative(b, "t")], end, self._points)
+            rate = expand(rate_kernel, [derivative(b, "t")], end, self._points)
             self.rate = Source("the boundary values' rate", rate, self._inertia, space.size)
 
     def _points(self, features: Features) -> Iterator[Array]:

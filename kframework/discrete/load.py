@@ -12,6 +12,7 @@ from ..common.arrays import Array
 from ..common.cache import Cached
 from ..common.errors import CellFailure
 from ..equation.expansion import Expansion
+from ..equation.history.convolved import Convolved
 from ..equation.profiles import Profiles
 from .load_rule import Moments
 
@@ -28,7 +29,7 @@ class Source:
     def __init__(
         self,
         name: str,
-        expansion: Expansion,
+        expansion: Expansion | Convolved,
         moments: Callable[[Profiles], Moments],
         size: int,
         diffusive: bool = False,

@@ -13,6 +13,7 @@ from ..discrete.lift import LiftInTime, MixedLift
 from ..discrete.load import Load, Source
 from ..discrete.nonlocal_reaction import NonlocalReaction
 from ..discrete.reaction import DiscreteReaction
+from ..formulas.tree import ZERO
 from ..linalg.pencil import Pencil
 from ..measuring.by_quadrature import ByQuadrature, OfStates
 from ..measuring.forms import Bilinear, Linear
@@ -20,14 +21,17 @@ from ..measuring.gauge import Wanted
 from ..measuring.true_functional import Reader
 from ..plugin.coefficients import Law
 from ..plugin.fields import Form, Functional, form_of
-from ..plugin.interfaces import Integrator
+from ..plugin.interfaces import Integrator, keeps_the_past, memory_of
 from ..stepping.equation import Equation, Nonlocal, Quadratic
 from ..stepping.imposed_values import StepTimes
 from ..stepping.schedule import Schedule
 from ..stepping.step_control import AdaptiveSteps
 from ..terms.discrete_problem import DiscreteProblem
+from ..terms.problem import Problem
 
 FEWEST_COMPILED, WORTH_COMPILING = 1500, 8e6  # unknowns; and those times steps
+BYTES_OF_A_VIEW = 250  # with its time and step
+EXPONENTIALS = 150  # vectors of a Caputo derivative, with their copies during a step
 REACTION_COSTS = 4  # times a step without one
 
 
@@ -65,6 +69,11 @@ class InitialValueProblem:
     def is_steady(self) -> bool:
         """Whether nothing in the equation depends on t."""
         return self.discrete.problem.steady and not self.a_moves
+
+    @property
+    def memory(self) -> int | None:
+        """How many states the scheme is given; None for all."""
+        return memory_of(self.scheme, bool(self.discrete.kernel))
 
     @property
     def is_long(self) -> bool:
@@ -180,7 +189,15 @@ class InitialValueProblem:
     def basic_equation(
         self, load: Callable[[float], Array], exact: Callable[[float], Array]
     ) -> Equation:
-        """With an engine's own forms of these two, s = ‖∇U‖², and nothing else."""
+        """With an engine's own forms of these two, s = ‖∇U‖², and no lift or reaction."""
         a = (lambda s, t=None: (1 + self.nudge) * self.a(s, t)) if self.nudge else self.a
         sizes = self.h, self.pencil.size, self.discrete.space.dimension, self.n
-        return Equation(a, load, self.da, exact, *sizes, nodes=None, a_moves=self.a_moves)
+        past = self.discrete.problem.caputo, self.discrete.kernel, self.schedule.end
+        return Equation(a, load, self.da, exact, *sizes, None, self.a_moves, *past)
+
+
+def bytes_of_past(scheme: Integrator, problem: Problem, steps: int, size: float) -> float:
+    """What a scheme with history keeps of states with so many entries."""
+    if memory_of(scheme, problem.kernel is not ZERO) is None:
+        return (steps + 1) * (8 * size + BYTES_OF_A_VIEW)
+    return 8 * size * EXPONENTIALS if keeps_the_past(scheme) and problem.caputo < 1 else 0

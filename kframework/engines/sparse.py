@@ -13,7 +13,9 @@ from functools import partial
 
 import numpy as np
 
+from ..common import machine
 from ..common.arrays import Array, Sparse
+from ..common.cache import CACHE
 from ..common.errors import NOT_FINITE, CellFailure
 from ..linalg.matrix_function import MatrixFunctions
 from ..linalg.pencil import Pencil
@@ -27,7 +29,7 @@ from ..stepping.equation import Equation
 from ..stepping.system import BaseSystem
 from ..stepping.time_loop import CHECKPOINT_STEPS, march
 from .coordinates import Coordinates, equation_in
-from .ivp import InitialValueProblem
+from .ivp import InitialValueProblem, bytes_of_past
 from .observer import Observer
 from .on_mesh import MeshNodes
 from .trajectory import Trajectory
@@ -150,6 +152,12 @@ def sparse_system(ivp: InitialValueProblem) -> SparseSystem:
 
 
 def run_sparse(ivp: InitialValueProblem) -> Trajectory:
+    needed = bytes_of_past(ivp.scheme, ivp.discrete.problem, ivp.schedule.steps, ivp.pencil.size)
+    if needed and needed > (room := machine.bytes_available() + CACHE.held()):
+        raise CellFailure(
+            f"on the sparse engine its past needs about {needed / 2**30:,.1f} GiB of memory; "
+            f"{room / 2**30:.1f} GiB are available"
+        )
     watch, observe, blow_up_time = EnergyWatch(), Observer(ivp), None
     system = sparse_system(ivp)
     at_once = min(max(1, ENTRIES // ivp.pencil.size), CHECKPOINT_STEPS)

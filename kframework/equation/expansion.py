@@ -68,6 +68,8 @@ class Expansion:
     The trees in `also` must interpolate as well.
     """
 
+    doubt = 0.0  # its error is proven to be rounding
+
     def __init__(
         self,
         fields: Sequence[Node],

@@ -9,6 +9,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
+import numpy as np
+
 from ..common.arrays import Array
 from ..geometry.quadrangulation import Quadrangulation
 from ..geometry.triangulation import Triangulation
@@ -28,8 +30,21 @@ class Nodal(Protocol):
         """P(U), with P′ = g and P(0) = 0."""
 
 
+class Kernel(Protocol):
+    """That of the memory term. It is zero and false if there is none."""
+
+    def __call__(self, t: Any) -> Any:
+        """Its value at a time, or at an array of them."""
+
+    def weights(self, times: Sequence[float]) -> Array:
+        """The wⱼ with (kernel∗U)(times[-1]) = Σ wⱼ U(tⱼ), if U is linear between the times."""
+
+
 class System(Protocol):
-    """M U′ = slope = F(t) + G(U, t) − a(s(U, t)) K U, in coordinates that the engine chooses."""
+    """M U′ = slope = F(t) + G(U, t) − a(s(U, t)) K U, in coordinates that the engine chooses.
+
+    With `caputo` or a `kernel`, the left side is M D^α U + K (kernel∗U).
+    """
 
     a: Callable[..., float]  # the coefficient a(s, t); t may be left out unless a depends on it
     da: Callable[..., float]  # ∂a/∂s, the same
@@ -40,6 +55,9 @@ class System(Protocol):
     dimension: int
     initial: Array  # U⁰
     s_is_energy: bool  # whether s = UᵀKU, so that a·Ku is the gradient of ½∫₀ˢa
+    caputo: float  # α; 1 for U′
+    kernel: Kernel
+    end_time: float
 
     def mass(self, u: Array) -> Array:
         """M u."""
@@ -115,14 +133,21 @@ class History(tuple[Array, ...]):
 
     times: tuple[float, ...]  # of each state
     steps: tuple[float, ...]  # between them: the differences of the times, without their rounding
+    _rows: Array | None = None  # the states, if they lie in one array
+
+    def combine(self, weights: Sequence[float] | Array) -> Array:
+        """Σ weightsⱼ·Uʲ, with a weight for each state."""
+        if len(weights) != len(self):
+            raise ValueError(f"{len(self)} states need as many weights, not {len(weights)}")
+        return np.asarray(weights) @ (np.stack(self) if self._rows is None else self._rows)
 
 
 class Integrator(ABC):
     """A scheme in time."""
 
     name: str
-    order: float | None = None
-    memory: int = 1
+    order: Any = None  # a number, or a method that gives it for the order α of the derivative
+    memory: Any = 1  # how many states `step` gets; None for all
     skip_trial: bool = False  # run it even on a feature that it does not pass the trial for
     # Optional: its U′ is the slope of the polynomial through its states and the new one.
     takes_values: bool
@@ -130,6 +155,19 @@ class Integrator(ABC):
     @abstractmethod
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
         """The state at t + dt, from the last `memory` states (fewer at the start)."""
+
+
+def order_of(scheme: Integrator, caputo: float = 1.0) -> float | None:
+    return scheme.order(caputo) if callable(scheme.order) else scheme.order
+
+
+def memory_of(scheme: Integrator, has_kernel: bool = False) -> int | None:
+    """For the built-in schemes with history it is a method, since only a kernel needs all."""
+    return scheme.memory(has_kernel) if callable(scheme.memory) else scheme.memory
+
+
+def keeps_the_past(scheme: Integrator) -> bool:
+    return not isinstance(scheme.memory, int)
 
 
 class TimeGrid(ABC):

@@ -56,6 +56,11 @@ def parameter(notation: Notation, cells: pd.DataFrame, column: str) -> Prose:
     return joined([value] for value in values)
 
 
+def _says_nothing(datum: Prose) -> bool:
+    """As α = α, where the parameter has the term's own symbol."""
+    return len(datum) == 1 and len(datum[0]) == 3 and datum[0][0] == datum[0][2]
+
+
 class _Problem:
     def __init__(self, notation: Notation, cell: pd.Series) -> None:
         self.notation, self.cell = notation, cell
@@ -116,6 +121,7 @@ class _Problem:
     def data(self) -> list[Prose]:
         unstated = (term for term in self.terms if term not in (BoundaryValues, Flux))
         data = [self.given(f"{term.symbol} =", term.key) for term in unstated]
+        data = [datum for datum in data if not _says_nothing(datum)]
         if self.is_manufactured:
             derived: Prose = [symbols("f"), " and the other data are such that "]
             data.append(derived + self.given("u =", "exact"))

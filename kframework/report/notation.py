@@ -16,6 +16,7 @@ from ..formulas.scalar import scalar_function
 from ..formulas.tree import AXES
 from ..legacy.folders import is_misread
 from ..plugin.registry import DISTRIBUTION
+from ..terms import KEYED
 from .selection import Selection
 from .typeset.atoms import Math, Prose, joined, symbols
 from .typeset.layout import lay_out, number, parameter_symbols
@@ -46,8 +47,22 @@ class Notation:
         self.parameters = {
             name: self._column("parameter", name) for name in self.study.get("parameters", {})
         }
-        self._symbols = {"U": symbols("u")} | parameter_symbols(self.parameters, OUR_SYMBOLS)
+        self._symbols = {"U": symbols("u")} | parameter_symbols(self.parameters, self._taken())
         self._origins = {(p["kind"], p["name"]): p["origin"] for p in provenance["plugins"]}
+
+    def _taken(self) -> list[str]:
+        """Also the symbol of each term that is there, unless it is that very parameter."""
+        usual = parameter_symbols(self.parameters)
+        terms = ((kind, table) for table in self.study["problem"] for kind in KEYED.values())
+        return [
+            *OUR_SYMBOLS,
+            *{
+                kind.symbol
+                for kind, table in terms
+                if kind.key in table
+                and usual.get(str(table[kind.key]).strip()) != symbols(kind.symbol)
+            },
+        ]
 
     def text(self, words: object) -> str:
         return str(words) if self.longest is None else shortened(str(words), self.longest)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, REACTS
+from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, HAS_HISTORY, REACTS
 from ..common.errors import InputError, suggest
 from ..legacy import folders
 from ..plugin.fields import is_error
@@ -23,7 +23,7 @@ from ..study.columns import LABELS, MEASURES, RATES, SIZES, own_column, rate_of
 # the file does what n does elsewhere. No parameter's name has a space.
 FAMILY, LEVEL = "mesh family", "mesh level"
 UNCOUNTED = "work uncounted"
-ADDED = FAMILY, LEVEL, UNCOUNTED, ADAPTIVE, COMPARED_AT, END_TIME, REACTS
+ADDED = FAMILY, LEVEL, UNCOUNTED, ADAPTIVE, COMPARED_AT, END_TIME, REACTS, HAS_HISTORY
 
 
 class Described(NamedTuple):
@@ -178,6 +178,7 @@ class Selection:
             COMPARED_AT: frame[self.column("compared_at")],
             ADAPTIVE: frame[self.column("tolerance")].notna(),
             REACTS: frame["problem"].isin(record.get("with_reaction", [])),
+            HAS_HISTORY: frame["cell"].isin(record.get("with_history", [])),
             UNCOUNTED: (frame["solves"] < frame["steps"]) | (frame.get(applied, 0) > 0),
         }
         return frame.assign(**added)

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.error_parts import HAS_HISTORY
 from ..plugin.fields import is_error
 from . import references
 from .selection import Selection
@@ -11,12 +12,19 @@ from .selection import Selection
 SHORT = {
     "dt": "Δt",
     "decay_rate": "decay rate",
+    "decay_power": "decay power",
+    "time_order": "expected",
     "blow_up_time": "blow-up time",
     "lambda_1": "λ₁",
     "rejected_steps": "rejected",
     "searched_from": "searched from",
     "searched_to": "to",
 }
+EXPECTED = (
+    "The expected order is that of the largest error, for the singularity that solutions have at "
+    "t = 0. A smoother one may do better."
+)
+DECAY = "decay_rate", "decay_power"
 LARGEST_IN_FULL = 1e6  # a larger error is not written out to `decimals`
 
 
@@ -38,6 +46,7 @@ def overview(selection: Selection, with_reference: bool = False) -> pd.DataFrame
     if selection.is_adaptive:
         columns += ["steps"] * ("steps" not in columns) + [selection.column("rejected_steps")]
     columns += measured(selection, selection.frame, selection.refinements)
+    columns += ["time_order"] * has_expected_order(selection, selection.frame)
     columns += [selection.blow_up_time] * selection.has_blow_up
     counts = selection.data.provenance.get("counts", {}).values()
     columns += ["seconds"] * selection.is_timed
@@ -61,9 +70,16 @@ def measured(selection: Selection, cells: pd.DataFrame, steps: list[str]) -> lis
             columns += [selection.column(error), *(selection.rate(error, step) for step in steps)]
     if not has_errors:
         has_s = set(cells[selection.functional]) != {"energy"}
-        columns += ["l2_norm", "energy", *["s"] * has_s, "decay_rate"]
+        decay = [name for name in DECAY if cells[selection.column(name)].notna().any()]
+        columns += ["l2_norm", "energy", *["s"] * has_s, *map(selection.column, decay or DECAY[:1])]
     digits = ["digits"] * bool(cells[selection.column("digits")].notna().any())
     return list(dict.fromkeys([*columns, *map(selection.column, (*selection.quantities, *digits))]))
+
+
+def has_expected_order(selection: Selection, cells: pd.DataFrame) -> bool:
+    """Whether to show it, since it depends on α and on the grid."""
+    is_rated = "dt" in selection.refinements and selection.has_errors
+    return is_rated and bool((cells[HAS_HISTORY] & cells["time_order"].notna()).any())
 
 
 def notes(selection: Selection) -> list[str]:
@@ -72,7 +88,11 @@ def notes(selection: Selection) -> list[str]:
     unrated = selection.data.provenance.get("without_rates", []) if selection.has_errors else []
     sampled = references.sampling(selection, selection.ok, selection.data.provenance["shown"])
     timing = references.timing(selection) * selection.is_timed
-    return [*filter(None, [against, sampled, timing]), *(f"Note: {notice}." for notice in unrated)]
+    expected = EXPECTED * has_expected_order(selection, selection.frame)
+    return [
+        *filter(None, [against, expected, sampled, timing]),
+        *(f"Note: {notice}." for notice in unrated),
+    ]
 
 
 def number(column: str, value: Any, selection: Selection | None = None) -> str:

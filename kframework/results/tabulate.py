@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, REACTS
+from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, HAS_HISTORY, REACTS
 from ..analysis.mesh_series import find_series
 from ..analysis.rates import add_rates
 from ..plugin.fields import is_error
@@ -103,6 +103,7 @@ def _row(number: int, cell: Cell, outcome: Outcome) -> dict[str, Any]:
         COMPARED_AT: cell.compare_at,
         ADAPTIVE: bool(cell.adaptive),
         REACTS: cell.problem.reacts,
+        HAS_HISTORY: cell.problem.has_history,
     }
     return {"cell": number, "engine": "", **cell.columns, **known, **outcome.values}
 
@@ -230,6 +231,7 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
         "parameters": plan.parameters,
         "notices": plan.notices,
         "with_reaction": sorted({c.columns["problem"] for c in plan.cells if c.problem.reacts}),
+        "with_history": [i for i, cell in enumerate(plan.cells) if cell.problem.has_history],
         "moving_coefficients": sorted({c.coefficient.label for c in plan.cells if c.a_moves}),
         "neumann_groups": plan.groups,
         "reused_cells": reused,

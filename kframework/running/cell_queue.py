@@ -102,9 +102,9 @@ class CellQueue:
 
     def paying_workers(self, forks: bool = False) -> int:
         """As many processes as there are cores and memory for, if they would save time."""
-        if not self._groups:
+        if not len(self):
             return 1
-        largest = max(group.spec.bytes for group in self._groups) + 3e8
+        largest = max(cell.bytes for cell in self.in_order()) + 3e8
         workers = max(1, min(machine.cores(), len(self), int(machine.bytes_available() / largest)))
         serial = sum(g.seconds + _set_up_seconds(g.spec) for g in self._groups)
         longest = max(

@@ -160,11 +160,11 @@ class DaskWorker(Worker):
         return self._limit if any(other._limit > self._limit for other in workers) else inf
 
     def compute(self, cell: Cell, parcel: bytes) -> Outcome:
-        if cell.spec.bytes > self._limit:  # trying would kill the worker, with all that it holds
-            if cell.spec.bytes > self.most_bytes():
+        if cell.bytes > self._limit:  # trying would kill the worker, with all that it holds
+            if cell.bytes > self.most_bytes():
                 raise WorkerGone("a larger worker has joined")
             return Outcome.failure(
-                f"out of memory: it needs about {cell.spec.bytes / 2**20:,.0f} MiB, and the "
+                f"out of memory: it needs about {cell.bytes / 2**20:,.0f} MiB, and the "
                 f"largest usable Dask worker's limit is {self._limit / 2**20:,.0f} MiB"
             )
         self._future = future = self._submit(parcel)

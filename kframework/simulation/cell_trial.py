@@ -2,20 +2,40 @@
 
 from __future__ import annotations
 
+from ..common.errors import CellFailure
 from ..engines.ivp import InitialValueProblem
+from ..engines.modal.guard import is_built_in
 from ..formulas.tree import ZERO
 from ..measuring.forms import Linear
+from ..plugin.interfaces import keeps_the_past
 from ..stepping.schedule import Schedule
+from ..stepping.step_control import AdaptiveSteps
 from ..stepping.trial_problem import (
     FUNCTIONALS,
+    HISTORY,
+    KERNEL,
     MOVING_A,
     OTHER_FUNCTIONALS,
     UNEQUAL_STEPS,
     Feature,
     TrialProblem,
 )
+from ..stepping.trials import WITH_HISTORY
 from ..study.cell import Cell
 from ..terms.boundary import MOVING_VALUES
+
+
+def require_history_fits(ivp: InitialValueProblem) -> None:
+    """What is plain without a trial."""
+    scheme, problem = ivp.scheme, ivp.discrete.problem
+    if keeps_the_past(scheme):
+        if isinstance(ivp.schedule, AdaptiveSteps):
+            raise CellFailure(f"'{scheme.name}' needs the whole past, and so takes no tolerance")
+    elif problem.has_history and is_built_in(scheme):
+        ignored = HISTORY["caputo" if problem.caputo < 1 else "kernel"]
+        raise CellFailure(
+            f"'{scheme.name}' would ignore that the problem has {ignored}. {WITH_HISTORY}"
+        )
 
 
 def features_of(ivp: InitialValueProblem) -> list[Feature]:
@@ -35,8 +55,11 @@ def basic_problem(cell: Cell, ivp: InitialValueProblem, features: list[Feature])
     problem, mass = cell.problem, ivp.pencil.mass
     fields = [field for load in problem.loads for field in load.fields if field is not ZERO]
     moving = any("t" in field.variables for field in [*fields, problem.exact or ZERO])
+    moving |= problem.has_history or MOVING_VALUES in features
     return TrialProblem(
+        caputo=problem.caputo,
+        kernel=ZERO if problem.kernel is ZERO else KERNEL,
         constant_a=cell.a_is_free_of_s,
-        load="moving" if moving or MOVING_VALUES in features else "steady" if fields else "zero",
+        load="moving" if moving else "steady" if fields else "zero",
         lumped=mass.nnz == mass.shape[0] and not ivp.discrete.unknowns.has_true_mass,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -27,7 +27,10 @@ AT_ONCE = 256  # states in a quadrature, which takes long to set up
 
 
 class Reference:
-    """Implements `Target`. It has these states in the `other` space, and none across a break."""
+    """Implements `Target`. It has these states in the `other` space, and none across a break.
+
+    They are smooth in the time of the `clock`.
+    """
 
     def __init__(
         self,
@@ -36,9 +39,11 @@ class Reference:
         other: AssembledSpace,
         steps: States,
         breaks: Sequence[float],
+        clock: Callable[[Array], Array],
     ) -> None:
         self._own, self._sites, self._other, self._frame = own, sites, other, steps.frame
-        self._rows, self.is_rough = DenseOutput(steps.times, steps.rows, breaks), other is not own
+        self._clock, self.is_rough = clock, other is not own
+        self._dense = DenseOutput(clock(steps.times), steps.rows, clock(np.array(breaks)).tolist())
         self.resolution = (
             other.space.resolution.degree,
             (other.spec.n // own.spec.n).bit_length() - 1,
@@ -46,6 +51,9 @@ class Reference:
         self._locator = None if other is own else Locator(other.space.grid)
         self._probed: tuple[Array, Matrix] | None = None
         self._matrices = WeakKeyDictionary[Points, dict[int, list[Matrix]]]()
+
+    def _rows(self, times: Array) -> Array:
+        return self._dense(self._clock(times))
 
     def _at(self, times: Array) -> States:
         return States.given(self._frame, self._rows(times), times)

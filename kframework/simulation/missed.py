@@ -16,6 +16,7 @@ from ..discrete.facets import Facets
 from ..discrete.load_rule import LoadRule, Moments
 from ..equation.boundary import Boundary
 from ..equation.expansion import Expansion
+from ..equation.history.convolved import Convolved
 from ..equation.neumann_part import NeumannPart
 from ..equation.profiles import Profiles
 from ..formulas.tree import AXES
@@ -38,7 +39,7 @@ def missed_data(discrete: DiscreteProblem, plugin: Space) -> dict[str, Array]:
 def _missed(discrete: DiscreteProblem, plugin: Space) -> Iterator[tuple[str, Array]]:
     space, problem, end = discrete.space, discrete.problem, discrete.problem.end_time
 
-    def some(expansion: Expansion) -> list[Profiles]:
+    def some(expansion: Expansion | Convolved) -> list[Profiles]:
         read = expansion.reader(end)
         return list(dict.fromkeys(read(part * end)[0] for part in SAMPLE_TIMES))
 
@@ -59,17 +60,16 @@ def _missed(discrete: DiscreteProblem, plugin: Space) -> Iterator[tuple[str, Arr
 
     yield "u₀", outside(space, discrete.initial_moments)
     true = partial(LoadRule(space.for_projections).moments, order=0, what="f")
-    for profiles in some(discrete.forcing.expansion):  # a space's own rule may not see all of f
-        yield (
-            "f",
-            outside(space, (discrete.forcing.moments if space.adapts_load else true)(profiles)),
-        )
+    for load, source in zip(problem.loads, discrete.sources, strict=True):
+        for profiles in some(source.expansion):
+            if load.part == "inside":  # a space's own rule may not see all of f
+                yield "f", outside(space, (source.moments if space.adapts_load else true)(profiles))
+            else:
+                on_neumann = Facets(free(), space.neumann)
+                yield "q", on_neumann.outside(profiles, int(load.part == "outward"))
     if lift := discrete.lift:
         for profiles in some(lift.expansion):
             yield "b", Facets(space, space.dirichlet).missed(profiles, lift.extensions(profiles))
-    for load, source in zip(problem.loads[1:], discrete.sources[1:], strict=False):
-        for profiles in some(source.expansion):
-            yield "q", Facets(free(), space.neumann).outside(profiles, int(load.part == "outward"))
     for term in problem.terms:
         for detail in (tree for tree in term.details() if not tree.variables.isdisjoint(AXES)):
             times = SAMPLE_TIMES if "t" in detail.variables else (0,)

@@ -117,6 +117,18 @@ class ReferenceSteps(AdaptiveSteps):
             finer=tighter ** (1 / 4),  # the error grows as dt⁴
         )
 
+    @property
+    def key(self) -> tuple[float, ...]:
+        """With the level, it tells references apart."""
+        return self.longest, self.earliest, *self.stops
+
+    def scheme(self) -> ReferenceScheme:
+        return ReferenceScheme(self.stops)
+
+    def clock(self, t: Array) -> Array:
+        """That in which its states are interpolated."""
+        return t
+
     def advance(self, stepper: Stepper) -> Iterator[tuple[Stepper, bool]]:
         most = MOST_WORK / max(len(stepper.system.initial), SMALLEST_SYSTEM)
         uncontrolled, size, due = 0.0, 0.0, self.end  # what has come so, to how large a U; and when

@@ -40,7 +40,8 @@ from ..study.choices import Choice
 from .corners import CornersRefined, singular_corners
 from .distance import Reference
 from .missed import missed_data
-from .reference_scheme import LOOSEST, TIGHTER, TIGHTEST, ReferenceScheme, ReferenceSteps
+from .reference_scheme import LOOSEST, TIGHTER, TIGHTEST, ReferenceSteps
+from .reference_with_history import StepsWithHistory
 from .workspace import AssembledSpace, Workspace
 
 # Of the states, relative. Against a reference, a tiny time error must not drown in the basis's.
@@ -48,6 +49,7 @@ ACCURACY, ACCURACY_IF_COMPARED = 1e-8, 1e-10
 MOST_UNKNOWNS = {1: 100_000, 2: 300_000, 3: 120_000}
 MOST_SPECTRAL_UNKNOWNS = {1: 2100, 2: 17_000, 3: 5000}  # each meets every quadrature point
 SEMIDISCRETE_LEVELS = range(2, 15, 2)  # in time; the last has its tolerance at rounding
+LEVELS_WITH_HISTORY = range(1, 12)  # each has twice the steps
 REFINED_LEVELS = 6
 COARSE = 8  # cells a side, for which level 0 in time is as accurate as P2 in space
 PART_OF_ERROR = 3e-3  # the loosest tolerance, as a part of the cell's relative error
@@ -66,6 +68,8 @@ HARMLESS_QUADRATURE = 1e-4  # in a refined reference, whose errors have two or t
 NEWTON = 1e-3  # of a step's tolerance: the error estimate multiplies that of the stages by 100
 ROUNDING = 1e-11  # of U: errors below this have no digits to settle
 UNSEEN = 1e-6  # the longest pulse that may go unmentioned, as a part of the end time
+
+Steps = ReferenceSteps | StepsWithHistory
 
 
 class References(NamedTuple):
@@ -128,23 +132,24 @@ class _Sequence:
         cell = self._cell
         space = self._workspace.assembled(level.spec) if self._refined else self._own
         in_time = self._last_level = max(level.in_time, self._last_level + 1, self._demanded_level)
-        schedule = self._schedule(in_time)
+        schedule = self._schedule(in_time, space)
         accuracy = ACCURACY_IF_COMPARED  # on one mesh, references share a basis and its error
         if self._refined:
             demanded = TWO_BASES * LOOSEST / float(TIGHTER) ** self._demanded_level
             accuracy = max(accuracy, min(TWO_BASES * LOOSEST / 2.0**level.in_time, demanded))
         key = cell.reference, cell.equation_key, "l2" if self._refined else cell.projection
         steps, self._quadrature_error = space.references.get(
-            (*key, in_time, accuracy, schedule.longest, *schedule.stops, schedule.earliest),
+            (*key, in_time, accuracy, schedule.key),
             lambda: self._compute(space, schedule, accuracy),
         )
         sites = self._ivp.discrete.forms.sites
-        reference = Reference(self._own, sites, space, steps.states, schedule.stops)
+        reference = Reference(self._own, sites, space, steps.states, schedule.stops, schedule.clock)
         errors = reference.errors(self._states)[:2]
         self.references.append(reference)
         norms, largest = steps.columns["l2_norm"], errors.max(axis=1)
         self.change = self._change(errors[:, -1], self._errors[:, -1], norms[-1])
-        if not self._refined:  # in finer spaces, the early errors of rough data never settle
+        # In finer spaces the early errors of rough data never settle, but with history they count.
+        if not self._refined or cell.problem.has_history:
             change = self._change(largest, self._errors.max(axis=1), norms.max())
             self.change = max(self.change, change)
         self._errors, self._solves = errors, steps.work.solves
@@ -181,9 +186,12 @@ class _Sequence:
         """For an error in L² and one in H¹, where ‖U‖ is `norm`."""
         return errors <= ROUNDING * norm * np.array([1, 1 / self._ivp.h])
 
-    def _schedule(self, level: int) -> ReferenceSteps:
+    def _schedule(self, level: int, space: AssembledSpace) -> Steps:
         """What it takes from the cell is rounded, so that it is the same for many."""
         cell, longest = self._ivp.schedule, self._ivp.schedule.end
+        if (problem := self._cell.problem).has_history:
+            size = space.unknowns.size
+            return StepsWithHistory.at_level(level, cell, problem, self._stops.times, size)
         if _may_hide_pulses(self._cell):
             longest /= 2 ** ceil(log2(cell.steps / CELL_STEPS))
         earliest, first = EARLIEST * cell.end, self._states.times[1]
@@ -205,7 +213,7 @@ class _Sequence:
             yield quadrature_warning("its data", self._quadrature_error)
 
     def _compute(
-        self, space: AssembledSpace, schedule: ReferenceSteps, accuracy: float
+        self, space: AssembledSpace, schedule: Steps, accuracy: float
     ) -> tuple[Trajectory, float]:
         """A reference at its own steps, and the relative error of its quadrature."""
         ivp = self._ivp
@@ -219,7 +227,7 @@ class _Sequence:
             nudge=0.0,
             keep_records=True,
             histories=False,
-            scheme=ReferenceScheme(schedule.stops),
+            scheme=schedule.scheme(),
             imposes_values=ivp.imposes_values and ivp.values_may_jump,
             schedule=schedule,
             accuracy=accuracy,
@@ -246,7 +254,8 @@ def _levels(cell: Cell, grid: Grid) -> list[_Level]:
     """Those within the limits; none unless there are two."""
     spec, d = cell.spec, cell.spec.dimension
     if cell.reference == "semidiscrete":
-        return [_Level(spec, in_time) for in_time in SEMIDISCRETE_LEVELS]
+        every = LEVELS_WITH_HISTORY if cell.problem.has_history else SEMIDISCRETE_LEVELS
+        return [_Level(spec, level) for level in every]
     with blaming(f"space '{spec.space.label}'"):
         richer = spec.space.plugin.richer(d)
     space = (

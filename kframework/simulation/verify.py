@@ -104,13 +104,19 @@ def _changes(cell: Cell, row: Row) -> Iterator[Change]:
 
 def _losses(cell: Cell, row: Row, other: Row) -> Iterator[Loss]:
     has_errors = not isnan(row.get("l2_error", nan))
-    columns = ["l2_norm", "energy", "s", "blow_up_time"] + ["decay_rate"] * (not has_errors)
+    columns = ["l2_norm", "energy", "s", "blow_up_time"] + ["decay_rate", "decay_power"] * (
+        not has_errors
+    )
     printed = dict.fromkeys(columns, OF_OTHERS * (not has_errors or bool(cell.adaptive)))
     for label in cell.measures.shown:
         printed[label] = OF_ERRORS if is_error(label) else OF_OTHERS
     # What is this small beside U, or beside the run's length, is zero but for rounding.
     size, h = row.get("l2_norm", 0), cell.columns["h"]
-    noise = {"energy": (ROUNDING * size / h) ** 2, "decay_rate": 1e-7 / cell.problem.end_time}
+    noise = {
+        "energy": (ROUNDING * size / h) ** 2,
+        "decay_rate": 1e-7 / cell.problem.end_time,
+        "decay_power": 1e-7,
+    }
     noise["s"] = noise["energy"] if row.get("s") == row.get("energy") else 0
     for column, digits in printed.items():
         value, again = row.get(column, nan), other.get(column, nan)

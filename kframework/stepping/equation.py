@@ -11,6 +11,7 @@ import numpy as np
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
+from ..equation.history.kernel import MemoryKernel
 from ..plugin.coefficients import Law
 from .imposed_values import ImposedValues
 from .nodes import Nodes
@@ -97,6 +98,9 @@ class Equation:
     n: int = 10_000
     nodes: Nodes | None = field(default_factory=Nodes)  # none in modal coordinates
     a_moves: bool = False  # whether it depends on t
+    caputo: float = 1.0  # the order of the derivative
+    kernel: MemoryKernel = field(default_factory=MemoryKernel)
+    end_time: float = 1.0
     functional: Nonlocal | None = None  # s, unless it is UᵀKU
     monotone: bool = True  # whether d ln s / d ln a lies in [−2, 0] in an implicit step
     lifted: Lifted | None = None

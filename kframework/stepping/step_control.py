@@ -17,7 +17,7 @@ from typing import ClassVar, NamedTuple
 
 from ..common.arrays import EPSILON, Array
 from ..common.errors import NOT_FINITE, SHORTER_STEPS, CellFailure
-from ..plugin.interfaces import Integrator
+from ..plugin.interfaces import Integrator, order_of
 from ..plugin.runge_kutta import has_embedded_pair
 from .allowance import Allowance, l2_norm
 from .blow_up import BlowUp, Growth
@@ -141,7 +141,7 @@ class AdaptiveSteps(Schedule):
                 after.step(t + dt / 2, dt / 2, arrival)
                 after.dt = dt
                 # A multistep scheme's earlier steps are not halved, so it gains less than 2ᵖ.
-                gain = 2 ** (scheme.order or 1) - 1 if scheme.memory == 1 else 1
+                gain = 2 ** (order_of(scheme) or 1) - 1 if scheme.memory == 1 else 1
                 errors = [(after.history[-1] - whole.history[-1]) / gain]
         except SchemeError as failure:
             raise CellFailure(f"at t = {arrival:.6g}: {failure}") from failure
@@ -222,4 +222,4 @@ def _factor(attempt: Attempt, scheme: Integrator) -> float:
 
 def _power(scheme: Integrator) -> float:
     """The q of its estimate."""
-    return (scheme.order or 1) + (0 if has_pair(scheme) else 1)
+    return (order_of(scheme) or 1) + (0 if has_pair(scheme) else 1)

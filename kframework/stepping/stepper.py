@@ -12,7 +12,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.copies import shallow_copy
 from ..common.errors import NOT_FINITE, CellFailure, describe
-from ..plugin.interfaces import History, Integrator
+from ..plugin.interfaces import History, Integrator, memory_of
 from ..plugin.runge_kutta import RungeKutta
 from .system import BaseSystem
 
@@ -25,13 +25,17 @@ class SchemeError(CellFailure):
 
 
 class Stepper:
-    def __init__(self, system: BaseSystem, scheme: Integrator) -> None:
+    def __init__(self, system: BaseSystem, scheme: Integrator, steps: int = 1) -> None:
+        """There is room for so many steps in a history that keeps them all."""
         self.system, self.scheme = system, deepcopy(scheme)  # its notes last one run
         self._shape, self._may_be_constant = (
             system.initial.shape,
             system.equation.weight_of_mass > 0,
         )
-        self.history = history_of((system.initial.copy(),), (0.0,), ())
+        self.memory = memory_of(scheme, bool(system.kernel))
+        self._rows = np.empty((1 if self.memory else 1 + steps, len(system.initial)))
+        self._rows[0] = system.initial
+        self.history = history_of((self._rows[0],), (0.0,), ())
         self.energy, self.dt = self._energy(system.initial, 0.0), nan  # of the last state; its step
         self.uncontrolled = 0.0  # the change in that step, if it stood though beyond a tolerance
 
@@ -86,12 +90,23 @@ class Stepper:
             raise CellFailure(NOT_FINITE)
         if system.follows_steps:
             system.require_no_pole(u, arrival)
-        if (kept := self.scheme.memory - 1) == 0:
+        if self.memory is None:
+            self.history = self._whole_history(u, dt, arrival)
+        elif (kept := self.memory - 1) == 0:
             self.history = history = History((u,))  # `history_of`, without the call
             history.times, history.steps = (arrival,), ()
         else:
             states, times = (*history[-kept:], u), (*history.times[-kept:], arrival)
             self.history = history_of(states, times, (*history.steps, dt)[-kept:])
+
+    def _whole_history(self, u: Array, dt: float, arrival: float) -> History:
+        old, count = self.history, len(self.history)
+        if count == len(self._rows):
+            self._rows = np.concatenate([self._rows, np.empty_like(self._rows)])
+        self._rows[count] = u
+        history = history_of((*old, self._rows[count]), (*old.times, arrival), (*old.steps, dt))
+        history._rows = self._rows[: count + 1]
+        return history
 
     def _energy(self, u: Array, t: float) -> float:
         """‖∇U‖², but never so small beside U that it is mere rounding."""

@@ -37,7 +37,7 @@ def march(
 
     Yields at each recorded time, and after `most` steps at the latest.
     """
-    start, last_checkpoint, own = Stepper(system, scheme), 0, system.records
+    start, last_checkpoint, own = Stepper(system, scheme, schedule.steps), 0, system.records
     watch(0.0, start.energy)
     yield Checkpoint([0.0, 0, nan, True], [system.initial.copy()], start.history, start.scheme)
     steps, states = list[float](), list[Array]()  # an object a step would slow a modal run

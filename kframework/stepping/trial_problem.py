@@ -13,6 +13,11 @@ from scipy import sparse
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
+from ..equation.history.convolution import Signal
+from ..equation.history.kernel import MemoryKernel, caputo_kernel, signal_in_t
+from ..equation.history.tabulated import Tabulated
+from ..formulas.parser import parse
+from ..formulas.tree import ZERO, Node
 from ..plugin.coefficients import time_missing
 from .equation import Equation, Force, Lifted, Quadratic
 from .nodes import Nodes, Rate
@@ -29,6 +34,8 @@ M, K = 8 * MASS, 4 * STIFFNESS
 LUMPED = M.sum(axis=1)
 WEIGHT = np.array([0.15, -0.35, 0.1, -0.3, -0.2])  # of the integral, which is then negative
 HEIGHTS, PHASES = np.array([0.6, 0.45, 0.3, 0.6, 0.4]), np.arange(5) / 3
+HISTORY = {"caputo": "a Caputo derivative", "kernel": "a memory kernel"}
+KERNEL = parse("exp(-1.3*t)/2", "t")  # smooth, and one that no scheme has built in
 
 
 def zero(t: float) -> Array:
@@ -39,11 +46,15 @@ def zero(t: float) -> Array:
 class TrialProblem:
     """M W′ = F(t) + G(U, t) − a(s(U)) K W up to t = 1, where U = W + L(t).
 
+    With history, which needs the moving load, the left side is M D^α W + K (kernel∗W).
+
     U lies in (−1, 1), and without a lift in (0, 1), for schemes that insist on that.
     """
 
     constant_a: bool = False  # else a = 1 + s
     a_moves: bool = False  # whether a term in t is added to it
+    caputo: float = 1.0
+    kernel: Node = ZERO
     load: Literal["moving", "steady", "zero"] = "moving"
     lumped: bool = False  # whether M is diagonal
     lift: Callable[[float], Array] = zero
@@ -55,11 +66,17 @@ class TrialProblem:
     def having(self, *features: Feature) -> TrialProblem:
         return replace(self, **{k: v for feature in features for k, v in feature.form.items()})
 
+    @property
+    def history(self) -> dict[str, str]:
+        """The names in `System` that a scheme must read, and what they stand for."""
+        has = {"caputo": self.caputo < 1, "kernel": self.kernel is not ZERO}
+        return {name: HISTORY[name] for name in has if has[name]}
+
     def system(self) -> DenseSystem:
         load = _load(self)
         return self._loaded(lambda t: load(t).copy())
 
-    def wave(self, t: float) -> Array:
+    def wave(self, t: float | Array) -> Array:
         """W under the moving load. The others start where it does."""
         return HEIGHTS * (1 + np.sin(3 * t + PHASES) / 2) - self.shifted * self.lift(0)
 
@@ -79,6 +96,8 @@ class TrialProblem:
             lambda t: solution(self)(t),
             nodes=_Nodes(self),
             a_moves=self.a_moves,
+            caputo=self.caputo,
+            kernel=MemoryKernel(self.kernel),
             functional=_Functional(self.s, lift) if self.s else None,
             monotone=not self.s,
             lifted=None if lift is zero else _lifted(lift),
@@ -91,10 +110,21 @@ class TrialProblem:
 def _load(problem: TrialProblem) -> Callable[[float], Array]:
     free = problem._loaded(zero)
 
+    def rates(times: Array) -> Array:
+        return (HEIGHTS * 1.5 * np.cos(3 * times[..., None] + PHASES)).T
+
+    def convolved(kernel: Node, values: Callable[[Array], Array]) -> Callable[[float], Array]:
+        return Tabulated(signal_in_t(kernel, 1.0), Signal(values), 1.0).at
+
+    rate = convolved(caputo_kernel(problem.caputo), rates) if problem.caputo < 1 else None
+    past = None
+    if problem.kernel is not ZERO:
+        past = convolved(problem.kernel, lambda times: problem.wave(times[:, None]).T)
+
     @lru_cache(maxsize=2048)  # runs share most of their times
     def manufactured(t: float) -> Array:
-        rate = HEIGHTS * 1.5 * np.cos(3 * t + PHASES)
-        return free.mass(rate) - free.slope(problem.wave(t), t)
+        left = free.mass(rate(t) if rate else rates(np.array(t))) + (K @ past(t) if past else 0)
+        return left - free.slope(problem.wave(t), t)
 
     steady = LUMPED / 25 * (problem.load == "steady")
     return manufactured if problem.load == "moving" else lambda t: steady

@@ -13,14 +13,14 @@ from dataclasses import replace
 from enum import IntEnum
 from functools import cache
 from math import inf, log2
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import CellFailure
-from ..plugin.interfaces import Integrator
-from .remedies import Remedied, Remedy
+from ..plugin.interfaces import Integrator, memory_of, order_of
+from .remedies import Remedied, Remedy, View
 from .schedule import GivenTimes, Schedule
 from .time_loop import march, records
 from .trial_problem import UNEQUAL_STEPS, Feature, NeedsLumping, TrialProblem, solution
@@ -34,6 +34,7 @@ ROUNDING = 1e-9
 HARMLESS = 3  # times the error without the features
 CONVERGING, ORDER_KEPT, ORDER_LOST = 0.7, 0.2, 0.4  # the least order; and two shortfalls
 WAIVER = "To run it as it is, set skip_trial = True on its class"
+WITH_HISTORY = "These take caputo and kernel: l1, l2-1sigma, linearized-l1, linearized-l2-1sigma"
 
 
 class Judgement(NamedTuple):
@@ -54,18 +55,42 @@ class Trial:
         self._plain = self._with()
 
     def judge(self, *features: Feature) -> Judgement:
-        if self._scheme.skip_trial is True:
-            return Judgement()
+        name = f"'{self._scheme.name}'"
         try:
             with np.errstate(all="ignore"):
+                if ignored := self._ignored_history():
+                    return Judgement(f"{name} {ignored}. {WITH_HISTORY}")
+                if self._scheme.skip_trial is True:
+                    return Judgement()
                 refusal, warning = self._findings(features)
         except NeedsLumping:
             return Trial(self._scheme, replace(self._basic, lumped=True)).judge(*features)
-        name = f"'{self._scheme.name}'"
         return Judgement(refusal and f"{name} {refusal}. {WAIVER}", warning and f"{name} {warning}")
 
+    def _ignored_history(self) -> str:
+        """No trial is needed for that. One that keeps every state may have its own α or kernel."""
+        if not (history := self._basic.history) or self._scheme.memory is None:
+            return ""
+        read = set[str]()
+
+        class Noting(View):
+            def __getattr__(self, name: str) -> Any:
+                read.add(name)
+                return super().__getattr__(name)
+
+        _Runs(Remedied(self._scheme, Remedy("", Noting)), self._basic).error(STEPS[0])
+        unread = (
+            f"{what}: it never reads system.{k}" for k, what in history.items() if k not in read
+        )
+        return next((f"ignores that the problem has {cause}" for cause in unread), "")
+
     def _findings(self, features: tuple[Feature, ...]) -> Judgement:
-        if not (flaw := self._flaw(runs := self._with(*features))):
+        plain, history = self._plain, " with ".join(self._basic.history.values())
+        if history and not (plain.converges() and plain.stall() < SAME_LIMIT):
+            seen = "converges to something else" if plain.stall() else "does not converge"
+            seen = f"fails {plain.failure}" if plain.failure else seen
+            return Judgement(f"is not written for {history}: on a small test problem it {seen}")
+        if not features or not (flaw := self._flaw(runs := self._with(*features))):
             return Judgement()
         if runs.failure or not self._plain.converges():
             cause = f"fails {runs.failure}" if runs.failure else "does not converge in any case"
@@ -90,7 +115,7 @@ class Trial:
         plain = self._plain
         if not runs.converges() or runs.stall() > SAME_LIMIT + AMPLIFIED * plain.stall():
             return Flaw.OTHER_LIMIT
-        due = min(self._scheme.order or inf, plain.order())
+        due = min(order_of(self._scheme, self._basic.caputo) or inf, plain.order())
         worse = runs.error() > HARMLESS * plain.error() + ROUNDING
         return Flaw.LOWER_ORDER if worse and runs.order() < due - ORDER_LOST else Flaw.NONE
 
@@ -135,7 +160,7 @@ class _Runs:
 
     def are_plainly_right(self) -> bool:
         """Whether few steps already show the right limit, and the declared order."""
-        order = self._scheme.order or inf
+        order = order_of(self._scheme, self._problem.caputo) or inf
         return any(
             min(self.error(steps), _largest(self.limit(steps))) < SAME_LIMIT
             and self.error(steps // 2) < UNSTABLE
@@ -158,7 +183,7 @@ class _Runs:
         schedule, lengths = Schedule(1, steps, steps + 1), np.resize(self._problem.steps, steps)
         if np.ptp(lengths):
             # Schemes that look further back than BDF3 are stable only where steps differ less.
-            times = np.cumsum([0, *lengths ** (1 if self._scheme.memory <= 3 else 0.4)])
+            times = np.cumsum([0, *lengths ** (0.4 if (memory_of(self._scheme) or 0) > 3 else 1)])
             schedule = GivenTimes(1, steps, steps + 1, times=(times / times[-1]).tolist())
         try:
             run = list(records(march(self._problem.system(), self._scheme, schedule)))

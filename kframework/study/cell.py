@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..common.digests import digest
 from ..discrete.discretization import Quadrature
+from ..engines.ivp import bytes_of_past
 from ..engines.modal.guard import is_built_in
 from ..equation.boundary import Boundary
 from ..formulas.substitution import SOME_VALUE, substitute
@@ -22,6 +23,8 @@ from . import limits
 from .choices import Choice
 from .columns import HISTORY
 from .measures import Measures
+
+SMALL_BASIS = 100  # entries of the states of the modal engine's two runs
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,17 @@ class Cell:
     def has_reference(self) -> bool:
         """Whether its errors need a reference to be computed."""
         return self.reference in ("semidiscrete", "refined")
+
+    @property
+    def bytes_of_past(self) -> float:
+        """Of what the scheme keeps, as far as that is known before an engine is chosen."""
+        is_sparse = self.engine == "sparse" or self.problem.reacts
+        size = self.spec.unknowns if is_sparse else min(self.spec.unknowns, SMALL_BASIS)
+        return bytes_of_past(self.integrator.plugin, self.problem, self.steps, size)
+
+    @property
+    def bytes(self) -> float:
+        return self.spec.bytes + self.bytes_of_past
 
     @property
     def a_is_free_of_s(self) -> bool:

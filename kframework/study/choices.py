@@ -27,7 +27,7 @@ from ..formulas.tree import Node
 from ..plugin import identity
 from ..plugin.fields import Field, Functional, Measure, fault_of
 from ..plugin.formula import Formula, name_of
-from ..plugin.interfaces import Coefficient, History, Integrator, System
+from ..plugin.interfaces import Coefficient, History, Integrator, System, memory_of, order_of
 from ..plugin.registry import KINDS, Entry, Registry, canonical, parameters_of
 from ..plugin.signatures import NONE, type_names
 from . import limits
@@ -253,18 +253,24 @@ def _fit(kind: str, plugin: Any, name: str) -> Any:
         plugin = copy(plugin)
         plugin.name = name
     count = {"integrator": "memory", "space": "degree"}.get(kind)
-    spectral = kind == "space" and plugin.degree is None
-    if (
-        count
-        and not spectral
-        and not (isinstance(value := getattr(plugin, count), int) and value >= 1)
-    ):
+    value = memory_of(plugin) if kind == "integrator" else getattr(plugin, count) if count else None
+    if not (value is None or (isinstance(value, int) and value >= 1)):
         raise InputError(f"{kind} '{name}': {count} must be a whole number from 1, not {value!r}")
-    if kind == "integrator" and not isinstance(plugin.order, int | float | None):
-        raise InputError(f"integrator '{name}': order must be a number, not {plugin.order!r}")
+    if kind == "integrator" and not isinstance(order := _order(plugin), int | float | None):
+        raise InputError(f"integrator '{name}': order must be a number, not {order!r}")
     if kind in OF_FIELDS and (fault := fault_of(plugin)):
         raise InputError(f"{kind} '{name}': {fault}")
     return plugin
+
+
+def _order(scheme: Integrator) -> Any:
+    try:
+        return order_of(scheme)
+    except Exception as error:
+        raise InputError(
+            f"integrator '{scheme.name}': order must be a number, or a method that takes α; "
+            f"order(1) raised {describe(error)}"
+        ) from None
 
 
 def _respell(

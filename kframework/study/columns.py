@@ -32,7 +32,7 @@ MEASURES = (
     *("l2_rate", "h1_rate", "l2_time_rate", "h1_time_rate"),
     *("nodal_error", "superclose_error", *(rate_of(e, step) for e in ERRORS[2:] for step in RATES)),
     *("l2_norm", "energy", "s", "blow_up_time"),
-    *("decay_rate", "lambda_1", "load_norm", "l2_radius", "h1_radius"),
+    *("decay_rate", "decay_power", "lambda_1", "load_norm", "l2_radius", "h1_radius"),
     *(
         "time_order",
         "space_degree",

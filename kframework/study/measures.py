@@ -48,11 +48,20 @@ def measures_of(study: Study, chooser: Chooser, constants: Mapping[str, float]) 
         listed = chooser.axis("measure", options.measures or [], constants)
         _add(listed, choices)
     with study._at("options", "errors"):
-        errors = [c for entry in options.errors for c in _errors(entry, listed, chooser, constants)]
+        errors = [c for entry in _shown(study) for c in _errors(entry, listed, chooser, constants)]
         _add(errors, choices)
     in_history = [c.label for c in choices.values() if c in listed or c.label not in STANDARD]
     shown = list(dict.fromkeys(choice.label for choice in (*errors, *listed)))
     return Measures(list(choices.values()), shown, [*HISTORY, *in_history])
+
+
+def _shown(study: Study) -> list[Any]:
+    """With history, the largest errors are those at the start, so that papers give the maxima."""
+    options, problems = study._tables.options, map(dict, study._tables.problem)
+    with_history = any(p["caputo"] not in (None, 1) or p["kernel"] for p in problems)
+    if with_history and "errors" not in options.model_fields_set:
+        return ["max_l2_error", "max_h1_error"]
+    return options.errors
 
 
 def _errors(

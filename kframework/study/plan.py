@@ -23,6 +23,7 @@ from .cell import Adaptive, Cell, SpaceSpec
 from .choices import Choice, Chooser
 from .columns import name_parameters
 from .fitting import Fitting
+from .history import expected_order, require_steps
 from .measures import measures_of
 from .notices import notices, yielding_notices
 from .preview import MeshPreview
@@ -76,6 +77,13 @@ def make_plan(study: Study, registry: Registry, options: Options, room: float) -
     cells: list[Cell] = []
     for combination in product(*parameters.values()):
         cells += planner.cells(dict(zip(parameters, combination, strict=True)))
+    with study._at("matrix", "dt"):
+        for cell in (cell for cell in cells if cell.bytes_of_past and cell.bytes > room):
+            raise InputError(
+                f"'{cell.integrator.label}' keeps its past, which with {cell.steps:,} steps at "
+                f"n = {cell.spec.n} needs about {cell.bytes / 2**30:,.1f} GiB of memory; "
+                f"{room / 2**30:.1f} GiB are available"
+            )
     with study._at("options", "samples"):
         if (
             records := sum(
@@ -134,6 +142,8 @@ class _Planner:
                     grid, tolerance, treatment, entry = in_time
                     end, dt = problem.end_time, dts[entry](h)
                     steps = self._steps(end, dt, entry, spec.n)
+                    if problem.has_history:
+                        self._check_history(grid, tolerance, end, steps)
                     adaptive = Adaptive(tolerance, min(dt, end)) if tolerance else None
                     plugins = mesh, space, integrator, coefficient, grid, functional
                     chosen = dict(zip(AXES, plugins, strict=True))
@@ -151,7 +161,7 @@ class _Planner:
                         "steps": None if adaptive else steps,
                         "reference": reference,
                         "compared_at": compare_at,
-                        "time_order": integrator.plugin.order,
+                        "time_order": expected_order(integrator.plugin, problem, grid.plugin),
                         "space_degree": _degree(space.plugin),
                     }
                     yield Cell(
@@ -175,6 +185,16 @@ class _Planner:
                         imposes_values=treatment == "values",
                         verify=bool(options.verify),
                     )
+
+    def _check_history(self, grid: Choice, tolerance: float | None, end: float, steps: int) -> None:
+        with self.study._at("matrix", "tolerance"):
+            if tolerance:
+                raise InputError(
+                    "with caputo or a kernel, steps cannot adapt. Grade them instead, as in "
+                    'time_grid = { name = "graded", r = 3 }'
+                )
+        with self.study._at("matrix", "time_grid"):
+            require_steps(grid.plugin, grid.label, end, steps)
 
     def _steps(self, end: float, dt: float, entry: str, n: int) -> int:
         try:

@@ -63,7 +63,7 @@ def build_problem(study: Study, index: int, constants: Mapping[str, float]) -> P
         elif (value := getattr(table, kind.key)) is not None:
             with study._at("problem", index, kind.key):
                 term = kind(read(kind, value, exact))
-                term.check(exact, neumann)
+                term.check(float(end), exact, neumann)
             terms += [term] * (term.formula is not kind.neutral)
     return Problem(float(end), initial, exact, tuple(terms), neumann)
 

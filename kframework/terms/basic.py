@@ -10,14 +10,14 @@ from .term import Parts, Term
 
 
 class Rate(Term):
-    basic = True
+    role, basic = "inertial", True
 
     def applied_to(self, u: Node, au: Parts) -> Parts:
         return Parts(inside=derivative(u, "t"))
 
 
 class Diffusion(Term):
-    diffusive = basic = True
+    role, basic = "diffusive", True
 
     def operator(self, u: Node, without: Parts) -> Parts:
         return Parts(inside=negate(laplacian(u)), outward=u)

@@ -53,7 +53,7 @@ class BoundaryValues(_BoundaryData):
             )
         return super().read(text, constants, exact)
 
-    def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
+    def check(self, end: float, exact: Node | None, neumann: Sequence[Condition]) -> None:
         if (b := self.formula).op == "function" and "t" in b.variables:
             raise InputError(
                 "values that change in time must be a formula, since their rate is needed"
@@ -79,7 +79,7 @@ class Flux(_BoundaryData):
             raise InputError(DERIVED)
         return ZERO if exact else super().read(text, constants, exact)
 
-    def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
+    def check(self, end: float, exact: Node | None, neumann: Sequence[Condition]) -> None:
         if self.formula is not ZERO and (exact or not neumann):
             needs = 'it needs a Neumann boundary, such as neumann = "x = 1" or "all"'
             raise InputError(DERIVED if exact else needs)

@@ -14,8 +14,9 @@ from ..discrete.lift import Lift, LiftInTime
 from ..discrete.load import Source
 from ..discrete.load_rule import LoadRule, Moments
 from ..discrete.unknowns import Unknowns
-from ..equation.expansion import Expansion
 from ..equation.features import Features
+from ..equation.history.convolved import expand
+from ..equation.history.kernel import MemoryKernel
 from ..equation.profiles import Profiles
 from ..formulas.calculus import flux, separate
 from ..formulas.tree import ZERO, Node
@@ -35,14 +36,17 @@ class DiscreteProblem:
         space, u, end = unknowns.space, problem.exact, problem.end_time
         self.space, self.unknowns, self.pencil, self.problem = space, unknowns, pencil, problem
         self.lift, self.forms = None, Forms(unknowns, Sites(space))
-        inside, *on_neumann = problem.loads
-        self.forcing = _forcing(space, inside, end)
         self.sources = [
-            self.forcing,
-            *(_flux(space, load, end, problem.kappa) for load in on_neumann),
+            _forcing(space, load, end)
+            if load.part == "inside"
+            else _flux(space, load, end, problem.kappa)
+            for load in problem.loads
         ]
+        self.forcing, self.kernel = self.sources[0], MemoryKernel(problem.kernel, end)
         if unknowns.size < space.size:
-            self.lift = Lift(unknowns, pencil, problem.boundary_values, end, bool(u))
+            self.lift = Lift(
+                unknowns, pencil, problem.boundary_values, end, bool(u), problem.rate_kernel
+            )
         self.reaction = next(filter(None, (term.force(space) for term in problem.terms)), None)
         self.error_norms = ErrorNorms(unknowns, u, end, self.lift) if u else None
         self._initial: dict[str, Array] = {}
@@ -130,7 +134,7 @@ def _forcing(space: Discretization, load: LoadData, end: float) -> Source:
     def points(features: Features) -> Iterator[Array]:
         return space.sample_points([rule.plain], features if space.adapts_load else None)
 
-    expansion = Expansion(load.fields, end, points)
+    expansion = expand(load.kernel, load.fields, end, points)
     moments = partial(rule.moments, order=0, what="the forcing")
     return Source("the forcing", expansion, moments, space.size, load.diffusive)
 
@@ -140,13 +144,13 @@ def _flux(space: Discretization, load: LoadData, end: float, kappa: Node) -> Sou
 
     def here_and_inside(features: Features) -> Iterator[Array]:  # u or ∇u may vanish on Γ_N
         yield from neumann.sample_points(features)
-        if load.diffusive:
+        if load.diffusive or load.kernel:
             yield space.grid.points[:: len(space.grid.points) // 200 + 1].T
 
     slopes = [
         slope for field in load.fields * order for slope in flux(kappa, field, space.dimension)
     ]
-    expansion = Expansion(load.fields, end, here_and_inside, also=slopes)
+    expansion = expand(load.kernel, load.fields, end, here_and_inside, slopes)
 
     def moments(profiles: Profiles) -> Moments:
         return neumann.moments(

@@ -22,7 +22,7 @@ from ..linalg.definite import flaw_of
 from ..measuring.fields import Sites
 from ..stepping.remedies import BY_S
 from ..stepping.trial_problem import Feature, M
-from .term import Parts, Term
+from .term import Number, Parts, Term
 
 SYMMETRIC = 1e-12  # of κ's size
 OTHER_ENERGY = Feature(
@@ -63,7 +63,7 @@ class Diffusivity(_InStiffness):
             raise InputError("the entries of a matrix must be formulas")
         return holding("list", *(cls.read(str(e), constants, None) for row in rows for e in row))
 
-    def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
+    def check(self, end: float, exact: Node | None, neumann: Sequence[Condition]) -> None:
         if exact and self.formula.op == "function":
             raise InputError("with an exact solution it must be a formula, since f is derived")
 
@@ -140,7 +140,7 @@ class Robin(_InStiffness):
     key, symbol, place = "robin", "β", "neumann"
     writes = (("robin", "({normal} + β*{})"),)
 
-    def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
+    def check(self, end: float, exact: Node | None, neumann: Sequence[Condition]) -> None:
         if self.formula is not ZERO and not neumann:
             raise InputError('it needs a Neumann boundary, such as neumann = "x = 1" or "all"')
 
@@ -170,15 +170,11 @@ class Robin(_InStiffness):
         return with_robin
 
 
-class PseudoParabolic(Term):
-    key, symbol, variables = "pseudo_parabolic", "ε", ()
+class PseudoParabolic(Number):
+    key, symbol, role = "pseudo_parabolic", "ε", "inertial"
     writes = ("inertia", "− ε*{div}"), ("inertia_on_boundary", "ε*{robin} +")
 
-    @classmethod
-    def adopt(cls, function: Any, end: float) -> Node:
-        raise InputError("expected a number, not a function")
-
-    def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
+    def check(self, end: float, exact: Node | None, neumann: Sequence[Condition]) -> None:
         if self.epsilon < 0:
             raise InputError(f"ε must not be negative, but is {self.epsilon:g}")
 

@@ -6,17 +6,18 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from ..common.digests import digest
 from ..equation.boundary import Boundary
+from ..equation.history.kernel import caputo_kernel
 from ..formulas.calculus import flux
 from ..formulas.conditions import Condition
 from ..formulas.substitution import SOME_VALUE, substitute
 from ..formulas.tree import ZERO, Node, add
 from ..plugin import identity
-from . import BoundaryValues, Diffusion, Diffusivity, Rate, Reaction
-from .term import Parts, Place, Term
+from . import BoundaryValues, Caputo, Diffusion, Diffusivity, Memory, Rate, Reaction
+from .term import Parts, Place, Role, Term
 
 BASIC = Rate(), Diffusion()
 
@@ -27,6 +28,7 @@ class LoadData(NamedTuple):
     part: str
     fields: tuple[Node, ...]
     diffusive: bool  # whether a(s(u)) multiplies the last; the fields then serve any coefficient
+    kernel: Node | None = None  # with which its one field is convolved
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,24 @@ class Problem:
         return self.formula(Diffusivity)
 
     @property
+    def caputo(self) -> float:
+        return float(self.formula(Caputo).value)
+
+    @property
+    def kernel(self) -> Node:
+        return self.formula(Memory)
+
+    @property
+    def has_history(self) -> bool:
+        """Whether a step needs the whole past."""
+        return self.caputo < 1 or self.kernel is not ZERO
+
+    @property
+    def rate_kernel(self) -> Node | None:
+        """What a rate is convolved with, to give the Caputo derivative."""
+        return caputo_kernel(self.caputo) if self.caputo < 1 else None
+
+    @property
     def reaction(self) -> Reaction | None:
         return next((term for term in self.terms if isinstance(term, Reaction)), None)
 
@@ -92,13 +112,18 @@ class Problem:
 
     @cached_property
     def loads(self) -> list[LoadData]:
-        """f, and then those on Γ_N that are not zero: as given, or derived from `exact`."""
-        shares, loads = [(self._share(term), term.diffusive) for term in self.terms], []
+        """f first, and then all others that are not zero: as given, or derived from `exact`."""
+        shares: dict[Role, list[Parts]] = defaultdict(list)
+        for term in self.terms:
+            is_plain = term.role == "inertial" and not self.rate_kernel
+            shares["plain" if is_plain else term.role].append(self._share(term))
+        loads: list[LoadData] = []
         for i, part in enumerate(Parts._fields if self.neumann else ["inside"]):
-            plain, scaled = (add(*(p[i] for p, by_a in shares if by_a == d)) for d in (False, True))
-            fields = [f for f in (plain, scaled) if f is not ZERO] or [ZERO] * (part == "inside")
-            if fields:
+            plain, scaled, rate, past = (add(*(p[i] for p in shares[r])) for r in get_args(Role))
+            if fields := [f for f in (plain, scaled) if f is not ZERO] or [ZERO] * (not loads):
                 loads.append(LoadData(part, tuple(fields), scaled is not ZERO))
+            for field, kernel in ((rate, self.rate_kernel), (past, self.kernel)):
+                loads += [LoadData(part, (field,), False, kernel)] * (field is not ZERO)
         return loads
 
     @property
@@ -112,7 +137,7 @@ class Problem:
     def signals(self, dimension: int) -> dict[Place, list[Node]]:
         """The formulas in x and t whose jumps and pulses adaptive steps must land on."""
         signals: dict[Place, list[Node]] = defaultdict(list)
-        for part, fields, _ in self.loads:
+        for part, fields, *_ in self.loads:
             slopes = (
                 [slope for field in fields for slope in flux(self.kappa, field, dimension)]
                 if part == "outward"
@@ -137,4 +162,4 @@ class Problem:
     @property
     def steady(self) -> bool:
         """Whether the data are constant in time."""
-        return not any("t" in field.variables for field in self.data)
+        return self.kernel is ZERO and not any("t" in field.variables for field in self.data)

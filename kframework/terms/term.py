@@ -26,6 +26,9 @@ from ..stepping.trial_problem import Feature
 
 VARIABLES = (*AXES, "t")
 Place = Literal["inside", "neumann", "dirichlet"]
+# What becomes of `applied_to`: nothing; a(s) multiplies it; it is a rate, of which D^α is a
+# convolution; or it is convolved with the term's formula.
+Role = Literal["plain", "diffusive", "inertial", "remembered"]
 
 
 class Parts(NamedTuple):
@@ -54,7 +57,7 @@ class Term:
     writes: ClassVar[tuple[tuple[str, str], ...]] = ()  # in place of `PIECES` in report/equation.py
 
     # In computing.
-    diffusive: ClassVar[bool] = False  # whether a(s) multiplies it
+    role: ClassVar[Role] = "plain"
     basic: ClassVar[bool] = False  # whether the a priori bounds are proved with it
     # What schemes are tried on, if one could go wrong with it: steady, and then depending on t.
     trials: ClassVar[tuple[Feature, ...]] = ()
@@ -80,7 +83,7 @@ class Term:
     def entries(self) -> tuple[Node, ...]:
         return self.formula.args if self.formula.op == "list" else (self.formula,)
 
-    def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
+    def check(self, end: float, exact: Node | None, neumann: Sequence[Condition]) -> None:
         """Raise `InputError` if it makes no sense in a problem with these, or would be ignored."""
 
     def check_on(self, space: Discretization) -> None:
@@ -95,7 +98,7 @@ class Term:
         return without
 
     def applied_to(self, u: Node, au: Parts) -> Parts:
-        """What it adds to the left for this u, without a(s). From these, f and q are derived."""
+        """What it adds to the left for this u, but for its `role`. From these come f and q."""
         return Parts()
 
     def signals(self) -> list[Node]:
@@ -131,3 +134,11 @@ class Term:
     def shapes_the_pencil(self) -> bool:
         """Whether it has a part in M or K, so that problems share those only if they share it."""
         return bool(self.epsilon) or type(self).stiffness is not Term.stiffness
+
+
+class Number(Term):
+    variables = ()
+
+    @classmethod
+    def adopt(cls, function: Callable[..., Any], end: float) -> Node:
+        raise InputError("expected a number, not a function")

@@ -1,5 +1,7 @@
 """boundary_treatment = "values", against a printed table and the textbook's own code."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -38,7 +40,9 @@ class Textbook:
         def inner(inside):
             return np.atleast_2d(residual(*whole(inside)))[:, 1:-1].ravel()
 
-        return whole(fsolve(inner, np.zeros(len(times) * (N - 1)), xtol=1e-13))[-1]
+        return whole(
+            fsolve(inner, np.zeros(len(times) * (N - 1)), xtol=1e-13, full_output=True)[0]
+        )[-1]
 
     def step(self, scheme, past, t, new):
         u, k, M = past[-1], new - t, self.M
@@ -63,7 +67,7 @@ class Textbook:
 
     def run(self, scheme, times):
         past = [self.x**2]
-        for t, new in zip(times, times[1:], strict=False):
+        for t, new in pairwise(times):
             past.append(self.step(scheme, past, t, new))
         return {"l2_norm": (past[-1] @ self.M @ past[-1]) ** 0.5, "s": past[-1] @ self.K @ past[-1]}
 

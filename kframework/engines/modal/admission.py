@@ -12,7 +12,6 @@ from scipy import linalg
 from ...common.arrays import Array
 from ...common.errors import CellFailure
 from ...plugin.interfaces import Integrator
-from ...stepping.schedule import Schedule
 from ...stepping.small_systems import DenseSystem, DiagonalSystem
 from ...stepping.stepper import Stepper, history_of
 from ...stepping.time_loop import march
@@ -33,7 +32,7 @@ def require_coordinate_free(ivp: InitialValueProblem, amplitude: float) -> None:
     padded with zeros to about the length of the real states.
     """
     scheme, end = ivp.scheme, ivp.schedule.end
-    unit = STEPS_TO_DECAY * end / ivp.schedule.steps  # of time
+    unit = (STEPS_TO_DECAY * end / ivp.schedule.steps) ** ivp.discrete.problem.caputo  # of t^α
     stiffness, initial = STIFFNESS / unit, amplitude * INITIAL
     typical = float(initial @ stiffness @ initial)
     eigenvalues, modes = linalg.eigh(stiffness, MASS)
@@ -56,11 +55,11 @@ def require_coordinate_free(ivp: InitialValueProblem, amplitude: float) -> None:
     in_modes = replace(
         equation, load=lambda t: load(t) @ modes, exact=lambda t: exact(t) @ MASS @ modes
     )
-    nodal = Stepper(DenseSystem(MASS, stiffness, equation, initial), scheme)
+    nodal = Stepper(DenseSystem(MASS, stiffness, equation, initial), scheme, STEPS_TO_DECAY)
     start = initial @ MASS @ modes
-    modal = Stepper(DiagonalSystem(eigenvalues, in_modes, start), scheme)
+    modal = Stepper(DiagonalSystem(eigenvalues, in_modes, start), scheme, STEPS_TO_DECAY)
     with _declining_on_failure(scheme):
-        for t, dt in _some_steps(ivp.schedule, scheme.memory + 1):
+        for t, dt in _some_steps(ivp):
             for stepper in (nodal, modal):
                 states, steps = stepper.history, stepper.history.steps
                 times = tuple(t - i * dt for i in reversed(range(len(states))))  # after a skip
@@ -73,10 +72,13 @@ def require_coordinate_free(ivp: InitialValueProblem, amplitude: float) -> None:
                 )
 
 
-def _some_steps(schedule: Schedule, count: int) -> Iterator[tuple[float, float]]:
-    """(t, dt) for so many from the start, the middle and the end of the run."""
-    steps, dt = schedule.steps, schedule.end / schedule.steps
-    count = min(count, steps + 1)  # a longer memory is never filled
+def _some_steps(ivp: InitialValueProblem) -> Iterator[tuple[float, float]]:
+    """(t, dt) for a few from the start of the run; and if it can skip, from its middle and end."""
+    steps, dt = ivp.schedule.steps, ivp.schedule.end / ivp.schedule.steps
+    if ivp.memory is None or ivp.discrete.problem.has_history:
+        yield from ((n * dt, dt) for n in range(min(steps, STEPS_TO_DECAY)))
+        return
+    count = min(ivp.memory + 1, steps + 1)  # a longer memory is never filled
     for first in (0, (steps - count) // 2, steps - count)[: 1 + 2 * (count < steps)]:
         for n in range(first, first + count):
             yield min(max(n, 0), steps - 1) * dt, dt

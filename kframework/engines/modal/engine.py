@@ -44,7 +44,7 @@ class ModalEngine:
             raise ModalDeclined("the space's K is not symmetric")
         if only_if_faster and isinstance(ivp.s, ByQuadrature):
             raise ModalDeclined("the functional needs all values of U in every step")
-        kept = min(ivp.scheme.memory, ivp.schedule.effective_steps)
+        kept = min(ivp.memory or 0, ivp.schedule.effective_steps)  # a whole one is not checked
         if only_if_faster and kept > STATES_ALWAYS_TRIED + ivp.pencil.size / UNKNOWNS_A_STATE:
             raise ModalDeclined("checking so long a history costs more than the solves")
         if ivp.pencil.lambda_bound == np.inf:

@@ -29,7 +29,7 @@ from .basis import Basis
 from .declined import ModalDeclined
 from .krylov import Modes
 from .runs import Run
-from .sentinels import Sentinels
+from .sentinels import Sentinels, SentinelsWithPast
 
 PART_OF_ERROR = 1e-7  # so that the error has six digits
 NOISE_IN_ERROR = 1e-11  # of ‖U‖: an error this small is rounding on any engine
@@ -51,7 +51,8 @@ def verified_run(
     scheme amplifies a mode up to there, and `ModalDeclined` if no larger basis would help.
     """
     size, whole_space = len(larger.vectors), smaller is larger
-    sentinels = Sentinels(larger.spectrum[0], top)
+    has_past = ivp.memory is None or ivp.discrete.problem.has_history
+    sentinels = (SentinelsWithPast if has_past else Sentinels)(larger.spectrum[0], top)
     observe = Observer(ivp, larger, partial(basis.load_vectors, modes=larger))
     main = Run(ivp, ivp.scheme, ivp.schedule, basis, larger, size, observe.wanted, 1.0, sentinels)
     control = Run.control(ivp, basis, smaller, size, observe.wanted)

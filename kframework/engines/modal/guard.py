@@ -125,7 +125,7 @@ class _GuardedSystem:
         if not callable(member):
             return _hidden(member)
         # So that the next call does not come here.
-        setattr(self, name, member if name in ("a", "da") else guarded)
+        setattr(self, name, member if name in ("a", "da", "kernel") else guarded)
         return getattr(self, name)
 
     # What most steps call is written out, which takes a third of the time.
@@ -158,7 +158,7 @@ class Guarded(Integrator):
     """A scheme that raises `ReadsCoordinates` if it looks at any."""
 
     def __init__(self, scheme: Integrator) -> None:
-        self._wrapped, self._system = scheme, cast(Any, None)
+        self._wrapped, self._system, self._states = scheme, cast(Any, None), list[Array]()
         self.name, self.order, self.memory = scheme.name, scheme.order, scheme.memory
 
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
@@ -172,8 +172,13 @@ class Guarded(Integrator):
     def _guard(self, system: System, history: History) -> tuple[System, History]:
         self._system = self._system or _GuardedSystem(system)
         self._system.solves_in_step = 0
-        states = [u.view(Opaque) for u in history]
-        return self._system, history_of(states, history.times, history.steps)
+        if history._rows is None:
+            self._states = [u.view(Opaque) for u in history]
+        else:  # a whole history only grows
+            self._states += [u.view(Opaque) for u in history[len(self._states) :]]
+        guarded = history_of(self._states, history.times, history.steps)
+        guarded._rows = _hidden(history._rows)
+        return self._system, guarded
 
 
 def is_built_in(plugin: object) -> bool:

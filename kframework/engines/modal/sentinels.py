@@ -106,6 +106,23 @@ class Sentinels:
             )
 
 
+class SentinelsWithPast(Sentinels):
+    """Where a step depends on the whole past, there is no growth from a later state alone. So they
+    are left as they are, and all counts as if it had been there from the start."""
+
+    def update(self, checkpoint: Checkpoint) -> None:
+        n, u = self._modes, checkpoint.history[-1]
+        modes, growth = np.abs(u[:n]), np.abs(u[n:]) / AMPLITUDE
+        present = [[1], [modes.max()], [modes[-1]]]
+        self._sources = (
+            np.maximum(self._sources, present) if self._images.any() else np.array(present)
+        )
+        self._images = np.maximum(self._sources * growth, present)
+        self._require_stable()
+        if checkpoint.states:
+            self._recorded.append(self._images)
+
+
 def _rescale(parts: list[Array], growth: Array, clip: bool) -> None:
     """Undo the growth in place, in all that the next step may use."""
     scaled = [part / growth for part in parts]

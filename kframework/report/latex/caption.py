@@ -12,6 +12,7 @@ from .. import equation
 from ..notation import Notation, figure, power_of_ten
 from ..references import REFERENCES, sampling, timing
 from ..selection import FAMILY, LEVEL, Selection, groups
+from ..tables import has_expected_order
 from ..typeset import tex
 from ..typeset.atoms import joined
 from .arrangement import STEPS, Table, all_axes
@@ -48,6 +49,7 @@ class _Caption:
         title = self.text(self.selection.title)
         sampled = sampling(self.selection, self.cells, self.shown())
         parts = [title, *problems, self.method(), self.measures(), sampled, self.rates()]
+        parts += [self.expected()] * has_expected_order(self.selection, self.cells)
         parts += [timing(self.selection)] * ("seconds" in self.table.columns)
         return "\n".join(p if p.endswith((".", "?", "!")) else f"{p}." for p in parts if p)
 
@@ -185,6 +187,17 @@ class _Caption:
             return ""
         listed = " or ".join(sorted(places, reverse=True))
         return f"Rates are from the next coarser run of the study, also if it is {listed}"
+
+    def expected(self) -> str:
+        orders = [
+            " or ".join(f"{order:.3g}" for order in cells["time_order"].dropna().unique()) or "none"
+            for cells in in_order(self.cells, self.table.groups, self.selection)
+        ]
+        listed = f"{', '.join(orders)}, from left to right" if len(set(orders)) > 1 else orders[0]
+        return (
+            r"For the singularity that solutions have at $t = 0$, the expected order of the "
+            rf"largest error in $\Delta t$ is {listed}"
+        )
 
     def unusual_neighbours(self, axis: str) -> Iterator[str]:
         """Where the coarser cells are that rates along this axis come from, if not just before."""

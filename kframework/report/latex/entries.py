@@ -22,7 +22,7 @@ from .names import Names
 LONGEST_HEADING = 120  # characters
 LONGEST_NOTE = 800
 MISSING = "--"
-QUANTITIES = ("s", "decay_rate", "blow_up_time", "lambda_1")
+QUANTITIES = ("s", "decay_rate", "decay_power", "blow_up_time", "lambda_1")
 SIZES = {"n": "$n$", "h": "$h$", "dt": r"$\Delta t$"}
 HEADINGS = {
     **SIZES,

@@ -7,6 +7,7 @@ from .bdf3 import Bdf3
 from .collocation import Gauss, RadauIIA
 from .crank_nicolson import CrankNicolson
 from .exponential import Etdrk2, ExponentialEuler
+from .fractional import L1, L2OneSigma, LinearizedL1, LinearizedL2OneSigma
 from .imex import ImexArs222
 from .implicit_euler import ImplicitEuler
 from .linearized_bdf2 import LinearizedBdf2
@@ -43,4 +44,8 @@ def kframework_integrators() -> list[type[Integrator]]:
         Strang,
         Sav,
         TwoGrid,
+        L1,
+        L2OneSigma,
+        LinearizedL1,
+        LinearizedL2OneSigma,
     ]

@@ -1,0 +1,1 @@
+"""Integrals over the past: the Caputo derivative, and the memory term."""
