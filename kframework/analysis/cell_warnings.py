@@ -86,7 +86,7 @@ def _blow_up(trajectory: Trajectory) -> str:
 def _unresolved_growth(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> str:
-    """M + c·(aK − ∂G/∂U) is definite while c·(∂g/∂u − aλ₁) < 1, where c is Γ(2 − α)·dt^α."""
+    """M + c·(aK − ∂G/∂U) is definite while c·(∂g/∂u − aλ₁) < 1; c = Γ(2 − α)·dt^α."""
     columns, epsilon, alpha = (
         trajectory.columns,
         ivp.discrete.unknowns.epsilon,

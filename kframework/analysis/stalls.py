@@ -21,7 +21,7 @@ def expected_rate(row: Row, norm: str, step: str, coupling: float) -> float:
         coupling = 0
     if row["reference"] == "semidiscrete":
         return in_time * coupling
-    in_space: int = row["space_degree"] + (norm == "l2")
+    in_space: int = row["space_degree"] + norm.endswith("l2")
     return min(in_space, in_time * coupling) if coupling > 0.1 else in_space
 
 
@@ -91,5 +91,5 @@ def _quoted(change: str, ratio: float) -> str:
 def _at_rounding(row: Row, norm: str) -> bool:
     condition = row["space_degree"] ** 2 / ((row["lambda_1"] or 1) * row["h"] ** 2)  # of K, roughly
     # The gradient of a constant is all rounding.
-    size = max(row["l2_norm"], row["energy"] ** 0.5 if norm == "h1" else 0)
+    size = max(row["l2_norm"], row["energy"] ** 0.5 if norm.endswith("h1") else 0)
     return bool(row[f"{norm}_error"] < max(1e-11, 2e-15 * condition) * size)

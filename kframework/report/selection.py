@@ -64,6 +64,9 @@ class Selection:
                 known = ", ".join(map(repr, self.frame[name].unique().tolist()[:20]))
                 raise InputError(f"no cell has {name} = {wanted!r}; the values are {known}")
             self.frame = self.frame[chosen]
+        self.frame, self.everything = (
+            self._with_short_grids(f) for f in (self.frame, self.everything)
+        )
         self.ok = self.frame[self.frame["status"] == "ok"]
         owners = data.provenance["parameters"]
         # A plugin's parameters are already in its label.
@@ -166,6 +169,16 @@ class Selection:
     def name_cell(self, row: pd.Series) -> str:
         axes = self.columns or ["integrator"]
         return self.name_row(row, [*axes, "n", *["dt_entry"] * ("dt" in self.refinements)])
+
+    def _with_short_grids(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A grading that is a formula has a label such as graded(r=1.4999999999999998)."""
+        column = self.column("time_grid")
+        short = {
+            label: re.sub(r"\d\.\d{12,}", lambda number: f"{float(number[0]):.4g}", label)
+            for label in self.everything[column].unique()
+        }
+        are_distinct = len({*short.values()}) == len(short)
+        return frame.assign(**{column: frame[column].map(short)}) if are_distinct else frame
 
     def _with_added_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
         record = self.data.provenance

@@ -96,6 +96,7 @@ class ReferenceSteps(AdaptiveSteps):
     finer: float = 1.0  # how much shorter than at level 0 every step is, whatever limits it
     taken: list[tuple[float, float, float]] = field(default_factory=list)  # by the latest run
     rungs: ClassVar[int] = 1
+    cost: ClassVar[float] = 1.0  # of a solve
     spans_jumps: ClassVar[bool] = False
 
     @classmethod

@@ -24,6 +24,7 @@ from .reference_scheme import LOOSEST, MOST_WORK, SMALLEST_SYSTEM, TIGHTER
 
 PER_TICK = 32  # steps at level 0
 MOST_STEPS_WITH_KERNEL = 10_000  # whose cost grows as their square
+STATES_A_SOLVE = 300  # of a history that is summed
 AROUND_STOP, SHARE_OF_STOP = 1e-8, 1 / 30  # of the run, where steps stop shrinking; ticks an e-fold
 EARLIEST = log(1e-280)  # of the run
 
@@ -60,6 +61,7 @@ class StepsWithHistory(GivenTimes):
 
     clock: Clock = field(kw_only=True)
     tolerance: float = field(kw_only=True)  # about the relative error
+    cost: float = field(kw_only=True)  # of a solve with all that goes with it; 1 without history
 
     @classmethod
     def at_level(
@@ -72,7 +74,9 @@ class StepsWithHistory(GivenTimes):
         most = MOST_WORK / max(unknowns if problem.reacts else 0, SMALLEST_SYSTEM)
         if steps > (most if problem.kernel is ZERO else min(most, MOST_STEPS_WITH_KERNEL)):
             raise CellFailure("it would take too long to compute")
-        return cls(cell.end, steps, steps + 1, cell.tick, times, clock=clock, tolerance=tolerance)
+        cost = 1 if problem.kernel is ZERO else 1 + steps / STATES_A_SOLVE
+        own = cell.end, steps, steps + 1, cell.tick, times
+        return cls(*own, clock=clock, tolerance=tolerance, cost=cost)
 
     @property
     def stops(self) -> tuple[float, ...]:

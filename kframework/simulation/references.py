@@ -118,7 +118,7 @@ class _Sequence:
         self._states, self._stops = ours.states.sample, self._own.stops(cell)
         self._errors = np.full((2, len(self._states)), nan)
         self._last_level = self._demanded_level = -3  # in time; the one by the cell's own error
-        self._solves, self._quadrature_error = 0, 0.0
+        self._solves, self._quadrature_error = 0.0, 0.0
         self._missed, self._unresolved = dict[str, Array](), list[str]()  # data outside the space
 
     def has_settled(self, before: _Level) -> bool:
@@ -152,7 +152,7 @@ class _Sequence:
         if not self._refined or cell.problem.has_history:
             change = self._change(largest, self._errors.max(axis=1), norms.max())
             self.change = max(self.change, change)
-        self._errors, self._solves = errors, steps.work.solves
+        self._errors, self._solves = errors, schedule.cost * steps.work.solves
         if self._refined:
             # A state of rest may be met exactly. Then only the errors on the way there have digits.
             at_rest = self._is_rounding(errors[:, -1], norms[-1]).all()

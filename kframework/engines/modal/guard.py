@@ -95,7 +95,9 @@ class Opaque(np.ndarray[Any, Any]):
 def _plain(value: Any) -> Any:
     if type(value) is Opaque:
         return value.view(np.ndarray)
-    return type(value)(map(_plain, value)) if type(value) in (list, tuple) else value
+    if type(value) in (tuple, History):
+        return tuple(map(_plain, value))
+    return list(map(_plain, value)) if type(value) is list else value
 
 
 def _hidden(value: Any) -> Any:

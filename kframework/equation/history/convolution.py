@@ -126,5 +126,5 @@ def _tails(last: Array) -> tuple[Array, Array]:
     first = last[..., 0]
     power, next_power = np.moveaxis(np.log(np.abs(last[..., 1:] / last[..., :-1])), -1, 0)
     tails = np.where(first == 0, 0, first / np.where(power > 0, power, 0))
-    drift = np.minimum(np.abs(next_power - power) / power**2, 1)
+    drift = np.clip((np.abs(next_power - power) - 8 * EPSILON) / power**2, 0, 1)
     return tails, np.where(first == 0, 0, np.abs(tails) * drift).max(axis=0)

@@ -1,4 +1,4 @@
-"""Slope guides in log-log panels: one for each whole order, beside a curve that has it.
+"""Slope guides in log-log panels: one for each order, beside a curve that has it.
 
 A guide's label continues its line, so the two together are one segment to be kept clear of the
 curves, the other guides and the frame. Places are found in inches from the panel's corner.
@@ -34,15 +34,18 @@ GROWTH, MOST_GROWTHS = 0.12, 10
 
 
 class Guide(NamedTuple):
-    order: int
+    order: float
     start: Array
     end: Array
     label: Array
 
 
-def add_slope_guides(panels: Sequence[Axes]) -> None:
-    """To panels that share their axes, and hold only curves with increasing x."""
-    orders = [_orders(panel) for panel in panels]
+def add_slope_guides(panels: Sequence[Axes], expected: Sequence[float] = ()) -> None:
+    """To panels that share their axes, and hold only curves with increasing x.
+
+    The orders are whole numbers, unless others are `expected`.
+    """
+    orders = [_orders(panel, expected or range(HIGHEST_ORDER + 1)) for panel in panels]
     for growths in range(MOST_GROWTHS + 1):
         placed = [_place(panel, some) for panel, some in zip(panels, orders, strict=True)]
         if list(map(len, placed)) == list(map(len, orders)) or growths == MOST_GROWTHS:
@@ -54,20 +57,22 @@ def add_slope_guides(panels: Sequence[Axes]) -> None:
             _draw(panel, guide)
 
 
-def _orders(panel: Axes) -> dict[int, list[int]]:
-    """The curves, by the whole order nearest to their slope between the two finest points."""
-    curves: dict[int, list[int]] = {}
+def _orders(panel: Axes, choice: Sequence[float]) -> dict[float, list[int]]:
+    """The curves, by the order nearest to their slope between the two finest points."""
+    curves: dict[float, list[int]] = {}
     for number, line in enumerate(panel.lines):
         finest = np.log(np.asarray(line.get_xydata())[:2])
         run, rise = finest[-1] - finest[0]
         if run > 0:
-            curves.setdefault(min(round(rise / run), HIGHEST_ORDER), []).append(number)
-    converging = {order: curves[order] for order in sorted(curves, reverse=True) if order >= 1}
+            curves.setdefault(choice[np.abs(np.subtract(choice, rise / run)).argmin()], []).append(
+                number
+            )
+    converging = {order: curves[order] for order in sorted(curves, reverse=True) if order > 0}
     # Curves that have all stalled are shown against order 1.
     return converging or ({1: curves[max(curves)]} if curves else {})
 
 
-def _place(panel: Axes, orders: dict[int, list[int]]) -> list[Guide]:
+def _place(panel: Axes, orders: dict[float, list[int]]) -> list[Guide]:
     """The guides that fit."""
     corner, scale = _log_frame(panel)
     curves = [(np.log10(line.get_xydata()) - corner) * scale for line in panel.lines]
@@ -84,7 +89,7 @@ def _place(panel: Axes, orders: dict[int, list[int]]) -> list[Guide]:
 
 
 def _best_place(
-    order: int, direction: Array, own: list[Array], taken: Array, size: tuple[float, float]
+    order: float, direction: Array, own: list[Array], taken: Array, size: tuple[float, float]
 ) -> Guide | None:
     """The free place that is nearest to one of the guide's `own` curves."""
     width, height = size
@@ -137,4 +142,4 @@ def _draw(panel: Axes, guide: Guide) -> None:
     corner, scale = _log_frame(panel)
     start, end, (x, y) = 10 ** (corner + np.array([guide.start, guide.end, guide.label]) / scale)
     panel.plot(*np.column_stack([start, end]), color=GREY, linestyle="--", linewidth=0.9)
-    panel.text(x, y, str(guide.order), color=GREY, size=FONT_SIZE - 1, ha="center", va="center")
+    panel.text(x, y, f"{guide.order:g}", color=GREY, size=FONT_SIZE - 1, ha="center", va="center")

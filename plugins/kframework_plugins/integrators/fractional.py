@@ -16,6 +16,7 @@ class L1(Integrator):
 
     name = "l1"
     parabolas = linearized = False
+    largest_gap = 1.5  # of a's ratio so far, or the most that needs no warning
     derivative: CaputoDerivative
     convolution: Array  # Cⁿ⁻¹
 
@@ -49,6 +50,7 @@ class L1(Integrator):
             a = system.a(system.s(predicted, time), time)
             source = system.load(time) + system.reaction(predicted, time)
             y = system.solve(c * (a + own), rhs + c * source)
+            self._compare(system, a, system.a(system.s(y, time), time), time)
         else:
             y = system.solve_implicit(c, rhs, time, added=own)
 
@@ -56,6 +58,17 @@ class L1(Integrator):
         if system.kernel:
             self.convolution = known + own * new
         return new
+
+    def _compare(self, system: System, predicted: float, computed: float, t: float) -> None:
+        """Instability shows as values of a that the step then belies."""
+        ratio, warning = (predicted + 1e-300) / (computed + 1e-300), ""
+        if (gap := max(ratio, 1 / ratio)) > self.largest_gap:
+            self.largest_gap = gap
+            warning = (
+                f"at t = {t:.4g}, a of the extrapolated state is {ratio:.3g} times that of the "
+                "computed one: the linearisation does not follow the solution"
+            )
+        system.record("a_ratio", ratio, warning)
 
 
 class L2OneSigma(L1):
