@@ -1,6 +1,6 @@
 """kframework beside NGSolve and beside its releases, each as a whole process.
 
-    python benchmarks/bench.py [--race] [JOB... | million | release | cliffs | growth]
+    python benchmarks/bench.py [--race] [JOB... | million | release | cliffs | growth | history]
 
 Run it on an idle machine. It fails if the results of any two programs disagree.
 """
@@ -20,6 +20,7 @@ from pathlib import Path
 from shutil import unpack_archive
 from tempfile import TemporaryDirectory, gettempdir
 
+import fractional
 import psutil
 from file_jobs import FILE_JOBS
 from growth import cliffs, growth
@@ -31,6 +32,7 @@ FIRST_RELEASE, LAST_RELEASE = "8814f9f", "1f61552"
 AGREEMENT = 1e-3  # the programs have different quadrature rules and tolerances
 ON_FILES = 1e-6  # where they have the same ones
 MESHES = Path(gettempdir(), "kframework-meshes")  # kept, since they take half a minute to make
+HISTORY_PEERS = ("rows", "1"), ("blocks", "1")  # with the faster number of NGSolve's threads
 RACE_STEPS = 64, 512  # two short runs, whose difference leaves out the set-up
 
 
@@ -128,6 +130,26 @@ def release() -> None:
             show(name, ours, LAST_RELEASE, theirs)
 
 
+def history() -> None:
+    """Beside both ways of summing it; and then with ten times the steps."""
+    ours = median(partial(kframework, fractional.study()))
+    for summation, *method in HISTORY_PEERS:
+        cost, output = measure(HERE / "fractional.py", summation, *method)
+        l2, h1 = map(float, output.split())
+        show("history", ours, f"NGSolve, {summation}", (cost, dict.fromkeys(ours[1], (l2, h1))))
+    for scheme, engine, n in (
+        ("l1", "auto", 128),
+        ("l2-1sigma", "auto", 128),
+        ("l1", "sparse", 32),
+    ):
+        few, many = (
+            kframework(fractional.study(steps, n, scheme), "--engine", engine)[0]
+            for steps in (10_000, 100_000)
+        )
+        costs = " and ".join(f"{cost.seconds:.1f} s in {cost.gib:.2f} GiB" for cost in (few, many))
+        print(f"{scheme}, {engine}, n = {n}: 10,000 and 100,000 steps take {costs}", flush=True)
+
+
 def race(name: str) -> None:
     """Each of the peer's methods, to find the one that the job is compared with."""
     (few, more), job = RACE_STEPS, JOBS[name]
@@ -139,6 +161,7 @@ def race(name: str) -> None:
 
 def main() -> None:
     others = {"million": million, "release": release, "cliffs": cliffs, "growth": growth}
+    others["history"] = history
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--race", action="store_true", help="time every method of the peer")
     parser.add_argument("names", nargs="*", metavar="JOB", default=[*JOBS, *FILE_JOBS, *others])

@@ -152,6 +152,26 @@ def blow_up(frame, results):
     assert (results.history.query("cell < 2").groupby("cell")["l2_norm"].diff().dropna() < 0).all()
 
 
+def fractional_orders(frame, results):
+    finest = frame.query("steps == 1024")
+    assert list(finest["time_order"]) == approx([0.4, 1.6, 0.6, 1.4, 0.8, 1.2])
+    assert list(finest["max_l2_time_rate"]) == approx(list(finest["time_order"]), abs=0.05)
+    assert "graded(r=1.5)" in results.latex()
+
+
+def algebraic_decay(frame, results):
+    assert list(frame["decay_power"][:3]) == approx([0.4, 0.6, 0.8], abs=0.03)
+    assert list(frame["decay_rate"].notna()) == [False, False, False, True]
+    assert frame["decay_rate"][3] == approx(frame["lambda_1"][3], rel=0.03)
+
+
+def conserved_mass(frame, results):
+    plain, conserving = (part["mass"] for _, part in results.history.groupby("cell"))
+    assert plain.iloc[-1] == approx(-1, abs=1e-4)
+    assert np.ptp(conserving) < 1e-11
+    assert frame["energy"][1] > 10
+
+
 @pytest.mark.parametrize("name", [name for name in bundled() if "table" not in name])
 def test_study(name):
     results = kframework.run(name, jobs=1)

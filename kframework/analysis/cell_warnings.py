@@ -86,7 +86,7 @@ def _blow_up(trajectory: Trajectory) -> str:
 def _unresolved_growth(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> str:
-    """M + c·(aK − ∂G/∂U) is definite while c·(∂g/∂u − aλ₁) < 1; c = Γ(2 − α)·dt^α."""
+    """M + c(aK − ∂G/∂U) is definite while c(∂g/∂u − aλ₁) < 1, with c = Γ(2 − α)·dt^α."""
     columns, epsilon, alpha = (
         trajectory.columns,
         ivp.discrete.unknowns.epsilon,
@@ -104,8 +104,8 @@ def _unresolved_growth(
         return ""
     step = "dt" if alpha == 1 else "Γ(2 − α)·dt^α"
     return (
-        f"{step}·(∂g/∂u − aλ₁) reaches {most:.3g}: above 1, the step may not resolve the reaction's "
-        "growth, and an implicit one may have several solutions"
+        f"{step}·(∂g/∂u − aλ₁) reaches {most:.3g}: above 1, the step may not resolve the "
+        "reaction's growth, and an implicit one may have several solutions"
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..plugin.registry import Entry, Registry, parameters_of
 from ..plugin.spaces import orders_of
+from ..stepping.trial_problem import HISTORIES
 from ..stepping.trials import Trial
 from ..study.bundled import bundled
 from ..terms import FEATURES
@@ -40,6 +41,10 @@ def _order(entry: Entry) -> str:
         order = plugin().order
     except Exception:
         order = plugin.order
+    if callable(order):
+        with suppress(Exception):
+            at_one, at_half = order(1), order(0.5)
+            return f"{at_one:g}" + f" ({at_half:g} at α = ½)" * (at_half != at_one)
     return str(order) if isinstance(order, int | float) else "?"
 
 
@@ -48,17 +53,20 @@ def _takes(entry: Entry) -> str:
     if entry.kind != "integrator":
         return ""
     if entry.built_in:
-        return "all"
+        return "all" if isinstance(getattr(entry.cls, "memory", 1), int) else "all, history"
     try:
-        trial = Trial(entry.cls())
+        trial = Trial(scheme := entry.cls())
+        history = [k for k, basic in HISTORIES.items() if not Trial(scheme, basic).judge().refusal]
         taken = [feature.name for feature in FEATURES if not trial.judge(feature).refusal]
     except (Exception, SystemExit):
         return "?"
     lacking = [feature.name for feature in FEATURES if feature.name not in taken]
     if len(lacking) < len(taken):  # "reactions" then stands for those that depend on t too
         lacking = [name for name in lacking if not any(name.startswith(f"{k} ") for k in lacking)]
-        return f"all but {', '.join(lacking)}" if lacking else "all"
-    return ", ".join(taken) or "the basics only"
+        words = f"all but {', '.join(lacking)}" if lacking else "all"
+    else:
+        words = ", ".join(taken) or "the basics only"
+    return words + f"; also {' and '.join(history)}" * bool(history)
 
 
 def show_studies() -> None:

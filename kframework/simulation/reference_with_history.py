@@ -26,7 +26,7 @@ PER_TICK = 32  # steps at level 0
 MOST_STEPS_WITH_KERNEL = 10_000  # whose cost grows as their square
 STATES_A_SOLVE = 300  # of a history that is summed
 AROUND_STOP, SHARE_OF_STOP = 1e-8, 1 / 30  # of the run, where steps stop shrinking; ticks an e-fold
-EARLIEST = log(1e-280)  # of the run
+EARLIEST = log(1e-250)  # of the run
 
 
 @dataclass(frozen=True)

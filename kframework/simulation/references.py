@@ -119,13 +119,14 @@ class _Sequence:
         self._errors = np.full((2, len(self._states)), nan)
         self._last_level = self._demanded_level = -3  # in time; the one by the cell's own error
         self._solves, self._quadrature_error = 0.0, 0.0
+        self._maxima_move = False  # where tables show them
         self._missed, self._unresolved = dict[str, Array](), list[str]()  # data outside the space
 
     def has_settled(self, before: _Level) -> bool:
         kind = self._cell.reference
         costly = self._solves > COSTLY or (self._refined and before.spec.simplices > COSTLY)
         return self.change <= (IF_COSTLY if costly else SETTLED)[kind] and (
-            costly or not self._unresolved
+            costly or not (self._unresolved or self._maxima_move)
         )
 
     def extend(self, level: _Level) -> None:
@@ -148,10 +149,10 @@ class _Sequence:
         self.references.append(reference)
         norms, largest = steps.columns["l2_norm"], errors.max(axis=1)
         self.change = self._change(errors[:, -1], self._errors[:, -1], norms[-1])
-        # In finer spaces the early errors of rough data never settle, but with history they count.
-        if not self._refined or cell.problem.has_history:
-            change = self._change(largest, self._errors.max(axis=1), norms.max())
-            self.change = max(self.change, change)
+        of_largest = self._change(largest, self._errors.max(axis=1), norms.max())
+        if not self._refined:  # in finer spaces, the early errors of rough data never settle
+            self.change = max(self.change, of_largest)
+        self._maxima_move = cell.problem.has_history and of_largest > SETTLED[cell.reference]
         self._errors, self._solves = errors, schedule.cost * steps.work.solves
         if self._refined:
             # A state of rest may be met exactly. Then only the errors on the way there have digits.

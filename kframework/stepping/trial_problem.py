@@ -56,6 +56,7 @@ class TrialProblem:
     caputo: float = 1.0
     kernel: Node = ZERO
     load: Literal["moving", "steady", "zero"] = "moving"
+    starts_gently: bool = False  # else W′(0) ≠ 0, which costs some schemes with history order
     lumped: bool = False  # whether M is diagonal
     lift: Callable[[float], Array] = zero
     shifted: bool = True  # W⁰ is U⁰ − L(0), and not U⁰
@@ -78,7 +79,13 @@ class TrialProblem:
 
     def wave(self, t: float | Array) -> Array:
         """W under the moving load. The others start where it does."""
-        return HEIGHTS * (1 + np.sin(3 * t + PHASES) / 2) - self.shifted * self.lift(0)
+        angle = 3 * t ** (4 if self.starts_gently else 1) + PHASES
+        return HEIGHTS * (1 + np.sin(angle) / 2) - self.shifted * self.lift(0)
+
+    def rates(self, t: Array) -> Array:
+        """(5, times): its derivative."""
+        power, t = 4 if self.starts_gently else 1, t[..., None]
+        return (HEIGHTS * 1.5 * power * t ** (power - 1) * np.cos(3 * t**power + PHASES)).T
 
     def _a(self, s: float, t: float | None = None) -> float:
         if self.a_moves and t is None:
@@ -110,20 +117,19 @@ class TrialProblem:
 def _load(problem: TrialProblem) -> Callable[[float], Array]:
     free = problem._loaded(zero)
 
-    def rates(times: Array) -> Array:
-        return (HEIGHTS * 1.5 * np.cos(3 * times[..., None] + PHASES)).T
-
     def convolved(kernel: Node, values: Callable[[Array], Array]) -> Callable[[float], Array]:
         return Tabulated(signal_in_t(kernel, 1.0), Signal(values), 1.0).at
 
-    rate = convolved(caputo_kernel(problem.caputo), rates) if problem.caputo < 1 else None
+    rate = convolved(caputo_kernel(problem.caputo), problem.rates) if problem.caputo < 1 else None
     past = None
     if problem.kernel is not ZERO:
         past = convolved(problem.kernel, lambda times: problem.wave(times[:, None]).T)
 
     @lru_cache(maxsize=2048)  # runs share most of their times
     def manufactured(t: float) -> Array:
-        left = free.mass(rate(t) if rate else rates(np.array(t))) + (K @ past(t) if past else 0)
+        left = free.mass(rate(t) if rate else problem.rates(np.array(t))) + (
+            K @ past(t) if past else 0
+        )
         return left - free.slope(problem.wave(t), t)
 
     steady = LUMPED / 25 * (problem.load == "steady")
@@ -156,6 +162,7 @@ class Feature:
     remedies: tuple[Remedy, ...]  # for the usual slips
 
 
+HISTORIES = {"caputo": TrialProblem(caputo=0.5), "kernel": TrialProblem(kernel=KERNEL)}
 UNEQUAL_STEPS = Feature("unequal steps", {"steps": (1, 2, 1.5, 0.75)}, (BY_TIMES,))
 MOVING_A = Feature("a(s, t)", {"a_moves": True}, ())
 FUNCTIONALS = {  # by their forms

@@ -51,7 +51,7 @@ class Trial:
 
     def __init__(self, scheme: Integrator, basic: TrialProblem | None = None) -> None:
         self._scheme, self._basic = scheme, basic or TrialProblem()
-        self._with = cache(lambda *features: _Runs(scheme, self._basic.having(*features)))
+        self._with = cache(lambda *features: Runs(scheme, self._basic.having(*features)))
         self._plain = self._with()
 
     def judge(self, *features: Feature) -> Judgement:
@@ -78,7 +78,7 @@ class Trial:
                 read.add(name)
                 return super().__getattr__(name)
 
-        _Runs(Remedied(self._scheme, Remedy("", Noting)), self._basic).error(STEPS[0])
+        Runs(Remedied(self._scheme, Remedy("", Noting)), self._basic).error(STEPS[0])
         unread = (
             f"{what}: it never reads system.{k}" for k, what in history.items() if k not in read
         )
@@ -109,7 +109,7 @@ class Trial:
         advice = advice and f". To regain order it must {advice}"
         return Judgement(warning=f"loses order with {found}{advice}")
 
-    def _flaw(self, runs: _Runs) -> Flaw:
+    def _flaw(self, runs: Runs) -> Flaw:
         if runs.are_plainly_right():
             return Flaw.NONE
         plain = self._plain
@@ -119,7 +119,7 @@ class Trial:
         worse = runs.error() > HARMLESS * plain.error() + ROUNDING
         return Flaw.LOWER_ORDER if worse and runs.order() < due - ORDER_LOST else Flaw.NONE
 
-    def _seen(self, runs: _Runs) -> str:
+    def _seen(self, runs: Runs) -> str:
         if self._flaw(runs) is Flaw.OTHER_LIMIT:
             return "it converges to something else" if runs.stall() else "it does not converge"
         if (before := self._plain.order()) == inf:
@@ -128,14 +128,14 @@ class Trial:
 
     def _helps(self, remedy: Remedy, features: tuple[Feature, ...]) -> bool:
         before, problem = self._with(*features), self._basic.having(*features)
-        after = _Runs(Remedied(self._scheme, remedy), replace(problem, **remedy.spared))
+        after = Runs(Remedied(self._scheme, remedy), replace(problem, **remedy.spared))
         old, new = self._flaw(before), self._flaw(after)
         return new < old or (
             new is Flaw.LOWER_ORDER and after.order() > before.order() + ORDER_LOST
         )
 
 
-class _Runs:
+class Runs:
     """Of one scheme on one problem. Each is made when it is first asked for."""
 
     def __init__(self, scheme: Integrator, problem: TrialProblem) -> None:

@@ -12,7 +12,7 @@ from ..plugin.guarded import grid_times
 from ..plugin.interfaces import Integrator, TimeGrid, order_of
 from ..terms.problem import Problem
 
-SHORTEST = 1e-290  # of a step, and as a part of the run
+SHORTEST = 1e-250  # of a step, and as a part of the run
 NEAR_ZERO = 1e-60, 1e-30  # where a kernel shows its power
 
 

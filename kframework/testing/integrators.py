@@ -20,7 +20,7 @@ from scipy.integrate import solve_ivp
 
 from ..common.arrays import Array
 from ..common.errors import CellFailure
-from ..plugin.interfaces import History, Integrator, System
+from ..plugin.interfaces import History, Integrator, System, order_of
 from ..running.from_python import run
 from ..stepping.equation import Equation
 from ..stepping.schedule import Schedule
@@ -31,6 +31,7 @@ from ..stepping.trials import Trial
 from ..study.study import Study
 from ..terms import FEATURES
 from .findings import ORDER_TOLERANCE, Finding, Verdict, gather
+from .history import fractional_order, takes_kernel
 from .stability import amplifies_at_small_steps, stiff_modes
 
 
@@ -43,6 +44,8 @@ def examine(scheme: Integrator) -> Iterator[Finding]:
         "stiff modes": stiff_modes,
         "energy": _energy,
         **{feature.name: partial(_takes, trial=trial, feature=feature) for feature in FEATURES},
+        "caputo": fractional_order,
+        "kernel": takes_kernel,
     }
     return gather({topic: partial(check, scheme) for topic, check in checks.items()})
 
@@ -117,7 +120,7 @@ def _observed(scheme: Integrator, equations: _Equations) -> tuple[float, str]:
         equations.slope, (0, 1), equations.initial, "DOP853", times, rtol=3e-14, atol=1e-15
     ).y.T
     errors: list[float] = []
-    first = 2 if (scheme.order or 0) > 4 else 3  # high orders soon reach rounding
+    first = 2 if (order_of(scheme) or 0) > 4 else 3  # high orders soon reach rounding
     for steps in (2**level for level in range(first, 12)):
         try:
             states = list(_states(equations.system(1 / steps), scheme, Schedule(1, steps, 5)))
@@ -136,7 +139,7 @@ def _observed(scheme: Integrator, equations: _Equations) -> tuple[float, str]:
 
 def _order(scheme: Integrator) -> Verdict:
     observed, errors = _observed(scheme, _EQUATIONS)
-    declared = scheme.order
+    declared = order_of(scheme)
     seen = f"observed {observed:.2f}, declared {declared} (errors {errors})"
     if declared is None:
         return False, f"{seen}. Give the class an attribute `order`."

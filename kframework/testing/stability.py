@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from ..common.errors import CellFailure
-from ..plugin.interfaces import Integrator
+from ..plugin.interfaces import Integrator, memory_of
 from ..stepping.equation import Equation
 from ..stepping.schedule import Schedule
 from ..stepping.small_systems import DiagonalSystem
@@ -69,7 +69,7 @@ def _growth(scheme: Integrator, z: float) -> float:
         sizes.append(size)
         if size > BLOWN_UP:
             return inf
-        if max(sizes[-scheme.memory - 1 :]) < GONE:
+        if max(sizes[-(memory_of(scheme) or 3) - 1 :]) < GONE:
             return 0.0
     quarters = np.array_split(np.array(sizes), 4)
     return float(quarters[3].max() / quarters[1].max())

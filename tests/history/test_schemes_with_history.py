@@ -135,6 +135,19 @@ def test_a_reference_is_mittag_lefflers_function(reference, rel, r):
     assert error[-1] == approx(expected[-1], rel=rel)
 
 
+def test_a_largest_error_that_moves_to_the_start_is_no_stall():
+    keys = {"exact": "(t^0.6 + t^3)*sin(pi*x)*sin(pi*y)", "caputo": 0.6, "coefficient": "1 + s/100"}
+    keys |= {
+        "integrator": "l2-1sigma",
+        "time_grid": graded("1/0.6"),
+        "dt": [1 / 32, 1 / 64, 1 / 128],
+    }
+    frame = run(**keys, space="sine", n=2).frame
+    assert frame["max_l2_time_rate"][2] < 0.5 < 1.5 < frame["max_l2_time_rate"][1]
+    assert not frame["message"].any()
+    assert "has stalled" in run(**keys, n=4).frame["message"][2]  # where the mesh is the cause
+
+
 def test_decay_is_algebraic_and_nothing_exponential_is_claimed():
     keys = {"initial": "sin(pi*x)", "integrator": "l1", "time_grid": graded(3), "dt": 0.1}
     results = run(**MODE, **keys, caputo=0.6, end_time=30)

@@ -16,7 +16,7 @@ class L1(Integrator):
 
     name = "l1"
     parabolas = linearized = False
-    largest_gap = 1.5  # of a's ratio so far, or the most that needs no warning
+    largest_gap = 1.2  # of a's ratio so far, or the most that needs no warning
     derivative: CaputoDerivative
     convolution: Array  # Cⁿ⁻¹
 
@@ -48,6 +48,10 @@ class L1(Integrator):
         if self.linearized and len(history) > 1:
             predicted = u + sigma * dt / history.steps[-1] * (u - history[-2])
             a = system.a(system.s(predicted, time), time)
+            if a + own < 0:
+                raise ValueError(
+                    f"a = {a:.4g} is outweighed by the kernel's {own:.4g} in this step"
+                )
             source = system.load(time) + system.reaction(predicted, time)
             y = system.solve(c * (a + own), rhs + c * source)
             self._compare(system, a, system.a(system.s(y, time), time), time)
