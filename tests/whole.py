@@ -8,7 +8,7 @@ import numpy as np
 import skfem
 import sympy
 from scipy.integrate import solve_ivp
-from skfem.helpers import dot
+from skfem.helpers import dot, mul
 from skfem.models import laplace, mass
 
 U, X, Y, T, S = sympy.symbols("u x y t s")
@@ -46,6 +46,9 @@ def whole(
     boundary="0",
     neumann=(),
     flux="0",
+    diffusivity="1",
+    robin="0",
+    pseudo_parabolic=0,
 ):
     """‖U‖, ‖∇U‖² and s of the semidiscrete solution on the unit square, at the end time."""
     ticks, element = np.linspace(0, 1, n + 1), ELEMENTS[space]()
@@ -66,8 +69,15 @@ def whole(
         return values, np.array(basis.global_coordinates()).reshape(2, -1), basis.dx.ravel()
 
     values, points, dx = table(basis)
+    is_matrix = isinstance(diffusivity, list)
+    entries = diffusivity if is_matrix else [[diffusivity, "0"], ["0", diffusivity]]
+    kappa = np.array([[function(e, X, Y)(*basis.global_coordinates()) for e in r] for r in entries])
+    A = skfem.BilinearForm(lambda u, v, w: dot(mul(kappa, u.grad), v.grad)).assemble(basis).toarray()
     if natural.any():
         traces, on, ds = table(skfem.FacetBasis(mesh, element, facets=facets[natural], intorder=12))
+        exchange = traces * ds * function(robin, X, Y)(*on)
+        A += exchange @ traces.T
+    inertia = M + pseudo_parabolic * A
 
     weight = None if isinstance(functional, str) else function(functional["weight"], X, Y)(*points)
 
@@ -83,21 +93,23 @@ def whole(
 
     def rate(t, v):
         u = complete(v, t)
-        rhs = values @ (dx * (f(*points, t) + g(u @ values, *points, t))) - a(s(u)) * K @ u
+        rhs = values @ (dx * (f(*points, t) + g(u @ values, *points, t))) - a(s(u)) * A @ u
         rhs += traces @ (ds * q(*on, t)) if natural.any() else 0
-        return inverse @ (rhs - M[:, fixed] @ b_rate(*nodes, t))[free]
+        return inverse @ (rhs - inertia[:, fixed] @ b_rate(*nodes, t))[free]
 
-    inverse, lifted = np.linalg.inv(M[np.ix_(free, free)]), complete(0, 0.0)
+    inverse, lifted = np.linalg.inv(inertia[np.ix_(free, free)]), complete(0, 0.0)
     moments = values @ (dx * u0(*points, 0.0))
     if projection == "interpolate":
         start = u0(*basis.doflocs[:, free], 0.0)
     elif projection == "l2":
-        start = inverse @ (moments - M @ lifted)[free]
+        start = np.linalg.solve(M[np.ix_(free, free)], (moments - M @ lifted)[free])
     else:
         slopes = [function(sympy.diff(initial, axis), X, Y, T) for axis in (X, Y)]
-        form = skfem.LinearForm(lambda v, w: dot(np.array([d(*w.x, 0.0) for d in slopes]), v.grad))
-        rows, rhs = K[np.ix_(free, free)], (form.assemble(basis) - K @ lifted)[free]
-        if natural.all():  # and the same mean
+        current = mul(kappa, np.array([d(*basis.global_coordinates(), 0.0) for d in slopes]))
+        rhs = skfem.LinearForm(lambda v, w: dot(current, v.grad)).assemble(basis) - A @ lifted
+        rhs += exchange @ u0(*on, 0.0) if natural.any() else 0
+        rows, rhs = A[np.ix_(free, free)], rhs[free]
+        if natural.all() and robin == "0":  # and the same mean
             rows, rhs = np.vstack([rows, M.sum(axis=0)]), np.append(rhs, moments.sum())
         start = np.linalg.lstsq(rows, rhs)[0]
     solved = solve_ivp(rate, (0, end_time), start, "DOP853", rtol=1e-11, atol=1e-13)

@@ -1,13 +1,13 @@
 """The symmetric interior penalty method.
 
-    a(U, V) = Σ_T ∫ ∇U·∇V + Σ_F ∫ σ[U][V] − {∂U/∂n}[V] − {∂V/∂n}[U]
+    a(U, V) = Σ_T ∫ κ∇U·∇V + Σ_F ∫ σ[U][V] − {κ∇U·n}[V] − {κ∇V·n}[U]
 
 over the cells T, and the facets F that are not in Γ_N. On Γ_D the mean {·} is the value inside, and
 the jump [U] is U − b. There b is a polynomial on each facet, whose coefficients follow U's.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from math import ceil, inf
 
 import numpy as np
@@ -17,12 +17,16 @@ from scipy.sparse import csr_array
 from kframework import Array, Basis, Field, Space, Triangulation
 
 from .barycentric import Polynomials, gauss
+from .diffusivity import Diffusivity, at, from_inside
 from .lagrange import P2
 from .scikit_fem import lagrange
 
 HIGHEST = 6  # degree; beyond it, even nodes lose too many digits
 MARGIN = 2  # the default penalty over the least that is proved: a(U, U) ≥ 0.29·‖U‖² in the DG norm
 FOR_DATA = 10  # degrees more than 2p, in the rule for b and u on Γ_D
+FOR_KAPPA = 2, 4, 6, 10, 16, 24  # the same for κ, in turn until two rules agree
+AGREED = 1e-9
+AT_ONCE = 2**20  # points of such rules, times a cell's functions
 
 
 class DG(Space):
@@ -31,6 +35,7 @@ class DG(Space):
 
     The weight of a jump is σ = penalty/h, where h is the facet's diameter; in 1D, the length of the
     shorter cell. Without a `penalty`, each facet has a σ that is enough for the cells beside it.
+    With a diffusivity, `penalty` is multiplied by n·κn at the facet's centre, on its larger side.
     """
 
     name = "dg"
@@ -43,8 +48,10 @@ class DG(Space):
             raise ValueError(f"penalty must be positive, not {penalty:g}")
         self.degree, self.penalty = degree, penalty
 
-    def elements(self, grid: Triangulation, dirichlet: Array) -> Basis:
-        return InteriorPenalty(grid, dirichlet, self.degree, self.penalty)
+    def elements(
+        self, grid: Triangulation, dirichlet: Array, diffusivity: Diffusivity | None
+    ) -> Basis:
+        return InteriorPenalty(grid, dirichlet, self.degree, self.penalty, diffusivity)
 
     def richer(self, dimension: int) -> Space | None:
         """A continuous one, which has fewer unknowns."""
@@ -59,7 +66,12 @@ class InteriorPenalty(Basis):
     """
 
     def __init__(
-        self, grid: Triangulation, dirichlet: Array, degree: int, penalty: float | None
+        self,
+        grid: Triangulation,
+        dirichlet: Array,
+        degree: int,
+        penalty: float | None,
+        kappa: Diffusivity | None = None,
     ) -> None:
         d, self._degree, self._volumes = grid.dimension, degree, grid.volumes
         self._inside, self._trace = Polynomials(d, degree), Polynomials(d - 1, degree)
@@ -77,26 +89,100 @@ class InteriorPenalty(Basis):
         self._interior = len(grid.cells) * self._inside.size
         self.size = self._interior + int(dirichlet.sum()) * self._trace.size
         self.boundary = range(self._interior, self.size)
-        self._penalties = MARGIN * (least := self._least_penalties())
+        cells, fluxes, bounds = self._with(kappa) if kappa else self._laplacian()
+        # By Young's inequality each of the d + 1 sides may take its share of the cell's form, so
+        # that any σ above these makes a(U, U) definite.
+        least = (d + 1) * (self._means.power(2) @ bounds.ravel())
+        self._penalties = MARGIN * least
         if penalty is not None:
-            diameters = self._diameters()
-            self._penalties = penalty / diameters
-            if penalty <= (proved := (least * diameters).max(initial=0)):
+            unit = (self._conductivities(kappa) if kappa else 1) / self._diameters()
+            self._penalties = penalty * unit
+            if penalty <= (proved := (least / unit).max(initial=0)):
                 self.remedy = (
                     f"the penalty {penalty:g} is too small. {ceil(proved * 1.001)} is provably "
                     "enough here, and so is the default"
                 )
-        self.mass, self.stiffness = self._mass(), self._stiffness()
+        self.mass, self.stiffness = self._mass(), self._stiffness(cells, fluxes)
 
-    def _least_penalties(self) -> Array:
-        """Any σ above these makes a(U, U) definite.
+    def _laplacian(self) -> tuple[Array, Array, Array]:
+        """Each cell's matrix; the outward fluxes (cells, sides, nodes, functions); and the most
+        that a flux's square on a side can be, over the cell's form.
 
-        ∇U has the degree p − 1, so ‖∇U‖² on a side is at most p(p + d − 1)/height times that in the
-        cell (Warburton and Hesthaven). Young's inequality then lets each of the d + 1 sides take
-        its share of the cell's ‖∇U‖².
+        ∇U has the degree p − 1, so that is p(p + d − 1)/height (Warburton and Hesthaven).
         """
         p, d = self._degree, self._corners.shape[2]
-        return (d + 1) * p * (p + d - 1) * (self._means.power(2) @ (1 / self._heights.ravel()))
+        points, weights = gauss(d, 2 * p - 2)
+        slopes = self._inside.slopes(points)
+        products = self._slopes @ self._slopes.swapaxes(1, 2)  # ∇λᵢ·∇λⱼ
+        reference = np.einsum("q,qai,qbj->ijab", weights, slopes, slopes)
+        cells = np.tensordot(self._volumes[:, None, None] * products, reference)
+
+        outward = -self._heights[:, :, None] * products  # ∂λⱼ/∂n on side i
+        slopes = np.array([self._inside.slopes(nodes) for nodes in self._side_nodes])
+        return cells, np.einsum("cij,inaj->cina", outward, slopes), p * (p + d - 1) / self._heights
+
+    def _with(self, kappa: Diffusivity) -> tuple[Array, Array, Array]:
+        """The same. A flux is projected on the traces, since a jump sees no more of it."""
+        d, gram = self._corners.shape[2], _gram(self._trace, self._degree)
+        cells = self._settled(partial(self._cell_matrices, kappa), d)
+        sides = [self._settled(partial(self._flux_moments, kappa, i), d - 1) for i in range(d + 1)]
+        fluxes = np.linalg.inv(gram) @ np.stack(sides, axis=1)
+        # Both forms ignore a constant, so one function can be left out.
+        rows = np.linalg.cholesky(gram).T @ fluxes[..., 1:]
+        ratios = rows @ np.linalg.inv(cells[:, None, 1:, 1:]) @ rows.swapaxes(2, 3)
+        areas = d * self._volumes[:, None] / self._heights
+        return cells, fluxes, areas * np.linalg.eigvalsh(ratios)[..., -1]
+
+    def _cell_matrices(
+        self, kappa: Diffusivity, cells: Array, points: Array, weights: Array
+    ) -> Array:
+        gradients = self._gradients(cells, points)
+        fluxes = at(kappa, points @ self._corners[cells]) @ gradients
+        fluxes *= np.outer(self._volumes[cells], weights)[..., None, None]
+        shape = len(cells), -1, self._inside.size
+        return np.asarray(gradients.reshape(shape).swapaxes(1, 2) @ fluxes.reshape(shape))
+
+    def _flux_moments(
+        self, kappa: Diffusivity, side: int, cells: Array, points: Array, weights: Array
+    ) -> Array:
+        """The means of κ∇φ·n times each trace."""
+        in_cell, corners = np.insert(points, side, 0, axis=1), self._corners[cells]
+        matrices = from_inside(kappa, in_cell @ corners, corners.mean(axis=1, keepdims=True))
+        conormals = np.einsum("cqxy,cy->cqx", matrices, self._normals[cells, side])
+        fluxes = np.einsum("cqx,cqxa->cqa", conormals, self._gradients(cells, in_cell))
+        return np.asarray(self._trace.values(points).T * weights @ fluxes)
+
+    def _gradients(self, cells: Array, coordinates: Array) -> Array:
+        """(cells, q, d, functions)."""
+        slopes = np.tensordot(self._slopes[cells], self._inside.slopes(coordinates), (1, 2))
+        return np.ascontiguousarray(slopes.swapaxes(1, 2))
+
+    def _settled(self, integrals: Callable[[Array, Array, Array], Array], dimension: int) -> Array:
+        """A matrix for each cell, from its integrals by ever higher Gauss rules."""
+
+        def by_rule(more: int, cells: Array) -> Array:
+            points, weights = gauss(dimension, 2 * self._degree + more)
+            parts = np.array_split(cells, len(cells) * len(weights) * self._inside.size // AT_ONCE + 1)
+            return np.concatenate([integrals(part, points, weights) for part in parts if len(part)])
+
+        found = by_rule(FOR_KAPPA[0], left := np.arange(len(self._corners)))
+        for more in FOR_KAPPA[1:]:
+            last, found[left] = found[left], (new := by_rule(more, left))
+            left = left[abs(new - last).max(axis=(1, 2)) > AGREED * abs(new).max(axis=(1, 2))]
+            if not len(left):
+                break
+        return found
+
+    @cached_property
+    def _normals(self) -> Array:
+        return -self._heights[..., None] * self._slopes
+
+    def _conductivities(self, kappa: Diffusivity) -> Array:
+        """n·κn at each facet's centre, on the side where it is larger."""
+        d, sums = self._corners.shape[2], self._corners.sum(axis=1, keepdims=True)
+        matrices = from_inside(kappa, (sums - self._corners) / d, sums / (d + 1))
+        across = np.einsum("cix,cixy,ciy->ci", self._normals, matrices, self._normals).ravel()
+        return np.maximum.reduceat(across[self._signs.indices], self._signs.indptr[:-1])
 
     def _diameters(self) -> Array:
         if self._facets.shape[1] == 1:
@@ -107,25 +193,16 @@ class InteriorPenalty(Basis):
 
     @cached_property
     def _means(self) -> csr_array:
-        """From the outward derivative on each side to {∂/∂n} on each facet."""
+        """From the outward flux on each side to its mean on each facet."""
         return sparse.diags_array(np.where(self._is_dirichlet, 1, 1 / 2)) @ self._signs
 
     def _mass(self) -> csr_array:
         return self._by_cells(self._volumes[:, None, None] * _gram(self._inside, self._degree))
 
-    def _stiffness(self) -> csr_array:
-        points, weights = gauss(self._corners.shape[2], 2 * self._degree - 2)
-        slopes = self._inside.slopes(points)
-        products = self._slopes @ self._slopes.swapaxes(1, 2)  # ∇λᵢ·∇λⱼ
-        reference = np.einsum("q,qai,qbj->ijab", weights, slopes, slopes)
-        cells = self._by_cells(np.tensordot(self._volumes[:, None, None] * products, reference))
-
-        outward = -self._heights[:, :, None] * products  # ∂λⱼ/∂n on side i
-        slopes = np.array([self._inside.slopes(nodes) for nodes in self._side_nodes])
-        flux = self._on_facets(self._means, np.einsum("cij,inaj->cina", outward, slopes))
-        jump = self._jump
+    def _stiffness(self, cells: Array, fluxes: Array) -> csr_array:
+        jump, flux = self._jump, self._on_facets(self._means, fluxes)
         half = jump.T @ (self._integrals(self._penalties / 2) @ jump - self._integrals(1) @ flux)
-        return csr_array(cells + half + half.T)
+        return csr_array(self._by_cells(cells) + half + half.T)
 
     @cached_property
     def _jump(self) -> csr_array:
