@@ -25,7 +25,7 @@ KINKED = 1e-3  # of a derivative: the gap between two difference quotients
 def cell_warnings(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> list[str]:
-    monotone = ivp.s_is_energy or (ivp.s_is_l2 and not (ivp.lift or ivp.discrete.unknowns.epsilon))
+    monotone = ivp.s_is_energy or (ivp.s_is_l2 and not ivp.lift)
     fixed = not isinstance(ivp.schedule, AdaptiveSteps)
     return [
         _blow_up(trajectory),

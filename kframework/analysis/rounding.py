@@ -44,6 +44,8 @@ def _noise(ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviou
     if not ((known := np.isfinite(slopes)).any() and norm[-1] > 0):
         return ""
     rates = np.interp(t, t[known], slopes[known]) - lambda_1 * behaviour.history["a"]
+    if epsilon := ivp.discrete.unknowns.epsilon:  # a sink hardly reaches the highest modes
+        rates = np.maximum(rates, -behaviour.history["a"] / epsilon)
     # The lesser of each two, since a quick change may lie between them.
     slowest = np.append(0, np.cumsum(np.diff(t) * np.minimum(rates[1:], rates[:-1])))
     # Growth that a scheme does not resolve is no noise, so only a fall of ‖U‖ counts.

@@ -37,6 +37,7 @@ class Lift:
     def __init__(
         self, unknowns: Unknowns, pencil: Pencil, b: Node, end: float, from_exact: bool
     ) -> None:
+        unknowns.require_invertible(pencil, "the lift of the boundary values")
         self._unknowns, self._pencil, self._from_exact = unknowns, pencil, from_exact
         self._space = space = unknowns.space
         self.expansion = Expansion([b], end, self._points)

@@ -9,11 +9,14 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from ..common.arrays import Array, Sparse
+from ..common.errors import CellFailure
 from ..linalg.constants import Constants
 from ..linalg.pencil import Pencil
 from ..linalg.sobolev import SobolevPencil
 from .discretization import Discretization
 from .functions import NodalFunctions
+
+SINGULAR = 1e-6  # λ₁ over its usual size, below which a solve with K lacks seven digits
 
 
 class InPencil(Protocol):
@@ -61,14 +64,18 @@ class Unknowns:
 
     @cached_property
     def _stiffness(self) -> tuple[Sparse, Array]:
-        """And the functions that a term on Γ_N acts on: however weak, it holds a constant back."""
-        space, pinned = self.space, np.zeros(self.space.size, dtype=bool)
-        matrix = space.stiffness if space.skew is None else space.stiffness + space.skew
+        """And its diagonal without the terms on Γ_N, which come last."""
+        space = self.space
+        inner = matrix = space.stiffness if space.skew is None else space.stiffness + space.skew
         for term in self._terms:
-            without, matrix = matrix, term.stiffness(space, matrix)
-            if term.place == "neumann":
-                pinned |= matrix.diagonal() != without.diagonal()
-        return matrix, pinned
+            matrix = term.stiffness(space, matrix)
+            inner = inner if term.place == "neumann" else matrix
+        return matrix, inner.diagonal()
+
+    @property
+    def under_robin(self) -> Array:
+        """The functions that a term on Γ_N acts on: however weak, it holds a constant back."""
+        return np.asarray(self.whole_stiffness.diagonal() != self._stiffness[1])
 
     @property
     def is_laplacian(self) -> bool:
@@ -78,10 +85,23 @@ class Unknowns:
     @property
     def conductivity(self) -> float:
         """A typical value of κ."""
-        if self.is_laplacian:
-            return 1.0
+        return 1.0 if self.is_laplacian else float(np.median(self._conductivities))
+
+    @property
+    def _conductivities(self) -> Array:
         plain = self.space.stiffness.diagonal()
-        return float(np.median(self.whole_stiffness.diagonal()[plain > 0] / plain[plain > 0]))
+        return np.asarray(self._stiffness[1][plain > 0] / plain[plain > 0])
+
+    def require_invertible(self, pencil: Pencil, purpose: str) -> None:
+        """That K is, but for its `constants`. Only a β can leave it with another kernel."""
+        if not self.under_robin.any() or self.constants:
+            return
+        usual = self._conductivities.min() / np.ptp(self.grid.points, axis=0).max() ** 2
+        if pencil.lambda_min < SINGULAR * usual * (1 - self.epsilon * pencil.lambda_min):
+            raise CellFailure(
+                f"with this β, K is singular or nearly so (λ₁ = {pencil.lambda_min:.1e}), and "
+                f"{purpose} needs its inverse"
+            )
 
     @property
     def is_symmetric(self) -> bool:
@@ -118,7 +138,7 @@ class Unknowns:
             return everywhere
         floating = np.flatnonzero(abs(everywhere.vectors) @ self._fixed == 0)
         one = everywhere.vectors[floating].sum(axis=0)[self.free]
-        pinned = self._stiffness[1][self.free]
+        pinned = self.under_robin[self.free]
         return Constants.among(one, self.mass, self.stiffness, pinned) if len(floating) else None
 
     @property

@@ -37,9 +37,10 @@ def equation_in(coordinates: Coordinates, ivp: InitialValueProblem) -> Equation:
         energy = ivp.lift.quadratic(
             Bilinear(stiffness, unknowns, stiffness is discrete.space.stiffness).gram
         )
-        square = _quadratic(discrete.forms.l2, coordinates, ivp, least=0.0)
+        norm = Bilinear(unknowns.whole_mass, unknowns) if unknowns.epsilon else discrete.forms.l2
+        square = _quadratic(norm, coordinates, ivp, least=0.0)
         lifted = Lifted(lambda t: max(energy(t), 0.0), square)
-    may_be_constant = lifted or discrete.space.constants
+    may_lack_energy = lifted or discrete.space.constants or unknowns.under_robin.any()
     load, imposed = ivp.load.vectors(coordinates.load), None
     if ivp.imposes_values and (lift := discrete.lift):
         of_lift = {
@@ -56,7 +57,7 @@ def equation_in(coordinates: Coordinates, ivp: InitialValueProblem) -> Equation:
         imposed=imposed,
         reaction=_reaction(ivp) if discrete.reaction else None,
         tolerance=ivp.newton_tolerance,
-        weight_of_mass=1 / (ABOVE_LOWEST * ivp.pencil.shift) if may_be_constant else 0.0,
+        weight_of_mass=1 / (ABOVE_LOWEST * ivp.pencil.shift) if may_lack_energy else 0.0,
     )
 
 

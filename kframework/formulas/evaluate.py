@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import blaming
+from ..common.errors import CellFailure, blaming
 from .tree import AXES, OPERATIONS, Node, variable
 
 VARIABLES, TIME = [variable(axis) for axis in AXES], variable("t")
@@ -26,6 +26,8 @@ def operate(node: Node, args: Sequence[Any], shape: tuple[int, ...]) -> Any:
     with blaming(f"function '{getattr(node.value, '__name__', node.value)}'"):
         # Copies, since `x -= 0.5` in the function would move the mesh.
         result = np.asarray(node.value(*map(copy, args)), dtype=float)
+        if result.ndim > len(shape):
+            raise CellFailure(f"it must give one number at each point, not an array {result.shape}")
         return np.broadcast_to(result, shape) if result.ndim else result
 
 

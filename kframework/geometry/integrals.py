@@ -15,6 +15,14 @@ from .triangulation import Triangulation
 RISING = (13, 17, 21, 25)  # degrees
 
 
+class Unsettled(CellFailure):
+    """With the best that was found, and its relative error."""
+
+    def __init__(self, message: str, found: Array, doubt: float) -> None:
+        super().__init__(message)
+        self.found, self.doubt = found, doubt
+
+
 def covering(domain: Triangulation, least: int = 300) -> Array:
     """The domain as enough simplices for quadrature to notice narrow features."""
     corners = domain.points[domain.cells]
@@ -51,12 +59,14 @@ def gram(
     corners = covering(domain) if corners is None else corners
     settled, spent, work = np.zeros(()), np.zeros(()), 0
     most = len(corners) + most_points / len(high.weights)
+    total, doubt = settled, np.inf
     for _ in range(80):
         if (work := work + len(corners)) > most:
             break
         rough, parts = (_on_each(functions, corners, using) for using in (low, high))
         total = settled + parts.sum(axis=0)
         if not np.isfinite(total).all():
+            doubt = np.inf
             break
         differences, squares = np.abs(parts - rough), np.diag(total)
         errors, allowed = np.einsum("cii->ci", differences), tolerance * squares
@@ -66,11 +76,14 @@ def gram(
         budget = allowed - spent
         if (errors.sum(axis=0) <= budget).all():
             return total
+        norms = np.sqrt(squares + 1e-300)
+        doubt = float((differences.sum(axis=0) / np.outer(norms, norms)).max())
         done = (errors <= budget / (4 * len(corners))).all(axis=1)
         settled, spent = settled + parts[done].sum(axis=0), spent + errors[done].sum(axis=0)
         corners = split(corners[~done])
-    hint = ": has the weight a curved jump, or a pole?" if products else ""
-    raise CellFailure(f"its integral over the domain does not converge to {tolerance:g}{hint}")
+    hint = ": has the integrand a curved jump, or a pole?" if products else ""
+    message = f"its integral over the domain does not converge to {tolerance:g}{hint}"
+    raise Unsettled(message, total, doubt)
 
 
 def gram_of_analytic(

@@ -89,5 +89,5 @@ class MatrixFunctions:
 
     @cached_property
     def _spectrum(self) -> Array:
-        lowest = self._pencil.lambda_min or NEAR_ZERO / self._pencil.shift
+        lowest = max(self._pencil.lambda_min, 0) or NEAR_ZERO / self._pencil.shift
         return np.geomspace(lowest, self._top, 200)

@@ -177,9 +177,11 @@ class Pencil:
         """λ₁, the smallest eigenvalue of (K, M); nan if they need not be real."""
         if self.constants or not self._space.is_symmetric:
             return 0.0 if self._space.is_symmetric else nan
+        # Against M + σK, which unlike M or K is always definite; the eigenvectors are the same.
         if self.size <= DENSE:
-            return 1 / float(linalg.eigvalsh(self.mass.toarray(), self.stiffness.toarray())[-1])
-        # Against M + σK, which unlike M is always definite; the eigenvectors are the same.
+            mass, stiffness = self.quick
+            v = linalg.eigh(mass, mass + self.shift * stiffness)[1][:, -1]
+            return float(v @ stiffness @ v / (v @ mass @ v))
         (mass, stiffness), start = self.quick, self._first_mode_of_box()
         weighted = operator(self.size, lambda u: mass @ u + self.shift * (stiffness @ u))
         start /= np.sqrt(start @ (weighted @ start))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, cast
 
 from ..common.arrays import Array
 from .pencil import Matrices, Pencil
@@ -22,7 +21,7 @@ class SobolevPencil(Pencil):
         return self._bare.has_sines
 
     def solver(self, c: complex) -> Solver:
-        return cast(Solver, _Shifted(self._bare.solver(c + self._epsilon), c, self._epsilon))
+        return _Shifted(self._bare.solver(c + self._epsilon), c, self._epsilon)
 
     @cached_property
     def lambda_bound(self) -> float:
@@ -35,12 +34,12 @@ class SobolevPencil(Pencil):
         return 1 / (self._epsilon + 1 / self._bare.lambda_max)
 
 
-class _Shifted:
-    def __init__(self, bare: Solver, c: complex, epsilon: float) -> None:
-        self._bare, self.c, self._epsilon = bare, c, epsilon
+class _Shifted(Solver):
+    """The `bare` pencil's solver for c + ε."""
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._bare, name)
+    def __init__(self, bare: Solver, c: complex, epsilon: float) -> None:
+        self._bare, self._epsilon = bare, epsilon
+        self.c, self.reach, self.wasted = c, bare.reach, 0
 
     def ratio(self, c: complex) -> float:
         return self._bare.ratio(c + self._epsilon)
@@ -48,5 +47,13 @@ class _Shifted:
     def is_direct_for(self, c: complex) -> bool:
         return self._bare.is_direct_for(c + self._epsilon)
 
+    def precondition(self, rhs: Array) -> Array:
+        return self._bare.precondition(rhs)
+
     def solve(self, c: complex, rhs: Array, guess: Array | None = None) -> Array:
-        return self._bare.solve(c + self._epsilon, rhs, guess)
+        u = self._bare.solve(c + self._epsilon, rhs, guess)
+        self.wasted = self._bare.wasted
+        return u
+
+    def solve_rows(self, rows: Array) -> Array:
+        return self._bare.solve_rows(rows)

@@ -18,7 +18,7 @@ from ..formulas.calculus import gradient
 from ..formulas.evaluate import Sampler
 from ..formulas.substitution import parts_without
 from ..formulas.tree import Node
-from ..geometry.integrals import covering, gram, gram_of_analytic
+from ..geometry.integrals import Unsettled, covering, gram, gram_of_analytic
 from ..geometry.quadrature import Rule, rule
 from ..geometry.simplices import cut, volumes
 from ..geometry.triangulation import Triangulation
@@ -30,6 +30,7 @@ from .ladder import FOR_S, Ladder, Points
 
 TOLERANCE = 5e-10
 PRODUCTS = 1e-6  # for weight·u, which may be rough where the squares are smooth, as with sign(x)
+ROUGHEST = 1e-3  # doubt, with which a curved jump still gives an s
 FEW = 40  # simplices are enough if u is analytic and has no feature narrower than they are
 DEGREE = 7  # of the first rule that a functional without a form gets
 REMEMBERED = 2**16  # times
@@ -49,6 +50,7 @@ def true_functional(functional: Functional, u: Node, end: float, domain: Triangu
 
 
 def true_integral(field: Node, end: float, domain: Triangulation) -> Reader:
+    """Its callers cannot pass on a doubt, so it has none or fails."""
     culprit = "the reaction's integral of the exact solution"
     return _ByProfiles(Form("integral"), culprit, field, end, domain).reader
 
@@ -92,6 +94,7 @@ class _ByProfiles(_Covering):
         self, form: Form, culprit: str, u: Node, end: float, domain: Triangulation
     ) -> None:
         self._culprit, self._is_linear = culprit, form.name == "integral"
+        self._roughest = 0.0 if form == Form("integral") else ROUGHEST  # see `true_integral`
         weight = form.weight or (ONE if self._is_linear else None)
         super().__init__(
             domain, u, [weight._tree] if weight else [], int(form.name == "energy"), end
@@ -111,9 +114,9 @@ class _ByProfiles(_Covering):
         corners, using = self._simplices(features), rule(self._domain.dimension, 9)
         return (using.points(corners[chunk]) for chunk in using.chunks(len(corners)))
 
-    def _integrate(self, profiles: Profiles) -> Array:
-        """(φᵢ, φⱼ), or with a weight (weight·φᵢ, φⱼ) or (weight, φⱼ)."""
-        corners, count = self._corners, len(profiles.fields)
+    def _integrate(self, profiles: Profiles) -> tuple[Array, float]:
+        """(φᵢ, φⱼ), or with a weight (weight·φᵢ, φⱼ) or (weight, φⱼ); and the relative doubt."""
+        corners, count, doubt = self._corners, len(profiles.fields), 0.0
 
         def values(points: Array) -> Array:
             fields = profiles.sample(sample := Sampler(points), self._order)
@@ -127,11 +130,16 @@ class _ByProfiles(_Covering):
         elif self._is_simple and self._broad_spans.cover(profiles):
             found = gram_of_analytic(values, self._few_corners, TOLERANCE)
             if found is not None:
-                return found
+                return found, doubt
         with blaming(self._culprit):
             products = PRODUCTS if self._weights else None
-            found = gram(values, self._domain, TOLERANCE, corners=corners, products=products)
-        return found[count:, :count] if self._weights else found
+            try:
+                found = gram(values, self._domain, TOLERANCE, corners=corners, products=products)
+            except Unsettled as rough:  # halving only approaches a curved jump
+                found, doubt = rough.found, rough.doubt
+                if not (doubt < self._roughest and self._features(profiles).jumps):
+                    raise
+        return found[count:, :count] if self._weights else found, doubt
 
     def reader(self, spacing: float, doubt: Callable[[float], None]) -> Callable[[float], float]:
         terms, least = self._expansion.reader(spacing), -np.inf if self._weights else 0.0
@@ -141,7 +149,8 @@ class _ByProfiles(_Covering):
             nonlocal current, matrix
             profiles, (w,) = terms(t)
             if profiles is not current:
-                current, matrix = profiles, self._gram(profiles)
+                current, (matrix, left) = profiles, self._gram(profiles)
+                doubt(left)
             if self._is_linear:
                 return float(matrix[0].dot(w))
             if len(w) == 1:

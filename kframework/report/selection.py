@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, REACTS
+from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, OTHER_OPERATOR, REACTS
 from ..common.errors import InputError, suggest
 from ..legacy import folders
 from ..plugin.fields import is_error
@@ -23,7 +23,7 @@ from ..study.columns import LABELS, MEASURES, RATES, SIZES, own_column, rate_of
 # the file does what n does elsewhere. No parameter's name has a space.
 FAMILY, LEVEL = "mesh family", "mesh level"
 UNCOUNTED = "work uncounted"
-ADDED = FAMILY, LEVEL, UNCOUNTED, ADAPTIVE, COMPARED_AT, END_TIME, REACTS
+ADDED = FAMILY, LEVEL, UNCOUNTED, ADAPTIVE, COMPARED_AT, END_TIME, REACTS, OTHER_OPERATOR
 
 
 class Described(NamedTuple):
@@ -171,6 +171,8 @@ class Selection:
         record = self.data.provenance
         series, applied = record.get("mesh_series", {}), record.get("counts", {}).get(APPLIED)
         ends = frame["cell"].map(self.data.history.groupby("cell")["t"].max())
+        tables = record["study"]["problem"]
+        others = [table.get("name") for table in tables if table.keys() & {"diffusivity", "robin"}]
         added = {
             FAMILY: frame["mesh"].map(lambda mesh: series.get(mesh, mesh)),
             LEVEL: frame["mesh"].where(frame["mesh"].isin(series), "n = " + frame["n"].astype(str)),
@@ -178,6 +180,7 @@ class Selection:
             COMPARED_AT: frame[self.column("compared_at")],
             ADAPTIVE: frame[self.column("tolerance")].notna(),
             REACTS: frame["problem"].isin(record.get("with_reaction", [])),
+            OTHER_OPERATOR: frame["problem"].isin(others) | (None in others),  # the only, unnamed
             UNCOUNTED: (frame["solves"] < frame["steps"]) | (frame.get(applied, 0) > 0),
         }
         return frame.assign(**added)

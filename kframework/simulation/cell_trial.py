@@ -25,7 +25,8 @@ def features_of(ivp: InitialValueProblem) -> list[Feature]:
         None, (term.trial(ivp.discrete.space) for term in ivp.discrete.problem.terms)
     )
     if ivp.s is not ivp.discrete.forms.energy:
-        form = "l2" if ivp.s_is_l2 else "integral" if isinstance(ivp.s, Linear) else ""
+        is_by_mass = ivp.s_is_l2 and not ivp.discrete.unknowns.epsilon  # then uᵀMu will do for s
+        form = "l2" if is_by_mass else "integral" if isinstance(ivp.s, Linear) else ""
         features.append(FUNCTIONALS.get(form, OTHER_FUNCTIONALS))
     return list(dict.fromkeys(features + [MOVING_A] * ivp.a_moves))
 

@@ -96,6 +96,7 @@ class DiscreteProblem:
             return self.pencil.solve_like(self.forms.l2.of_unknowns, in_l2(), stiff=False)
         # Ritz's projection is that of A: K W = (κ∇u, ∇v) + (βu, v) on Γ_N, since K L is zero.
         pencil, unknowns, moments = self.pencil, self.unknowns, rhs(1)
+        unknowns.require_invertible(pencil, "Ritz's projection")
         if (robin := self.problem.operator(u).neumann) is not ZERO:
             on_neumann = Facets(space.for_projections, space.neumann)
             moments += on_neumann.moments(Profiles(((robin, t),)), 0, what).vectors[0, free]

@@ -1,18 +1,19 @@
 """The diffusivity κ and Robin's β, which make the operator A; and the pseudo-parabolic εAu_t."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import isqrt
 from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, Sparse
+from ..common.arrays import Array, Sparse, noise
 from ..common.errors import CellFailure, InputError
 from ..discrete.assembly import weighted_gram
 from ..discrete.discretization import Discretization
 from ..discrete.facets import Facets
 from ..discrete.patches import Patch, weighted_stiffness
 from ..equation.exact_solution import place
+from ..equation.features import Pieces
 from ..formulas.calculus import derivative, laplacian, tensor
 from ..formulas.conditions import Condition
 from ..formulas.evaluate import VARIABLES, Sampler
@@ -25,6 +26,7 @@ from ..stepping.trial_problem import Feature, M
 from .term import Parts, Term
 
 SYMMETRIC = 1e-12  # of κ's size
+HIGH = 20  # degrees more than 2p: the most that a space's own rule for κ is taken to have
 OTHER_ENERGY = Feature(
     "κ or β, with which system.energy is not s", {"s": lambda u: (u @ M @ u, 2 * M @ u)}, (BY_S,)
 )
@@ -44,7 +46,7 @@ class _InStiffness(Term):
         if space.has_own_stiffness and not space.takes_diffusivity:
             raise CellFailure(
                 f"the space brings a stiffness matrix of its own, which knows nothing of "
-                f"{self.symbol}; to assemble A, its `elements` must take `diffusivity`"
+                f"{self.symbol}; to assemble A, its `elements` must take `diffusivity`, with no default"
             )
 
 
@@ -71,24 +73,26 @@ class Diffusivity(_InStiffness):
         grid, d = space.grid, space.dimension
         if self.formula.op == "list" and (size := isqrt(len(self.entries))) != d:
             raise InputError(f"κ is a {size} × {size} matrix, but the mesh is {d}D")
-        self.values(Sampler(grid.points.T), may_be_singular=True)
+        self.values(Sampler(grid.points.T), may_lack_a_value=True)  # as x²/(x² + y²) does
         some = grid.points[grid.cells[:: len(grid.cells) // 3000 + 1]]
         self.values(Sampler(grid.shape.rule(3).points(some)))
 
     def values(
-        self, sample: Sampler, may_be_singular: bool = False
+        self, sample: Sampler, may_lack_a_value: bool = False
     ) -> dict[tuple[int, int], Array]:
         """Those of its entries, if they are sound at these points."""
         found = {at: sample(entry) for at, entry in tensor(self.formula, sample.dimension).items()}
         is_matrix = self.formula.op == "list"
         kappa = _matrices(found, sample) if is_matrix else found[0, 0][..., None, None]
-        finite, size = np.isfinite(kappa).all(axis=(-2, -1)), np.abs(kappa).max(axis=(-2, -1))
-        skew = np.abs(kappa - kappa.swapaxes(-2, -1)).max(axis=(-2, -1))
-        flaws = {
-            "is infinite or undefined": ~finite & (not may_be_singular),
-            "is not symmetric": finite & (skew > SYMMETRIC * size),
-            f"is not positive{' definite' * is_matrix}": finite & ~_is_definite(kappa),
-        }
+        size = np.abs(kappa).max(axis=(-2, -1))
+        with np.errstate(all="ignore"):
+            flaws = {
+                "is infinite": np.isinf(size),
+                "is undefined": np.isnan(size) & (not may_lack_a_value),
+                "is not symmetric": np.abs(kappa - kappa.swapaxes(-2, -1)).max(axis=(-2, -1))
+                > SYMMETRIC * size,
+                f"is not positive{' definite' * is_matrix}": ~(np.isnan(size) | _is_definite(kappa)),
+            }
         for flaw, where in flaws.items():
             if where.any():
                 point = np.array([sample(x)[where][0] for x in VARIABLES[: sample.dimension]])
@@ -108,7 +112,7 @@ class Diffusivity(_InStiffness):
         weight = add(*(multiply(number(1 + k / 7), e) for k, e in enumerate(self.entries)))
         pieces = sites.pieces([weight])
         if space.has_own_stiffness:
-            space.doubts["κ"] = np.inf if pieces else 0.0
+            space.doubts["κ"] = _missed_by_whole_cells(space, weight, pieces) if pieces else 0.0
             return space.stiffness_with(self._at_points)
         using, space.doubts["κ"] = sites.rule_for(weight, order=1, power=2)
         patches = space.patches_on(using, pieces) if pieces else space.patches(using)
@@ -117,6 +121,17 @@ class Diffusivity(_InStiffness):
     def _at_points(self, points: Array) -> Array:
         """From (q, d) to (q, d, d)."""
         return _matrices(self.values(sample := Sampler(np.transpose(points))), sample)
+
+
+def _missed_by_whole_cells(space: Discretization, weight: Node, pieces: Pieces) -> float:
+    """Of ∫ weight·|∇U|² for a random U, in the cells that are cut into pieces, by a high rule."""
+    u, cut = np.append(noise(space.size), 0)[None], pieces.select(pieces.depths > 0)
+
+    def energy(patches: Iterable[Patch]) -> float:
+        return sum(p.squares(p.expand(u, 1) * np.sqrt(np.abs(p.sampler()(weight)))).sum() for p in patches)
+
+    whole = space.patches(2 * space.degree + HIGH, np.unique(cut.cells))
+    return abs(energy(whole) / energy(space.patches_on(space.grid.shape.rule(space.load_rule), cut)) - 1)
 
 
 def _matrices(entries: dict[tuple[int, int], Array], sample: Sampler) -> Array:
@@ -131,8 +146,7 @@ def _is_definite(kappa: Array) -> Array:
     definite = np.asarray(kappa[..., 0, 0] > 0)
     if kappa.shape[-1] == 1:
         return definite
-    with np.errstate(all="ignore"):
-        rest = kappa[..., 1:, 1:] - kappa[..., 1:, :1] * (kappa[..., :1, 1:] / kappa[..., :1, :1])
+    rest = kappa[..., 1:, 1:] - kappa[..., 1:, :1] * (kappa[..., :1, 1:] / kappa[..., :1, :1])
     return definite & _is_definite(rest)
 
 
