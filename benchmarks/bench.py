@@ -1,6 +1,6 @@
 """kframework beside NGSolve and beside its releases, each as a whole process.
 
-    python benchmarks/bench.py [--race] [JOB... | million | release | cliffs | growth]
+    python benchmarks/bench.py [--race] [JOB... | million | release | cliffs | growth | operator]
 
 Run it on an idle machine. It fails if the results of any two programs disagree.
 """
@@ -23,7 +23,7 @@ from tempfile import TemporaryDirectory, gettempdir
 import psutil
 from file_jobs import FILE_JOBS
 from growth import cliffs, growth
-from jobs import JOBS, METHODS, MILLION, Method
+from jobs import JOBS, METHODS, MILLION, ON_DISK, OPERATOR, Method
 from measure import Cost, Values, kframework, measure, median
 
 HERE = Path(__file__).parent
@@ -128,6 +128,18 @@ def release() -> None:
             show(name, ours, LAST_RELEASE, theirs)
 
 
+def operator() -> None:
+    """A study with κ, β and ε beside its plain twin, as in `release`. Their results differ."""
+    run = partial(kframework, one_core=True)
+    with ThreadPoolExecutor(2) as threads:
+        runs = [threads.submit(run, ON_DISK % terms, "--engine", "modal") for terms in (OPERATOR, "")]
+        ours, plain = (r.result()[0] for r in runs)
+    print(
+        f"| operator | {ours.processor:.1f} | {ours.gib:.2f} | its plain twin | "
+        f"{plain.processor:.1f} | {plain.processor / ours.processor:.2f} | |"
+    )
+
+
 def race(name: str) -> None:
     """Each of the peer's methods, to find the one that the job is compared with."""
     (few, more), job = RACE_STEPS, JOBS[name]
@@ -139,6 +151,7 @@ def race(name: str) -> None:
 
 def main() -> None:
     others = {"million": million, "release": release, "cliffs": cliffs, "growth": growth}
+    others["operator"] = operator
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--race", action="store_true", help="time every method of the peer")
     parser.add_argument("names", nargs="*", metavar="JOB", default=[*JOBS, *FILE_JOBS, *others])

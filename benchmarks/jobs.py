@@ -78,3 +78,22 @@ JOBS = {
     "reaction": Job((128,), 4096, exact="", reaction=CUBIC, end=0.25),
 }
 MILLION = Job((1024,), 10_000)
+OPERATOR = """
+    diffusivity = [["2 + x*y/2", "x/3"], ["x/3", "1 + y^2"]]
+    robin = "2 + x"
+    pseudo_parabolic = 0.001
+"""
+ON_DISK = """
+    [problem]
+    initial = "2*(1 - x^2 - y^2)*sin(x + 3*y + 0.3)"
+    neumann = "x > 0.5"
+    end_time = 0.25
+    %s
+    [matrix]
+    mesh = "disk"
+    n = 128
+    integrator = "modified-euler"
+    dt = "0.25/2000"
+    [options]
+    reference = "none"
+"""

@@ -18,7 +18,7 @@ from ..formulas.calculus import derivative, laplacian, tensor
 from ..formulas.conditions import Condition
 from ..formulas.evaluate import VARIABLES, Sampler
 from ..formulas.tokens import names_in
-from ..formulas.tree import AXES, ONE, ZERO, Node, add, holding, multiply, negate, number
+from ..formulas.tree import AXES, ONE, ZERO, Node, add, holding, multiply, negate, number, power
 from ..linalg.definite import flaw_of
 from ..measuring.fields import Sites
 from ..stepping.remedies import BY_S
@@ -100,6 +100,11 @@ class Diffusivity(_InStiffness):
                 shown = np.vectorize(lambda v: float(f"{v:.4g}"))(value).tolist()
                 raise InputError(f"κ {flaw} at {place(point)}, where it is {shown}")
         return found
+
+    def details(self) -> list[Node]:
+        """Also the resistances, which show what κ does where it is small."""
+        diagonal = self.entries[:: isqrt(len(self.entries)) + 1]
+        return [*self.entries, *(power(entry, -1) for entry in diagonal)]
 
     def operator(self, u: Node, without: Parts) -> Parts:
         return without._replace(inside=negate(laplacian(u, self.formula)))

@@ -33,6 +33,7 @@ POLE_RATIO = 30  # one more pole for each such factor in the width of the spectr
 MOST_POLES = 2  # besides those two
 HUGE = 300_000  # unknowns, from which there is memory for only one more factorisation
 SOLVER_BYTES = 1000  # for each unknown, about
+AT_ONCE = 16  # vectors, whose images meet the whole basis in one pass
 SVD_BATCH = 64  # rows compressed at once
 
 
@@ -61,8 +62,9 @@ class Modes:
 
     def restrict(self, matrix: Sparse) -> Array:
         if id(matrix) not in self._restricted:
-            columns = [self.vectors @ (matrix @ vector) for vector in self.vectors]
-            self._restricted[id(matrix)] = matrix, np.array(columns)  # or another gets its id
+            batches = np.array_split(self.vectors, ceil(len(self.vectors) / AT_ONCE))
+            rows = [np.array([matrix @ v for v in batch]) @ self.vectors.T for batch in batches]
+            self._restricted[id(matrix)] = matrix, np.vstack(rows)  # or another gets its id
         return self._restricted[id(matrix)][1]
 
 
