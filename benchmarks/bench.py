@@ -132,7 +132,9 @@ def operator() -> None:
     """A study with κ, β and ε beside its plain twin, as in `release`. Their results differ."""
     run = partial(kframework, one_core=True)
     with ThreadPoolExecutor(2) as threads:
-        runs = [threads.submit(run, ON_DISK % terms, "--engine", "modal") for terms in (OPERATOR, "")]
+        runs = [
+            threads.submit(run, ON_DISK % terms, "--engine", "modal") for terms in (OPERATOR, "")
+        ]
         ours, plain = (r.result()[0] for r in runs)
     print(
         f"| operator | {ours.processor:.1f} | {ours.gib:.2f} | its plain twin | "

@@ -72,7 +72,11 @@ def whole(
     is_matrix = isinstance(diffusivity, list)
     entries = diffusivity if is_matrix else [[diffusivity, "0"], ["0", diffusivity]]
     kappa = np.array([[function(e, X, Y)(*basis.global_coordinates()) for e in r] for r in entries])
-    A = skfem.BilinearForm(lambda u, v, w: dot(mul(kappa, u.grad), v.grad)).assemble(basis).toarray()
+    A = (
+        skfem.BilinearForm(lambda u, v, w: dot(mul(kappa, u.grad), v.grad))
+        .assemble(basis)
+        .toarray()
+    )
     if natural.any():
         traces, on, ds = table(skfem.FacetBasis(mesh, element, facets=facets[natural], intorder=12))
         exchange = traces * ds * function(robin, X, Y)(*on)

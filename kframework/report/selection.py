@@ -10,7 +10,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, OTHER_OPERATOR, REACTS
+from ..analysis.error_parts import (
+    ADAPTIVE,
+    COMPARED_AT,
+    END_TIME,
+    HAS_HISTORY,
+    OTHER_OPERATOR,
+    REACTS,
+)
 from ..common.errors import InputError, suggest
 from ..legacy import folders
 from ..plugin.fields import is_error
@@ -23,7 +30,8 @@ from ..study.columns import LABELS, MEASURES, RATES, SIZES, own_column, rate_of
 # the file does what n does elsewhere. No parameter's name has a space.
 FAMILY, LEVEL = "mesh family", "mesh level"
 UNCOUNTED = "work uncounted"
-ADDED = FAMILY, LEVEL, UNCOUNTED, ADAPTIVE, COMPARED_AT, END_TIME, REACTS, OTHER_OPERATOR
+OF_EQUATION = REACTS, HAS_HISTORY, OTHER_OPERATOR
+ADDED = FAMILY, LEVEL, UNCOUNTED, ADAPTIVE, COMPARED_AT, END_TIME, *OF_EQUATION
 
 
 class Described(NamedTuple):
@@ -180,6 +188,7 @@ class Selection:
             COMPARED_AT: frame[self.column("compared_at")],
             ADAPTIVE: frame[self.column("tolerance")].notna(),
             REACTS: frame["problem"].isin(record.get("with_reaction", [])),
+            HAS_HISTORY: frame["cell"].isin(record.get("with_history", [])),
             OTHER_OPERATOR: frame["problem"].isin(others) | (None in others),  # the only, unnamed
             UNCOUNTED: (frame["solves"] < frame["steps"]) | (frame.get(applied, 0) > 0),
         }

@@ -23,7 +23,7 @@ from ..linalg.definite import flaw_of
 from ..measuring.fields import Sites
 from ..stepping.remedies import BY_S
 from ..stepping.trial_problem import Feature, M
-from .term import Parts, Term
+from .term import Number, Parts, Term
 
 SYMMETRIC = 1e-12  # of κ's size
 HIGH = 20  # degrees more than 2p: the most that a space's own rule for κ is taken to have
@@ -65,7 +65,7 @@ class Diffusivity(_InStiffness):
             raise InputError("the entries of a matrix must be formulas")
         return holding("list", *(cls.read(str(e), constants, None) for row in rows for e in row))
 
-    def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
+    def check(self, end: float, exact: Node | None, neumann: Sequence[Condition]) -> None:
         if exact and self.formula.op == "function":
             raise InputError("with an exact solution it must be a formula, since f is derived")
 
@@ -91,7 +91,9 @@ class Diffusivity(_InStiffness):
                 "is undefined": np.isnan(size) & (not may_lack_a_value),
                 "is not symmetric": np.abs(kappa - kappa.swapaxes(-2, -1)).max(axis=(-2, -1))
                 > SYMMETRIC * size,
-                f"is not positive{' definite' * is_matrix}": ~(np.isnan(size) | _is_definite(kappa)),
+                f"is not positive{' definite' * is_matrix}": ~(
+                    np.isnan(size) | _is_definite(kappa)
+                ),
             }
         for flaw, where in flaws.items():
             if where.any():
@@ -133,10 +135,14 @@ def _missed_by_whole_cells(space: Discretization, weight: Node, pieces: Pieces) 
     u, cut = np.append(noise(space.size), 0)[None], pieces.select(pieces.depths > 0)
 
     def energy(patches: Iterable[Patch]) -> float:
-        return sum(p.squares(p.expand(u, 1) * np.sqrt(np.abs(p.sampler()(weight)))).sum() for p in patches)
+        return sum(
+            p.squares(p.expand(u, 1) * np.sqrt(np.abs(p.sampler()(weight)))).sum() for p in patches
+        )
 
     whole = space.patches(2 * space.degree + HIGH, np.unique(cut.cells))
-    return abs(energy(whole) / energy(space.patches_on(space.grid.shape.rule(space.load_rule), cut)) - 1)
+    return abs(
+        energy(whole) / energy(space.patches_on(space.grid.shape.rule(space.load_rule), cut)) - 1
+    )
 
 
 def _matrices(entries: dict[tuple[int, int], Array], sample: Sampler) -> Array:
@@ -159,7 +165,7 @@ class Robin(_InStiffness):
     key, symbol, place = "robin", "β", "neumann"
     writes = (("robin", "({normal} + β*{})"),)
 
-    def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
+    def check(self, end: float, exact: Node | None, neumann: Sequence[Condition]) -> None:
         if self.formula is not ZERO and not neumann:
             raise InputError('it needs a Neumann boundary, such as neumann = "x = 1" or "all"')
 
@@ -189,15 +195,11 @@ class Robin(_InStiffness):
         return with_robin
 
 
-class PseudoParabolic(Term):
-    key, symbol, variables = "pseudo_parabolic", "ε", ()
+class PseudoParabolic(Number):
+    key, symbol, role = "pseudo_parabolic", "ε", "inertial"
     writes = ("inertia", "− ε*{div}"), ("inertia_on_boundary", "ε*{robin} +")
 
-    @classmethod
-    def adopt(cls, function: Any, end: float) -> Node:
-        raise InputError("expected a number, not a function")
-
-    def check(self, exact: Node | None, neumann: Sequence[Condition]) -> None:
+    def check(self, end: float, exact: Node | None, neumann: Sequence[Condition]) -> None:
         if self.epsilon < 0:
             raise InputError(f"ε must not be negative, but is {self.epsilon:g}")
 

@@ -162,7 +162,9 @@ class InteriorPenalty(Basis):
 
         def by_rule(more: int, cells: Array) -> Array:
             points, weights = gauss(dimension, 2 * self._degree + more)
-            parts = np.array_split(cells, len(cells) * len(weights) * self._inside.size // AT_ONCE + 1)
+            parts = np.array_split(
+                cells, len(cells) * len(weights) * self._inside.size // AT_ONCE + 1
+            )
             return np.concatenate([integrals(part, points, weights) for part in parts if len(part)])
 
         found = by_rule(FOR_KAPPA[0], left := np.arange(len(self._corners)))
