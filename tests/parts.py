@@ -8,10 +8,10 @@ from kframework.terms.problem import LoadData
 from kframework_plugins.functionals import Energy
 
 
-def true_s(u, domain, functional=None, spacing=1e-3, constants=None):
+def true_s(u, domain, functional=None, spacing=1e-3, constants=None, doubt=lambda doubt: None):
     """s(u(t)) as a function of t."""
     reader = true_functional(functional or Energy(), parse(u, "xyzt", constants), 1, domain)
-    return reader(spacing, lambda doubt: None)
+    return reader(spacing, doubt)
 
 
 def load_of(space, tree, spacing):

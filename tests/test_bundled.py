@@ -5,7 +5,7 @@ from math import log
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.integrate import solve_bvp
+from scipy.integrate import solve_bvp, solve_ivp
 
 import kframework
 from kframework.study.bundled import bundled
@@ -150,6 +150,21 @@ def blow_up(frame, results):
     assert list(frame["blow_up_time"].notna()) == [False, False, True, True]
     assert frame["blow_up_time"][3] < frame["blow_up_time"][2]
     assert (results.history.query("cell < 2").groupby("cell")["l2_norm"].diff().dropna() < 0).all()
+
+
+def pseudo_parabolic(frame, results):
+    """Two sines stay two sines, whose amplitudes obey two ordinary equations."""
+    squares = (np.pi * np.array([1, 8])) ** 2
+
+    def rate(t, c, epsilon):
+        return -(1 + squares @ c**2 / 40) * squares / (1 + epsilon * squares) * c
+
+    for row in frame.itertuples():
+        solved = solve_ivp(rate, (0, 0.2), [1, 1 / 4], args=[row.epsilon], rtol=1e-9, atol=1e-12)
+        assert row.energy == approx(squares @ solved.y[:, -1] ** 2 / 2, rel=1e-5)
+        assert row.lambda_1 == approx(np.pi**2 / (1 + row.epsilon * np.pi**2))
+    ripples = frame["energy"] / (np.pi * frame["l2_norm"]) ** 2 - 1
+    assert list(ripples > 0.1) == [False, False, True, True]
 
 
 @pytest.mark.parametrize("name", [name for name in bundled() if "table" not in name])

@@ -80,8 +80,9 @@ class Fitting:
             for spec in specs:
                 with self._study._at("problem", index, "neumann"):
                     preview.require_facets(spec)
-                self._check_nodes(index, problem, spec, preview)
             self._check_operator(index, problem, preview.small_space(specs[-1])[1])
+            for spec in specs:
+                self._check_nodes(index, problem, spec, preview)
 
     def _check_groups(self, problem: Problem, preview: MeshPreview) -> None:
         assert preview.coarsest

@@ -45,8 +45,8 @@ class _InStiffness(Term):
     def _require_known_to(self, space: Discretization) -> None:
         if space.has_own_stiffness and not space.takes_diffusivity:
             raise CellFailure(
-                f"the space brings a stiffness matrix of its own, which knows nothing of "
-                f"{self.symbol}; to assemble A, its `elements` must take `diffusivity`, with no default"
+                f"the space brings its own stiffness matrix, which knows nothing of {self.symbol}; "
+                "to assemble A, its `elements` must take `diffusivity`, with no default"
             )
 
 
@@ -86,15 +86,14 @@ class Diffusivity(_InStiffness):
         kappa = _matrices(found, sample) if is_matrix else found[0, 0][..., None, None]
         size = np.abs(kappa).max(axis=(-2, -1))
         with np.errstate(all="ignore"):
-            flaws = {
-                "is infinite": np.isinf(size),
-                "is undefined": np.isnan(size) & (not may_lack_a_value),
-                "is not symmetric": np.abs(kappa - kappa.swapaxes(-2, -1)).max(axis=(-2, -1))
-                > SYMMETRIC * size,
-                f"is not positive{' definite' * is_matrix}": ~(
-                    np.isnan(size) | _is_definite(kappa)
-                ),
-            }
+            skew = np.abs(kappa - kappa.swapaxes(-2, -1)).max(axis=(-2, -1))
+            is_definite = _is_definite(kappa)
+        flaws = {
+            "is infinite": np.isinf(size),
+            "is undefined": np.isnan(size) & (not may_lack_a_value),
+            "is not symmetric": skew > SYMMETRIC * size,
+            f"is not positive{' definite' * is_matrix}": ~is_definite & ~np.isnan(size),
+        }
         for flaw, where in flaws.items():
             if where.any():
                 point = np.array([sample(x)[where][0] for x in VARIABLES[: sample.dimension]])
@@ -135,14 +134,12 @@ def _missed_by_whole_cells(space: Discretization, weight: Node, pieces: Pieces) 
     u, cut = np.append(noise(space.size), 0)[None], pieces.select(pieces.depths > 0)
 
     def energy(patches: Iterable[Patch]) -> float:
-        return sum(
-            p.squares(p.expand(u, 1) * np.sqrt(np.abs(p.sampler()(weight)))).sum() for p in patches
-        )
+        fields = ((p, p.expand(u, 1) * np.abs(p.sampler()(weight)) ** 0.5) for p in patches)
+        return float(sum(patch.squares(field).sum() for patch, field in fields))
 
     whole = space.patches(2 * space.degree + HIGH, np.unique(cut.cells))
-    return abs(
-        energy(whole) / energy(space.patches_on(space.grid.shape.rule(space.load_rule), cut)) - 1
-    )
+    in_pieces = space.patches_on(space.grid.shape.rule(space.load_rule), cut)
+    return abs(energy(whole) / energy(in_pieces) - 1)
 
 
 def _matrices(entries: dict[tuple[int, int], Array], sample: Sampler) -> Array:

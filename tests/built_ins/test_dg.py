@@ -5,7 +5,7 @@ import pytest
 import skfem
 from pytest import approx
 from scipy import linalg
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from skfem.helpers import dot
 from skfem.models import laplace, mass
 from support import SINES, cell, run
@@ -13,7 +13,7 @@ from support import SINES, cell, run
 from kframework import InputError, Integrator, Mesh, Triangulation
 from kframework.testing import check_space
 from kframework_plugins.meshes import UnitCube, UnitInterval, UnitSquare
-from kframework_plugins.spaces import DG
+from kframework_plugins.spaces import DG, dg
 
 PENALTY, END = 30, 0.05
 PROBLEM = {
@@ -41,6 +41,13 @@ class Uneven(Mesh):
         x = x + (x > 0) * (x < 1) * random.uniform(-0.2, 0.2, x.shape) / n
         new = random.permutation(len(x))
         return Triangulation(x[np.argsort(new)] * [self.thin, 1, 1][: self.d], new[grid.cells])
+
+
+def wild(x):
+    """A κ that is 10,000 times larger along a direction that turns, and steep within a cell."""
+    along = np.cos(5 * x.sum(axis=1, keepdims=True) + np.arange(x.shape[1]))
+    matrices = np.eye(x.shape[1]) + 1e4 * along[:, :, None] * along[:, None]
+    return np.exp(12 * x[:, -1])[:, None, None] * matrices
 
 
 class Textbook:
@@ -117,7 +124,7 @@ class Nonsymmetric(DG):
 
     def elements(self, grid, dirichlet):
         """K is cells + penalties − C − Cᵀ, and becomes cells + penalties − C + Cᵀ."""
-        basis = super().elements(grid, dirichlet)
+        basis = super().elements(grid, dirichlet, None)
         slopes = np.array([basis._inside.slopes(nodes) for nodes in basis._side_nodes])
         normals = -basis._heights[:, :, None] * basis._slopes
         sides = np.einsum("cix,cjx,inaj->cina", normals, basis._slopes, slopes)
@@ -178,12 +185,46 @@ def test_dg_error_has_the_jumps_inside_and_against_u_on_the_dirichlet_boundary()
 
 @pytest.mark.parametrize(("d", "degree"), [(1, 1), (1, 6), (2, 1), (2, 3), (3, 1), (3, 2)])
 @pytest.mark.parametrize("thin", [1, 1e-3])
-def test_the_default_penalty_is_twice_what_is_needed_even_on_thin_cells(d, degree, thin):
+def test_the_default_penalty_is_twice_what_is_needed_even_on_thin_cells(
+    d, degree, thin, monkeypatch
+):
     grid = Uneven(d, thin).build(2)
-    basis = DG(degree).elements(grid, grid.on_boundary)
-    basis._penalties = basis._penalties / 1.999
-    free = slice(basis.boundary[0])
-    linalg.cholesky(basis._stiffness().toarray()[free, free])
+    monkeypatch.setattr(dg, "MARGIN", dg.MARGIN / 1.999)
+    for kappa in (None, wild):
+        basis = DG(degree).elements(grid, grid.on_boundary, kappa)
+        free = slice(basis.boundary[0])
+        linalg.cholesky(basis.stiffness.toarray()[free, free])
+
+
+@pytest.mark.parametrize(("d", "degree", "penalty"), [(1, 5, None), (2, 2, 40), (3, 2, None)])
+def test_a_constant_diffusivity_only_scales_the_matrix(d, degree, penalty):
+    grid = Uneven(d).build(2)
+    plain, scaled = (
+        DG(degree, penalty).elements(grid, grid.on_boundary, kappa).stiffness
+        for kappa in (None, lambda x: np.tile(300 * np.eye(d), (len(x), 1, 1)))
+    )
+    assert abs(scaled - 300 * plain).max() < 1e-11 * abs(scaled).max()
+
+
+def test_a_smooth_diffusivity_is_integrated_to_eight_digits():
+    """For U = xy, which has no jumps, the form is ∫ κ·(x² + y²)."""
+    grid = Uneven().build(2)
+    basis = DG(2).elements(
+        grid, grid.on_boundary, lambda x: np.multiply.outer(2 + np.sin(20 * x[:, 0]), np.eye(2))
+    )
+    u = basis.interpolate(lambda x: x.prod(axis=1, keepdims=True))[:, 0]
+    expected = quad(lambda x: (2 + np.sin(20 * x)) * (x * x + 1 / 3), 0, 1)[0]
+    assert u @ basis.stiffness @ u == approx(expected, rel=1e-8)
+
+
+def test_only_a_diffusivity_that_jumps_inside_a_cell_gets_a_warning():
+    """The solution is piecewise linear, so it is met exactly where the mesh fits."""
+    layers = {"diffusivity": "1 + 9*heaviside(x - 0.3)", "mesh": "unit-interval", "space": "dg"}
+    exact = "(1 + t)*(10*min(x - 0.3, 0) + max(x - 0.3, 0))"
+    frame = run(**layers, exact=exact, boundary="exact", n=[8, 10], end_time=0.1).frame
+    assert "the quadrature of κ did not reach" in frame["message"][0]
+    assert (frame["message"][1], frame["h1_error"][1]) == ("", approx(0, abs=1e-10))
+    assert not cell(initial=SINES, diffusivity="2 + sin(30*x*y)", space="dg", n=2, dt=1)["message"]
 
 
 @pytest.mark.parametrize(("d", "degree"), [(1, 4), (2, 3), (3, 2)])

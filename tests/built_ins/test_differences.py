@@ -10,7 +10,7 @@ from support import SINES, cell, run
 
 from kframework import InputError, Measure, RungeKutta
 from kframework_plugins.meshes.boxes import Lattice
-from kframework_plugins.spaces import P1
+from kframework_plugins.spaces import P1, FiniteDifferences
 
 
 class Box(Lattice):
@@ -131,3 +131,24 @@ def test_a_load_rule_is_a_default_and_takes_no_name_from_a_plugin():
     value, message = error(WithParameters("vertex", (7, 5), 0))
     assert value == plain[0]
     assert "load_rule = 'vertex' is not used" in message
+
+
+def test_the_diffusivity_is_taken_at_the_midpoints_of_edges():
+    def kappa(x):
+        return np.exp(x @ [1, 3])[:, None, None] * np.diag([1, 2])
+
+    matrix = FiniteDifferences().elements(Box(1, 1).quadrangulate(2), kappa).stiffness
+    west, south, north, east = np.exp(2 + np.array([-1, -3, 3, 1]) / 4) * [1, 2, 2, 1]
+    row = [0, -west, 0, -south, west + south + north + east, -north, 0, -east, 0]
+    assert matrix.toarray()[4] == approx(row, rel=1e-10)
+
+
+def test_mixed_terms_leave_the_matrix_semidefinite():
+    """This κ is nearly singular, and far larger at the centres of cells than on their edges."""
+
+    def kappa(x):
+        size = 1 + 100 * np.sin(2 * np.pi * x).prod(axis=1) ** 2
+        return size[:, None, None] * np.array([[1, 0.999], [0.999, 1]])
+
+    matrix = FiniteDifferences().elements(Box(1, 1).quadrangulate(2), kappa).stiffness
+    assert np.linalg.eigvalsh(matrix.toarray())[0] > -1e-12

@@ -14,7 +14,6 @@ from whole import ELEMENTS, SIDES, whole
 import kframework
 from kframework import Integrator
 from kframework.analysis.error_parts import space_ceiling
-from kframework.common.errors import CellFailure
 from kframework.plugin.registry import Registry
 from kframework_plugins.functionals import Integral
 from kframework_plugins.meshes.boxes import UnitCube, UnitSquare
@@ -253,9 +252,8 @@ def test_the_true_functional_with_flat_jumps_and_kinks(mesh, weight, expected):
 
 def test_a_true_functional_is_judged_by_the_product_and_not_by_the_squares():
     functional = Integral(weight=kframework.Formula("sign(0.1 - x^2 - y^2)"))
-    true = true_s("1 + x", UnitCube().domain(1), functional)
-    with pytest.raises(CellFailure, match="a curved jump"):
-        true(0)
+    found = true_s("1 + x", UnitCube().domain(1), functional, doubt=(doubts := []).append)(0)
+    assert abs(found / (np.pi / 20 + 2 * 0.1**1.5 / 3 - 1.5) - 1) < max(doubts) < 1e-3
 
 
 @pytest.mark.sweep
@@ -321,7 +319,9 @@ def test_a_derived_flux_is_steady_only_if_the_solution_is(exact, steady):
     assert list(results.equilibria["energy"]) == [approx(2 / 3)] * steady
 
 
-@pytest.mark.parametrize("keys", [{}, {"reaction": "u"}, {"neumann": "all"}], ids=str)
+@pytest.mark.parametrize(
+    "keys", [{}, {"reaction": "u"}, {"neumann": "all"}, {"diffusivity": "1 + x"}], ids=str
+)
 def test_the_h1_error_bounds_the_space_error_only_where_it_can(keys):
     (row,) = run(exact="t*x*(1 - x)*y*(1 - y)", n=4, **keys)._select({}).ok.to_dict("records")
     assert np.isnan(space_ceiling(row)) == bool(keys)
