@@ -104,8 +104,8 @@ def _unresolved_growth(
         return ""
     step = "dt" if alpha == 1 else "Γ(2 − α)·dt^α"
     return (
-        f"{step}·(∂g/∂u − aλ₁) reaches {most:.3g}: above 1, the step may not resolve the reaction's "
-        "growth, and an implicit one may have several solutions"
+        f"{step}·(∂g/∂u − aλ₁) reaches {most:.3g}: above 1, the step may not resolve the "
+        "reaction's growth, and an implicit one may have several solutions"
     )
 
 

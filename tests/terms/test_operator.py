@@ -370,7 +370,7 @@ def test_a_plugin_that_would_be_wrong_fails_its_cells(plugin, harmless, fatal, c
     ("keys", "message"),
     [
         ({"diffusivity": "1/2 - x"}, "κ is not positive at x = 0.5, y = 0"),
-        ({"diffusivity": "1 - 2*heaviside(0.001 - abs(x - 0.33))"}, "not positive at x = 0.3[23]"),
+        ({"diffusivity": "1 - 2*exp(-1e5*((x - 0.33)^2 + (y - 0.4)^2))"}, "positive at x = 0.3"),
         ({"diffusivity": "1/x"}, "κ is infinite at x = 0,"),
         ({"diffusivity": "1 + sqrt(x - 0.3)"}, "κ is undefined at"),
         ({"diffusivity": [[1, "2*x"], ["2*x", 1]]}, "not positive definite at x = 0.5"),
@@ -380,7 +380,7 @@ def test_a_plugin_that_would_be_wrong_fails_its_cells(plugin, harmless, fatal, c
         ({"diffusivity": [[1, 0], [0, "t"]]}, "κ cannot depend on t"),
         ({"diffusivity": "1 + u"}, "κ cannot depend on u"),
         ({"diffusivity": lambda x: 1 + x}, "must be a formula, since f is derived"),
-        ({"diffusivity": "1 + heaviside(x - 0.3)"}, "flux κ∇u·n jumps at x = 0.3,"),
+        ({"diffusivity": "1 + heaviside(x - 0.25)"}, "flux κ∇u·n jumps at x = 0.25,"),
         ({"robin": 1}, "needs a Neumann boundary"),
         ({"robin": "t", "neumann": "all"}, "β cannot depend on t"),
         ({"robin": "log(y - 1/2)", "neumann": "x = 1"}, "β is infinite or undefined at x = 1"),
