@@ -1,6 +1,9 @@
 """kframework beside NGSolve and beside its releases, each as a whole process.
 
-    python benchmarks/bench.py [--race] [JOB... | million | release | cliffs | growth | history]
+    python benchmarks/bench.py [--race] [JOB...]
+
+Besides those of `jobs.py` and `file_jobs.py` there are million, release, cliffs, growth, operator
+and history.
 
 Run it on an idle machine. It fails if the results of any two programs disagree.
 """
@@ -24,7 +27,7 @@ import fractional
 import psutil
 from file_jobs import FILE_JOBS
 from growth import cliffs, growth
-from jobs import JOBS, METHODS, MILLION, Method
+from jobs import JOBS, METHODS, MILLION, ON_DISK, OPERATOR, Method
 from measure import Cost, Values, kframework, measure, median
 
 HERE = Path(__file__).parent
@@ -150,6 +153,20 @@ def history() -> None:
         print(f"{scheme}, {engine}, n = {n}: 10,000 and 100,000 steps take {costs}", flush=True)
 
 
+def operator() -> None:
+    """A study with κ, β and ε beside its plain twin, as in `release`. Their results differ."""
+    run = partial(kframework, one_core=True)
+    with ThreadPoolExecutor(2) as threads:
+        runs = [
+            threads.submit(run, ON_DISK % terms, "--engine", "modal") for terms in (OPERATOR, "")
+        ]
+        ours, plain = (r.result()[0] for r in runs)
+    print(
+        f"| operator | {ours.processor:.1f} | {ours.gib:.2f} | its plain twin | "
+        f"{plain.processor:.1f} | {plain.processor / ours.processor:.2f} | |"
+    )
+
+
 def race(name: str) -> None:
     """Each of the peer's methods, to find the one that the job is compared with."""
     (few, more), job = RACE_STEPS, JOBS[name]
@@ -161,7 +178,7 @@ def race(name: str) -> None:
 
 def main() -> None:
     others = {"million": million, "release": release, "cliffs": cliffs, "growth": growth}
-    others["history"] = history
+    others |= {"operator": operator, "history": history}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--race", action="store_true", help="time every method of the peer")
     parser.add_argument("names", nargs="*", metavar="JOB", default=[*JOBS, *FILE_JOBS, *others])

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..analysis.error_parts import REACTS
+from ..analysis.error_parts import HAS_HISTORY, REACTS
 from ..plugin.fields import is_error
 from ..storage.folder import REPORT, REPORT_FILES, Folder
 from ..study.columns import EQUILIBRIA, HISTORY
@@ -55,7 +55,7 @@ class Wanted(NamedTuple):
 def _figures(selection: Selection) -> Iterator[Wanted]:
     from . import plots
 
-    final, stems = references.sentence(selection.ok), _stems(selection)
+    stems = _stems(selection)
     by_unknowns = selection.varies("space") and "h" in selection.refinements
     for step in [*selection.refinements, *["dofs"] * by_unknowns]:
         for error in selection.errors:
@@ -69,11 +69,12 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
             yield Wanted("Convergence", f"convergence-{stems[error]}-{step}", caption, draw)
     if selection.refinements or selection.varies("integrator") or selection.is_adaptive:
         cost = plots.usual_cost(selection)
-        caption = f"The L² error against {COSTS[cost]}. Lower left is better."
+        largest = "largest " * bool(selection.frame[HAS_HISTORY].any())
+        caption = f"The {largest}L² error against {COSTS[cost]}. Lower left is better."
         if cost != "seconds" and uncounted(selection.ok).any():
             caption += " A scheme that works outside solve is drawn dotted, at its steps."
-        caption += f" {final}"
-        draw = partial(plots.work, selection, "l2_error", cost)
+        caption += f" {references.sentence(selection.ok, final=not largest)}"
+        draw = partial(plots.work, selection, "max_l2_error" if largest else "l2_error", cost)
         yield Wanted("Work and precision", "work-precision", caption, draw)
 
     def history(file: str, caption: str, quantity: str, bounds: bool = False) -> Wanted:
@@ -98,6 +99,9 @@ def _figures(selection: Selection) -> Iterator[Wanted]:
         draw = partial(plots.history, steady, "lyapunov", False)
         yield Wanted("Histories", "history-lyapunov", caption, draw)
     yield history("history-l2-norm", "The L² norm.", "l2_norm", bounds=True)
+    if (selection.ok[selection.column("decay_power")] > 0).any():
+        caption = "The L² norm against ln t, where a power of t is a straight line."
+        yield Wanted("Histories", "history-decay", caption, partial(plots.decay, selection))
     for label in (*selection.errors, *selection.quantities):
         if label not in HISTORY and selection.column(label) in selection.data.history:
             heading, *_, over_time = selection.measures[label]
@@ -205,6 +209,7 @@ def _facts(selection: Selection) -> dict[str, Any]:
             a: frame[a].iloc[0]
             for a in [*selection.labels, "n", "dt_entry", "reference"]
             if not selection.varies(a) and pd.notna(frame[a].iloc[0]) and a not in stated
+            if (a, frame[a].iloc[0]) != (selection.treatment, "derivative")  # most have no b(t)
         },
         "equations": list(_equations(selection)),
         "verdicts": [

@@ -3,7 +3,7 @@
 from .coefficients import coefficients
 from .errors import convergence, usual_cost, work
 from .figure import Plot
-from .histories import history
+from .histories import decay, history
 from .panels import NothingToDraw
 from .snapshots import snapshots
 from .solutions import solution
@@ -13,6 +13,7 @@ __all__ = [
     "Plot",
     "coefficients",
     "convergence",
+    "decay",
     "history",
     "snapshots",
     "solution",
