@@ -123,9 +123,6 @@ class ReferenceSteps(AdaptiveSteps):
         """With the level, it tells references apart."""
         return self.longest, self.earliest, *self.stops
 
-    def scheme(self) -> ReferenceScheme:
-        return ReferenceScheme(self.stops)
-
     def clock(self, t: Array) -> Array:
         """That in which its states are interpolated."""
         return t

@@ -78,7 +78,8 @@ class Trial:
                 read.add(name)
                 return super().__getattr__(name)
 
-        Runs(Remedied(self._scheme, Remedy("", Noting)), self._basic).error(STEPS[0])
+        if Runs(Remedied(self._scheme, Remedy("", Noting)), self._basic).error(STEPS[0]) == inf:
+            return ""  # the trial says why
         unread = (
             f"{what}: it never reads system.{k}" for k, what in history.items() if k not in read
         )

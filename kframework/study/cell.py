@@ -17,6 +17,7 @@ from ..measuring.gauge import Wanted
 from ..plugin import identity
 from ..plugin.coefficients import checked, lenient, takes_time
 from ..plugin.formula import formulas_of
+from ..plugin.interfaces import Integrator
 from ..terms.problem import Problem
 from ..terms.term import Term
 from . import limits
@@ -97,6 +98,7 @@ class Cell:
     measures: Measures
     picture: bool
     imposes_values: bool = False  # on Γ_D, rather than their derivative
+    scheme_with_history: Integrator | None = None  # that of its references
     verify: bool = False
     changes: Changes = field(default_factory=Changes)
     timed_on: str | None = None  # the machine, if only the time of its steps is wanted
