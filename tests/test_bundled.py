@@ -162,7 +162,8 @@ def fractional_orders(frame, results):
 def algebraic_decay(frame, results):
     assert list(frame["decay_power"][:3]) == approx([0.4, 0.6, 0.8], abs=0.03)
     assert list(frame["decay_rate"].notna()) == [False, False, False, True]
-    assert frame["decay_rate"][3] == approx(frame["lambda_1"][3], rel=0.03)
+    k = results.history.query("cell == 3 and t >= 2.5")["step_size"].mean()  # of implicit Euler
+    assert frame["decay_rate"][3] == approx(log(1 + k * frame["lambda_1"][3]) / k, rel=2e-3)
 
 
 def conserved_mass(frame, results):

@@ -49,3 +49,6 @@ def test_installed_outside_the_checkout_it_runs_a_bundled_study(tmp_path, progra
         home / "bin/kframework", "run", "paper-table-2", *report, cwd=tmp_path
     )
     shell(home / "bin/kframework", "new", "mesh", "disc", cwd=tmp_path)
+    assert "conserving" in shell(
+        home / "bin/kframework", "run", "conserved-mass", "--no-report", cwd=tmp_path
+    )

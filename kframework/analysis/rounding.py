@@ -10,7 +10,7 @@ import numpy as np
 from ..common.arrays import EPSILON
 from ..common.errors import CellFailure
 from ..engines.ivp import InitialValueProblem
-from ..engines.reaction_watch import AMPLIFIED
+from ..engines.resting_part import AMPLIFIED
 from ..engines.trajectory import Trajectory
 from ..plugin.coefficients import lenient
 from .long_time import Behaviour

@@ -191,9 +191,21 @@ class InitialValueProblem:
     ) -> Equation:
         """With an engine's own forms of these two, s = ‖∇U‖², and no lift or reaction."""
         a = (lambda s, t=None: (1 + self.nudge) * self.a(s, t)) if self.nudge else self.a
-        sizes = self.h, self.pencil.size, self.discrete.space.dimension, self.n
-        past = self.discrete.problem.caputo, self.discrete.kernel, self.schedule.end
-        return Equation(a, load, self.da, exact, *sizes, None, self.a_moves, *past)
+        return Equation(
+            a,
+            load,
+            self.da,
+            exact,
+            h=self.h,
+            dofs=self.pencil.size,
+            dimension=self.discrete.space.dimension,
+            n=self.n,
+            nodes=None,
+            a_moves=self.a_moves,
+            caputo=self.discrete.problem.caputo,
+            kernel=self.discrete.kernel,
+            end_time=self.schedule.end,
+        )
 
 
 def bytes_of_past(scheme: Integrator, problem: Problem, steps: int, size: float) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from math import nan
 
 import numpy as np
@@ -11,11 +10,10 @@ from ..common.arrays import Array
 from ..common.errors import CellFailure
 from ..measuring.states import States
 from .ivp import InitialValueProblem
+from .resting_part import RestingPart
 
 COLUMNS = "potential", "potential_doubt", "reaction_doubt", "reaction_size"
 SLOPES = "least_slope", "growth_rate"  # the extremes of ∂g/∂u
-AMPLIFIED = 16  # e-folds, which take rounding to the ninth digit
-STILL, A_PART = 1e-6, 0.05  # of the size of U; and of the nodes
 MOVED = 0.1  # of U's largest size so far: after such a change ∂g/∂u is measured again
 
 
@@ -23,10 +21,9 @@ class ReactionWatch:
     def __init__(self, ivp: InitialValueProblem) -> None:
         assert ivp.reaction
         self._reaction, self._unknowns = ivp.reaction, ivp.discrete.unknowns
-        self._keeps_zeros = not ivp.lift and ivp.projection != "ritz"  # with all their digits
         # Of ∂g/∂u, the slowest mode feels 1/(1 + ελ), and all others less.
         self._share = 1 - eps * ivp.pencil.lambda_min if (eps := self._unknowns.epsilon) else 1.0
-        self._start: Array | None = None
+        self._resting = RestingPart(ivp)
         self._fastest = 0.0  # ∂g/∂u so far
         self._has_energy = ivp.is_steady and ivp.s_is_energy
         self._last_measured, self._largest = np.zeros(1), 0.0  # U, for ∂g/∂u; and its size
@@ -38,35 +35,8 @@ class ReactionWatch:
         for name in SLOPES:
             columns[name] *= self._share
         self._fastest = np.nanmax(columns["growth_rate"], initial=self._fastest)
-        return columns | {"resting_rate": np.array([self._resting(*at) for at in records.each()])}
-
-    def _resting(self, u: Array, t: float) -> float:
-        """∂g/∂u where U has not moved since the start, and rounding may seed it; or 0."""
-        if self._start is None:
-            self._start = u.copy()
-        if t * self._fastest < AMPLIFIED:
-            return 0.0
-        still = np.abs(u - self._start) < STILL * np.abs(u).max()
-        if self._keeps_zeros:
-            still &= np.abs(u) > 2 * STILL * np.abs(u).max()
-        if still.mean() < A_PART:
-            return 0.0
-        return (
-            float(np.quantile(still[self._unknowns.free] * self._rates, 1 - A_PART)) * self._share
-        )
-
-    @cached_property
-    def _rates(self) -> Array:
-        """∂g/∂u at the start, near each node."""
-        unknowns, one = self._unknowns, np.ones(self._unknowns.size)
-        assert self._start is not None
-        try:
-            moments = self._reaction.derivative(self._start, 0.0, unknowns).apply(one)
-        except CellFailure:
-            return 0 * one
-        masses = unknowns.restrict(unknowns.space.gram(0))
-        is_sound = masses @ one > masses.diagonal() / 2  # P2's functions at vertices have no mean
-        return np.where(is_sound & (unknowns.nodes is not None), moments / (masses @ one), 0)
+        resting = [self._resting.growth(u, t, self._fastest) for u, t in records.each()]
+        return columns | {"resting_rate": self._share * np.array(resting)}
 
     def _at(self, u: Array, t: float, examined: bool) -> tuple[float, ...]:
         reaction, wanted = self._reaction, self._has_energy

@@ -61,11 +61,8 @@ def is_examined(numbers: Array | int) -> Array | bool:
 
 class Gauge:
     def __init__(self, wanted: Wanted, forms: Forms, target: Target | None) -> None:
-        self._column, self._measure, self.form = (
-            wanted.column,
-            wanted.measure,
-            form_of(wanted.measure),
-        )
+        self._column, self._measure = wanted.column, wanted.measure
+        self.form = form_of(wanted.measure)
         self._forms, self._target, self._seen, self._rung = forms, target, 0, 0
         self.doubts: dict[str, tuple[float, int]] = {}
 

@@ -127,3 +127,8 @@ def _reached(thing: object) -> set[str]:
 
     Listener(io.BytesIO()).dump(thing)
     return {name.partition(".")[0] for name in names}
+
+
+def is_built_in(plugin: object) -> bool:
+    """Whether it is a built-in or the reference scheme, which the tests have checked."""
+    return type(plugin).__module__.startswith(("kframework_plugins.", "kframework.simulation."))

@@ -6,26 +6,24 @@ import json
 import re
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..analysis.error_parts import HAS_HISTORY, REACTS
-from ..plugin.fields import is_error
 from ..storage.folder import REPORT, REPORT_FILES, Folder
-from ..study.columns import EQUILIBRIA, HISTORY
+from ..study.columns import EQUILIBRIA
 from . import equation, latex, references, tables, verdict
+from .contents import Exhibit, exhibits
 from .notation import Notation
-from .selection import FAMILY, Selection, groups, uncounted
+from .selection import FAMILY, Selection, groups
 from .typeset import mathml
 from .typeset.atoms import Prose, joined
 
 if TYPE_CHECKING:
-    from .plots import Plot
+    pass
 
 _ENVIRONMENT = Environment(
     loader=PackageLoader("kframework.report"),
@@ -36,105 +34,7 @@ _ENVIRONMENT = Environment(
 )
 _ENVIRONMENT.filters["number"] = lambda value, column: tables.number(column, value)
 
-COSTS = {
-    "solves": "the linear solves that each scheme needed: a cost that holds on any engine, unlike "
-    "seconds",
-    "work": "the linear solves times their unknowns, since a finer mesh takes no more steps here",
-    "seconds": "the CPU time of each run's own steps",
-}
 Do = Callable[[Sequence[Callable[[], Any]]], list[Any]]  # from tasks to what each returns
-
-
-class Wanted(NamedTuple):
-    section: str
-    file: str
-    caption: str
-    draw: Callable[[], Plot]
-
-
-def _figures(selection: Selection) -> Iterator[Wanted]:
-    from . import plots
-
-    stems = _stems(selection)
-    by_unknowns = selection.varies("space") and "h" in selection.refinements
-    for step in [*selection.refinements, *["dofs"] * by_unknowns]:
-        for error in selection.errors:
-            name, *_, over_time = selection.measures[error]
-            is_final = over_time == "end"
-            guided = f"{tables.heading(selection, step)}. Dashed guides show slopes."
-            against = "the unknowns." if step == "dofs" else guided
-            source = references.sentence(selection.ok, is_final)
-            caption = f"The {'final ' * is_final}{name} against {against} {source}"
-            draw = partial(plots.convergence, selection, error, step)
-            yield Wanted("Convergence", f"convergence-{stems[error]}-{step}", caption, draw)
-    if selection.refinements or selection.varies("integrator") or selection.is_adaptive:
-        cost = plots.usual_cost(selection)
-        largest = "largest " * bool(selection.frame[HAS_HISTORY].any())
-        caption = f"The {largest}L² error against {COSTS[cost]}. Lower left is better."
-        if cost != "seconds" and uncounted(selection.ok).any():
-            caption += " A scheme that works outside solve is drawn dotted, at its steps."
-        caption += f" {references.sentence(selection.ok, final=not largest)}"
-        draw = partial(plots.work, selection, "max_l2_error" if largest else "l2_error", cost)
-        yield Wanted("Work and precision", "work-precision", caption, draw)
-
-    def history(file: str, caption: str, quantity: str, bounds: bool = False) -> Wanted:
-        return Wanted(
-            "Histories", file, caption, partial(plots.history, selection, quantity, bounds)
-        )
-
-    bounded = bool(selection.ok["h1_radius"].notna().any())
-    caption = "The energy s = ‖∇U‖²." if selection.s_is_energy else "The energy ‖∇U‖²."
-    yield history("history-energy", caption, "energy", bounded)
-    oscillates = selection.ok["message"].str.contains("oscillates").any()
-    if bounded and oscillates:  # bounds would dwarf that
-        yield history("history-energy-alone", "The energy, without its bounds.", "energy")
-    if not selection.s_is_energy:
-        labels = selection.frame[selection.functional].unique()
-        formulas = " or ".join(selection.formula_of(label, "U") for label in labels)
-        yield history("history-s", f"The argument of a, s = {formulas}.", "s")
-    caption = f"The L² error. {references.sentence(selection.ok, final=False)}"
-    yield history("history-l2-error", caption, "l2_error")
-    if len((steady := _with_steady_histories(selection)).data.history):
-        caption = "The Lyapunov energy, which for the equation never rises under constant data."
-        draw = partial(plots.history, steady, "lyapunov", False)
-        yield Wanted("Histories", "history-lyapunov", caption, draw)
-    yield history("history-l2-norm", "The L² norm.", "l2_norm", bounds=True)
-    if (selection.ok[selection.column("decay_power")] > 0).any():
-        caption = "The L² norm against ln t, where a power of t is a straight line."
-        yield Wanted("Histories", "history-decay", caption, partial(plots.decay, selection))
-    for label in (*selection.errors, *selection.quantities):
-        if label not in HISTORY and selection.column(label) in selection.data.history:
-            heading, *_, over_time = selection.measures[label]
-            caption = f"{heading}." if over_time == "end" else f"What {heading} takes at each time."
-            caption += f" {references.sentence(selection.ok, final=False)}" * is_error(label)
-            yield history(f"history-measure-{stems[label]}", caption, label)
-    for i, name in enumerate(selection.data.provenance.get("records", []), 1):
-        if selection.ok[name].notna().any():
-            yield history(f"history-record-{i}", f"What the scheme records as {name}.", name)
-    if selection.is_adaptive or (selection.ok[selection.time_grid] != "uniform").any():
-        yield history("history-step-size", "The step that led to each recorded time.", "step_size")
-    caption = "a(s) over the values of s visited."
-    yield Wanted("Coefficients", "coefficients", caption, partial(plots.coefficients, selection))
-    caption = "U at the end time, on the finest mesh."
-    yield Wanted("Solution", "solution", caption, partial(plots.solution, selection))
-
-
-def _stems(selection: Selection) -> dict[str, str]:
-    """For each measure, its part in the names of files."""
-    stems: dict[str, str] = {}
-    for number, label in enumerate(selection.measures):
-        words = re.findall("[a-z0-9_]+", label.lower().replace("_error", "", 1))
-        stem = "-".join(words)[:40]
-        stems[label] = stem if stem and stem not in stems.values() else f"{stem}-{number}"
-    return stems
-
-
-def _with_steady_histories(selection: Selection) -> Selection:
-    """Those of problems with equilibria, or with a reaction: that has no energy unless steady."""
-    data, cells = selection.data, selection.ok
-    steady = cells["problem"].isin(data.equilibria["problem"]) | cells[REACTS]
-    history = data.history[data.history["cell"].isin(cells["cell"][steady])]
-    return Selection(replace(data, history=history), selection.where)
 
 
 def in_turn(tasks: Sequence[Callable[[], Any]]) -> list[Any]:
@@ -152,18 +52,18 @@ def publish_report(selection: Selection, folder: Folder, do: Do) -> None:
 
 
 def _write_report(selection: Selection, folder: Path, do: Do) -> None:
-    figures = list(_figures(selection))
+    figures = list(exhibits(selection))
     texts = partial(_facts, selection), partial(latex.each_table, selection)
-    facts, parts, *drawn = do([*texts, *(partial(_drawn, wanted) for wanted in figures)])
+    facts, parts, *drawn = do([*texts, *(partial(_drawn, exhibit) for exhibit in figures)])
     (folder / "figures").mkdir()
     sections: dict[str, list[dict[str, Any]]] = {}
-    for wanted, found in zip(figures, drawn, strict=True):
+    for exhibit, found in zip(figures, drawn, strict=True):
         if found:
             pdf, png, inches = found
-            (folder / f"figures/{wanted.file}.pdf").write_bytes(pdf)
-            (folder / f"figures/{wanted.file}.png").write_bytes(png)
+            (folder / f"figures/{exhibit.file}.pdf").write_bytes(pdf)
+            (folder / f"figures/{exhibit.file}.png").write_bytes(png)
             shown = {"png": b64encode(png).decode(), "width": round(100 * inches)}
-            sections.setdefault(wanted.section, []).append(wanted._asdict() | shown)
+            sections.setdefault(exhibit.section, []).append(exhibit._asdict() | shown)
     (folder / "tables").mkdir()
     for number, part in enumerate(parts, 1):
         (folder / f"tables/table-{number}.tex").write_text(part, encoding="ascii")
@@ -171,12 +71,12 @@ def _write_report(selection: Selection, folder: Path, do: Do) -> None:
     (folder / REPORT).write_text(_page(facts, sections), encoding="utf-8", errors="replace")
 
 
-def _drawn(wanted: Wanted) -> tuple[bytes, bytes, float] | None:
+def _drawn(exhibit: Exhibit) -> tuple[bytes, bytes, float] | None:
     """As PDF and PNG, with its width in inches."""
     from .plots import NothingToDraw
 
     try:
-        figure = wanted.draw()
+        figure = exhibit.draw()
     except NothingToDraw:
         return None
     return figure.render("pdf"), figure.render("png"), figure.get_figwidth()

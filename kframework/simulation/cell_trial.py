@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from ..common.errors import CellFailure
 from ..engines.ivp import InitialValueProblem
-from ..engines.modal.guard import is_built_in
 from ..formulas.tree import ZERO
 from ..measuring.forms import Linear
+from ..plugin.identity import is_built_in
 from ..plugin.interfaces import keeps_the_past
 from ..stepping.schedule import Schedule
 from ..stepping.step_control import AdaptiveSteps

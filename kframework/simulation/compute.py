@@ -105,8 +105,8 @@ def _verified(cell: Cell, row: Row, workspace: Workspace, tick: Callable[[float]
 def _simulate(
     cell: Cell, assembled: AssembledSpace, workspace: Workspace, tick: Callable[[float], None]
 ) -> Outcome:
-    boundary = assembled.derived.get(
-        ("boundary", cell.problem.key), lambda: _boundary(cell, assembled)
+    off_zero = assembled.derived.get(
+        ("boundary", cell.problem.key), lambda: _check_zero_boundary(cell, assembled)
     )
     ivp = _pose(cell, assembled, workspace, _schedule(cell, assembled, tick))
     lost_order = workspace.try_scheme(cell, ivp)
@@ -121,7 +121,7 @@ def _simulate(
         *cell.spec.mesh.plugin.notices,
         *ignored_rules(cell.spec.space.plugin),
         "" if assembled.unknowns.is_symmetric else UNSYMMETRIC,
-        boundary,
+        off_zero,
         lost_order,
         *trajectory.work.records.warnings.values(),
         *cell_warnings(ivp, trajectory, behaviour),
@@ -188,16 +188,16 @@ def _pose(
     accuracy = ACCURACY_IF_COMPARED if cell.has_reference else ACCURACY
     later = tuple(wanted for wanted in cell.wanted if wanted.needs_u and cell.has_reference)
     return InitialValueProblem(
-        workspace.problem(assembled, cell),
-        cell.projection,
-        cell.integrator.plugin,
-        finite_at_rest(a) if cell.problem.unforced else a,
-        derivative_of(cell.coefficient.plugin),
-        cell.columns["h"],
-        schedule,
-        cell.functional.plugin,
-        workspace.true_functional(assembled, cell),
-        tuple(wanted for wanted in cell.wanted if wanted not in later),
+        discrete=workspace.problem(assembled, cell),
+        projection=cell.projection,
+        scheme=cell.integrator.plugin,
+        a=finite_at_rest(a) if cell.problem.unforced else a,
+        da=derivative_of(cell.coefficient.plugin),
+        h=cell.columns["h"],
+        schedule=schedule,
+        functional=cell.functional.plugin,
+        true_s=workspace.true_functional(assembled, cell),
+        measures=tuple(wanted for wanted in cell.wanted if wanted not in later),
         against_exact=cell.reference == "exact",
         later=later,
         keep_records=cell.solutions == "all",
@@ -221,8 +221,9 @@ def _prepare(cell: Cell, assembled: AssembledSpace, ivp: InitialValueProblem) ->
             _ = assembled.raster
 
 
-def _boundary(cell: Cell, assembled: AssembledSpace) -> str:
-    """Refuse an exact solution that is not zero at Γ_D's nodes; warn if it is only there."""
+def _check_zero_boundary(cell: Cell, assembled: AssembledSpace) -> str:
+    """Refuse an exact solution that is not zero at Γ_D's nodes. Gives a warning if it is
+    zero only there, or else ""."""
     u, end, space = cell.problem.exact, cell.problem.end_time, assembled.space
     if u is None or cell.problem.boundary_values is u:
         return ""

@@ -29,10 +29,10 @@ from ..discrete.adaptive_quadrature import quadrature_warning
 from ..discrete.discretization import Quadrature
 from ..engines.choice import integrate
 from ..engines.ivp import InitialValueProblem
-from ..engines.modal.guard import is_built_in
 from ..engines.trajectory import Trajectory
 from ..formulas.calculus import separate
 from ..geometry.grid import Grid
+from ..plugin.identity import is_built_in
 from ..stepping.blow_up import BlowUp
 from ..stepping.equation import Equation
 from ..study.cell import Cell, SpaceSpec

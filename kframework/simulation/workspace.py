@@ -18,7 +18,6 @@ from ..discrete.functions import facet_vertices
 from ..discrete.unknowns import Unknowns
 from ..engines.ivp import InitialValueProblem
 from ..engines.modal.engine import ModalEngine
-from ..engines.modal.guard import is_built_in
 from ..equation.stops import Stops, find_stops
 from ..formulas.substitution import substitute
 from ..formulas.tree import ZERO, Node, python_function
@@ -26,6 +25,7 @@ from ..geometry.integrals import spread
 from ..geometry.triangulation import Triangulation
 from ..measuring.true_functional import REMEMBERED, Reader, true_functional, true_integral
 from ..plugin.guarded import grid_for, triangulate
+from ..plugin.identity import is_built_in
 from ..stepping.imposed_values import require_takes_values
 from ..stepping.trials import Trial
 from ..study.cell import Cell, SpaceSpec

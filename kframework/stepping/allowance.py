@@ -12,7 +12,7 @@ from math import exp, log
 import numpy as np
 from scipy import linalg
 
-from ..common.arrays import Array
+from ..common.arrays import UNDERFLOW, Array
 from ..common.errors import CellFailure
 from .equation import ForceDerivative
 from .system import BaseSystem
@@ -56,7 +56,7 @@ class Allowance:
         if exponent > log(HARMLESS):
             speed = l2_norm(self._system, u - before) / (t - then) if t > then else self._speed
             shift = max(1 / self._rate, OF_TIME * t)
-            smaller = max(size * exp(-exponent), speed * shift, 1e-280)
+            smaller = max(size * exp(-exponent), speed * shift, UNDERFLOW)
             size = smaller if smaller < size / HARMLESS else size
         return max(self._tolerance * size, ROUNDING * norm)
 

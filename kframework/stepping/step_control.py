@@ -128,10 +128,7 @@ class AdaptiveSteps(Schedule):
     ) -> Attempt:
         system, scheme, after = stepper.system, stepper.scheme, stepper.fork()
         try:
-            # Over a jump of b the two solutions of a pair differ, however short the step.
-            if has_pair(scheme) and not (
-                (b := system.equation.imposed) and b.may_jump and self.spans_jumps
-            ):
+            if has_pair(scheme) and not self._may_span_a_jump(system):
                 errors = after.step(t, dt, arrival, embedded=True)
             else:
                 bookmark, whole = system.bookmark(), stepper.fork()
@@ -149,6 +146,11 @@ class AdaptiveSteps(Schedule):
             return Attempt(stepper, inf, str(failure))
         excess = self.excess(stepper, after, errors, allowance)
         return Attempt(after, excess) if excess < inf else Attempt(stepper, inf, NOT_FINITE)
+
+    def _may_span_a_jump(self, system: BaseSystem) -> bool:
+        """Over one of b, the two solutions of a pair differ however short the step."""
+        imposed = system.equation.imposed
+        return bool(imposed and imposed.may_jump and self.spans_jumps)
 
     def _on_ladder(self, dt: float, longest: float) -> float:
         return longest * 2 ** (floor(self.rungs * log2(dt / longest) + ALMOST) / self.rungs)

@@ -28,10 +28,8 @@ class Stepper:
     def __init__(self, system: BaseSystem, scheme: Integrator, steps: int = 1) -> None:
         """There is room for so many steps in a history that keeps them all."""
         self.system, self.scheme = system, deepcopy(scheme)  # its notes last one run
-        self._shape, self._may_be_constant = (
-            system.initial.shape,
-            system.equation.weight_of_mass > 0,
-        )
+        self._shape = system.initial.shape
+        self._may_be_constant = system.equation.weight_of_mass > 0
         self.memory = memory_of(scheme, bool(system.kernel))
         self._rows = np.empty((1 if self.memory else 1 + steps, len(system.initial)))
         self._rows[0] = system.initial
@@ -65,11 +63,8 @@ class Stepper:
 
     def fork(self) -> Stepper:
         """A copy to try a step on, which shares nothing that the scheme could change."""
-        other, history, notes = (
-            shallow_copy(self),
-            self.history,
-            getattr(self.scheme, "__dict__", {}),
-        )
+        other, history = shallow_copy(self), self.history
+        notes = getattr(self.scheme, "__dict__", {})
         states = tuple(u.copy() for u in history)
         other.history = history_of(states, history.times, history.steps)
         other.uncontrolled = 0.0

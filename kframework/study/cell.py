@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from ..common.digests import digest
 from ..discrete.discretization import Quadrature
 from ..engines.ivp import bytes_of_past
-from ..engines.modal.guard import is_built_in
 from ..equation.boundary import Boundary
 from ..formulas.substitution import SOME_VALUE, substitute
 from ..formulas.tree import ZERO, Node, python_function
@@ -17,6 +16,7 @@ from ..measuring.gauge import Wanted
 from ..plugin import identity
 from ..plugin.coefficients import checked, lenient, takes_time
 from ..plugin.formula import formulas_of
+from ..plugin.identity import is_built_in
 from ..plugin.interfaces import Integrator
 from ..terms.problem import Problem
 from ..terms.term import Term

@@ -11,12 +11,12 @@ from ..common.arrays import Array
 from ..common.errors import CellFailure, InputError, blaming
 from ..discrete.discretization import Discretization, Quadrature
 from ..discrete.functions import facet_vertices
-from ..engines.modal.guard import is_built_in
 from ..equation.boundary import Boundary, neumann_facets
 from ..equation.exact_solution import require_zero
 from ..formulas.tree import Node
 from ..geometry.triangulation import Triangulation
 from ..plugin.guarded import NEEDS_TENSOR_CELLS, grid_for, quadrangulate, triangulate
+from ..plugin.identity import is_built_in
 from ..plugin.spaces import Space
 from .cell import SpaceSpec
 from .choices import Choice

@@ -16,9 +16,8 @@ from ..stepping.trial_problem import Feature
 from .term import Parts, Term
 
 DERIVED = "it is derived from exact, so leave it out"
-LIFT = np.array(
-    [0.7, 0.6, 0.3, -0.2, -0.6]
-)  # of the trials: U − L then leaves (0, 1) on both sides
+# Of the trials: U − L then leaves (0, 1) on both sides.
+LIFT = np.array([0.7, 0.6, 0.3, -0.2, -0.6])
 STEADY_VALUES = Feature("boundary values", {"lift": lambda t: LIFT}, (BY_S, LEAVE_ENTRIES))
 MOVING_VALUES = Feature(
     "boundary values that depend on t",

@@ -11,7 +11,7 @@ from support import BASIC, SINES, contents, run, shell, write
 
 import kframework
 from kframework import InputError
-from kframework.report import page, selection, verdict
+from kframework.report import contents, selection, verdict
 from kframework.report.plots import Plot
 from kframework.running import runner
 from kframework_plugins.integrators import Bdf2, Sdirk2
@@ -200,7 +200,7 @@ def test_the_terminal_shows_text_as_typed_and_whole_numbers(cli):
 def test_the_lyapunov_energy_is_drawn_only_where_it_cannot_rise():
     loads = {"steady": "1", "varying": "t"}
     problems = [{"name": k, "initial": "0", "forcing": f, "end_time": 1} for k, f in loads.items()]
-    wanted = page._figures(run(problem=problems, reference="none")._select({}))
+    wanted = contents.exhibits(run(problem=problems, reference="none")._select({}))
     figure = next(each for each in wanted if each.file == "history-lyapunov").draw()
     (panel,) = figure.axes
     assert "steady" in " ".join(text.get_text() for text in figure.findobj(Text))

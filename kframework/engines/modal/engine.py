@@ -12,13 +12,13 @@ import numpy as np
 from ...common.cache import Section
 from ...common.errors import CellFailure
 from ...measuring.by_quadrature import ByQuadrature
+from ...plugin.identity import is_built_in
 from ..ivp import InitialValueProblem
 from ..trajectory import Trajectory
 from .admission import require_coordinate_free
 from .basis import Basis, Loads, profiles_needed
 from .declined import ExactMissing, ModalDeclined
 from .evidence import verified_run
-from .guard import is_built_in
 from .sentinels import Unstable
 
 # A basis vector costs about a third of a sparse step, until orthogonalising takes over.

@@ -181,8 +181,3 @@ class Guarded(Integrator):
         guarded = history_of(self._states, history.times, history.steps)
         guarded._rows = _hidden(history._rows)
         return self._system, guarded
-
-
-def is_built_in(plugin: object) -> bool:
-    """Whether it is a built-in or the reference scheme. The tests run those guarded."""
-    return type(plugin).__module__.startswith(("kframework_plugins.", "kframework.simulation."))

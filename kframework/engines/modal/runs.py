@@ -17,6 +17,7 @@ from ...common.errors import CellFailure
 from ...discrete.load import Source
 from ...equation.profiles import Profiles
 from ...measuring.states import Frame, States
+from ...plugin.identity import is_built_in
 from ...plugin.interfaces import Integrator
 from ...stepping.energy_watch import EnergyWatch
 from ...stepping.schedule import Schedule
@@ -26,7 +27,7 @@ from ..coordinates import Coordinates, equation_in
 from ..ivp import InitialValueProblem
 from .basis import Basis
 from .declined import ExactMissing, ModalDeclined
-from .guard import Guarded, is_built_in
+from .guard import Guarded
 from .krylov import Modes
 from .sentinels import Sentinels
 

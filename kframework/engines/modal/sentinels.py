@@ -19,9 +19,9 @@ from types import FunctionType, ModuleType
 import numpy as np
 
 from ...common.arrays import Array
+from ...plugin.identity import is_built_in
 from ...stepping.system import BaseSystem
 from ...stepping.time_loop import Checkpoint
-from .guard import is_built_in
 
 AMPLITUDE = 1e-150  # too small to affect a scheme, with room to shrink or grow
 VANISHED = 1e-100  # a growth so small that the sentinel starts afresh, before it underflows
