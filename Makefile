@@ -5,7 +5,8 @@ PYTEST_OPTIONS ?= -n auto --dist worksteal
 # Compiling only what gets imported halves the installation, provided that it is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-versions test-lowest test-newest lint bench
+.PHONY: demo test test-all test-versions test-lowest test-newest test-ends end-lowest end-newest
+.PHONY: lint bench anew
 
 demo: .venv/base
 	$(BIN)/kframework run compare-schemes
@@ -16,26 +17,34 @@ test: .venv/dev
 test-all: .venv/dev
 	$(BIN)/pytest $(PYTEST_OPTIONS) --all
 
-# The tests at both ends of what we support, each in a fresh environment.
+# All tests at both ends of the supported versions; and a few of them, which use each dependency.
 test-versions: test-lowest test-newest
+test-ends: end-lowest end-newest
+
+test-lowest test-newest: test-%: .venv/%/ready
+	.venv/$*/bin/pytest $(PYTEST_OPTIONS) --all
+
+end-lowest end-newest: end-%: .venv/%/ready
+	.venv/$*/bin/pytest -p no:cacheprovider -m versions
 
 # The second step adds today's test tools, and leaves what is installed as it is.
-test-lowest: .venv/uv
-	$(UV) venv --clear --seed --python $(BIN)/python .venv/$@
-	$(UV) pip install --python .venv/$@ --resolution lowest-direct --editable ".[dask]"
-	$(UV) pip install --python .venv/$@ --editable ".[dev]"
-	.venv/$@/bin/pytest $(PYTEST_OPTIONS) --all
+.venv/lowest/ready: pyproject.toml .venv/uv
+	$(UV) venv --clear --seed --python $(BIN)/python $(@D)
+	$(UV) pip install --python $(@D) --resolution lowest-direct --editable ".[dask]"
+	$(UV) pip install --python $(@D) --editable ".[dev]"
+	@touch $@
 
-# The newest Python on PATH or under pyenv. With NEWEST=3.14, uv fetches that one if need be.
+# The newest Python on PATH or under pyenv. NEWEST may also be a path, or a version for uv to fetch.
 PYENV_BINS = $(shell printf '%s:' "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.*/bin)
 NEWEST ?= $(shell PATH="$(PYENV_BINS)$$PATH" $(BIN)/uv python list --only-installed cpython \
 	2>/dev/null | awk 'NR == 1 { print $$2 }')
 
-test-newest: .venv/uv
-	$(UV) venv --clear --seed --python $(NEWEST) .venv/$@
-	$(UV) pip install --python .venv/$@ --editable ".[dev]"
-	.venv/$@/bin/python --version
-	.venv/$@/bin/pytest $(PYTEST_OPTIONS) --all
+# It is made anew each time, since what is newest changes.
+.venv/newest/ready: .venv/uv anew
+	$(UV) venv --clear --seed --python $(NEWEST) $(@D)
+	$(UV) pip install --python $(@D) --editable ".[dev]"
+	$(@D)/bin/python --version
+	@touch $@
 
 lint: .venv/dev
 	$(BIN)/ruff check .

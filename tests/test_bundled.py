@@ -189,6 +189,7 @@ def pseudo_parabolic(frame, results):
 
 
 @pytest.mark.parametrize("name", [name for name in bundled() if "table" not in name])
+@pytest.mark.sweep
 def test_study(name):
     results = kframework.run(name, jobs=1)
     assert set(results.frame["status"]) == {"ok"}

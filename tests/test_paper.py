@@ -50,6 +50,7 @@ def test_tables(number, tmp_path):
 
 
 @pytest.mark.parametrize("engine", ["sparse", "modal"])
+@pytest.mark.versions
 def test_comparing_with_u_at_another_time(engine):
     # The scheme is exact here, so the error is u(3) − u(1) = 2x(1 − x).
     keys = {"exact": "t x(1 - x)", "mesh": "unit-interval", "space": "p2", "engine": engine}

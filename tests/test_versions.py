@@ -10,6 +10,8 @@ from kframework import InputError
 from kframework.running.runner import prepare
 from kframework.storage.folder import Folder
 
+pytestmark = pytest.mark.versions
+
 PLUGIN = """\
 {future}
 import pathlib, typing

@@ -67,6 +67,7 @@ HARMLESS = 0.01  # data missed, as a part of the cell's relative error
 HARMLESS_QUADRATURE = 1e-4  # in a refined reference, whose errors have two or three digits
 NEWTON = 1e-3  # of a step's tolerance: the error estimate multiplies that of the stages by 100
 ROUNDING = 1e-11  # of U: errors below this have no digits to settle
+CONSTANT = 1e-6  # of an error: if it changes less within a cell, its gradient is the solvers' noise
 UNSEEN = 1e-6  # the longest pulse that may go unmentioned, as a part of the end time
 
 Steps = ReferenceSteps | StepsWithHistory
@@ -185,7 +186,8 @@ class _Sequence:
 
     def _is_rounding(self, errors: Array, norm: float) -> Array:
         """For an error in L² and one in H¹, where ‖U‖ is `norm`."""
-        return errors <= ROUNDING * norm * np.array([1, 1 / self._ivp.h])
+        of_gradient = max(ROUNDING * norm, CONSTANT * errors[0]) / self._ivp.h
+        return errors <= [ROUNDING * norm, of_gradient]
 
     def _schedule(self, level: int, space: AssembledSpace) -> Steps:
         """What it takes from the cell is rounded, so that it is the same for many."""

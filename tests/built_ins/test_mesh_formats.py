@@ -43,6 +43,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", FORMATS)
+@pytest.mark.versions
 def test_formats(kind):
     assert assert_is(CUBE, save(kind, CUBE.points, CUBE.cells)).notices == []
     path = save(kind, SQUARE.points, SQUARE.cells)

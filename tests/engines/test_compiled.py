@@ -100,6 +100,7 @@ def test_the_cheap_rule_stays_only_while_it_keeps_its_digits(compiled, monkeypat
     assert rules == {4, 7}
 
 
+@pytest.mark.versions
 def test_what_is_undefined_is_named(compiled):
     with pytest.raises(AssertionError, match="the reaction is undefined at u = -"):
         compiled(initial="x - 0.5", reaction="log(u)", integrator="modified-euler")

@@ -61,6 +61,7 @@ def test_the_sum_of_exponentials_is_the_direct_sum(alpha, parabolas, grid):
 
 
 @pytest.mark.parametrize("engine", ["modal", "sparse"])
+@pytest.mark.versions
 def test_the_values_of_pycaputo(engine):
     """Of its L1 method, in version 0.10.3, for D^½ y + π²y = f."""
     keys = {"exact": "(sqrt(t) + t^3)*sin(pi*x)", "caputo": 0.5, "coefficient": 1, "engine": engine}
@@ -90,6 +91,7 @@ EVERYTHING = {"neumann": "x = 1", "robin": "2", "diffusivity": "1 + x", "pseudo_
         P2 | {"exact": "t^0.5*exp(x*t)/2", "space": "p3", "n": 24, "neumann": "x = 1", "kernel": 1},
     ],
 )
+@pytest.mark.sweep
 def test_the_orders_with_every_term(keys):
     steps = {"time_grid": graded(4), "dt": [1 / 64, 1 / 128], "coefficient": "(1 + s/4)/5"}
     frame = run(**steps | keys, caputo=0.5, integrator=FOUR).frame
@@ -110,6 +112,7 @@ def test_the_orders_with_every_term(keys):
         ({"kernel": "exp(-t)"}, [1, 2]),
     ],
 )
+@pytest.mark.sweep
 def test_the_expected_order_is_met_against_a_reference(keys, expected):
     problem = {"initial": "sin(pi*x)", "coefficient": "(1 + s/5)/40", "reference": "semidiscrete"}
     results = run(**MODE, **problem, **keys, integrator=["l1", "l2-1sigma"], dt=[1 / 64, 1 / 128])

@@ -51,6 +51,7 @@ def eager(monkeypatch):
     ],
 )
 @pytest.mark.parametrize("longest_dense", [400, 0])
+@pytest.mark.versions
 def test_sines_and_dissection(keys, kind, longest_dense, eager, monkeypatch):
     monkeypatch.setattr(lattice, "LONGEST_DENSE", longest_dense)
     pencil = Pencil(unknowns(**keys))

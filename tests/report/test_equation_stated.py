@@ -11,7 +11,8 @@ from support import ROOT, run
 import kframework
 from kframework.formulas.parser import parse
 from kframework.formulas.scalar import scalar_function
-from kframework.report import contents, page
+from kframework.report import page
+from kframework.report.contents import exhibits
 from kframework.report.notation import FAMILIES, Notation
 
 TINY = {"mesh": "unit-interval", "engine": "sparse", "samples": 3, "n": 2, "dt": 0.5}
@@ -145,14 +146,14 @@ def test_the_wider_equation_is_stated_for_each_problem():
 
 def test_captions_of_figures_hold_for_the_functional_and_the_reaction():
     def figures(**where):
-        return {wanted.file: wanted.caption for wanted in contents.exhibits(wider()._select(where))}
+        return {wanted.file: wanted.caption for wanted in exhibits(wider()._select(where))}
 
     shown = figures(problem="mixed", functional="l2")
     assert "s = ‖U‖²" in shown["history-s"]
     assert not any("s = ‖∇U‖²" in caption for caption in shown.values())
     assert "history-lyapunov" not in figures(problem="known")
     steady = run(**TINY, initial="x(1 - x)", reaction="u - u^3")._select({})
-    files = [wanted.file for wanted in contents.exhibits(steady)]
+    files = [wanted.file for wanted in exhibits(steady)]
     assert ("history-lyapunov" in files, "history-s" in files) == (True, False)
 
 

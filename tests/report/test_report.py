@@ -11,7 +11,8 @@ from support import BASIC, SINES, contents, run, shell, write
 
 import kframework
 from kframework import InputError
-from kframework.report import contents, selection, verdict
+from kframework.report import selection, verdict
+from kframework.report.contents import exhibits
 from kframework.report.plots import Plot
 from kframework.running import runner
 from kframework_plugins.integrators import Bdf2, Sdirk2
@@ -87,6 +88,7 @@ def test_the_tables_compile(folder, program, tmp_path):
     assert rf"$1/8$ & ${digits} \times 10^{{{int(exponent)}}}$ & ${row['l2_rate']:.2f}$" in table
 
 
+@pytest.mark.versions
 def test_each_figure_is_a_pdf_and_a_png_with_labels_as_typed(folder):
     files = contents(folder / "figures")
     assert {name[:-4] for name, data in files.items() if data.startswith(b"%PDF")} == {
@@ -200,7 +202,7 @@ def test_the_terminal_shows_text_as_typed_and_whole_numbers(cli):
 def test_the_lyapunov_energy_is_drawn_only_where_it_cannot_rise():
     loads = {"steady": "1", "varying": "t"}
     problems = [{"name": k, "initial": "0", "forcing": f, "end_time": 1} for k, f in loads.items()]
-    wanted = contents.exhibits(run(problem=problems, reference="none")._select({}))
+    wanted = exhibits(run(problem=problems, reference="none")._select({}))
     figure = next(each for each in wanted if each.file == "history-lyapunov").draw()
     (panel,) = figure.axes
     assert "steady" in " ".join(text.get_text() for text in figure.findobj(Text))

@@ -12,7 +12,8 @@ from support import ROOT, SINES, run, write
 
 import kframework
 from kframework import Integrator
-from kframework.report import contents, page, verdict
+from kframework.report import page, verdict
+from kframework.report.contents import exhibits
 
 LINE = {"mesh": "unit-interval", "samples": 5}
 RELEASED = [
@@ -140,7 +141,7 @@ def test_every_table_and_plot_names_its_reference(kind, heading):
     results = against(kind)
     view = results._select({})
     plots = [results.plot_convergence(), results.plot_work(), results.plot_history("h1_error")]
-    captions = [wanted.caption for wanted in contents.exhibits(view) if "error" in wanted.caption]
+    captions = [wanted.caption for wanted in exhibits(view) if "error" in wanted.caption]
     tables = [repr(results), results._repr_html_(), results.latex(), str(results.table().iloc[0])]
     tables += [caption for caption, _ in page._tables(view)]
     for text in [*map(words, plots), *captions, *tables]:
@@ -170,7 +171,7 @@ def test_references_that_differ_are_named_for_each_problem():
 def test_a_comparison_at_another_time_is_declared_and_has_no_winner():
     keys = {"exact": "t^2 sin(pi x)", "n": [4, 8], "compare_at": 0.75}
     results = run(**keys | LINE, integrator=["implicit-euler", "sdirk3"])
-    captions = {wanted.file: wanted.caption for wanted in contents.exhibits(results._select({}))}
+    captions = {wanted.file: wanted.caption for wanted in exhibits(results._select({}))}
     final = [repr(results), words(results.plot_work()), captions["convergence-l2-h"]]
     assert all("at t = 0.75 instead of the end time" in text for text in final)
     assert r"$\|u(0.75)-U^N\|$" in results.latex()

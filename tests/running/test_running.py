@@ -96,6 +96,7 @@ def serial_rows():
 
 @pytest.mark.sweep
 @pytest.mark.parametrize("kind", ["jobs", "threads", "processes"])
+@pytest.mark.versions
 def test_workers_give_the_serial_rows(kind):
     serial = serial_rows()
     if kind == "jobs":

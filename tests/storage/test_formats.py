@@ -48,6 +48,7 @@ def test_format_1_opens_whole_and_a_run_replaces_it(cli, caplog):
         assert saved.solution(cell).values == approx(again.solution(cell).values)
 
 
+@pytest.mark.versions
 def test_format_2_opens_whole(cli):
     """Q1 with n = 2 has one unknown c, with M = 1/9, K = 8/3, ∫φ = 1/4 and ∫φ⁴ = 1/25."""
     shutil.copytree(DATA / "format-2", "saved")
@@ -109,6 +110,7 @@ def test_a_copy_keeps_its_version(tmp_path, version):
     assert record(tmp_path)["columns"] == record(original)["columns"]
 
 
+@pytest.mark.versions
 def test_a_run_writes_the_layout_of_the_newest_fixture(cli):
     """If this fails, consider whether the last release would misread the new folders."""
     kframework.run(write("s.toml", record(DATA / "format-3")["study_text"])).save("out")

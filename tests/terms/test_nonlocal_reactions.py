@@ -73,7 +73,8 @@ def test_a_stiff_integral_is_solved_for():
 
 def test_a_reference_has_them_too():
     keys = {"initial": "1", "neumann": "all", "reaction": "-integral(u)", "reference": "refined"}
-    assert cell(**LINE, **keys)["l2_error"] == approx(1.1**-10 - exp(-1), rel=1e-4)
+    row = cell(**LINE, **keys)
+    assert (row["l2_error"], row["message"]) == (approx(1.1**-10 - exp(-1), rel=1e-4), "")
 
 
 @pytest.mark.parametrize("scheme", ["strang", "sav"])
