@@ -141,6 +141,10 @@ class Brute:
     def step(self, scheme, past, t, k):
         first = len(past) == 1
         older, u = None if first else past[-2], past[-1]
+        scheme = {"l1": "implicit-euler", "l2-1sigma": "crank-nicolson"}.get(scheme, scheme)
+        if scheme in ("linearized-l1", "linearized-l2-1sigma"):
+            sigma = 1 if scheme == "linearized-l1" else 0.5
+            return self.one_leg(u, t, k, sigma, None if first else u + sigma * (u - older))
         if scheme == "radau-iia" or (scheme == "bdf3" and len(past) < 3):
             return self.runge_kutta(u, t, k, [[5 / 12, -1 / 12], [3 / 4, 1 / 4]])
         if scheme == "bdf3":

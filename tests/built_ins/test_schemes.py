@@ -52,11 +52,13 @@ def test_projections_and_spaces_match_a_second_implementation(projection, space,
     "scheme", [*SCHEMES, *({"name": "theta", "theta": v} for v in (0, 1e-9, 1))], ids=str
 )
 def test_every_integrator_passes_its_checks(scheme):
-    order, engines, *rest = check_integrator(scheme)
+    order, engines, *rest, caputo, kernel = check_integrator(scheme)
     assert order.startswith("ok")
     assert engines.startswith("info" if scheme == "two-grid" else "ok")
     refused = ["functional" in line for line in rest[3:] if "it can take them" not in line]
     assert refused == [True] * 3 * (scheme == "sav")
+    is_hereditary = scheme in ("l1", "l2-1sigma", "linearized-l1", "linearized-l2-1sigma")
+    assert caputo.startswith("ok") == ("can take" in kernel) == is_hereditary
 
 
 @pytest.mark.sweep

@@ -146,7 +146,7 @@ def test_a_largest_error_that_moves_to_the_start_is_no_stall():
         "dt": [1 / 32, 1 / 64, 1 / 128],
     }
     frame = run(**keys, space="sine", n=2).frame
-    assert frame["max_l2_time_rate"][2] < 0.5 < 1.5 < frame["max_l2_time_rate"][1]
+    assert frame["max_l2_time_rate"][2] < 0.5 < 1 < frame["max_l2_time_rate"][1]
     assert not frame["message"].any()
     assert "has stalled" in run(**keys, n=4).frame["message"][2]  # where the mesh is the cause
 

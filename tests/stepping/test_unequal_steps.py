@@ -1,5 +1,6 @@
 """Time grids, adaptive steps, and the trial that a scheme must pass before it meets them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -135,7 +136,7 @@ def test_a_rejected_step_leaves_no_trace():
 
 
 @pytest.mark.sweep
-@pytest.mark.parametrize("scheme", [name for name in SCHEMES if name != "two-grid"])
+@pytest.mark.parametrize("scheme", [s for s in SCHEMES if not re.search("two-grid|l1|l2-", s)])
 def test_every_built_in_meets_a_tolerance_on_both_engines(scheme):
     keys = {"exact": f"(1 + exp(-((t - 0.3)/0.05)^2)) {SINES}", "coefficient": "1 + s/50"}
     keys |= {"n": 10, "tolerance": 1e-4, "end_time": 0.5, "integrator": scheme, "dt": 0.05}
