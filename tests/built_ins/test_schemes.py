@@ -56,7 +56,7 @@ def test_every_integrator_passes_its_checks(scheme):
     assert order.startswith("ok")
     assert engines.startswith("info" if scheme == "two-grid" else "ok")
     refused = ["functional" in line for line in rest[3:] if "it can take them" not in line]
-    assert refused == [True] * 3 * (scheme == "sav")
+    assert refused == [True] * 4 * (scheme == "sav")  # three functionals, and κ
     is_hereditary = scheme in ("l1", "l2-1sigma", "linearized-l1", "linearized-l2-1sigma")
     assert caputo.startswith("ok") == ("can take" in kernel) == is_hereditary
 
