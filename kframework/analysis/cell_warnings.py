@@ -36,7 +36,7 @@ def cell_warnings(
         _instability(trajectory, behaviour),
         _unresolved_growth(ivp, trajectory, behaviour) if ivp.discrete.reaction and fixed else "",
         _unresolved_boundary(ivp, trajectory)
-        if ivp.lift and fixed and not ivp.imposes_values and ivp.discrete.problem.caputo == 1
+        if ivp.lift and fixed and not ivp.imposes_values
         else "",
         *rounding_warnings(ivp, trajectory, behaviour),
         _kink(ivp.s) if isinstance(ivp.s, ByQuadrature) else "",
@@ -110,11 +110,13 @@ def _unresolved_growth(
 
 
 def _unresolved_boundary(ivp: InitialValueProblem, trajectory: Trajectory) -> str:
-    """A scheme knows of a change in b only through ∂b/∂t at its own times."""
+    """A scheme knows of a change in b only through ∂b/∂t, or D^α b, at its own times."""
     b, nodes = ivp.discrete.problem.boundary_values, ivp.discrete.space.boundary_nodes
     if "t" not in b.variables:
         return ""
     intervals, worst, largest = ivp.schedule.intervals(), (0.0, 0.0), 0.0
+    if ivp.discrete.problem.caputo < 1:  # b may start like t^α, which D^α takes well
+        next(intervals)
     while steps := [(t, arrival) for t, _, arrival in islice(intervals, STEPS_AT_ONCE)]:
         missed, size, t = unresolved_change(b, nodes, np.array(steps))
         worst, largest = max(worst, (missed, t)), max(largest, size)

@@ -13,6 +13,8 @@ from ..study.bundled import bundled
 from ..terms import FEATURES
 from .console import show_table
 
+LIMITED = {"sav": "only s = UᵀKU, a local g", "strang": "only a local g, no ε"}
+
 
 def show_plugins(registry: Registry) -> None:
     headings = "kind", "name", "parameters", "order", "origin", "takes"
@@ -52,8 +54,9 @@ def _takes(entry: Entry) -> str:
     """The features that a scheme passes the trial for, with its default parameters."""
     if entry.kind != "integrator":
         return ""
-    if entry.built_in:
-        return "all" if isinstance(getattr(entry.cls, "memory", 1), int) else "all, history"
+    if entry.built_in:  # the tests have tried them
+        is_hereditary = not isinstance(getattr(entry.cls, "memory", 1), int)
+        return LIMITED.get(entry.name, "all") + "; also caputo, kernel" * is_hereditary
     try:
         trial = Trial(scheme := entry.cls())
         history = [k for k, basic in HISTORIES.items() if not Trial(scheme, basic).judge().refusal]
@@ -66,7 +69,7 @@ def _takes(entry: Entry) -> str:
         words = f"all but {', '.join(lacking)}" if lacking else "all"
     else:
         words = ", ".join(taken) or "the basics only"
-    return words + f"; also {' and '.join(history)}" * bool(history)
+    return words + f"; also {', '.join(history)}" * bool(history)
 
 
 def show_studies() -> None:

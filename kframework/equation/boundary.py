@@ -7,19 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.errors import InputError
 from ..formulas.calculus import derivative, separate
 from ..formulas.conditions import Condition
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
 from ..geometry.grid import Grid
-from .exact_solution import LINES, jumps_between, place
+from .exact_solution import LINES, TIMES, jumps_between, place
 from .neumann_part import NeumannPart, in_group, nearness, satisfied, signs
 
 NODES = 24  # at which the change in b is followed
 DISAGREE = 1e-6  # of the data's size
 ROUNDING = 1e-13  # the same
+STEEP, AT_ONCE = 1e-6, 0.01  # of the run; and of b's size, a change by t = 1e-300
 EVERYWHERE = Condition("all", ())
 
 
@@ -67,19 +68,24 @@ def are_steady(values: Node, nodes: Array, inside: Array) -> bool:
     )
 
 
-def require_continuous(values: Node, end: float, nodes: Array) -> None:
+def require_continuous(values: Node, end: float, nodes: Array, hereditary: bool) -> None:
     """The load holds their derivative in time, which would know nothing of a jump."""
     if "t" not in values.variables or not nodes.shape[1]:
         return
     some = nodes[:, np.random.default_rng(0).permutation(nodes.shape[1])[:LINES]]
     first, second = (np.vstack([some, np.full(some.shape[1], t)]) for t in (0, end))
+    if hereditary:  # t^α is as steep at first as a jump, but is not one
+        at_once = np.abs(Sampler(some)(values, TINY) - Sampler(some)(values, 0.0))
+        size = max(np.abs(Sampler(some)(values, part * end)).max() for part in TIMES)
+        first[-1] = np.where(at_once > AT_ONCE * size, 0, STEEP * end)
     jumps, places = jumps_between(values, first, second)
     if jumps.any():
         *point, t = places[:, jumps.argmax()]
+        unless = ', unless boundary_treatment = "values"' * (not hereditary)
         raise InputError(
             f"it jumps at {place(np.array(point), round(t, 9))}. Boundary values must be "
-            'continuous in time, unless boundary_treatment = "values". Or write a ramp, such as '
-            "min(1, max(0, 100*(t - 0.5))), and take adaptive steps or a dt that resolves it"
+            f"continuous in time{unless}. Or write a ramp, such as min(1, max(0, 100*(t - 0.5))), "
+            "and take steps that resolve it"
         )
 
 

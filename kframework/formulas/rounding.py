@@ -11,7 +11,7 @@ from .tree import Node
 CANCELLED = 1e-13  # of the terms: some hundred roundings
 
 
-def noise_in(tree: Node, sample: Sampler, t: float = 0.0) -> Array:
+def noise_in(tree: Node, sample: Sampler, t: float | Array = 0.0) -> Array:
     """A value below this is zero, for all that can be told."""
 
     @cache  # subtrees are shared

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.error_parts import ADAPTIVE
+from ..analysis.error_parts import ADAPTIVE, HAS_HISTORY
 from . import accuracy
 from .accuracy import TIE
 from .selection import Selection, groups, records, uncounted
@@ -41,8 +41,15 @@ def summary(selection: Selection) -> pd.DataFrame:
 
 
 def _candidates(selection: Selection) -> pd.DataFrame:
-    """The cells that reached the end time. One that blew up has few solves, and no merit in it."""
-    return selection.ok[selection.ok[selection.blow_up_time].isna()]
+    """The cells that reached the end time. One that blew up has few solves, and no merit in it.
+
+    Those of a hereditary problem are judged by their largest errors, which their tables show.
+    """
+    cells = selection.ok[selection.ok[selection.blow_up_time].isna()]
+    judged = {
+        e: cells[e].mask(cells[HAS_HISTORY], cells[f"max_{e}"]) for e in ("l2_error", "h1_error")
+    }
+    return cells.assign(**judged)
 
 
 def _judge(cells: pd.DataFrame, runs: pd.DataFrame, tolerance: str) -> dict[str, Any]:

@@ -136,7 +136,7 @@ class Workspace:
     def try_scheme(self, cell: Cell, ivp: InitialValueProblem) -> str:
         """Fail the cell if its scheme was not written for it. Gives a warning, or ""."""
         if ivp.imposes_values:
-            require_takes_values(ivp.scheme)
+            require_takes_values(ivp.scheme, cell.problem.caputo)
         require_history_fits(ivp)
         if is_built_in(ivp.scheme) or not (
             (features := features_of(ivp)) or cell.problem.has_history

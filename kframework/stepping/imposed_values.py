@@ -76,8 +76,12 @@ class ImposedValues(NamedTuple):
         return [self.inertia(self.times.snapped(time)) - start for time in times]
 
 
-def require_takes_values(scheme: Integrator) -> None:
+def require_takes_values(scheme: Integrator, caputo: float) -> None:
     """A subclass with a step of its own must say so for itself."""
+    if caputo < 1:
+        raise CellFailure(
+            'with caputo, boundary_treatment must be "derivative": the load holds the true D^α b'
+        )
     scheme = getattr(scheme, "_wrapped", scheme)
     stepping = next(c for c in type(scheme).__mro__ if "step" in vars(c))
     declares = {**vars(stepping), **getattr(scheme, "__dict__", {})}.get("takes_values") is True

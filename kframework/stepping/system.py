@@ -183,7 +183,9 @@ class BaseSystem(ABC):
 
     def solve_implicit(self, c: float, rhs: Array, t: float, added: float = 0.0) -> Array:
         self._admit(c, rhs, real=True)
-        rhs = rhs + c * self.load(t)
+        if added and not abs(added) < inf:
+            raise ValueError(f"solve_implicit needs a finite `added`, not {added}")
+        rhs, added = rhs + c * self.load(t), float(added)
         if not self._reaction:  # the same search, without the cost of stages in rows
             return self._solve_nonlocal(c, rhs, t, added)
         return self._implicit.solve(Step(self, np.array([[c]]), rhs[None], [t], added=added))[0]

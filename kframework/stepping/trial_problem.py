@@ -14,7 +14,8 @@ from scipy import sparse
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
 from ..equation.history.convolution import Signal
-from ..equation.history.kernel import MemoryKernel, caputo_kernel, signal_in_t
+from ..equation.history.kernel import caputo_kernel, signal_in_t
+from ..equation.history.memory import MemoryKernel
 from ..equation.history.tabulated import Tabulated
 from ..formulas.parser import parse
 from ..formulas.tree import ZERO, Node

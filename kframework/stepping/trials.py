@@ -34,7 +34,10 @@ ROUNDING = 1e-9
 HARMLESS = 3  # times the error without the features
 CONVERGING, ORDER_KEPT, ORDER_LOST = 0.7, 0.2, 0.4  # the least order; and two shortfalls
 WAIVER = "To run it as it is, set skip_trial = True on its class"
-WITH_HISTORY = "These take caputo and kernel: l1, l2-1sigma, linearized-l1, linearized-l2-1sigma"
+WITH_HISTORY = (
+    "These built-in schemes take caputo and kernel: l1, l2-1sigma, linearized-l1, "
+    "linearized-l2-1sigma"
+)
 
 
 class Judgement(NamedTuple):

@@ -7,7 +7,7 @@ from math import log, log2
 import numpy as np
 
 from ..common.errors import CellFailure, InputError
-from ..equation.history.kernel import MemoryKernel
+from ..equation.history.memory import MemoryKernel
 from ..plugin.guarded import grid_times
 from ..plugin.interfaces import Integrator, TimeGrid, order_of
 from ..terms.problem import Problem

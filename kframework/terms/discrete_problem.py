@@ -16,7 +16,7 @@ from ..discrete.load_rule import LoadRule, Moments
 from ..discrete.unknowns import Unknowns
 from ..equation.features import Features
 from ..equation.history.convolved import expand
-from ..equation.history.kernel import MemoryKernel
+from ..equation.history.memory import MemoryKernel
 from ..equation.profiles import Profiles
 from ..formulas.calculus import flux, separate
 from ..formulas.tree import ZERO, Node

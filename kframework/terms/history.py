@@ -60,7 +60,8 @@ class Memory(Term):
         if not (finite := np.isfinite(kernel.values(times)[0])).all():
             raise InputError(f"the kernel is infinite or undefined at t = {times[~finite][0]:.4g}")
         for t, where in {1e-6 * end: "at t = 0", end: f"between t = 0 and {end:g}"}.items():
-            if not convolve(kernel, one, np.array([t])).doubt < INTEGRABLE:
+            _, (size,), (error,) = convolve(kernel, one, np.array([t]))
+            if not error <= INTEGRABLE * size < np.inf:
                 raise InputError(
                     f"the kernel must be integrable, but its integral diverges {where}"
                 )

@@ -3,7 +3,7 @@
 from math import inf, log2
 
 from ..plugin.interfaces import Integrator, order_of
-from ..stepping.trial_problem import HISTORIES, TrialProblem
+from ..stepping.trial_problem import HISTORIES, UNEQUAL_STEPS, TrialProblem
 from ..stepping.trials import Runs, Trial
 from .findings import ORDER_TOLERANCE, Verdict
 
@@ -13,7 +13,8 @@ STEPS = 512
 
 def fractional_order(scheme: Integrator) -> Verdict:
     """On equal steps, for a solution that is smooth and starts as t⁴ does."""
-    if refusal := Trial(scheme, HISTORIES["caputo"]).judge().refusal:
+    trial = Trial(scheme, HISTORIES["caputo"])
+    if refusal := trial.judge().refusal:
         return None, f"such cells will fail: {refusal}"
     passed, seen = True, []
     for alpha in ALPHAS:
@@ -26,9 +27,13 @@ def fractional_order(scheme: Integrator) -> Verdict:
         seen.append(
             f"observed {observed:.2f}, declared {declared and round(declared, 3)} at α = {alpha}"
         )
+    if trial.judge(UNEQUAL_STEPS).refusal:
+        seen.append("it will fail such cells on unequal steps")
     return passed, "; ".join(seen) + ("" if passed else ". `order` may be a method that takes α.")
 
 
 def takes_kernel(scheme: Integrator) -> Verdict:
-    refusal = Trial(scheme, HISTORIES["kernel"]).judge().refusal
-    return None, f"such cells will fail: {refusal}" if refusal else "it can take one"
+    trial = Trial(scheme, HISTORIES["kernel"])
+    if refusal := trial.judge().refusal:
+        return None, f"such cells will fail: {refusal}"
+    return None, "it can take one" + " on equal steps" * bool(trial.judge(UNEQUAL_STEPS).refusal)

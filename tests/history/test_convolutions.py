@@ -10,7 +10,8 @@ from pytest import approx
 from scipy import special
 
 from kframework.equation.history.convolved import Convolved
-from kframework.equation.history.kernel import MemoryKernel, caputo_kernel, convolution
+from kframework.equation.history.kernel import caputo_kernel, convolution
+from kframework.equation.history.memory import MemoryKernel
 from kframework.formulas.calculus import derivative
 from kframework.formulas.evaluate import Sampler
 from kframework.formulas.parser import parse
@@ -56,6 +57,24 @@ def test_that_of_harder_formulas(alpha, text, expected):
     for t in TIMES:
         assert table.at(t)[0] == approx(expected(alpha, t), rel=1e-10, abs=1e-10 * t), t
     assert table.doubt < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("cancelling", "stable"),
+    [
+        ("1 - cos(t)", "2*sin(t/2)^2"),
+        ("(1 - cos(t))^2", "4*sin(t/2)^4"),
+        ("1 - tanh(40*t - 20)^2", "sech(40*t - 20)^2"),
+    ],
+)
+def test_rounding_is_neither_refined_for_nor_doubted(cancelling, stable):
+    noisy, clean = (
+        convolution(caputo_kernel(0.5), parse(g, "t"), 1.0) for g in (cancelling, stable)
+    )
+    for t in (1e-9, 1e-6, 1e-3, 0.1, 0.6):
+        assert noisy.at(t) == approx(clean.at(t), rel=1e-10, abs=1e-14)
+    assert noisy.doubt < 1e-10
+    assert len(noisy._table.ends) < 3 * len(clean._table.ends)
 
 
 def test_a_narrow_pulse_is_not_missed():

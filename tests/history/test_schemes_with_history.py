@@ -163,7 +163,7 @@ def test_decay_is_algebraic_and_nothing_exponential_is_claimed():
 def test_an_exponential_kernel_keeps_an_exponential_decay():
     """y′ + π²y + π² e^(−t)∗y = 0 has the rates z with (π² − z)(1 − z) + π² = 0."""
     keys = {"initial": "sin(pi*x)", "integrator": "l2-1sigma", "coefficient": 1, "dt": 0.005}
-    results = run(**MODE, **keys, kernel=lambda t: np.exp(-t), end_time=6)
+    results = run(**MODE, **keys, kernel=lambda t: np.exp(-t), end_time=18)
     assert results.frame["decay_rate"][0] == approx(min(np.roots([1, -1 - pi**2, 2 * pi**2])), 1e-3)
     assert np.isnan(results.frame["decay_power"][0]) and results.equilibria.empty
 
@@ -174,6 +174,30 @@ def test_an_unstable_linearisation_warns():
     is_off = ~(frame["max_l2_error"] < 5 * frame["max_l2_error"].min())
     assert is_off.any() and not is_off[frame["integrator"] == "l1"].any()
     assert frame["message"][is_off].str.contains("linearisation does not follow").all()
+
+
+@pytest.mark.parametrize(("rate", "words"), [(2, "linearisation does not follow"), (3, "XX")])
+def test_so_does_one_that_the_reaction_makes_unstable(rate, words):
+    keys = {"initial": "sin(pi*x)", "reaction": f"{rate}*(u - u^3)", "coefficient": 0.01}
+    frame = run(
+        **LINE, **keys, caputo=0.4, time_grid=graded(4), dt=1 / 32, integrator=FOUR[:2]
+    ).frame
+    assert not abs(frame["l2_norm"][1] / frame["l2_norm"][0] - 1) < 0.05
+    assert words in frame["message"][1]
+
+
+def test_boundary_values_that_the_steps_do_not_resolve_warn():
+    keys = LINE | {"initial": "0", "coefficient": 0.1, "caputo": 0.9, "integrator": "l1"}
+    assert "does not resolve" in cell(**keys, boundary="min(1, max(0, 100*(t - 0.495)))")["message"]
+    assert cell(**keys, boundary="t^0.2")["message"] == ""
+
+
+def test_the_winner_has_the_least_of_the_errors_that_are_shown():
+    keys = {"initial": "sin(pi*x)", "caputo": 0.4, "reference": "semidiscrete", "coefficient": 0.2}
+    results = run(**MODE, **keys, integrator=["l1", "l2-1sigma"], dt=1 / 16)
+    best, verdict = results.frame.sort_values("max_l2_error").iloc[0], results.summary().iloc[0]
+    assert verdict["most_accurate"] == best["integrator"]
+    assert verdict["most_accurate_error"] == best["max_l2_error"] > best["l2_error"]
 
 
 def own_l1(factor=lambda alpha: 1 / gamma(2 - alpha), kernel=True):
@@ -204,8 +228,16 @@ def euler(system, history, t, dt):
 @pytest.mark.parametrize(
     ("scheme", "keys", "message"),
     [
-        ("bdf2", {"caputo": 0.5}, "would ignore that the problem has a Caputo derivative. These"),
-        ("gauss", {"kernel": 1}, "a memory kernel. These take caputo and kernel: l1, l2-1sigma"),
+        (
+            "bdf2",
+            {"caputo": 0.5},
+            "would ignore that the problem has a Caputo derivative. These built-in",
+        ),
+        (
+            "gauss",
+            {"kernel": 1},
+            "a memory kernel. These built-in schemes take caputo and kernel: l1, l2-1sigma",
+        ),
         (euler, {"caputo": 0.9999}, "never reads system.caputo"),
         (euler, {"kernel": "1e-9"}, "never reads system.kernel"),
         (own_l1(factor=lambda alpha: 1), {"caputo": 0.97}, "converges to something else"),
@@ -231,6 +263,7 @@ def test_a_scheme_that_does_not_fit_gets_a_failed_row(scheme, keys, message):
         ({"kernel": "sqrt(0.5 - t)"}, "undefined at t = 0.5"),
         ({"kernel": "x*t"}, "cannot depend on x"),
         ({"kernel": lambda x: x}, "function of t alone"),
+        ({"caputo": 0.5, "boundary": "heaviside(t)"}, "it jumps at x = ., t = 0. .* in time. Or"),
         ({"caputo": 0.5, "tolerance": 1e-5}, "steps cannot adapt"),
         ({"caputo": 0.005, "time_grid": graded(400)}, "underflows"),
         ({"kernel": 1, "engine": "sparse", "n": 100_000, "dt": 1e-7}, "keeps its past"),

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from ...common.arrays import EPSILON, Array
+from ...formulas.rounding import CANCELLED
 
 NODES, WEIGHTS = leggauss(10)
 DEPTHS = np.array([0, *2.0 ** np.arange(10)])  # the first panels' ends, in e-folds of δ
@@ -23,18 +24,22 @@ CLOSEST = 1e-10  # to a break, relative: δ still has six digits in τ
 BESIDE = 32 * EPSILON  # of a break: so far from it, a jump is on the known side
 
 
+Values = Callable[[Array], Array]  # from (times,) to (functions, times)
+
+
 class Signal(NamedTuple):
     """Functions of time, for t > 0."""
 
-    values: Callable[[Array], Array]  # from (times,) to (functions, times)
+    values: Values
     breaks: tuple[float, ...] = ()  # jumps, kinks and narrow peaks
     earliest: float = 1e-290  # before which their formulas underflow or overflow
+    noise: Values | None = None  # the part of their values that may be rounding
 
 
 class Convolution(NamedTuple):
     values: Array  # (functions, times)
-    sizes: Array  # (times,): the largest ∫|ω||g|
-    doubt: float  # the error left, relative to those
+    sizes: Array  # (times,): the largest ∫|ω||g|, or more where g has cancelled
+    errors: Array  # (times,): those that are left; inf if unknown
 
 
 class _Ends(NamedTuple):
@@ -51,7 +56,7 @@ def convolve(kernel: Signal, signal: Signal, times: Array) -> Convolution:
     """The kernel is one function."""
     ends = _ends(kernel, signal, times)
 
-    def integrand(which: Array, x: Array) -> Array:
+    def integrand(which: Array, x: Array, g: Values = signal.values) -> Array:
         """(functions, ends, points), with the factor δ of the substitution."""
         _, tau, lag, sign, reach = (part[which, None] for part in ends)
         delta = reach * np.exp(x)
@@ -60,11 +65,13 @@ def convolve(kernel: Signal, signal: Signal, times: Array) -> Convolution:
             for at, way in ((tau, sign), (lag, -sign))
         )
         omega = kernel.values(lag.ravel()) * delta.ravel()
-        return (omega * signal.values(tau.ravel())).reshape(-1, *x.shape)
+        return (omega * g(tau.ravel())).reshape(-1, *x.shape)
 
-    def gauss(which: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    def gauss(
+        which: Array, low: Array, high: Array, g: Values = signal.values
+    ) -> tuple[Array, Array]:
         half = (high - low) / 2
-        values = integrand(which, (low + half)[:, None] + half[:, None] * NODES)
+        values = integrand(which, (low + half)[:, None] + half[:, None] * NODES, g)
         return half * (values @ WEIGHTS), half * (np.abs(values) @ WEIGHTS).max(axis=0)
 
     def per_time(which: Array, parts: Array) -> Array:
@@ -80,6 +87,9 @@ def convolve(kernel: Signal, signal: Signal, times: Array) -> Convolution:
         which, panel = np.nonzero(np.diff(edges))
         low, high = edges[which, panel + 1], edges[which, panel]
         whole, magnitudes = gauss(which, low, high)
+        if signal.noise:  # no rule is refined for that
+            noise = np.nan_to_num(gauss(which, low, high, signal.noise)[1], posinf=0)
+            magnitudes = np.maximum(magnitudes, noise / CANCELLED)
         sizes = per_time(which, magnitudes) + per_time(every, np.abs(tails).max(axis=0))
         for halvings in range(MOST_HALVINGS, 0, -1):
             middle = (low + high) / 2
@@ -94,8 +104,7 @@ def convolve(kernel: Signal, signal: Signal, times: Array) -> Convolution:
             which, whole = np.tile(which[more], 2), np.hstack([lower[:, more], upper[:, more]])
             low, high = np.append(low[more], middle[more]), np.append(middle[more], high[more])
         sizes = np.maximum(sizes, np.abs(totals).max(axis=0))
-        doubt = np.nan_to_num(left / (sizes + 1e-300), nan=np.inf, posinf=np.inf).max()
-    return Convolution(totals, sizes, float(doubt))
+    return Convolution(totals, sizes, np.where(np.isfinite(left + sizes), left, np.inf))
 
 
 def _ends(kernel: Signal, signal: Signal, times: Array) -> _Ends:

@@ -8,14 +8,15 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from functools import cached_property
 from math import ceil, inf, log2, nan
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...common.arrays import Array
-from .convolution import Signal, convolve
+from ...common.arrays import TINY, Array
+from .convolution import Convolution, Signal, convolve
 
 COUNT = 20  # enough for a power of t on an octave
 POINTS, DEGREES = chebyshev.chebpts1(COUNT), np.arange(COUNT)
@@ -35,7 +36,8 @@ class _Table(NamedTuple):
 
 
 class Tabulated:
-    """(ω∗g)(t). `doubt` is the largest relative error of any quadrature so far."""
+    """(ω∗g)(t). `doubt` is the largest error of any quadrature so far, relative to ∫|ω||g| at that
+    time or at the end."""
 
     def __init__(self, kernel: Signal, signal: Signal, end: float) -> None:
         self._kernel, self._signal, self._end, self.doubt = kernel, signal, end, 0.0
@@ -70,10 +72,15 @@ class Tabulated:
         nearer, near = self._by_quadrature(self._end * np.array(NEAR_ZERO))[0].T
         return np.where(np.abs(nearer) > 2 * np.abs(near), inf, nearer)
 
-    def _by_quadrature(self, times: Array) -> tuple[Array, Array]:
-        values, sizes, doubt = convolve(self._kernel, self._signal, times)
-        self.doubt = max(self.doubt, doubt)
-        return values, sizes
+    def _by_quadrature(self, times: Array) -> Convolution:
+        found = convolve(self._kernel, self._signal, times)
+        sizes = np.nan_to_num(np.maximum(found.sizes, self._size_at_end), posinf=1, nan=1)
+        self.doubt = max(self.doubt, float((found.errors / (sizes + TINY)).max()))
+        return found
+
+    @cached_property
+    def _size_at_end(self) -> float:
+        return float(convolve(self._kernel, self._signal, np.array([self._end])).sizes[0])
 
     def _covering(self, octaves: set[int]) -> _Table:
         if octaves <= (table := self._table).octaves:
@@ -91,12 +98,12 @@ class Tabulated:
     def _parts(
         self, end: float, half: float, halvings: int = MOST_HALVINGS
     ) -> Iterator[tuple[float, float, Array]]:
-        values, sizes = self._by_quadrature(end - half + half * POINTS)
+        values, sizes, errors = self._by_quadrature(end - half + half * POINTS)
         series = TO_CHEBYSHEV @ values.T
         breaks = np.add.outer([0, *self._kernel.breaks], [0, *self._signal.breaks])
         # A break beyond the outermost point would not show.
         is_whole = not (np.abs(breaks - (end - half)) < half * (1 - 1e-12)).any()
-        if is_whole and np.abs(series[-2:]).max() <= TOLERANCE * sizes.max():
+        if is_whole and np.abs(series[-2:]).max() <= TOLERANCE * sizes.max() + errors.max() < inf:
             yield end, half, TO_POWERS @ series
         elif halvings and np.isfinite(values).all():
             for new_end in (end - half, end):

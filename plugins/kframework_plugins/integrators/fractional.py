@@ -3,6 +3,7 @@
 from kframework import Array, History, Integrator, System
 
 from .caputo import CaputoDerivative
+from .linearization import LinearizationWatch
 
 
 class L1(Integrator):
@@ -16,7 +17,6 @@ class L1(Integrator):
 
     name = "l1"
     parabolas = linearized = False
-    largest_gap = 1.2  # of a's ratio so far, or the most that needs no warning
     derivative: CaputoDerivative
     convolution: Array  # Cⁿ⁻¹
 
@@ -35,7 +35,7 @@ class L1(Integrator):
         u, sigma = history[-1], self.sigma(system.caputo)
         if len(history) == 1:
             self.derivative = CaputoDerivative(system.caputo, system.end_time, self.parabolas)
-            self.convolution = 0 * u
+            self.convolution, self._watch = 0 * u, LinearizationWatch()
         weight, past = self.derivative(history, dt, sigma)
         c, time = sigma / weight, t + sigma * dt
         rhs, own = system.mass(u - c * past), 0.0
@@ -52,9 +52,9 @@ class L1(Integrator):
                 raise ValueError(
                     f"a = {a:.4g} is outweighed by the kernel's {own:.4g} in this step"
                 )
-            source = system.load(time) + system.reaction(predicted, time)
-            y = system.solve(c * (a + own), rhs + c * source)
-            self._compare(system, a, system.a(system.s(y, time), time), time)
+            g = system.reaction(predicted, time)
+            y = system.solve(c * (a + own), rhs + c * (system.load(time) + g))
+            self._watch.compare(system, y, time, c, a, g)
         else:
             y = system.solve_implicit(c, rhs, time, added=own)
 
@@ -62,17 +62,6 @@ class L1(Integrator):
         if system.kernel:
             self.convolution = known + own * new
         return new
-
-    def _compare(self, system: System, predicted: float, computed: float, t: float) -> None:
-        """Instability shows as values of a that the step then belies."""
-        ratio, warning = (predicted + 1e-300) / (computed + 1e-300), ""
-        if (gap := max(ratio, 1 / ratio)) > self.largest_gap:
-            self.largest_gap = gap
-            warning = (
-                f"at t = {t:.4g}, a of the extrapolated state is {ratio:.3g} times that of the "
-                "computed one: the linearisation does not follow the solution"
-            )
-        system.record("a_ratio", ratio, warning)
 
 
 class L2OneSigma(L1):
