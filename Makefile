@@ -5,7 +5,7 @@ PYTEST_OPTIONS ?= -n auto --dist worksteal
 # Compiling only what gets imported halves the installation, provided that it is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-versions test-lowest test-newest lint bench
+.PHONY: demo test test-all test-versions test-lowest test-newest lint docs bench
 
 demo: .venv/base
 	$(BIN)/kframework run compare-schemes
@@ -43,6 +43,10 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# The manual as a site, in build/site. A warning or a broken link fails it.
+docs: .venv/docs
+	$(BIN)/python docs/site/build.py
+
 # make bench JOBS="fine long" runs only those.
 bench: .venv/bench
 	$(BIN)/python benchmarks/bench.py $(JOBS)
@@ -59,6 +63,6 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/dev .venv/bench: pyproject.toml | $(BIN)/python
+.venv/dev .venv/docs .venv/bench: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --no-compile --editable ".[$(@F)]"
 	@touch $@ .venv/base
