@@ -1,4 +1,4 @@
-"""A Sphinx extension that typesets at build time, as MathML, so that no script or font is needed."""
+"""A Sphinx extension that typesets at build time, as MathML, which needs no script or font."""
 
 import re
 
@@ -25,8 +25,9 @@ def _inline(writer: HTML5Translator, node: nodes.math) -> None:
 
 
 def _displayed(writer: HTML5Translator, node: nodes.math_block) -> None:
-    r"""A narrow screen may break the line at each \qquad."""
-    parts = "".join(_mathml(part, node, "block") for part in node.astext().split(r"\qquad"))
+    """A narrow screen may break it wherever its source has a new line."""
+    lines = node.astext().replace("\n\\qquad", " \\qquad\n").splitlines()
+    parts = "".join(_mathml(line, node, "block") for line in lines if line.strip())
     writer.body.append(f'<div class="equation">{parts}</div>')
     raise nodes.SkipNode
 

@@ -24,13 +24,14 @@ NEAREST = 3, 9, 27  # the numbers of cells around a point that are tried in turn
 class Grid(ABC):
     """`points` is (vertices, d), and a row of `cells` numbers the vertices of a cell."""
 
-    points: Array
-    cells: Array
+    points: Array  #: (vertices, d): the coordinates.
+    cells: Array  #: A row for each cell, with the numbers of its vertices.
     slits: bool
     _groups: Groups | None = None
 
     @property
     def dimension(self) -> int:
+        """That of the domain."""
         return int(self.points.shape[1])
 
     @property
@@ -90,7 +91,7 @@ class Grid(ABC):
 
     @cached_property
     def diameter(self) -> float:
-        """The largest of any cell: in a simplex, the longest edge."""
+        """The largest diameter of a cell; of simplices, the longest edge."""
         squares = (
             ((first - second) ** 2).sum(axis=0).max()
             for corners in self._corners()

@@ -21,8 +21,9 @@ REACH = 1.0  # how far outside the reference cell a point is sought
 
 
 class Quadrangulation(Grid):
-    """`points` is (vertices, 2 or 3), and `cells` is (cells, 4 or 8).
+    """A mesh of quadrilaterals or hexahedra.
 
+    `points` is (vertices, 2 or 3), and `cells` is (cells, 4 or 8).
     A row goes around a convex quadrilateral, in either sense. For a hexahedron it goes around one
     face, and then likewise around the opposite one.
     """

@@ -19,7 +19,9 @@ LEAST_BYTES = 1500  # for each simplex: a little under what `study/limits.py` al
 
 
 class Triangulation(Grid):
-    """`points` is (vertices, d); `cells` is (cells, d + 1), each row sorted on construction.
+    """A mesh of intervals, triangles or tetrahedra.
+
+    `points` is (vertices, d); `cells` is (cells, d + 1), each row sorted on construction.
 
     With `slits`, two boundary facets may lie on each other, each with its own nodes.
     """

@@ -26,15 +26,15 @@ class Field(Protocol):
 
     @property
     def points(self) -> Array:
-        """(q, d)."""
+        """(q, d): the quadrature points, in d dimensions."""
 
     @property
     def values(self) -> Array:
-        """(q,)."""
+        """(q,): the function at those points."""
 
     @property
     def gradients(self) -> Array:
-        """(d, q), taken cell by cell."""
+        """(d, q): its gradient there, taken cell by cell."""
 
     @property
     def nodes(self) -> Array:
@@ -65,9 +65,9 @@ class Form:
     `name` is that of the built-in which has this value.
     """
 
-    name: str
-    weight: Formula | None = None  # of "integral", "l2" and "energy"
-    at: tuple[float, ...] = ()  # the coordinates of a "point"
+    name: str  #: "integral", "l2", "energy" or "point"; for a measure also a standard norm.
+    weight: Formula | None = None  #: That of "integral", "l2" or "energy".
+    at: tuple[float, ...] = ()  #: The coordinates of a "point".
 
     def __post_init__(self) -> None:
         if self.name not in (known := (*LINEAR, *QUADRATIC, *NORMS)):
@@ -79,9 +79,9 @@ class Form:
 class Functional(ABC):
     """s(u), the argument of the coefficient."""
 
-    name: str
-    formula: str = ""  # for captions, where {p} stands for the parameter p
-    form: Form | None = None
+    name: str  #: What a study calls it.
+    formula: str = ""  #: Text for captions, where {p} stands for the parameter p.
+    form: Form | None = None  #: Declares it linear or quadratic; it is then not called.
 
     @abstractmethod
     def __call__(self, U: Field) -> float:
@@ -91,12 +91,12 @@ class Functional(ABC):
 class Measure(ABC):
     """A column of the results. One whose name ends in _error gets rates."""
 
-    name: str
-    over_time: str = "end"  # or "max" from t = 0, or "l2": (Σ kₙ·valueₙ²)^½ over n ≥ 1
-    heading: str = ""  # in tables; by default the label
-    formula: str = ""  # for axes, where {u} stands for the reference
-    latex: str = ""  # the same for captions, where {t} is the time of the comparison
-    form: Form | None = None
+    name: str  #: What a study calls it, and the name of its column.
+    over_time: str = "end"  #: Or "max" from t = 0, or "l2": (Σ kₙ·valueₙ²)^½ over n ≥ 1.
+    heading: str = ""  #: Text for tables; by default the label.
+    formula: str = ""  #: Text for axes, where {u} stands for the reference.
+    latex: str = ""  #: The same in LaTeX for captions, where {t} is the time of the comparison.
+    form: Form | None = None  #: Declares it linear or quadratic; it is then not called.
 
     @abstractmethod
     def __call__(self, U: Field, u: Field, t: float) -> float:

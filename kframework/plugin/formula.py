@@ -23,7 +23,10 @@ from .signatures import signature
 
 
 class Formula:
-    """A function of x, y, z and u, as the type of a plugin's parameter."""
+    """A function of x, y, z and u, as the type of a plugin's parameter.
+
+    A study gives it as text, or from Python as a function. Quadrature finds its jumps and layers.
+    """
 
     def __init__(self, given: Any, constants: Mapping[str, float] | None = None) -> None:
         self._text = text_of(given)

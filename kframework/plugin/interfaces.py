@@ -43,21 +43,22 @@ class Kernel(Protocol):
 class System(Protocol):
     """M U′ = slope = F(t) + G(U, t) − a(s(U, t)) K U, in coordinates that the engine chooses.
 
+    A scheme gets one in each step. Its states are 1-D arrays, which need not hold nodal values.
     With `caputo` or a `kernel`, the left side is M D^α U + K (kernel∗U).
     """
 
-    a: Callable[..., float]  # the coefficient a(s, t); t may be left out unless a depends on it
-    da: Callable[..., float]  # ∂a/∂s, the same
-    load: Callable[[float], Array]  # F(t)
-    h: float  # of the real mesh and space, on any engine
-    n: int
-    dofs: int
-    dimension: int
-    initial: Array  # U⁰
-    s_is_energy: bool  # whether s = UᵀKU, so that a·Ku is the gradient of ½∫₀ˢa
-    caputo: float  # α; 1 for U′
-    kernel: Kernel
-    end_time: float
+    a: Callable[..., float]  #: a(s, t); t may be left out unless a depends on it.
+    da: Callable[..., float]  #: ∂a/∂s, with the same arguments.
+    load: Callable[[float], Array]  #: F(t).
+    h: float  #: The size of the real mesh, on any engine.
+    n: int  #: Its refinement.
+    dofs: int  #: The number of unknowns of the real space.
+    dimension: int  #: That of the domain.
+    initial: Array  #: U⁰.
+    s_is_energy: bool  #: Whether s = UᵀKU, so that a·Ku is the gradient of ½∫₀ˢa.
+    caputo: float  #: α; 1 for U′.
+    kernel: Kernel  #: `kernel(t)`, and `kernel.weights(times)`; zero and false if there is none.
+    end_time: float  #: T.
 
     def mass(self, u: Array) -> Array:
         """M u."""
@@ -105,7 +106,7 @@ class System(Protocol):
         """The state with the nodal values function(values, points) of U's, except on Γ_D."""
 
     def nodal(self, u: Array, t: float) -> Nodal:
-        """U, g and P at the nodes."""
+        """The nodes as `points`, and there the `values` of U, `g` and its `potential` P(U)."""
 
     def react(self, u: Array, t: float, dt: float) -> Array:
         """The state after u′ = g alone has acted at each node, from t to t + dt."""
@@ -129,10 +130,10 @@ class System(Protocol):
 
 
 class History(tuple[Array, ...]):
-    """The latest states, newest last."""
+    """The latest states of a scheme, as a tuple with the newest last."""
 
-    times: tuple[float, ...]  # of each state
-    steps: tuple[float, ...]  # between them: the differences of the times, without their rounding
+    times: tuple[float, ...]  #: Those of the states.
+    steps: tuple[float, ...]  #: The differences of the times, without their rounding.
     _rows: Array | None = None  # the states, if they lie in one array
 
     def combine(self, weights: Sequence[float] | Array) -> Array:
@@ -145,11 +146,12 @@ class History(tuple[Array, ...]):
 class Integrator(ABC):
     """A scheme in time."""
 
-    name: str
-    order: Any = None  # a number, or a method that gives it for the order α of the derivative
-    memory: Any = 1  # how many states `step` gets; None for all
-    skip_trial: bool = False  # run it even on a feature that it does not pass the trial for
-    # Optional: its U′ is the slope of the polynomial through its states and the new one.
+    name: str  #: What a study calls it.
+    order: Any = None  #: A number, or a method that gives it for the order α of the derivative.
+    memory: Any = 1  #: How many states `step` gets; None for all.
+    skip_trial: bool = False  #: Run it even on a feature whose trial it does not pass.
+    #: Optional: `True` lets it take `boundary_treatment = "values"`. Its U′ must then be the slope
+    #: of the polynomial through its states and the new one.
     takes_values: bool
 
     @abstractmethod
@@ -173,7 +175,7 @@ def keeps_the_past(scheme: Integrator) -> bool:
 class TimeGrid(ABC):
     """Where the steps of a run lie."""
 
-    name: str
+    name: str  #: What a study calls it.
 
     @abstractmethod
     def times(self, end: float, steps: int) -> Array:
@@ -183,7 +185,7 @@ class TimeGrid(ABC):
 class Coefficient(ABC):
     """The diffusion coefficient as a function of s, which by default is ‖∇u‖²."""
 
-    name: str
+    name: str  #: What a study calls it.
 
     @abstractmethod
     def __call__(self, s: float) -> float:
@@ -200,11 +202,14 @@ class PerAxis(Protocol):
 
 
 class Mesh(ABC):
-    """A family of meshes of one domain, finer as n grows."""
+    """A family of meshes of one domain, finer as n grows.
 
-    name: str
-    powers_of_two: bool = False  # whether n must be one
-    notices: Sequence[str] = ()  # shown to the user once, before the run
+    It may list in `files` the paths that it has read, so that a resumed run notices a change.
+    """
+
+    name: str  #: What a study calls it.
+    powers_of_two: bool = False  #: Whether n must be one.
+    notices: Sequence[str] = ()  #: Shown to the user once, before the run.
 
     @abstractmethod
     def build(self, n: int) -> Triangulation:

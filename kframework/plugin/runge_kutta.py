@@ -30,10 +30,10 @@ class RungeKutta(Integrator):
     embedded solution, whose distance from U⁺ controls adaptive steps.
     """
 
-    A: Sequence[Weights]
-    b: Weights
-    c: Weights | None = None
-    b_hat: Weights | None = None
+    A: Sequence[Weights]  #: The rows of the tableau.
+    b: Weights  #: The weights.
+    c: Weights | None = None  #: The nodes.
+    b_hat: Weights | None = None  #: The weights of an embedded solution.
 
     # The work is in functions below, which no attribute of a user's subclass can hide.
     def step(self, system: System, history: History, t: float, dt: float) -> Array:
@@ -57,7 +57,7 @@ class RungeKutta(Integrator):
 
 
 class DiagonallyImplicit(RungeKutta):
-    """One whose `A` is lower triangular, so that its stages are solved one by one."""
+    """A `RungeKutta` whose `A` is lower triangular, so that its stages are solved one by one."""
 
     def stages(self, system: System, u: Array, t: float, dt: float) -> tuple[Array, list[Array]]:
         """The last stage, and the slopes of all. `step` uses a subclass's own."""

@@ -22,11 +22,12 @@ class Elements:
     The cells of a `Quadrangulation` are images of the unit square or cube.
     """
 
-    dofs: Array  # (cells, k): the number of each of a cell's k basis functions
-    nodes: Array  # (k, d): where on the reference cell each is 1
-    shape: Callable[[Array], tuple[Array, Array]]  # (q, d) points → (k, q) values, (k, d, q) slopes
-    mass: Sparse | None = None  # M and K over all dofs, where they are not the Galerkin ones
-    stiffness: Sparse | None = None
+    dofs: Array  #: (cells, k): the number of each of a cell's k basis functions.
+    nodes: Array  #: (k, d): where on the reference cell each is 1.
+    #: From points (q, d) to the values (k, q) and the gradients (k, d, q).
+    shape: Callable[[Array], tuple[Array, Array]]
+    mass: Sparse | None = None  #: M over all dofs, where it is not the Galerkin one.
+    stiffness: Sparse | None = None  #: K, likewise.
 
 
 class Basis(ABC):
@@ -36,11 +37,11 @@ class Basis(ABC):
     in every cell. They then hold b, and `stiffness` ties the others to them.
     """
 
-    size: int  # their number
-    boundary: Sequence[int] = ()  # those that are not zero on the boundary
-    mass: Sparse | None = None  # M and K over all of them; by default the core integrates
-    stiffness: Sparse | None = None
-    remedy: str  # optional: what to tell the user if one of those has a negative eigenvalue
+    size: int  #: The number of functions.
+    boundary: Sequence[int] = ()  #: Those that are not zero on the boundary.
+    mass: Sparse | None = None  #: M over all of them; by default the core integrates.
+    stiffness: Sparse | None = None  #: K, likewise.
+    remedy: str  #: Optional: what to tell the user if M or K has a negative eigenvalue.
 
     @abstractmethod
     def values(self, cells: Array, points: Array) -> Matrix:
@@ -62,15 +63,17 @@ class Basis(ABC):
 class Space(ABC):
     """A discretisation in space."""
 
-    name: str
-    degree: int | None = 1  # errors are O(h^(degree+1)) in L² and O(h^degree) in H¹; None: spectral
-    dimensions: Sequence[int] = (1, 2, 3)
-    tensor_cells: bool = False  # in 2D and 3D its grid is a `Quadrangulation`
-    mass_rule: int | str | None = None  # the default of `quadrature.mass`; None is exact
+    name: str  #: What a study calls it.
+    #: Errors have the order degree + 1 in L² and degree in H¹. None claims no order.
+    degree: int | None = 1
+    dimensions: Sequence[int] = (1, 2, 3)  #: Where it exists.
+    tensor_cells: bool = False  #: Whether in 2D and 3D its grid is a `Quadrangulation`.
+    mass_rule: int | str | None = None  #: The default of `quadrature.mass`; None is exact.
     # Optional, and read by `declared`. A default here could displace a subclass's own meaning.
-    load_rule: int | str | None  # the default of `quadrature.load`
-    reaction_rule: int | str | None  # and of `quadrature.reaction`
-    orders: tuple[float, float | None] | None  # claimed in L² and H¹, in place of the degree's
+    load_rule: int | str | None  #: Optional: the default of `quadrature.load`.
+    reaction_rule: int | str | None  #: Optional: the default of `quadrature.reaction`.
+    #: Optional: those claimed in L² and H¹, in place of the degree's.
+    orders: tuple[float, float | None] | None
 
     @abstractmethod
     def elements(self, grid: Any, *args: Any, **kwargs: Any) -> Elements | Basis:

@@ -57,7 +57,10 @@ class Results:
         return self._data.provenance
 
     def solution(self, cell: int) -> Solution:
-        """The `points`, `cells`, `times` and nodal `values` of the cell with this number."""
+        """The `points`, `cells`, `times` and nodal `values` of the cell with this number.
+
+        `values` has a row for each time. They are kept only with the option `solutions`.
+        """
         if cell not in self._data.solutions:
             cause = (
                 "it failed or does not exist"
@@ -111,8 +114,11 @@ class Results:
     ) -> str:
         """Booktabs tables: by default n or dt down the rows, and the schemes side by side.
 
-        `rows` and `groups` name axes of the study, and `columns` those of the frame to show in each
-        group. `names` maps labels and columns to display names, and `label` is for `\\ref`.
+        :param rows: the axis of the study that runs down the rows, or several.
+        :param groups: the one that runs across, with a group of columns for each value.
+        :param columns: those of the frame to show in each group.
+        :param names: display names, for labels and columns.
+        :param label: for `\\ref`.
         """
         from ..report import latex
 
@@ -187,5 +193,5 @@ def _plots() -> Any:
 
 
 def load(folder: str | Path) -> Results:
-    """Read a folder written by `kframework run` or `Results.save`."""
+    """Read a folder written by `kframework run` or `Results.save`, of this or an older release."""
     return Results(read_data(Path(folder)))

@@ -30,9 +30,19 @@ def run(
 ) -> Results:
     """Run a study: a path, the name of a bundled one, or a `Study`.
 
-    With `out`, each cell is saved there as it ends, and the results at the end. The other
-    keywords are those of `kframework run`; `executor` is any `concurrent.futures` executor.
-    Bad input raises `InputError`. A cell that fails does not raise: it keeps its row.
+    A cell that fails does not raise: it keeps its row, with the status "failed".
+
+    :param out: a folder. Each cell is saved there as it ends, and the results at the end.
+    :param plugins: a plugin file, or several.
+    :param engine: "auto", "sparse" or "modal", in place of the study's option.
+    :param solutions: "none", "final" or "all", in place of the study's option.
+    :param jobs: the number of worker processes; with 1, cells are computed in this one.
+    :param scheduler: the address of a Dask scheduler.
+    :param executor: any `concurrent.futures` executor.
+    :param timeout: the seconds for which a cell may compute.
+    :param resume: compute only the cells that are missing or failed in `out`.
+    :param verify: compute each cell again, and count the digits that hold.
+    :raises InputError: for bad input.
     """
     execution = Execution(jobs, scheduler, executor, timeout)
     if resume and out is None:

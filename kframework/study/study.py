@@ -22,7 +22,7 @@ _TABLE_OF = {key: name for name, table in reversed(TABLES.items()) for key in ta
 class Study:
     """A matrix of cells. The keywords are those of a study file.
 
-    The keys of `problem`, `matrix` and `options` may be given directly:
+    The keys of `problem`, `matrix` and `options` may be given directly::
 
         Study(exact="t*sin(pi*x)*sin(pi*y)", end_time=1, n=[8, 16], dt="h",
               integrator=["bdf2", MyScheme], coefficient=lambda s: 1 + s)
