@@ -16,7 +16,7 @@ import kframework
 from kframework.plugin.registry import Registry
 from kframework.study.bundled import bundled
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
