@@ -4,6 +4,7 @@ from typing import Any
 
 from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
+from sphinx.util.inspect import TypeAliasForwardRef
 
 import kframework
 
@@ -20,6 +21,8 @@ autodoc_member_order = "bysource"
 autodoc_default_options = {"special-members": "__call__", "undoc-members": True}
 autodoc_preserve_defaults = True
 autodoc_type_aliases = {"Array": "Array", "ArrayLike": "ArrayLike"}
+# Inside another type, as in list[Array], Sphinx would print its own wrapper of the alias.
+TypeAliasForwardRef.__repr__ = lambda self: self.name  # type: ignore
 python_use_unqualified_type_names = True
 python_maximum_signature_line_length = 110
 toc_object_entries_show_parents = "hide"

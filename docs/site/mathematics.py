@@ -9,7 +9,7 @@ from sphinx.util import logging
 from sphinx.writers.html5 import HTML5Translator
 
 # What Unicode cannot raise or lower, and prose therefore writes as u_t, Γ_D, D^α or t^(−α).
-SCRIPT = re.compile(r"(?<=[uΓe])_([tDNd])\b|\^\(([^()]*)\)|\^([α½¼γ]|[a-z]+\b)")
+SCRIPT = re.compile(r"(?<=[uΓe])_([tDNd])\b|\^\(((?:[^()]|\([^()]*\))*)\)|\^([α½¼γ]|[a-z]+\b)")
 
 
 def _mathml(latex: str, node: nodes.Element, display: str) -> str:

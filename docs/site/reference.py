@@ -2,6 +2,7 @@
 
 import inspect
 from importlib import import_module
+from typing import get_type_hints
 
 import pages
 
@@ -16,10 +17,10 @@ MODULES = {
     **dict.fromkeys(HOOKS, "kframework.plugin.hooks"),
 }
 # The core uses further members of these classes, which are not public.
-GRID = "points, cells, dimension, volumes, diameter, refined, check"
+GRID = {"points", "cells", "dimension", "volumes", "diameter", "refined", "check"}
 MEMBERS = {
-    "Triangulation": f"{GRID}, check_size",
-    "Quadrangulation": f"{GRID}, is_convex, triangulated, number",
+    "Triangulation": GRID | {"check_size"},
+    "Quadrangulation": GRID | {"is_convex", "triangulated", "number"},
 }
 
 
@@ -37,8 +38,10 @@ def _section(name: str, summary: str) -> str:
     elif inspect.isfunction(value):
         lines = [f".. autofunction:: {module}.{name}"]
     elif inspect.isclass(value):
-        lines = [f".. autoclass:: {module}.{name}", f"   :members: {MEMBERS.get(name, '')}"]
-        lines += ["   :inherited-members:"] * (name in MEMBERS)
+        lines = [f".. autoclass:: {module}.{name}", "   :members:"]
+        if name in MEMBERS:
+            private = sorted({*dir(value), *get_type_hints(value)} - MEMBERS[name])
+            lines += ["   :inherited-members:", f"   :exclude-members: {', '.join(private)}"]
     else:  # an object of another library, whose docstring is not about this use
         return f"```{{py:data}} {module}.{name}\n{summary}\n```\n"
     return "\n".join(["```{eval-rst}", *lines, "```\n"])
