@@ -1,6 +1,6 @@
 """Sphinx's settings. `build.py` says how the site is made."""
 
-from typing import Any
+from typing import Any, cast
 
 from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
@@ -22,7 +22,7 @@ autodoc_default_options = {"special-members": "__call__", "undoc-members": True}
 autodoc_preserve_defaults = True
 autodoc_type_aliases = {"Array": "Array", "ArrayLike": "ArrayLike"}
 # Inside another type, as in list[Array], Sphinx would print its own wrapper of the alias.
-TypeAliasForwardRef.__repr__ = lambda self: self.name  # type: ignore
+cast(Any, TypeAliasForwardRef).__repr__ = lambda self: self.name
 python_use_unqualified_type_names = True
 python_maximum_signature_line_length = 110
 toc_object_entries_show_parents = "hide"

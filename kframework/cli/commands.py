@@ -241,7 +241,7 @@ def new(
 
 @app.command()
 def plugins(plugin: Plugins = None) -> None:
-    """List the meshes, spaces, integrators, coefficients and time grids."""
+    """List the plugins of every kind, with their parameters."""
     from ..plugin.registry import Registry
     from . import listings
 

@@ -12,12 +12,12 @@ def show_table(
     rows: Iterable[Sequence[str]],
     words: Collection[str],
     groups: Sequence[str] = (),
-    wrapped: str = "",
+    wrapped: Sequence[str] = (),
 ) -> None:
     """`words` are the columns set flush left.
 
     On a narrow terminal the columns in `groups` leave the table, one by one until it fits, and
-    become a line above each run of rows that shares them. After that the column `wrapped` is.
+    become a line above each run of rows that shares them. After that the columns in `wrapped` are.
     """
     table = [headings, *rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
@@ -27,8 +27,8 @@ def show_table(
         if sum(widths[i] + 2 for i in inside) - 2 > room:
             above.append(headings.index(group))
             inside.remove(above[-1])
-    if wrapped and (excess := sum(widths[i] + 2 for i in inside) - 2 - room) > 0:
-        column = headings.index(wrapped)
+    for column in map(headings.index, wrapped):
+        excess = max(sum(widths[i] + 2 for i in inside) - 2 - room, 0)
         longest_word = max(len(word) for row in table for word in row[column].split())
         widths[column] = max(widths[column] - excess, longest_word)
 

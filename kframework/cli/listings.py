@@ -20,7 +20,9 @@ def show_plugins(registry: Registry) -> None:
     headings = "kind", "name", "parameters", "order", "origin", "takes"
     entries = sorted(registry.entries, key=lambda entry: entry.kind)
     rows = [(e.kind, e.name, _parameters(e), _order(e), e.origin.label, _takes(e)) for e in entries]
-    show_table(headings, rows, words=headings, groups=["kind", "origin"], wrapped="parameters")
+    show_table(
+        headings, rows, words=headings, groups=["kind", "origin"], wrapped=["parameters", "takes"]
+    )
     for problem in [*registry.problems, *registry.notices]:
         print(f"Note: {problem}", file=sys.stderr)
 

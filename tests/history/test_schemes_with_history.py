@@ -176,7 +176,7 @@ def test_an_unstable_linearisation_warns():
     assert frame["message"][is_off].str.contains("linearisation does not follow").all()
 
 
-@pytest.mark.parametrize(("rate", "words"), [(2, "linearisation does not follow"), (3, "XX")])
+@pytest.mark.parametrize(("rate", "words"), [(2, "linearisation does not follow"), (3, "overflow")])
 def test_so_does_one_that_the_reaction_makes_unstable(rate, words):
     keys = {"initial": "sin(pi*x)", "reaction": f"{rate}*(u - u^3)", "coefficient": 0.01}
     frame = run(
