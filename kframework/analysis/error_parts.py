@@ -45,9 +45,8 @@ def split(row: Row, runs: Iterable[Row], norm: str = "l2") -> Split | None:
 
 
 def declared_order(row: Row) -> float:
-    """In dt, at the end time. Adaptive steps have none, since dt is only their limit; and with
-    history, `time_order` is that of the largest error."""
-    return nan if row[ADAPTIVE] or row[HAS_HISTORY] else row["time_order"] or nan
+    """In dt. Adaptive steps have none, since dt is only their limit."""
+    return nan if row[ADAPTIVE] else row["time_order"] or nan
 
 
 def at_another_time(row: Row) -> bool:

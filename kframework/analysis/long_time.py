@@ -16,6 +16,7 @@ from .extinction import extinction
 SPAN = 1e6  # the ratio of the ends of a range of s that one quadrature can take
 
 AT_REST = 1e-12  # a relative change of ‖U‖ that is only rounding
+CANCELLED = 1e-13  # of a sum's terms
 STRAIGHT = 0.05  # the most that a slope changes between two halves of a fit
 
 
@@ -37,6 +38,8 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
     values = {"decay_rate": decay_rate(t, l2), "lambda_1": lambda_1, "load_norm": load}
     if (problem := ivp.discrete.problem).has_history:
         values |= _decay_with_history(t, l2, problem.caputo)
+        if lost_in_memory(ivp, trajectory):
+            values["decay_rate"] = values["decay_power"] = nan
         values["load_norm"] = nan if problem.exact else load  # f is then in several parts
     if (end := extinction(ivp, trajectory)) is not None or (ivp.discrete.reaction and not l2[-1]):
         values["decay_rate"] = nan  # it has died out, at no rate
@@ -54,6 +57,15 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
         history["l2_bound"], history["energy_bound"] = bounds(t, l2[0], energy[0], load, lambda_1)
         values["l2_radius"], values["h1_radius"] = absorbing_radii(load, lambda_1)
     return Behaviour(history, values, s, visited, least_a, end or "")
+
+
+def lost_in_memory(ivp: InitialValueProblem, trajectory: Trajectory) -> bool:
+    """Whether a·U ends below the rounding of the terms of kernel∗U, which must then cancel."""
+    t, norm, s = (trajectory.columns[name] for name in ("t", "l2_norm", "s"))
+    if not (ivp.discrete.kernel and ivp.discrete.problem.unforced):
+        return False
+    weights = np.diff(t) * np.abs(ivp.discrete.kernel(t[-1] - (t[1:] + t[:-1]) / 2))
+    return bool(0 < lenient(ivp.a)(s[-1], t[-1]) * norm[-1] < CANCELLED * weights @ norm[1:])
 
 
 def has_lyapunov_energy(ivp: InitialValueProblem) -> bool:

@@ -13,13 +13,14 @@ from ..engines.ivp import InitialValueProblem
 from ..engines.resting_part import AMPLIFIED
 from ..engines.trajectory import Trajectory
 from ..plugin.coefficients import lenient
-from .long_time import Behaviour
+from .long_time import Behaviour, lost_in_memory
 
 SEED, LARGEST_SEED = 1e-11, 1e-6  # of U: what rounding puts into each mode; on the finest meshes
 DROWNED = 1e-7  # of ‖U‖
 SMALL = 1e-7, 1e-8  # sizes at which a smooth function is linear, and has not yet cancelled
 SMOOTH = 1e-4  # the most that its quotient changes between them
 CANCELLED = 1e-5  # of the energy
+IN_MEMORY = "U ends thirteen orders below the terms of the memory, so its late values may be noise"
 
 
 def rounding_warnings(
@@ -29,6 +30,7 @@ def rounding_warnings(
     is_free = (problem.homogeneous or problem.unforced) and not problem.has_history
     return [
         _noise(ivp, trajectory, behaviour) if is_free and not behaviour.extinction else "",
+        IN_MEMORY if lost_in_memory(ivp, trajectory) else "",
         _seeded(trajectory, behaviour, problem.caputo) if ivp.discrete.reaction else "",
         _cancelled_reaction(ivp, trajectory) if not ivp.lift else "",
         _cancelled_coefficient(ivp, trajectory),

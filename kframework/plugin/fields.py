@@ -81,6 +81,7 @@ class Functional(ABC):
 
     name: str  #: What a study calls it.
     formula: str = ""  #: Text for captions, where {p} stands for the parameter p.
+    latex: str = ""  #: The same in LaTeX, without dollar signs, for the captions of tables.
     form: Form | None = None  #: Declares it linear or quadratic; it is then not called.
 
     @abstractmethod
@@ -120,7 +121,7 @@ def fault_of(plugin: Functional | Measure) -> str:
         return f"it must take the arguments ({', '.join(arguments)})"
     except ValueError:  # it has no signature to tell by
         pass
-    for name in ("heading", "formula", "latex") if is_measure else ("formula",):
+    for name in ("heading", "formula", "latex") if is_measure else ("formula", "latex"):
         if not isinstance(value := getattr(plugin, name), str):
             return f"{name} must be text, not {value!r}"
     if not isinstance(plugin, Measure):

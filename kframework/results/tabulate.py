@@ -158,6 +158,7 @@ def _definition(functional: Choice) -> dict[str, Any]:
     given = {name: value for name, value in functional.parameters.items() if value is not None}
     return {
         "formula": functional.plugin.formula,
+        "latex": filled(functional.plugin.latex, functional.parameters),
         "parameters": {name: str(value) for name, value in given.items()},
         "functions": [
             k for k, v in given.items() if isinstance(v, Formula) and v._tree.op == "function"

@@ -86,7 +86,8 @@ def examine(plugin: Functional | Measure) -> Iterator[Finding]:
         first, _, again = sample.called(), sample.called(scale=0.5), sample.called()
         if first.value != again.value:
             return False, "it changes between calls; it must depend on its arguments alone"
-        return True, f"{first.value:.6g} for a smooth function in {dimension()}D"
+        u = " · ".join(f"exp({x}/2) sin(π{x})" for x in AXES[: dimension()])
+        return True, f"{first.value:.6g} for the interpolant in P2 of u = {u}"
 
     def quadrature() -> Verdict:
         doubt = _Sample(plugin, dimension()).called().doubt

@@ -168,6 +168,12 @@ def test_an_exponential_kernel_keeps_an_exponential_decay():
     assert np.isnan(results.frame["decay_power"][0]) and results.equilibria.empty
 
 
+def test_a_decay_below_the_rounding_of_the_memory_has_no_rate():
+    keys = {"initial": "sin(pi*x)", "integrator": "l1", "coefficient": 1, "kernel": "exp(-t)"}
+    row = cell(**MODE, **keys, end_time=60)
+    assert np.isnan(row["decay_rate"]) and "may be noise" in row["message"]
+
+
 def test_an_unstable_linearisation_warns():
     keys = {"exact": "(t^0.4 + t^3)*sin(pi*x)*sin(pi*y)", "caputo": 0.4, "time_grid": graded(4)}
     frame = run(**keys, integrator=FOUR, dt=[1 / 32, 1 / 64, 1 / 128, 1 / 256]).frame

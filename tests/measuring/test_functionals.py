@@ -262,3 +262,13 @@ def test_a_parameter_may_still_be_called_weight_or_of():
     row = cell(**keys, functional={"name": "integral", "of": "u^of", "weight": "weight"})
     assert (row["weight"], row["of"]) == (2, 3)
     assert row["functional"] == "integral(of=u^of, weight=weight)"
+
+
+def test_a_functional_may_bring_its_own_latex():
+    class Quartic(Functional):
+        formula, latex = "∫ u⁴", r"\int_\Omega u^4"
+
+        def __call__(self, U):
+            return U.integrate(U.values**4)
+
+    assert r"$s = \int_\Omega u^4$" in run(initial="x*(1 - x)", n=2, functional=Quartic).latex()

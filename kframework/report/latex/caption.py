@@ -16,7 +16,7 @@ from ..tables import has_expected_order
 from ..typeset import tex
 from ..typeset.atoms import joined
 from .arrangement import STEPS, Table, all_axes
-from .entries import in_order, in_words, size, step
+from .entries import functional, in_order, in_words, size, step
 from .measure import CAPTION_LINE, count_lines
 from .names import Names, source_of
 
@@ -91,15 +91,15 @@ class _Caption:
             for part in groups(cells, [axis]):
                 cell = part.iloc[0]
                 if axis == "coefficient":
-                    prose = notation.coefficient(cell)
+                    source = tex.prose(notation.coefficient(cell))
                 elif axis == self.selection.functional:
-                    prose = notation.functional(cell)
+                    source = functional(notation, cell)
                 else:
-                    prose = equation.parameter(notation, part, axis)
+                    source = tex.prose(equation.parameter(notation, part, axis))
                 if self.is_fixed(axis):
-                    parts.append(tex.prose(prose))
+                    parts.append(source)
                 elif name := self.names.values.get((axis, cell[axis])):
-                    parts.append(f"{tex.prose(prose)} for {name}")
+                    parts.append(f"{source} for {name}")
         for column in self.selection.constants:  # formulas keep the parameter's own symbol
             symbol, name = tex.math(notation.parameter(column)), self.names.columns.get(column)
             is_shown = not self.is_fixed(column) or column in self.table.columns
@@ -164,6 +164,8 @@ class _Caption:
             parts.append(f"{'also' if parts else 'Shown:'} {formulas}")
         written = " ".join(measures[label].latex for label in (*errors, *others))
         terms = ["$U^N$ is the computed solution at the end time $t_N$"]
+        if "U^j" in written and "U^N" not in written and "s" not in self.table.columns:
+            terms = ["$U^j$ is the computed solution at $t_j$"]
         terms += [words for symbol, words in GLOSSARY.items() if symbol in written]
         if not parts:
             return terms[0] if others or "s" in self.table.columns else ""
@@ -193,7 +195,9 @@ class _Caption:
             " or ".join(f"{order:.3g}" for order in cells["time_order"].dropna().unique()) or "none"
             for cells in in_order(self.cells, self.table.groups, self.selection)
         ]
-        listed = f"{', '.join(orders)}, from left to right" if len(set(orders)) > 1 else orders[0]
+        listed = (
+            f"{', '.join(orders)} in the groups of columns" if len(set(orders)) > 1 else orders[0]
+        )
         return (
             r"For the singularity that solutions have at $t = 0$, the expected order of the "
             rf"largest error in $\Delta t$ is {listed}"

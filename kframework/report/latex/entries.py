@@ -17,7 +17,7 @@ from ..typeset import tex
 from ..typeset.atoms import symbols
 from ..typeset.layout import number
 from .arrangement import STEPS, Table
-from .names import Names
+from .names import Names, source_of
 
 LONGEST_HEADING = 120  # characters
 LONGEST_NOTE = 800
@@ -65,6 +65,14 @@ class Grid(NamedTuple):
     groups: list[str]  # their headings; one that is empty if the table has no groups
     columns: list[Column]  # of each group
     rows: list[Row]
+
+
+def functional(notation: Notation, cell: pd.Series, left: str = "s =") -> str:
+    """In its plugin's own LaTeX, if it has any."""
+    label = cell[notation.selection.functional]
+    if latex := notation.selection.data.provenance["functionals"][label].get("latex"):
+        return source_of(label, f"${left}{' ' * bool(left)}{latex}$")
+    return tex.prose(notation.functional(cell, left))
 
 
 def grid(table: Table, selection: Selection, names: Names) -> Grid:
@@ -175,7 +183,7 @@ class _Writer:
         if column == "coefficient":
             return tex.prose(self.notation.coefficient(cell, left=""))
         if column == self.selection.functional:
-            return tex.prose(self.notation.functional(cell, left=""))
+            return functional(self.notation, cell, left="")
         if column == self.selection.tolerance:
             return "fixed steps" if pd.isna(value) else tex.math(power_of_ten(value))
         if column in self.selection.constants:
@@ -190,7 +198,7 @@ class _Writer:
         if axis == "coefficient":
             return tex.prose(self.notation.coefficient(cell))
         if axis == self.selection.functional:
-            return tex.prose(self.notation.functional(cell))
+            return functional(self.notation, cell)
         if axis == "dt_entry":
             return step(self.notation, cells)
         if axis == "projection":
