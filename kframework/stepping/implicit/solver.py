@@ -19,6 +19,7 @@ from ...common.errors import CellFailure
 from ...plugin.coefficients import lenient
 from ..sticking import Stuck
 from .equations import Frozen, Map, Operators, Step, a_of_s, each
+from .forecast import Past
 from .lookahead import turns
 from .newton import newton
 from .root import RootFollower
@@ -27,7 +28,6 @@ from .stages import StageFollower
 MILD = 0.5  # c·∂g/∂u, up to which a frozen step has one solution, whatever the start
 # Of its largest size: so small a U may be below the rounding of g; or feel that as jumps.
 GONE, STAIRS = 1e-13, 1e-9
-FORESIGHT = 4  # how far solutions are extrapolated, in units of the time between them
 
 
 class _Felt(Exception):
@@ -41,7 +41,7 @@ class ImplicitSolver:
         equation = system.equation
         self.root = RootFollower(a_of_s(equation, 0.0), system.s(initial, 0.0), equation.monotone)
         self._stages = StageFollower()
-        self._last = self._before = 0.0, initial  # times and states
+        self._past = Past((0.0,), (initial,))
         self._mild = self._felt = False  # whether the reaction was so in the last step; in any
         self._largest = 0.0  # entry of a state, since then
 
@@ -52,7 +52,7 @@ class ImplicitSolver:
 
     def solve(self, step: Step, u: Array | None = None) -> Array:
         """The stages of a step from the state u, which by default is the last solution."""
-        u = self._last[1] if u is None else u
+        u = self._past.states[0] if u is None else u
         if not self._felt:
             try:
                 stages, solves = self._search(step, u, partial(_without_reaction, step, u))
@@ -63,7 +63,7 @@ class ImplicitSolver:
             self._largest = max(self._largest, np.abs(u).max())
             stages = self._with_reaction(step, u)
             self.root.move_to(step.system.s(stages[-1], step.times[-1]))
-        self._before, self._last = self._last, (step.times[-1], stages[-1].copy())
+        self._past = self._past.after(step.times[-1], stages[-1].copy())
         return stages
 
     def _search(self, step: Step, u: Array, frozen: Frozen) -> tuple[Array, int]:
@@ -79,7 +79,7 @@ class ImplicitSolver:
         direct = None
         left = inf if step.system.equation.lifted else np.abs(u).max() / (self._largest or nan)
         try:
-            start = each(self._extrapolated, step.times) if self._mild else _cautious(step, u)
+            start = each(self._past.forecast, step.times) if self._mild else _cautious(step, u)
             direct, jacobian = newton(step, start, step.system.equation.tolerance)
             self._mild = jacobian.growth < MILD
             if self._is_first(step, step.s(direct)):
@@ -120,12 +120,6 @@ class ImplicitSolver:
             return stages, jacobian.solve
 
         return frozen
-
-    def _extrapolated(self, t: float) -> Array:
-        (earlier, before), (later, last) = self._before, self._last
-        if not abs(t - later) < FORESIGHT * abs(later - earlier):
-            return last
-        return last + (t - later) / (later - earlier) * (last - before)
 
 
 def _without_reaction(step: Step, u: Array, alpha: Array) -> tuple[Array, Map]:
