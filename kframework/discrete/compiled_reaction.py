@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -12,8 +12,8 @@ from ..common.errors import RuleTooCoarse
 from ..formulas.evaluate import Sampler
 from ..formulas.tree import Node
 from ..geometry.quadrature import Rule
-from ..kernels import products
-from ..kernels.integrals import Integrals
+from ..kernels.integrals import Integrals, Totals
+from ..kernels.pattern import Pattern
 from ..kernels.programs import BLOCK, Program
 from ..linalg.compiled import CompiledPencil
 from .reaction import FINER, Derivative, DiscreteReaction
@@ -27,27 +27,23 @@ class CompiledReaction(DiscreteReaction):
     `accuracy`, the run starts again with the usual one.
     """
 
-    def __init__(
-        self, general: DiscreteReaction, unknowns: Unknowns, threads: int, accuracy: float
-    ) -> None:
+    def __init__(self, general: DiscreteReaction, unknowns: Unknowns, accuracy: float) -> None:
         vars(self).update(vars(general))
-        self._unknowns, self._threads, self._accuracy = unknowns, threads, accuracy
+        self._unknowns, self._accuracy = unknowns, accuracy
         space, self._general = self._space, general
         assert space.affine_elements
         self._elements, self._padded = space.affine_elements, np.zeros(space.size + 1)
         # The last block is filled up with copies of the last cell, which have no volume.
         cells = np.minimum(np.arange(-(-space.cell_count // BLOCK) * BLOCK), space.cell_count - 1)
-        self._cells = np.argsort(self._elements.dofs.min(axis=1), kind="stable")[cells]
-        self._cells = self._cells.reshape(
-            -1, BLOCK
-        )  # in the order of their unknowns, for the cache
+        points = space.grid.points  # each task gets a slab, and so shares few unknowns
+        along = points[space.grid.cells[:, 0], np.ptp(points, axis=0).argmax()]
+        self._cells = np.argsort(along, kind="stable")[cells].reshape(-1, BLOCK)
         self._dofs = self._elements.dofs[self._cells].swapaxes(1, 2).astype(np.uint32, order="C")
         self._volumes = space.grid.volumes[self._cells]
         self._volumes.ravel()[space.cell_count :] = 0
-        self._to_vector = _Sum(self._dofs, space.size, threads)
         self._usual = self._rule if space.reaction_rule is None else space.reaction_rule
         self._choice = self._usual if self.is_exact else 2 * space.resolution.degree + 2
-        self._kernel = lru_cache(maxsize=8)(self._kernel_for)
+        self._kernel, self._totals = lru_cache(8)(self._kernel_for), cache(self._totals_for)
 
     @cached_property
     def pencil(self) -> CompiledPencil:
@@ -56,7 +52,7 @@ class CompiledReaction(DiscreteReaction):
         starts, shape = np.arange(0, dofs.size + 1, dofs.shape[1]), (len(dofs), len(self._padded))
         of_cells = sparse.csr_array((np.ones(dofs.size), dofs.ravel(), starts), shape)[:, :-1]
         couplings = unknowns.restrict(sparse.csr_array(of_cells.T @ of_cells))
-        return CompiledPencil(unknowns.mass, unknowns.stiffness, self._threads, couplings)
+        return CompiledPencil(unknowns.mass, unknowns.stiffness, couplings)
 
     def _kernel_for(self, formula: Node, choice: int | str, factors: int) -> Integrals:
         """For its integrals against 1, each shape function, or each pair of them."""
@@ -65,8 +61,26 @@ class CompiledReaction(DiscreteReaction):
         shapes = self._elements.shape(shape.local(using.barycentric))[0]
         first, second = np.triu_indices(len(shapes))
         tests = [np.ones((1, 1)), shapes, shapes[first] * shapes[second]][factors] * using.weights
-        fields = self._fields(program, using)
-        return Integrals(program, fields, self._dofs, self._volumes, shapes, tests)
+        fields, totals = self._fields(program, using), self._totals(factors)
+        return Integrals(program, fields, self._dofs, self._volumes, shapes, tests, totals)
+
+    def _totals_for(self, factors: int) -> Totals:
+        if factors == 0:
+            lanes = np.arange(BLOCK)
+            return Totals(np.broadcast_to(lanes, (len(self._cells), 1, BLOCK)), lanes)
+        if factors == 1:
+            return Totals(self._dofs, np.arange(self._space.size))
+        # Terms go to the upper triangle, and both halves are read from there.
+        pattern, numbers = self.pencil.pattern, np.full(len(self._padded), -1, np.int32)
+        numbers[:-1][self._unknowns.free] = np.arange(pattern.size)
+        ends = [numbers[self._dofs][:, j] for j in np.triu_indices(self._dofs.shape[1])]
+        rows, columns = np.minimum(*ends), np.maximum(*ends)
+        places, free = np.full(rows.shape, pattern.count), rows >= 0
+        places[free] = pattern.places(rows[free], columns[free])
+        each = pattern.matrix(np.arange(pattern.count)).tocoo()
+        upper = np.arange(pattern.count)
+        upper[each.data] = pattern.places(np.minimum(*each.coords), np.maximum(*each.coords))
+        return Totals(places, upper)
 
     def _pad(self, state: Array) -> Array:
         self._padded[:-1] = state
@@ -83,51 +97,34 @@ class CompiledReaction(DiscreteReaction):
         return fields
 
     def _moments(self, state: Array, t: float, choice: int | str) -> Array:
-        vector = self._to_vector(
-            self._kernel(self._g, choice, 1)(self._threads, self._pad(state), t)
-        )
+        vector = self._kernel(self._g, choice, 1)(self._pad(state), t)
         return vector if np.isfinite(vector.sum()) else self._general.vector(state, t)
 
     def vector(self, state: Array, t: float) -> Array:
         return self._moments(state, t, self._choice)
 
     def _integral(self, formula: Node, state: Array, t: float) -> float:
-        return float(
-            self._kernel(formula, self._choice, 0)(self._threads, self._pad(state), t).sum()
-        )
+        return float(self._kernel(formula, self._choice, 0)(self._pad(state), t).sum())
 
     def derivative(self, state: Array, t: float, unknowns: Unknowns) -> Derivative:
         assert self._slope
         kernel = self._kernel(self._slope, self._choice, 2)
-        local, _, largest = kernel.with_extremes(self._threads, self._pad(state), t)
-        if not np.isfinite(total := self._pairs @ local.sum(axis=(0, 2))):
+        entries, _, largest = kernel.with_extremes(self._pad(state), t)
+        if not np.isfinite(total := entries.sum()):
             return self._general.derivative(state, t, unknowns)
-        mean = total / self._space.measure
-        return AssembledDerivative(self.pencil, self._to_entries(local), mean, largest)
+        return AssembledDerivative(self.pencil.pattern, entries, total / self._mass, largest)
+
+    @cached_property
+    def _mass(self) -> float:
+        """The sum of the entries of ∂G/∂U for g = u."""
+        return float(self._unknowns.restrict(self._space.gram(0)).sum())
 
     def slopes(self, state: Array, t: float, unknowns: Unknowns) -> tuple[float, float]:
         assert self._slope
         kernel = self._kernel(self._slope, self._choice, 0)
-        local, least, largest = kernel.with_extremes(self._threads, self._pad(state), t)
+        local, least, largest = kernel.with_extremes(self._pad(state), t)
         is_finite = np.isfinite(local.sum())
         return (least, largest) if is_finite else self._general.slopes(state, t, unknowns)
-
-    @cached_property
-    def _pairs(self) -> Array:
-        """How often each pair stands in a cell's matrix, whose entries add up to ∫∂g/∂u."""
-        return 1 + np.not_equal(*np.triu_indices(self._dofs.shape[1]))
-
-    @cached_property
-    def _to_entries(self) -> _Sum:
-        pattern, numbers = self.pencil.pattern, np.full(len(self._padded), -1, np.int32)
-        numbers[:-1][self._unknowns.free] = np.arange(pattern.size)
-        ends = [numbers[self._dofs[:, j]] for j in np.triu_indices(self._dofs.shape[1])]
-        free, count = (ends[0] >= 0) & (ends[1] >= 0), len(self.pencil.mass)
-        places = np.full((2, *free.shape), count, np.uint32)
-        for side, (rows, columns) in zip(places, (ends, ends[::-1]), strict=True):
-            side[free] = pattern.places(rows[free], columns[free])
-        places[1][ends[0] == ends[1]] = count
-        return _Sum(places, count, self._threads, terms=free.size)
 
     def quadrature_error(self, state: Array, t: float) -> tuple[float, float]:
         if self.is_exact:
@@ -142,34 +139,17 @@ class CompiledReaction(DiscreteReaction):
         return float(error), float(size)
 
 
-class _Sum:
-    """Adds each of the cells' terms at its places. The place `size` is left out."""
-
-    def __init__(self, places: Array, size: int, threads: int, terms: int = 0) -> None:
-        each = np.arange(places.size + 1)
-        ones = np.ones(places.size, dtype=bool), places.ravel().astype(np.int32), each
-        rows = sparse.csc_array(ones, (size + 1, places.size)).tocsr()[:size]
-        columns = rows.indices % (terms or places.size)
-        self._rows = rows.indptr.astype(np.uint32), columns.astype(np.uint32)
-        self._size, self._threads = size, threads
-
-    def __call__(self, terms: Array) -> Array:
-        sums = np.empty(self._size)
-        products.add_up(self._threads, self._rows, terms.ravel(), sums)
-        return sums
-
-
 class AssembledDerivative(Derivative):
     """Its `entries` lie on the pattern of M and K."""
 
     exists = True
 
-    def __init__(self, pencil: CompiledPencil, entries: Array, mean: float, largest: float) -> None:
-        self._pencil, self.entries = pencil, entries
+    def __init__(self, pattern: Pattern, entries: Array, mean: float, largest: float) -> None:
+        self._pattern, self.entries = pattern, entries
         self.mean, self.largest = float(mean), float(largest)
 
     def apply(self, v: Array) -> Array:
-        return self._pencil.multiply(self.entries, v)
+        return self._pattern.multiply(self.entries, v)
 
     def matrix(self) -> Sparse:
-        return self._pencil.pattern.matrix(self.entries)
+        return self._pattern.matrix(self.entries)

@@ -29,14 +29,14 @@ class CompiledSystem(SparseSystem):
         if isinstance(reaction, CompiledReaction):
             self._compiled = reaction.pencil
         else:
-            self._compiled = CompiledPencil(pencil.mass, pencil.stiffness, ivp.threads)
+            self._compiled = CompiledPencil(pencil.mass, pencil.stiffness)
         self._guesses = Guesses(pencil.mass, pencil.stiffness)
         self._most_c = HOPELESS * pencil.mass.trace() / pencil.stiffness.trace()
         if pencil.lambda_bound == float("inf"):  # iterations would not notice that M is singular
             self._most_c = 0
         self._allowance = OTHERWISE[equation.dimension]
         self._credit = CREDIT * self._allowance
-        recent = RecentSolutions(pencil, Products(pencil, self._compiled.both))
+        recent = RecentSolutions(pencil, Products(pencil, self._compiled.product))
         super().__init__(pencil, equation, ivp.initial, recent)
 
     def _solve_with(self, kept: deque[Solver], c: complex, rhs: Array) -> Array:
@@ -63,9 +63,7 @@ class CompiledSystem(SparseSystem):
     ) -> Array | None:
         if not (isinstance(local, AssembledDerivative) and c * alpha < self._most_c):
             return None
-        mass = local.entries * -c
-        mass += self._compiled.mass
-        return self._iterate(c * alpha, rhs, tolerance, mass=mass, rank_one=rank_one)
+        return self._iterate(c * alpha, rhs, tolerance, local=(c, local.entries), rank_one=rank_one)
 
     def _iterate(self, c: float, rhs: Array, tolerance: float, **more: Any) -> Array | None:
         """Once the credit is spent, such a c and all larger ones go to the other solvers."""

@@ -54,7 +54,6 @@ class InitialValueProblem:
     newton_tolerance: float = Equation.tolerance
     nudge: float = 0.0  # a scheme gets an a(s) this much larger, relatively, to change the rounding
     guard: bool = True  # let the modal engine stop a scheme that reads coordinates
-    threads: int = 1
     n: int = 1
     coarser: Callable[[int], InitialValueProblem] | None = None  # the same at another n
     is_watched: bool = True  # a timed or a coarse run is not, and so could not check a cheaper rule
@@ -85,7 +84,7 @@ class InitialValueProblem:
             return general
         from ..discrete.compiled_reaction import CompiledReaction
 
-        return CompiledReaction(general, discrete.unknowns, self.threads, self.accuracy)
+        return CompiledReaction(general, discrete.unknowns, self.accuracy)
 
     @property
     def pencil(self) -> Pencil:

@@ -1,1 +1,1 @@
-"""Compiled inner loops. Importing them takes a second, so only long runs do."""
+"""Compiled inner loops. Only large problems call them, since the first call ever takes seconds."""

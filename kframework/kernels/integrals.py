@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
-from numba import prange
+from scipy import sparse
 
 from ..common.arrays import Array
 from ..formulas.scalar import scalar_function
-from .compiling import TASKS, Kernel, part
+from .kernel import TASKS, Kernel, aligned, part
+from .pattern import Pattern
 from .programs import BLOCK, Program, operate
 
 
@@ -24,18 +26,24 @@ def _combine(weights: Array, rows: Array, out: Array) -> None:
             out[i] = out[i] + more if j else more
 
 
-@part
-def _integrate(task: int, program: Any, cells: Any, u: Array, out: Array, room: Any) -> None:
+@Kernel
+def _integrate(
+    task: int, program: Any, cells: Any, room: Any, out: Any, u: Array, extremes: Array
+) -> None:
     (code, result, scalars, fields), (dofs, volumes, shapes, tests) = program, cells
-    registers, local, g, ends = room[0][task], room[1][task], room[2][task], room[3][task]
-    r, first = room[4][task], 1 + len(scalars) + fields.shape[2]
+    registers, local, g, ends = room[0][task], room[1][task], room[2][task], extremes[task]
+    r, first = room[3][task], 1 + len(scalars) + fields.shape[2]
+    slots, sums, term = out[0], out[1][task], registers[0]
+    for i in range(len(sums)):
+        sums[i] = 0
     for j in range(len(scalars)):
         for i in range(BLOCK):
             registers[1 + j, i] = scalars[j]
     for block in range(task * len(dofs) // TASKS, (task + 1) * len(dofs) // TASKS):
         for j in range(dofs.shape[1]):
+            values, own = local[j], dofs[block, j]
             for i in range(BLOCK):
-                local[j, i] = u[dofs[block, j, i]]
+                values[i] = u[own[i]]
         for q in range(len(shapes)):
             _combine(shapes[q], local, registers[0])
             for j in range(fields.shape[2]):
@@ -47,9 +55,10 @@ def _integrate(task: int, program: Any, cells: Any, u: Array, out: Array, room: 
             for i in range(BLOCK if len(ends) else 0):
                 ends[0, i], ends[1, i] = min(ends[0, i], g[q, i]), max(ends[1, i], g[q, i])
         for j in range(len(tests)):
-            _combine(tests[j], g, out[block, j])
+            _combine(tests[j], g, term)
+            own, volume = slots[block, j], volumes[block]
             for i in range(BLOCK):
-                out[block, j, i] *= volumes[block, i]
+                sums[own[i]] += volume[i] * term[i]
 
 
 @part
@@ -58,14 +67,33 @@ def _copy(values: Array, out: Array) -> None:
         out[i] = values[i]
 
 
-@Kernel
-def _integrate_all(program: Any, cells: Any, u: Array, out: Array, room: Any) -> None:
-    for task in prange(TASKS):
-        _integrate(task, program, cells, u, out, room)
+class Totals:
+    """Adds each of the cells' terms (blocks, j, cells) at its place, and gives those `wanted`.
+
+    Each task has sums of its own for the places that it meets. A product then adds up the tasks'.
+    """
+
+    def __init__(self, places: Array, wanted: Array) -> None:
+        size, met = max(places.max(), wanted.max()) + 1, []
+        self.slots = np.empty(places.shape, np.uint32)
+        for blocks in starmap(slice, pairwise(np.arange(TASKS + 1) * len(places) // TASKS)):
+            is_met = np.zeros(size, bool)
+            is_met[places[blocks]] = True
+            self.slots[blocks] = (is_met.cumsum() - 1)[places[blocks]]
+            met.append(np.flatnonzero(is_met))
+        self.sums = aligned(TASKS, max(map(len, met)))
+        slots = [task * self.sums.shape[1] + np.arange(len(own)) for task, own in enumerate(met)]
+        pairs = np.concatenate(met), np.concatenate(slots)
+        adding = sparse.csr_array((np.ones(len(pairs[0])), pairs), (size, self.sums.size))[wanted]
+        self._pattern = Pattern(adding)
+        self._ones = self._pattern.entries(adding)
+
+    def __call__(self) -> Array:
+        return self._pattern.multiply(self._ones, self.sums.ravel())
 
 
 class Integrals:
-    """volume · Σ_q tests[j, q] · g(U at point q) for each j and cell, as (blocks, j, cells).
+    """The totals of volume · Σ_q tests[j, q] · g(U at point q), over each j and cell.
 
     `dofs` is (blocks, k, cells), `shapes` (k, q) and `fields` (blocks, q, fields, cells).
     """
@@ -78,34 +106,33 @@ class Integrals:
         volumes: Array,
         shapes: Array,
         tests: Array,
+        totals: Totals,
     ) -> None:
-        self._program, self._fields = program, fields
-        self._scalars = list(map(scalar_function, program.scalars))
+        self._functions = list(map(scalar_function, program.scalars))
+        self._scalars, self._totals = np.empty(len(program.scalars)), totals
         shapes, tests = (
             np.ascontiguousarray(np.pad(table, ((0, 0), (0, -table.shape[1] % 4))))
             for table in (shapes.T, tests)
         )
-        self._cells, self._out = (
-            (dofs, volumes, shapes, tests),
-            np.empty((len(dofs), len(tests), BLOCK)),
-        )
         registers = 1 + len(program.scalars) + len(program.fields) + len(program.code)
-        self._room = [
-            np.zeros((TASKS, n, BLOCK)) for n in (registers, shapes.shape[1], tests.shape[1])
-        ]
+        room = [aligned(TASKS, n, BLOCK) for n in (registers, shapes.shape[1], tests.shape[1])]
+        self._kernel = _integrate.given(
+            (program.code, program.result, self._scalars, fields),
+            (dofs, volumes, shapes, tests),
+            (*room, room[0].reshape(TASKS, -1)),
+            (totals.slots, totals.sums),
+        )
 
-    def __call__(self, threads: int, u: Array, t: float) -> Array:
-        """The result is overwritten by the next."""
-        return self._run(threads, u, t, np.empty((TASKS, 0, BLOCK)))
+    def __call__(self, u: Array, t: float) -> Array:
+        return self._run(u, t, np.empty((TASKS, 0, BLOCK)))
 
-    def with_extremes(self, threads: int, u: Array, t: float) -> tuple[Array, float, float]:
+    def with_extremes(self, u: Array, t: float) -> tuple[Array, float, float]:
         """Also the least and the largest g."""
-        ends = np.tile([[np.inf], [-np.inf]], (TASKS, 1, BLOCK))
-        return self._run(threads, u, t, ends), float(ends[:, 0].min()), float(ends[:, 1].max())
+        ends = aligned(TASKS, 2, BLOCK)
+        ends[:] = [[np.inf], [-np.inf]]
+        return self._run(u, t, ends), float(ends[:, 0].min()), float(ends[:, 1].max())
 
-    def _run(self, threads: int, u: Array, t: float, ends: Array) -> Array:
-        scalars = np.array([of(t) for of in self._scalars], dtype=float)
-        program = self._program.code, self._program.result, scalars, self._fields
-        room = *self._room, ends, self._room[0].reshape(TASKS, -1)
-        _integrate_all(threads, program, self._cells, u, self._out, room)
-        return self._out
+    def _run(self, u: Array, t: float, ends: Array) -> Array:
+        self._scalars[:] = [of(t) for of in self._functions]
+        self._kernel(u, ends)
+        return self._totals()

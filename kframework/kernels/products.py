@@ -1,176 +1,119 @@
-"""Products with sparse matrices in compressed rows, and conjugate gradients.
+"""Products with sparse matrices, and the passes of conjugate gradients.
 
-Indices are unsigned, which spares each the test for a negative one.
+Rows are stored in groups of four, entry by entry in turn, and filled up with zeros to the longest
+of their group (sliced ELLPACK). That leaves the processor four sums to work on at once, and a
+quarter of the rows' ends to mispredict. Indices are unsigned, which spares the test for their sign.
 """
 
 from __future__ import annotations
 
 import numpy as np
-from numba import prange
 
 from ..common.arrays import Array
-from .compiling import TASKS, Kernel, part
+from .kernel import TASKS, Kernel, part
 
-Rows = tuple[Array, Array]  # where each starts, and the columns of the entries
-
-
-@part
-def _range(task: int, size: int) -> range:
-    return range(np.uint32(task * size // TASKS), np.uint32((task + 1) * size // TASKS))
+GROUP = np.uint64(4)
+SECOND, THIRD, FOURTH = np.arange(1, GROUP, dtype=np.uint64)
+Rows = tuple[Array, Array]  # where each group starts, in fours; and the columns of the entries
 
 
 @part
-def _multiply(task: int, rows: Rows, entries: Array, x: Array, y: Array) -> None:
-    starts, columns = rows
-    for i in _range(task, len(y)):
-        total = 0.0
-        for j in range(starts[i], starts[i + 1]):
-            total += entries[j] * x[columns[j]]
-        y[i] = total
+def _groups(task: int, size: int) -> tuple[int, int]:
+    count = (size + 3) // 4
+    return task * count // TASKS, (task + 1) * count // TASKS
+
+
+@part
+def _own(task: int, size: int) -> range:
+    first, last = _groups(task, size)
+    return range(np.uint32(4 * first), np.uint32(min(4 * last, size)))
+
+
+@part
+def _multiply(task: int, rows: Rows, a: Array, x: Array, y: Array) -> None:
+    """y has room for whole groups."""
+    (starts, columns), (first, last) = rows, _groups(task, len(y))
+    for group in range(np.uint32(first), np.uint32(last)):
+        p = q = r = s = 0.0
+        for place in range(starts[group], starts[group + 1]):
+            j = GROUP * np.uint64(place)
+            p += a[j] * x[columns[j]]
+            q += a[j + SECOND] * x[columns[j + SECOND]]
+            r += a[j + THIRD] * x[columns[j + THIRD]]
+            s += a[j + FOURTH] * x[columns[j + FOURTH]]
+        i = GROUP * np.uint64(group)
+        y[i], y[i + SECOND], y[i + THIRD], y[i + FOURTH] = p, q, r, s
 
 
 @Kernel
-def multiply(rows: Rows, entries: Array, x: Array, y: Array) -> None:
+def multiply(task: int, rows: Rows, a: Array, x: Array, y: Array) -> None:
     """y = Ax."""
-    for task in prange(TASKS):
-        _multiply(task, rows, entries, x, y)
+    _multiply(task, rows, a, x, y)
 
 
-@part
-def _add_up(task: int, rows: Rows, x: Array, y: Array) -> None:
-    starts, columns = rows
-    for i in _range(task, len(y)):
-        total = 0.0
-        for j in range(starts[i], starts[i + 1]):
-            total += x[columns[j]]
-        y[i] = total
-
-
+# Conjugate gradients for A + βvvᵀ, with A's diagonal D as preconditioner. The rows of `work` are
+# D⁻¹, the residual r, the direction p and Ap. The `unit` of these keeps squares in range.
 @Kernel
-def add_up(rows: Rows, x: Array, y: Array) -> None:
-    """The same where all entries are 1."""
-    for task in prange(TASKS):
-        _add_up(task, rows, x, y)
-
-
-@part
-def _multiply_both(task: int, rows: Rows, m: Array, k: Array, x: Array, y: Array) -> None:
-    starts, columns = rows
-    for i in _range(task, len(x)):
-        first = second = 0.0
-        for j in range(starts[i], starts[i + 1]):
-            first += m[j] * x[columns[j]]
-            second += k[j] * x[columns[j]]
-        y[0, i], y[1, i] = first, second
-
-
-@Kernel
-def multiply_both(rows: Rows, m: Array, k: Array, x: Array, y: Array) -> None:
-    """y = (Mx, Kx)."""
-    for task in prange(TASKS):
-        _multiply_both(task, rows, m, k, x, y)
-
-
-@part
-def _begin(
-    task: int, rows: Rows, m: Array, k: Array, c: float, b: Array, x: Array, a: Array, work: Array
+def begin(
+    task: int,
+    rows: Rows,
+    a: Array,
+    work: Array,
+    diagonal: Array,
+    m: Array,
+    k: Array,
+    c: float,
+    local: Array,
+    d: float,
+    unit: float,
+    b: Array,
+    x: Array,
 ) -> tuple[float, float]:
-    """A = M + cK, r = b − Ax and p = D⁻¹r; gives r·D⁻¹r and b·D⁻¹b."""
-    (starts, columns), inverse, r, p = rows, work[0], work[1], work[2]
+    """A = M + cK − d·local, r = b − Ax and p = D⁻¹r; gives r·D⁻¹r and b·D⁻¹b. x may be empty."""
+    (first, last), inverse, r, p, w = _groups(task, len(b)), work[0], work[1], work[2], work[3]
+    for j in range(GROUP * np.uint64(rows[0][first]), GROUP * np.uint64(rows[0][last])):
+        a[j] = m[j] + c * k[j] - d * local[j]
+    if len(x):
+        _multiply(task, rows, a, x, w)
+    for i in _own(task, len(b)):
+        inverse[i] = a[diagonal[i]]
     left = whole = 0.0
-    for i in _range(task, len(x)):
-        rest = b[i]
-        for j in range(starts[i], starts[i + 1]):
-            a[j] = m[j] + c * k[j]
-            rest -= a[j] * x[columns[j]]
-        inverse[i] = 1 / a[starts[i]]
-        r[i], p[i] = rest, inverse[i] * rest
-        left += rest * p[i]
-        whole += b[i] * b[i] * inverse[i]
+    for i in _own(task, len(b)):
+        inverse[i], r[i] = 1 / inverse[i], (b[i] - w[i] if len(x) else b[i]) / unit
+        p[i] = inverse[i] * r[i]
+        left += r[i] * p[i]
+        whole += (b[i] / unit) ** 2 * inverse[i]
     return left, whole
 
 
-@part
-def _image(task: int, rows: Rows, a: Array, v: Array, work: Array) -> tuple[float, float]:
-    """w = Ap; gives p·w and p·v."""
-    (starts, columns), p, w = rows, work[2], work[3]
+@Kernel
+def image(task: int, rows: Rows, a: Array, work: Array, v: Array) -> tuple[float, float]:
+    """Makes Ap; gives p·Ap and p·v."""
+    p, w = work[2], work[3]
+    _multiply(task, rows, a, p, w)
     curvature = along = 0.0
-    for i in _range(task, len(p)):
-        total = 0.0
-        for j in range(starts[i], starts[i + 1]):
-            total += a[j] * p[columns[j]]
-        w[i] = total
-        curvature += total * p[i]
+    for i in _own(task, len(v)):
+        curvature += w[i] * p[i]
         along += v[i] * p[i]
     return curvature, along
 
 
-@part
-def _advance(task: int, step: float, pull: float, v: Array, x: Array, work: Array) -> float:
-    """Along p; gives r·D⁻¹r."""
+@Kernel
+def advance(
+    task: int, work: Array, v: Array, x: Array, unit: float, step: float, pull: float
+) -> tuple[float]:
+    """Along p, where `pull` is βv·p; gives r·D⁻¹r."""
     inverse, r, p, w = work[0], work[1], work[2], work[3]
     left = 0.0
-    for i in _range(task, len(x)):
-        x[i] += step * p[i]
+    for i in _own(task, len(x)):
+        x[i] += unit * step * p[i]
         r[i] -= step * (w[i] + pull * v[i])
         left += r[i] * r[i] * inverse[i]
-    return left
-
-
-@part
-def _turn(task: int, ratio: float, work: Array) -> None:
-    inverse, r, p = work[0], work[1], work[2]
-    for i in _range(task, len(p)):
-        p[i] = inverse[i] * r[i] + ratio * p[i]
-
-
-@part
-def _total(parts: Array) -> float:
-    total = 0.0
-    for value in parts:
-        total += value
-    return total
+    return (left,)
 
 
 @Kernel
-def conjugate_gradients(
-    rows: Rows,
-    m: Array,
-    k: Array,
-    c: float,
-    beta: float,
-    v: Array,
-    b: Array,
-    x: Array,
-    tolerance: float,
-    most: int,
-    a: Array,
-    work: Array,
-    sums: Array,
-) -> int:
-    """Improves x towards (M + cK + βvvᵀ)x = b, with the diagonal D as preconditioner.
-
-    Each row begins with its diagonal entry. If β is not zero, x must be. The last three are room to
-    work in. Gives the iterations; or −1 less those, if more are needed or the matrix is indefinite.
-    """
-    for task in prange(TASKS):
-        sums[0, task], sums[1, task] = _begin(task, rows, m, k, c, b, x, a, work)
-    left, goal = _total(sums[0]), tolerance**2 * _total(sums[1])
-    if 0 <= left <= goal:
-        return 0
-    for iteration in range(most):
-        for task in prange(TASKS):
-            sums[0, task], sums[1, task] = _image(task, rows, a, v, work)
-        along = _total(sums[1])
-        curvature = _total(sums[0]) + beta * along * along
-        if not (curvature > 0 and left > 0):
-            return -1 - iteration
-        step, pull = left / curvature, beta * along
-        for task in prange(TASKS):
-            sums[0, task] = _advance(task, step, pull, v, x, work)
-        ratio, left = _total(sums[0]) / left, _total(sums[0])
-        if 0 <= left <= goal:
-            return iteration + 1
-        for task in prange(TASKS):
-            _turn(task, ratio, work)
-    return -1 - most
+def turn(task: int, work: Array, ratio: float) -> None:
+    inverse, r, p = work[0], work[1], work[2]
+    for i in _own(task, len(p)):
+        p[i] = inverse[i] * r[i] + ratio * p[i]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..formulas.tree import ONE, Node
-from .compiling import part
+from .kernel import part
 
 BLOCK = 192  # cells, whose registers fit the first cache
 OPERATIONS = (
@@ -90,7 +90,7 @@ def _leaves(node: Node) -> list[Node]:
 
 
 @part
-def operate(operation: int, r: Array, to: int, a: int, b: int) -> None:
+def operate(operation: int, r: Array, to: np.uint32, a: np.uint32, b: np.uint32) -> None:
     """The commonest have loops of their own, which are vectorised."""
     if operation == ADD:
         for i in range(BLOCK):
@@ -119,7 +119,7 @@ def operate(operation: int, r: Array, to: int, a: int, b: int) -> None:
 
 
 @part
-def _are_below(r: Array, a: int, bound: float) -> bool:
+def _are_below(r: Array, a: np.uint32, bound: float) -> bool:
     count = 0
     for i in range(BLOCK):
         count += abs(r[a + i]) < bound

@@ -11,7 +11,6 @@ import math
 from functools import partial, reduce
 
 import numpy as np
-from scipy import sparse
 
 from ..common.arrays import Array, Sparse, noise
 from .solvers import Solver
@@ -19,8 +18,6 @@ from .solvers import Solver
 SINGLE = np.float32
 DIAGONAL = 1e-4  # the most that sines may miss of K; single precision leaves 1e-6
 LONGEST_DENSE = 400  # points along an axis, up to which a product beats a fast transform
-MOST_DIAGONALS = 100
-FILLED = 0.75  # of its diagonals' entries, for a matrix to be stored by them
 
 
 class Sines:
@@ -89,14 +86,3 @@ class LatticeSolver(Solver):
 
     def precondition(self, rhs: Array) -> Array:
         return self._scale * self._multiply(rhs)
-
-
-def by_diagonals(matrix: Sparse) -> Sparse:
-    """Stored so if it has few, as on a lattice: products are then nearly twice as quick."""
-    size = matrix.shape[0]
-    rows = np.repeat(np.arange(size, dtype=matrix.indices.dtype), np.diff(matrix.indptr))
-    offsets = np.flatnonzero(np.bincount(matrix.indices - rows + size)) - size
-    if not (0 < len(offsets) < MOST_DIAGONALS and FILLED * len(offsets) * size <= matrix.nnz):
-        return matrix
-    # Its own `todia` sorts all entries, which takes as long as a hundred products.
-    return sparse.diags_array([matrix.diagonal(k) for k in offsets], offsets=offsets)

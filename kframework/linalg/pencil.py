@@ -16,8 +16,15 @@ from ..common.arrays import Array, Sparse, noise
 from ..geometry.grid import Grid
 from .constants import Constants, is_mostly_mean
 from .dissection import dissection, suits
-from .lattice import LatticeSolver, Sines, by_diagonals
-from .solvers import ConjugateGradients, Factorization, Solver, conjugate_gradients, operator
+from .lattice import LatticeSolver, Sines
+from .solvers import (
+    ConjugateGradients,
+    Factorization,
+    Solver,
+    conjugate_gradients,
+    for_products,
+    operator,
+)
 
 DENSE = 60  # up to this size, products and eigenvalues come from dense matrices
 LARGEST_FACTORED_3D = 4000  # unknowns; beyond, fill-in makes multigrid the faster
@@ -86,7 +93,7 @@ class Pencil:
         """M and K, in a form that is only for products."""
         if self.size <= DENSE:
             return self.mass.toarray(), self.stiffness.toarray()
-        return by_diagonals(self.mass), by_diagonals(self.stiffness)
+        return for_products(self.mass), for_products(self.stiffness)
 
     @cached_property
     def _sines(self) -> Sines | None:

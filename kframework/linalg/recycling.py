@@ -29,13 +29,11 @@ MASS, STIFFNESS = 0, 1
 
 
 class Products:
-    """Those of the last vector are remembered: a residual and the next step need the same.
+    """Those of the last vector are remembered: a residual and the next step need the same."""
 
-    `both` gives Mu and Ku at once, if that is quicker.
-    """
-
-    def __init__(self, pencil: Pencil, both: Callable[[Array], Array] | None = None) -> None:
-        self._pencil, self._both, self._probe = pencil, both, pencil.size // 3
+    def __init__(self, pencil: Pencil, quick: Callable[[Array, int], Array] | None = None) -> None:
+        self._pencil, self._probe = pencil, pencil.size // 3
+        self._product = quick or (lambda u, matrix: pencil.quick[matrix] @ u)
         self._known = deque[tuple[Array, dict[int, Array]]](maxlen=2)
 
     def __call__(self, u: Array, matrix: int) -> Array:
@@ -46,10 +44,10 @@ class Products:
             if u[self._probe] == last[self._probe] and (u == last).all():
                 break
         else:
-            images = dict(enumerate(self._both(u))) if self._both else {}
+            images = {}
             self._known.appendleft((u.copy(), images))
         if matrix not in images:
-            images[matrix] = self._pencil.quick[matrix] @ u
+            images[matrix] = self._product(u, matrix)
         return images[matrix]
 
 

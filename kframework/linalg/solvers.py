@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from math import ceil, inf, log
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -15,8 +16,15 @@ from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
 from .superlu import LU, Singular
 
-TOLERANCE = 1e-13
-MULTIGRID_PAYS = 100  # c·tr K / tr M, from which Jacobi needs too many iterations
+if TYPE_CHECKING:
+    from .compiled import CompiledPencil
+
+TOLERANCE, MOST = 1e-13, 5000  # of an iteration
+UNCONVERGED = "conjugate gradients did not converge: the matrix is nearly singular"
+WORTH_COMPILING = 15_000  # unknowns, for the many solves that build a modal basis
+MULTIGRID_PAYS = 500  # c·tr K / tr M; Jacobi takes ten times its root in iterations
+MOST_DIAGONALS, FILLED = 100, 0.75  # for a matrix to be stored by them; the part that has entries
+FORESEEN, UNEVEN = 10_000, 0.5  # rows, for it to be sorted; the part unlike the next in length
 
 
 class Solver(ABC):
@@ -114,7 +122,7 @@ class ConjugateGradients(Solver):
 
     def __init__(self, mass: Sparse, stiffness: Sparse, c: complex) -> None:
         super().__init__(mass, stiffness, c)
-        self._matrix = sparse.csr_array(mass + c * stiffness)
+        self._matrix = for_products(sparse.csr_array(mass + c * stiffness))
         size = abs(c)  # a real preconditioner serves a complex c too
         self._diagonal = mass.diagonal() + size * stiffness.diagonal()
         if self._diagonal.min() <= 0:
@@ -137,6 +145,20 @@ class ConjugateGradients(Solver):
             return super().solve(c, rhs, guess)
         return conjugate_gradients(self._matrix, rhs, self.precondition, guess)
 
+    def solve_rows(self, rows: Array) -> Array:
+        if self._cycle or len(self._diagonal) < WORTH_COMPILING:
+            return super().solve_rows(rows)
+        solutions = [self._compiled.solve(self.c.real, row, TOLERANCE, MOST)[0] for row in rows]
+        if any(u is None for u in solutions):
+            raise CellFailure(UNCONVERGED)
+        return np.array(solutions)
+
+    @cached_property
+    def _compiled(self) -> CompiledPencil:
+        from .compiled import CompiledPencil
+
+        return CompiledPencil(self.mass, self.stiffness)
+
 
 def _multigrid(matrix: Sparse) -> Callable[[Array], Array]:
     import pyamg
@@ -156,6 +178,22 @@ def _multigrid(matrix: Sparse) -> Callable[[Array], Array]:
     return hierarchy.aspreconditioner().matvec
 
 
+def for_products(matrix: Sparse) -> Sparse:
+    """In a form that multiplies up to twice as quickly: by diagonals, as on a lattice; or with its
+    rows sorted by length, so that the processor foresees their ends."""
+    size, lengths = matrix.shape[0], np.diff(matrix.indptr)
+    rows = np.repeat(np.arange(size, dtype=matrix.indices.dtype), lengths)
+    offsets = np.flatnonzero(np.bincount(matrix.indices - rows + size)) - size
+    if 0 < len(offsets) < MOST_DIAGONALS and FILLED * len(offsets) * size <= matrix.nnz:
+        # Its own `todia` sorts all entries, which takes as long as a hundred products.
+        return sparse.diags_array([matrix.diagonal(k) for k in offsets], offsets=offsets)
+    if size < FORESEEN or np.count_nonzero(np.diff(lengths)) < UNEVEN * size:
+        return matrix
+    order = np.argsort(lengths, kind="stable")
+    by_length, back = matrix[order], np.argsort(order)
+    return operator(size, lambda u: (by_length @ u).take(back, axis=0), matrix.dtype)
+
+
 def operator(size: int, apply: Callable[[Array], Array], dtype: Any = float) -> LinearOperator:
     return LinearOperator((size, size), apply, dtype=dtype)
 
@@ -168,9 +206,9 @@ def conjugate_gradients(
     start = None if guess is None else guess / scale
     method = bicgstab if np.iscomplexobj(rhs) else cg  # M + cK is then not Hermitian
     inverse = operator(len(rhs), precondition, rhs.dtype)
-    u, failed = method(matrix, rhs / scale, start, rtol=TOLERANCE, maxiter=5000, M=inverse)
+    u, failed = method(matrix, rhs / scale, start, rtol=TOLERANCE, maxiter=MOST, M=inverse)
     if failed:
-        raise CellFailure("conjugate gradients did not converge: the matrix is nearly singular")
+        raise CellFailure(UNCONVERGED)
     return u * scale
 
 

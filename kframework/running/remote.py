@@ -17,6 +17,7 @@ from .. import __version__
 from ..common import machine
 from ..common.cache import collect_garbage
 from ..common.errors import InputError, describe
+from ..kernels.kernel import on_threads
 from ..linalg import superlu
 from ..plugin import files, identity
 from ..simulation.compute import compute
@@ -135,11 +136,11 @@ def work(
             progress(done)
 
     def compute_cell() -> Outcome:
-        with threadpool_limits(1), suppress(_Unwanted):
+        with threadpool_limits(1), on_threads(settings.threads), suppress(_Unwanted):
             return compute(pickle.loads(data), resident.workspace, settings.timeout, tick)
         return Outcome.failure("cancelled")
 
-    resident.workspace.free_bytes, resident.workspace.threads = free_bytes, settings.threads
+    resident.workspace.free_bytes = free_bytes
     try:
         return resident.call(compute_cell)
     finally:

@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from ..common import machine
 from ..common.cache import collect_garbage
 from ..common.errors import InputError
+from ..kernels.kernel import on_threads
 from ..plugin.registry import DISTRIBUTION, Registry
 from ..simulation.compute import compute
 from ..simulation.outcome import Outcome
@@ -182,10 +183,12 @@ def _outcomes(
 def _in_this_thread(
     queue: CellQueue, tick: Callable[[float], None], threads: int
 ) -> Iterator[tuple[Cell, Outcome]]:
-    workspace = Workspace(threads=threads)
+    workspace = Workspace()
     try:
         for cell in queue.in_order():
-            yield cell, compute(cell, workspace, None, tick)
+            with on_threads(threads):
+                outcome = compute(cell, workspace, None, tick)
+            yield cell, outcome
     finally:
         del workspace
         if current_thread() is not main_thread():  # it may end, and only it can free its factors

@@ -204,7 +204,6 @@ def _pose(
         accuracy=max(accuracy / cell.changes.tighter, TIGHTEST),
         newton_tolerance=Equation.tolerance / cell.changes.tighter,
         nudge=cell.changes.nudge,
-        threads=workspace.threads,
         n=cell.spec.n,
         coarser=coarser,
         imposes_values=cell.imposes_values

@@ -95,10 +95,8 @@ class AssembledSpace:
 class Workspace:
     """For one thread at a time. `free_bytes` tells how much more memory the process may take."""
 
-    def __init__(
-        self, free_bytes: Callable[[], float] = machine.bytes_available, threads: int = 1
-    ) -> None:
-        self.free_bytes, self.threads = free_bytes, threads
+    def __init__(self, free_bytes: Callable[[], float] = machine.bytes_available) -> None:
+        self.free_bytes = free_bytes
         self._spaces, self._functionals, self._trials = Section(), Section(), Section()
 
     def assembled(self, spec: SpaceSpec) -> AssembledSpace:

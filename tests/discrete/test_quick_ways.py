@@ -225,6 +225,6 @@ study = kframework.Study(
     exact="t*x*(1-x)*y*(1-y)", end_time=1, n=4, space=["p1", "p2"], integrator="bdf2", dt=0.5
 )
 assert set(kframework.run(study, jobs=1).frame.status) == {"ok"}
-print(sorted({"skfem", "scipy.spatial", "scipy.special", "numba"} & set(sys.modules)))
+print(sorted({"skfem", "scipy.spatial", "scipy.special", "llvmlite"} & set(sys.modules)))
 """
     assert shell(sys.executable, "-c", program).splitlines()[-1] == "[]"

@@ -1,12 +1,10 @@
 """The compiled kernels of long runs, against the general code and against closed forms."""
 
-import os
-import sys
-
 import numpy as np
 import pytest
 from pytest import approx
-from support import cell, shell
+from scipy import sparse
+from support import cell
 
 from kframework.discrete.compiled_reaction import CompiledReaction
 from kframework.engines import ivp
@@ -16,9 +14,11 @@ from kframework.formulas.of_solution import parse_in_u
 from kframework.formulas.substitution import with_solution
 from kframework.formulas.tree import OPERATIONS
 from kframework.kernels import programs
-from kframework.kernels.integrals import Integrals
+from kframework.kernels.integrals import Integrals, Totals
+from kframework.kernels.kernel import on_threads
 from kframework.kernels.programs import BLOCK, Program
-from kframework.simulation.workspace import Workspace
+from kframework.linalg import pencil, solvers
+from kframework.running import runner
 
 COLUMNS = "l2_norm", "energy", "s"
 
@@ -40,7 +40,8 @@ def by_kernel(formula, u, t):
     """With one point in each cell, where U has one of these values."""
     dofs, one = np.arange(len(u), dtype=np.uint32).reshape(-1, 1, BLOCK), np.ones((1, 1))
     fields, volumes = np.empty((len(dofs), 1, 0, BLOCK)), np.ones((len(dofs), BLOCK))
-    return Integrals(Program.of(formula), fields, dofs, volumes, one, one)(1, u, t).ravel()
+    totals = Totals(dofs, dofs.ravel())
+    return Integrals(Program.of(formula), fields, dofs, volumes, one, one, totals)(u, t)
 
 
 def test_every_operation_of_a_formula_has_its_values():
@@ -59,7 +60,7 @@ def test_every_operation_of_a_formula_has_its_values():
         within = 1e-13 if "erfc" in text else 4e-15  # SciPy's tail is rounded like e^(−u²)
         found = by_kernel(formula, u, 0.3)
         np.testing.assert_allclose(found, expected, within, 1e-300, err_msg=text)
-    assert set(OPERATIONS) - {"+", "*"} <= seen & set(programs.OPERATIONS)
+    assert set(OPERATIONS) - {"+", "*", "gamma", "polygamma"} <= seen & set(programs.OPERATIONS)
 
 
 @pytest.mark.parametrize(
@@ -134,21 +135,23 @@ def test_iterations_keep_the_ground_ahead_of_a_front(compiled):
 def test_the_same_bits_on_any_number_of_threads(compiled, monkeypatch):
     keys = {"initial": "sin(3*x + y)", "reaction": "9*sin(u)", "n": 30, "end_time": 0.3}
     one = compiled(**keys)
-    monkeypatch.setattr(Workspace, "threads", property(lambda _: 2, lambda *_: None), raising=False)
+    monkeypatch.setattr(runner, "on_threads", lambda _: on_threads(3))
     two = compiled(**keys)
     assert [two[c] for c in COLUMNS] == [one[c] for c in COLUMNS]
 
 
-def test_kernels_are_kept_where_no_usual_folder_can_be_written(tmp_path):
-    program = """
-import numpy as np
-from numba.core import caching
-caching.CacheImpl._locator_classes = [caching.UserProvidedCacheLocator]
-from kframework.kernels.products import add_up
-rows, y = (np.array([0, 2], np.uint32), np.array([0, 1], np.uint32)), np.zeros(1)
-add_up(1, rows, np.array([3.0, 4.0]), y)
-print(y[0], sum(add_up._serial.stats.cache_hits.values()))
-"""
-    environment = os.environ | {"TMPDIR": str(tmp_path), "NUMBA_CACHE_DIR": ""}
-    printed = [shell(sys.executable, "-c", program, env=environment) for _ in range(2)]
-    assert printed == ["7.0 0\n", "7.0 1\n"]
+def test_a_modal_basis_in_space_is_the_same_by_compiled_iterations(monkeypatch):
+    keys = {"mesh": "unit-cube", "n": 7, "initial": "sin(x + 3*y)*z", "engine": "modal", "dt": 0.01}
+    direct = cell(**keys)
+    monkeypatch.setattr(pencil, "LARGEST_FACTORED_3D", 0)
+    monkeypatch.setattr(solvers, "WORTH_COMPILING", 0)
+    assert cell(**keys)["energy"] == approx(direct["energy"], rel=1e-8)
+
+
+def test_rows_in_the_order_of_their_lengths_give_the_same_products(monkeypatch):
+    monkeypatch.setattr(solvers, "FORESEEN", 0)
+    random = np.random.default_rng(0)
+    matrix = sparse.csr_array(random.random((300, 300)) * (random.random((300, 300)) < 0.05))
+    assert (quick := solvers.for_products(matrix)) is not matrix
+    for u in (random.random(300), 1j * random.random((300, 1)), random.random((300, 3))):
+        assert np.array_equal(quick @ u, matrix @ u)

@@ -14,7 +14,7 @@ from kframework import Integrator
 from kframework.discrete.discretization import Discretization, Quadrature
 from kframework.discrete.unknowns import Unknowns
 from kframework.engines.choice import integrate
-from kframework.linalg import pencil
+from kframework.linalg import pencil, solvers
 from kframework.plugin.registry import Registry
 from kframework_plugins.integrators import ModifiedEuler
 from kframework_plugins.meshes import UnitSquare
@@ -243,6 +243,7 @@ def test_multigrid_gives_what_a_factorisation_gives(monkeypatch, engine):
     }
     direct = run(**keys, projection="ritz", engine="sparse")
     monkeypatch.setattr(pencil, "LARGEST_FACTORED_3D", 0)
+    monkeypatch.setattr(solvers, "MULTIGRID_PAYS", 1)
     assert_agree(run(**keys, projection="ritz", engine=engine), direct)
 
 
