@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, REACTS
+from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, HAS_HISTORY, REACTS
 from ..common.errors import InputError, suggest
 from ..legacy import folders
 from ..plugin.fields import is_error
@@ -23,7 +23,7 @@ from ..study.columns import LABELS, MEASURES, RATES, SIZES, own_column, rate_of
 # the file does what n does elsewhere. No parameter's name has a space.
 FAMILY, LEVEL = "mesh family", "mesh level"
 UNCOUNTED = "work uncounted"
-ADDED = FAMILY, LEVEL, UNCOUNTED, ADAPTIVE, COMPARED_AT, END_TIME, REACTS
+ADDED = FAMILY, LEVEL, UNCOUNTED, ADAPTIVE, COMPARED_AT, END_TIME, REACTS, HAS_HISTORY
 
 
 class Described(NamedTuple):
@@ -64,6 +64,9 @@ class Selection:
                 known = ", ".join(map(repr, self.frame[name].unique().tolist()[:20]))
                 raise InputError(f"no cell has {name} = {wanted!r}; the values are {known}")
             self.frame = self.frame[chosen]
+        self.frame, self.everything = (
+            self._with_short_grids(f) for f in (self.frame, self.everything)
+        )
         self.ok = self.frame[self.frame["status"] == "ok"]
         owners = data.provenance["parameters"]
         # A plugin's parameters are already in its label.
@@ -167,6 +170,16 @@ class Selection:
         axes = self.columns or ["integrator"]
         return self.name_row(row, [*axes, "n", *["dt_entry"] * ("dt" in self.refinements)])
 
+    def _with_short_grids(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A grading that is a formula has a label such as graded(r=1.4999999999999998)."""
+        column = self.column("time_grid")
+        short = {
+            label: re.sub(r"\d\.\d{12,}", lambda number: f"{float(number[0]):.4g}", label)
+            for label in self.everything[column].unique()
+        }
+        are_distinct = len({*short.values()}) == len(short)
+        return frame.assign(**{column: frame[column].map(short)}) if are_distinct else frame
+
     def _with_added_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
         record = self.data.provenance
         series, applied = record.get("mesh_series", {}), record.get("counts", {}).get(APPLIED)
@@ -178,6 +191,7 @@ class Selection:
             COMPARED_AT: frame[self.column("compared_at")],
             ADAPTIVE: frame[self.column("tolerance")].notna(),
             REACTS: frame["problem"].isin(record.get("with_reaction", [])),
+            HAS_HISTORY: frame["cell"].isin(record.get("with_history", [])),
             UNCOUNTED: (frame["solves"] < frame["steps"]) | (frame.get(applied, 0) > 0),
         }
         return frame.assign(**added)

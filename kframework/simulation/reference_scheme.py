@@ -96,6 +96,7 @@ class ReferenceSteps(AdaptiveSteps):
     finer: float = 1.0  # how much shorter than at level 0 every step is, whatever limits it
     taken: list[tuple[float, float, float]] = field(default_factory=list)  # by the latest run
     rungs: ClassVar[int] = 1
+    cost: ClassVar[float] = 1.0  # of a solve
     spans_jumps: ClassVar[bool] = False
 
     @classmethod
@@ -116,6 +117,18 @@ class ReferenceSteps(AdaptiveSteps):
             earliest=earliest,
             finer=tighter ** (1 / 4),  # the error grows as dt⁴
         )
+
+    @property
+    def key(self) -> tuple[float, ...]:
+        """With the level, it tells references apart."""
+        return self.longest, self.earliest, *self.stops
+
+    def scheme(self) -> ReferenceScheme:
+        return ReferenceScheme(self.stops)
+
+    def clock(self, t: Array) -> Array:
+        """That in which its states are interpolated."""
+        return t
 
     def advance(self, stepper: Stepper) -> Iterator[tuple[Stepper, bool]]:
         most = MOST_WORK / max(len(stepper.system.initial), SMALLEST_SYSTEM)
