@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from math import inf, nan
+from threading import Thread
 from typing import Protocol
 
 import numpy as np
@@ -203,6 +205,17 @@ class Pencil:
             )
         v = vectors[:, 0]  # its Rayleigh quotient has twice its digits
         return float(v @ (self.stiffness @ v) / (v @ (self.mass @ v)))
+
+    def begin_lambda_min(self) -> None:
+        """On a second core, with factors that only this thread could free. Any fault will recur."""
+
+        def find() -> None:
+            with suppress(Exception), np.errstate(all="ignore"):
+                _ = self.lambda_min
+
+        with suppress(Exception):
+            if self._space.is_symmetric and not self.constants and self.shifted_solver:
+                Thread(target=find, daemon=True).start()
 
     def _first_mode_of_box(self) -> Array:
         """A start that is positive, and on a box nearly right."""

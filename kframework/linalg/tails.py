@@ -24,6 +24,9 @@ def with_tails(
 ) -> Array:
     """Refined as far down as matters, where small entries may grow by e to this power."""
     depth, least = SOUND, exp(-min(max(growth, 0), 600))
-    while depth > least and (small := np.abs(u) < depth * np.abs(u).max()).mean() > FEW:
+    while depth > least:
+        sizes = np.abs(u)
+        if np.count_nonzero(small := sizes < depth * sizes.max()) <= FEW * small.size:
+            break
         u, depth = u + solve(np.where(small, residual(u), 0)), GAIN * depth
     return u

@@ -112,6 +112,7 @@ def _simulate(
     lost_order = workspace.try_scheme(cell, ivp)
     if cell.spec.simplices > LARGE:
         Thread(target=_prepare, args=(cell, assembled, ivp), daemon=True).start()
+        ivp.pencil.begin_lambda_min()
     trajectory = integrate(ivp, cell.engine, assembled.modal)
 
     measured = measure(cell, ivp, trajectory, workspace)
