@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from functools import cache
 from math import prod
 from struct import pack
@@ -110,19 +110,20 @@ class _Team:
 
     def __init__(self, size: int) -> None:
         self._size, self._pool = size, ThreadPoolExecutor(size, "kernels")
-        self._helpers: dict[int, Future[None] | None] = dict.fromkeys(range(1, size))
+        self._asleep = list(range(1, size))  # Ctrl-C in a look at a future could leave it locked
         self._board: Any = np.ctypeslib.as_ctypes(aligned((TASKS + 1) * LINE))
 
     def run(self, function: int, frame: bytes) -> list[float]:
-        seat, board = _seat(), self._board
-        try:
-            for i, helper in self._helpers.items():
-                if not helper or helper.done():
-                    self._helpers[i] = self._pool.submit(seat, board, i, self._size, None, None)
-        except RuntimeError:  # the system has no thread to spare
-            self._helpers = {}
-        seat(board, 0, self._size, function, frame)
-        return board[SUMS]
+        seat = _seat()
+        for _ in range(len(self._asleep)):
+            with suppress(RuntimeError):  # the system has no thread to spare
+                self._pool.submit(self._help, self._asleep.pop())
+        seat(self._board, 0, self._size, function, frame)
+        return self._board[SUMS]
+
+    def _help(self, number: int) -> None:
+        _seat()(self._board, number, self._size, None, None)
+        self._asleep.append(number)
 
     def close(self) -> None:
         self._board[CLOSED] = 1

@@ -10,7 +10,7 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 from scipy import sparse
-from support import assert_same, shell
+from support import assert_same, shell, wait_until
 
 import kframework
 from kframework.kernels.kernel import on_threads
@@ -101,7 +101,7 @@ def test_ctrl_c_ends_the_helpers_and_leaves_the_kernels_sound():
     finally:
         signal.signal(signal.SIGALRM, handler)
     assert solutions(2) == expected
-    assert threading.active_count() <= before
+    wait_until(lambda: threading.active_count() <= before)
 
 
 @pytest.mark.parametrize("where", ["workers", "threads", "dask"])
