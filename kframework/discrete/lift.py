@@ -44,6 +44,7 @@ class Lift:
         from_exact: bool,
         rate_kernel: Node | None,
     ) -> None:
+        unknowns.require_invertible(pencil, "the lift of the boundary values")
         self._unknowns, self._pencil, self._from_exact = unknowns, pencil, from_exact
         self._space = space = unknowns.space
         self.expansion = Expansion([b], end, self._points)

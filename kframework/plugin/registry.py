@@ -82,6 +82,7 @@ class Registry:
 
     def __init__(self, files: Iterable[str | Path] = ()) -> None:
         self.entries: list[Entry] = []
+        self.built_ins: dict[str, type] = {}  # the schemes, also those that a plugin hides
         self.files: list[plugin_files.PluginFile] = []
         self.problems: list[str] = []
         self.notices: list[str] = []
@@ -166,6 +167,8 @@ class Registry:
             )
         self._names.update(dict.fromkeys(keys, entry))
         self.entries.append(entry)
+        if entry.built_in and entry.kind == "integrator":
+            self.built_ins[entry.name] = entry.cls
         return None
 
 

@@ -16,7 +16,6 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import CellFailure
 from ..formulas.tree import ZERO
-from ..plugin.interfaces import Integrator
 from ..stepping.changing_data import ASIDE
 from ..stepping.schedule import GivenTimes, Schedule
 from ..terms.problem import Problem
@@ -85,8 +84,3 @@ class StepsWithHistory(GivenTimes):
     @property
     def key(self) -> tuple[float, ...]:
         return self.stops
-
-    def scheme(self) -> Integrator:
-        from kframework_plugins.integrators.fractional import L2OneSigma
-
-        return L2OneSigma()

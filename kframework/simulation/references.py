@@ -40,7 +40,7 @@ from ..study.choices import Choice
 from .corners import CornersRefined, singular_corners
 from .distance import Reference
 from .missed import missed_data
-from .reference_scheme import LOOSEST, TIGHTER, TIGHTEST, ReferenceSteps
+from .reference_scheme import LOOSEST, TIGHTER, TIGHTEST, ReferenceScheme, ReferenceSteps
 from .reference_with_history import StepsWithHistory
 from .workspace import AssembledSpace, Workspace
 
@@ -228,7 +228,7 @@ class _Sequence:
             nudge=0.0,
             keep_records=True,
             histories=False,
-            scheme=schedule.scheme(),
+            scheme=self._cell.scheme_with_history or ReferenceScheme(schedule.stops),
             imposes_values=ivp.imposes_values and ivp.values_may_jump,
             schedule=schedule,
             accuracy=accuracy,

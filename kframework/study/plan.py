@@ -15,6 +15,7 @@ from ..formulas.functions import is_reserved
 from ..formulas.parser import parse
 from ..formulas.scalar import scalar_function
 from ..plugin.files import PluginFile
+from ..plugin.interfaces import Integrator
 from ..plugin.registry import DISTRIBUTION, KINDS, Registry
 from ..plugin.spaces import Space, orders_of
 from ..terms.problem import Problem
@@ -183,8 +184,12 @@ class _Planner:
                         measures,
                         picture=spec.n == max(matrix.n),
                         imposes_values=treatment == "values",
+                        scheme_with_history=self._reference_scheme(problem),
                         verify=bool(options.verify),
                     )
+
+    def _reference_scheme(self, problem: Problem) -> Integrator | None:
+        return self.registry.built_ins["l2-1sigma"]() if problem.has_history else None
 
     def _check_history(self, grid: Choice, tolerance: float | None, end: float, steps: int) -> None:
         with self.study._at("matrix", "tolerance"):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,11 +34,23 @@ OSCILLATING: dict[str, Any] = {"linewidth": 0.6, "zorder": 1.9}  # it would hide
 SAME_BOUND = 5e-3  # bounds that are closer than this are one line on paper
 FEW_STEPS = 3  # so many are compared side by side; more are a refinement, and the finest is shown
 EARLY = 0.05  # blow-ups within this share of the time would crowd, so time becomes logarithmic
+SPAN_OF_DECAY = 1e4  # the ratio of the last time to the first that is shown
 LONGEST_FORMULA = 22  # characters of s that fit along an axis
+
+Scale = Callable[[Selection, list[Panel], list[Curve]], None]
 
 
 @styled
 def history(selection: Selection, quantity: str, bounds: bool) -> Plot:
+    return _history(selection, quantity, bounds, partial(_scale, quantity=quantity))
+
+
+@styled
+def decay(selection: Selection) -> Plot:
+    return _history(selection, "l2_norm", False, _scale_for_powers)
+
+
+def _history(selection: Selection, quantity: str, bounds: bool, scale: Scale) -> Plot:
     measures = [m for m in selection.measures if selection.column(m) in selection.data.history]
     own = selection.data.provenance.get("records", [])
     records = records_of(selection, known(quantity, [*measures, *NAMES, *own]))
@@ -71,7 +85,7 @@ def history(selection: Selection, quantity: str, bounds: bool) -> Plot:
             if bounds:
                 curves += _draw_bounds(panel, records, styles, panel.cells[radius].max() ** power)
             label(panel.axes, "t", y_label)
-        _scale(selection, panels, curves, quantity)
+        scale(selection, panels, curves)
         for axes, part in panels:
             spread_markers(axes, axes.lines[: len(part)])
     return figure
@@ -184,6 +198,16 @@ def _draw_bounds(
 
 def _same(one: Curve, other: Curve) -> bool:
     return np.allclose(one.y, np.interp(one.x, other.x, other.y), rtol=SAME_BOUND, atol=0)
+
+
+def _scale_for_powers(selection: Selection, panels: list[Panel], curves: list[Curve]) -> None:
+    """An exponential decay may leave it at the bottom."""
+    cells = pd.concat([part for _, part in panels])
+    ends = cells["l2_norm"][cells[selection.column("decay_power")].notna()]
+    end, top = max(curve.x[-1] for curve in curves), max(curve.y.max() for curve in curves)
+    start = max(min(curve.x[1] for curve in curves), end / SPAN_OF_DECAY)
+    ranges.logarithmic(panels[0].axes.xaxis, start, end)
+    ranges.logarithmic(panels[0].axes.yaxis, min([*ends, top]) / 10, top)
 
 
 def _scale(selection: Selection, panels: list[Panel], curves: list[Curve], quantity: str) -> None:
