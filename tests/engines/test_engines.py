@@ -8,7 +8,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from support import SINES, cell, run
+from support import SINES, assert_same, cell, run
 
 from kframework import Integrator
 from kframework.discrete.discretization import Discretization, Quadrature
@@ -16,6 +16,7 @@ from kframework.discrete.unknowns import Unknowns
 from kframework.engines.choice import integrate
 from kframework.linalg import pencil, solvers
 from kframework.plugin.registry import Registry
+from kframework.simulation import compute
 from kframework_plugins.integrators import ModifiedEuler
 from kframework_plugins.meshes import UnitSquare
 from kframework_plugins.spaces import P1
@@ -275,3 +276,11 @@ def test_memory_does_not_grow_with_the_steps(monkeypatch, data):
         found = run(**data, **keys, dt=1 / steps, samples=11)
         assert len(found.history) == 11
     assert peaks[2] < peaks[1] + 8 * 4000
+
+
+@pytest.mark.parametrize("keys", [{}, {"neumann": "all"}, {"reaction": "u - u^3"}])
+def test_work_on_a_second_core_changes_no_bit(monkeypatch, keys):
+    keys = {"initial": "sin(x + 3*y)", "n": 50, "dt": 0.05} | keys
+    alone = run(**keys)
+    monkeypatch.setattr(compute, "LARGE", 0)
+    assert_same(run(**keys), alone)
