@@ -5,10 +5,10 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property, partial
 from math import inf, nan
 from threading import Thread
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import linalg, sparse
@@ -23,6 +23,7 @@ from .solvers import (
     ConjugateGradients,
     Factorization,
     Solver,
+    compiled_pencil,
     conjugate_gradients,
     for_products,
     operator,
@@ -117,8 +118,13 @@ class Pencil:
         if self._sines:
             return LatticeSolver(*self.quick, c, self._sines)
         if self._space.dimension == 3 and self.size > LARGEST_FACTORED_3D:
-            return ConjugateGradients(self.mass, self.stiffness, c)
+            return ConjugateGradients(self.mass, self.stiffness, c, self._compiled)
         return Factorization(self.mass, self.stiffness, c, self._order)
+
+    @cached_property
+    def _compiled(self) -> Callable[[], Any]:
+        """One for all solvers, made when the first asks."""
+        return cache(partial(compiled_pencil, self.mass, self.stiffness))
 
     @cached_property
     def _order(self) -> Array | None:

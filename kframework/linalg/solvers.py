@@ -120,9 +120,11 @@ class ConjugateGradients(Solver):
 
     reach = 3  # which less than doubles the iterations
 
-    def __init__(self, mass: Sparse, stiffness: Sparse, c: complex) -> None:
+    def __init__(
+        self, mass: Sparse, stiffness: Sparse, c: complex, compiled: Callable[[], CompiledPencil]
+    ) -> None:
         super().__init__(mass, stiffness, c)
-        self._matrix = for_products(sparse.csr_array(mass + c * stiffness))
+        self._compiled = compiled
         size = abs(c)  # a real preconditioner serves a complex c too
         self._diagonal = mass.diagonal() + size * stiffness.diagonal()
         if self._diagonal.min() <= 0:
@@ -148,16 +150,20 @@ class ConjugateGradients(Solver):
     def solve_rows(self, rows: Array) -> Array:
         if self._cycle or len(self._diagonal) < WORTH_COMPILING:
             return super().solve_rows(rows)
-        solutions = [self._compiled.solve(self.c.real, row, TOLERANCE, MOST)[0] for row in rows]
+        solutions = [self._compiled().solve(self.c.real, row, TOLERANCE, MOST)[0] for row in rows]
         if any(u is None for u in solutions):
             raise CellFailure(UNCONVERGED)
         return np.array(solutions)
 
     @cached_property
-    def _compiled(self) -> CompiledPencil:
-        from .compiled import CompiledPencil
+    def _matrix(self) -> Sparse:
+        return for_products(sparse.csr_array(self.mass + self.c * self.stiffness))
 
-        return CompiledPencil(self.mass, self.stiffness)
+
+def compiled_pencil(mass: Sparse, stiffness: Sparse) -> CompiledPencil:
+    from .compiled import CompiledPencil
+
+    return CompiledPencil(mass, stiffness)
 
 
 def _multigrid(matrix: Sparse) -> Callable[[Array], Array]:
