@@ -35,9 +35,8 @@ class CompiledReaction(DiscreteReaction):
         self._elements, self._padded = space.affine_elements, np.zeros(space.size + 1)
         # The last block is filled up with copies of the last cell, which have no volume.
         cells = np.minimum(np.arange(-(-space.cell_count // BLOCK) * BLOCK), space.cell_count - 1)
-        points = space.grid.points  # each task gets a slab, and so shares few unknowns
-        along = points[space.grid.cells[:, 0], np.ptp(points, axis=0).argmax()]
-        self._cells = np.argsort(along, kind="stable")[cells].reshape(-1, BLOCK)
+        by_unknowns = np.argsort(self._elements.dofs.min(axis=1), kind="stable")  # for the cache
+        self._cells = by_unknowns[cells].reshape(-1, BLOCK)
         self._dofs = self._elements.dofs[self._cells].swapaxes(1, 2).astype(np.uint32, order="C")
         self._volumes = space.grid.volumes[self._cells]
         self._volumes.ravel()[space.cell_count :] = 0

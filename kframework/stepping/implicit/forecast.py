@@ -34,11 +34,11 @@ class Past(NamedTuple):
         gaps = nodes.T - nodes
         factors = np.divide(t - nodes, gaps, np.ones_like(gaps), where=gaps != 0)
         lagrange = np.tril(factors.cumprod(axis=0))  # the weights of each degree, in rows
-        rows = np.array(states)
-        terms = np.abs(np.diff(lagrange @ rows[:, :: rows.shape[1] // SAMPLE + 1], axis=0)).max(1)
+        sample = np.array([u[:: len(u) // SAMPLE + 1] for u in states])
+        terms = np.abs(np.diff(lagrange @ sample, axis=0)).max(axis=1)
         degree = 1 + np.append(terms[2:] < terms[1:-1], False).argmin()
-        line, curve = lagrange[[1, degree]] @ rows
-        is_smooth = np.abs(curve - line).max() < np.abs(line - rows[0]).max()  # beyond the sample
+        line, curve = (sum(map(np.multiply, lagrange[m, : m + 1], states)) for m in (1, degree))
+        is_smooth = np.abs(curve - line).max() < np.abs(line - states[0]).max()  # everywhere
         return curve if is_smooth else line
 
     def _stages(self, t: float) -> int:
