@@ -39,7 +39,7 @@ class Past(NamedTuple):
         degree = 1 + np.append(terms[2:] < terms[1:-1], False).argmin()
         line, curve = (sum(map(np.multiply, lagrange[m, : m + 1], states)) for m in (1, degree))
         is_smooth = np.abs(curve - line).max() < np.abs(line - states[0]).max()  # everywhere
-        return curve if is_smooth else line
+        return np.asarray(curve if is_smooth else line)
 
     def _stages(self, t: float) -> int:
         """The period of the times, if they have one: each stage has an error of its own."""
