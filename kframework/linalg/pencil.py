@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from contextlib import suppress
+from functools import cache, cached_property, partial
 from math import inf, nan
-from typing import Protocol
+from threading import Thread
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import linalg, sparse
@@ -16,8 +18,16 @@ from ..common.arrays import Array, Sparse, noise
 from ..geometry.grid import Grid
 from .constants import Constants, is_mostly_mean
 from .dissection import dissection, suits
-from .lattice import LatticeSolver, Sines, by_diagonals
-from .solvers import ConjugateGradients, Factorization, Solver, conjugate_gradients, operator
+from .lattice import LatticeSolver, Sines
+from .solvers import (
+    ConjugateGradients,
+    Factorization,
+    Solver,
+    compiled_pencil,
+    conjugate_gradients,
+    for_products,
+    operator,
+)
 
 DENSE = 60  # up to this size, products and eigenvalues come from dense matrices
 LARGEST_FACTORED_3D = 4000  # unknowns; beyond, fill-in makes multigrid the faster
@@ -86,7 +96,7 @@ class Pencil:
         """M and K, in a form that is only for products."""
         if self.size <= DENSE:
             return self.mass.toarray(), self.stiffness.toarray()
-        return by_diagonals(self.mass), by_diagonals(self.stiffness)
+        return for_products(self.mass), for_products(self.stiffness)
 
     @cached_property
     def _sines(self) -> Sines | None:
@@ -108,8 +118,13 @@ class Pencil:
         if self._sines:
             return LatticeSolver(*self.quick, c, self._sines)
         if self._space.dimension == 3 and self.size > LARGEST_FACTORED_3D:
-            return ConjugateGradients(self.mass, self.stiffness, c)
+            return ConjugateGradients(self.mass, self.stiffness, c, self._compiled)
         return Factorization(self.mass, self.stiffness, c, self._order)
+
+    @cached_property
+    def _compiled(self) -> Callable[[], Any]:
+        """One for all solvers, made when the first asks."""
+        return cache(partial(compiled_pencil, self.mass, self.stiffness))
 
     @cached_property
     def _order(self) -> Array | None:
@@ -198,6 +213,17 @@ class Pencil:
             )
         v = vectors[:, 0]  # its Rayleigh quotient has twice its digits
         return float(v @ (self.stiffness @ v) / (v @ (self.mass @ v)))
+
+    def begin_lambda_min(self) -> None:
+        """On a second core, with factors that only this thread could free. Any fault will recur."""
+
+        def find() -> None:
+            with suppress(Exception), np.errstate(all="ignore"):
+                _ = self.lambda_min
+
+        with suppress(Exception):
+            if self._space.is_symmetric and not self.constants and self.shifted_solver:
+                Thread(target=find, daemon=True).start()
 
     def _first_mode_of_box(self) -> Array:
         """A start that is positive, and on a box nearly right."""

@@ -112,6 +112,7 @@ def _simulate(
     lost_order = workspace.try_scheme(cell, ivp)
     if cell.spec.simplices > LARGE:
         Thread(target=_prepare, args=(cell, assembled, ivp), daemon=True).start()
+        ivp.pencil.begin_lambda_min()
     trajectory = integrate(ivp, cell.engine, assembled.modal)
 
     measured = measure(cell, ivp, trajectory, workspace)
@@ -204,7 +205,6 @@ def _pose(
         accuracy=max(accuracy / cell.changes.tighter, TIGHTEST),
         newton_tolerance=Equation.tolerance / cell.changes.tighter,
         nudge=cell.changes.nudge,
-        threads=workspace.threads,
         n=cell.spec.n,
         coarser=coarser,
         imposes_values=cell.imposes_values
