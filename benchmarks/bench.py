@@ -3,7 +3,7 @@
     python benchmarks/bench.py [--race] [JOB...]
 
 Besides those of `jobs.py` and `file_jobs.py` there are million, release, cliffs, growth, operator
-and history.
+and hereditary.
 
 Run it on an idle machine. It fails if the results of any two programs disagree.
 """
@@ -35,7 +35,7 @@ FIRST_RELEASE, LAST_RELEASE = "8814f9f", "1f61552"
 AGREEMENT = 1e-3  # the programs have different quadrature rules and tolerances
 ON_FILES = 1e-6  # where they have the same ones
 MESHES = Path(gettempdir(), "kframework-meshes")  # kept, since they take half a minute to make
-HISTORY_PEERS = ("rows", "1"), ("blocks", "1")  # with the faster number of NGSolve's threads
+HEREDITARY_PEERS = ("rows", "1"), ("blocks", "1")  # with the faster number of NGSolve's threads
 RACE_STEPS = 64, 512  # two short runs, whose difference leaves out the set-up
 
 
@@ -133,13 +133,13 @@ def release() -> None:
             show(name, ours, LAST_RELEASE, theirs)
 
 
-def history() -> None:
+def hereditary() -> None:
     """Beside both ways of summing it; and then with ten times the steps."""
     ours = median(partial(kframework, fractional.study()))
-    for summation, *method in HISTORY_PEERS:
+    for summation, *method in HEREDITARY_PEERS:
         cost, output = measure(HERE / "fractional.py", summation, *method)
         l2, h1 = map(float, output.split())
-        show("history", ours, f"NGSolve, {summation}", (cost, dict.fromkeys(ours[1], (l2, h1))))
+        show("hereditary", ours, f"NGSolve, {summation}", (cost, dict.fromkeys(ours[1], (l2, h1))))
     for scheme, engine, n in (
         ("l1", "auto", 128),
         ("l2-1sigma", "auto", 128),
@@ -178,7 +178,7 @@ def race(name: str) -> None:
 
 def main() -> None:
     others = {"million": million, "release": release, "cliffs": cliffs, "growth": growth}
-    others |= {"operator": operator, "history": history}
+    others |= {"operator": operator, "hereditary": hereditary}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--race", action="store_true", help="time every method of the peer")
     parser.add_argument("names", nargs="*", metavar="JOB", default=[*JOBS, *FILE_JOBS, *others])

@@ -7,7 +7,7 @@ from math import gamma
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, UNDERFLOW, Array
 from ..discrete.adaptive_quadrature import quadrature_warning
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
@@ -61,7 +61,7 @@ def quadrature_errors(
         "s of the exact solution": max(ivp.doubts_of_true_s),
     }
     if discrete.reaction:
-        size = columns["reaction_size"].max() + 1e-300
+        size = columns["reaction_size"].max() + TINY
         errors["the reaction"] = columns["reaction_doubt"].max() / size
     past = max(discrete.kernel.doubt, *(source.expansion.doubt for source in ivp.sources))
     found = {what: (error, 5) for what, error in errors.items()} | {"the past": (past, 10)}
@@ -163,7 +163,7 @@ def _instability(trajectory: Trajectory, behaviour: Behaviour) -> str:
     load, lambda_1 = behaviour.values["load_norm"], behaviour.values["lambda_1"]
     allowed = max(trajectory.columns["energy"][0], np.square(load / behaviour.least_a) / lambda_1)
     _, reached = trajectory.watch.visited()
-    if not reached > UNSTABLE * allowed > 1e-280:
+    if not reached > UNSTABLE * allowed > UNDERFLOW:
         return ""
     return (
         f"the energy reaches {reached:.3g}, and the equation allows at most {allowed:.3g}: "

@@ -9,7 +9,7 @@ from math import isnan, log
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.errors import CellFailure
 from ..engines.ivp import InitialValueProblem
 from ..measuring.states import norms
@@ -51,7 +51,7 @@ def equilibria(
         return []  # with no load, every state at which a vanishes is at rest
     low, high = min(1, energy or 1) / 10**DECADES, max(1, energy) * 10**DECADES
     roots = (
-        _roots(lambda s: log(s / energy) + 2 * log(a(s) or 1e-300), low, high)
+        _roots(lambda s: log(s / energy) + 2 * log(a(s) or TINY), low, high)
         if energy
         else [(0.0, True)]
     )

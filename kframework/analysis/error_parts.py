@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 Row = Mapping[str, Any]
 # Keys of a row that are no columns. No parameter's name has a space.
 END_TIME, COMPARED_AT, ADAPTIVE, REACTS = "end time", "compared at", "is adaptive", "has reaction"
-HAS_HISTORY, OTHER_OPERATOR = "has history", "has κ or β"
+HEREDITARY, OTHER_OPERATOR = "is hereditary", "has κ or β"
 DISTINCT = 1.4  # two parts are told apart if a refinement shrinks one this much more than the other
 
 
@@ -63,7 +63,7 @@ def space_ceiling(row: Row) -> float:
     There is none (nan) where a reaction or history may amplify it, or where it may be a constant;
     nor with κ or β, on which the argument's constant depends without bound.
     """
-    if row[REACTS] or row[HAS_HISTORY] or row[OTHER_OPERATOR] or not row["lambda_1"]:
+    if row[REACTS] or row[HEREDITARY] or row[OTHER_OPERATOR] or not row["lambda_1"]:
         return nan
     e_folds = row["decay_rate"] * row[END_TIME]
     return float(row["h"] * row["h1_error"] * (e_folds if e_folds > 1 else 1))

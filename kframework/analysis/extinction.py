@@ -7,7 +7,7 @@ from math import inf, log
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.errors import CellFailure
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
@@ -31,14 +31,14 @@ def extinction(ivp: InitialValueProblem, trajectory: Trajectory) -> str | None:
         return ""
     # A lifetime follows from one rate only if that is ‖U‖'s, and stays as it is.
     is_known = not (
-        ivp.a_moves or ivp.discrete.unknowns.epsilon or ivp.discrete.problem.has_history
+        ivp.a_moves or ivp.discrete.unknowns.epsilon or ivp.discrete.problem.is_hereditary
     )
     if trajectory.blow_up_time is not None or not (is_known and _dies_out(ivp, trajectory)):
         return None
     # Halving a state takes at most ln 2 over its rate.
     halvings = np.arange(np.log2(norm.max() / norm[-1]), np.log2(DEAD), -1)[::-1]
     rates = np.array([_rate(ivp, trajectory, 2**power) for power in halvings.tolist()])
-    lifetimes = np.cumsum(log(2) / np.where(rates > 0, rates, 1e-300))
+    lifetimes = np.cumsum(log(2) / np.where(rates > 0, rates, TINY))
     deadlines = t + MARGIN * np.interp(np.log2(norm / norm[-1] + DEAD), halvings, lifetimes)
     if not (deadline := deadlines.min()) < t[-1]:
         return None

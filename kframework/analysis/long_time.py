@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
 from ..plugin.coefficients import CAP, lenient
@@ -36,8 +36,8 @@ def long_time_behaviour(ivp: InitialValueProblem, trajectory: Trajectory) -> Beh
     if has_lyapunov_energy(ivp):
         history["lyapunov"] = _lyapunov_energy(a, trajectory.columns)
     values = {"decay_rate": decay_rate(t, l2), "lambda_1": lambda_1, "load_norm": load}
-    if (problem := ivp.discrete.problem).has_history:
-        values |= _decay_with_history(t, l2, problem.caputo)
+    if (problem := ivp.discrete.problem).is_hereditary:
+        values |= _hereditary_decay(t, l2, problem.caputo)
         if lost_in_memory(ivp, trajectory):
             values["decay_rate"] = values["decay_power"] = nan
         values["load_norm"] = nan if problem.exact else load  # f is then in several parts
@@ -71,7 +71,7 @@ def lost_in_memory(ivp: InitialValueProblem, trajectory: Trajectory) -> bool:
 def has_lyapunov_energy(ivp: InitialValueProblem) -> bool:
     """Only with s = ‖∇U‖² and no history is the equation a gradient flow."""
     problem = ivp.discrete.problem
-    is_flow = ivp.s_is_energy and not (ivp.a_moves or problem.has_history)
+    is_flow = ivp.s_is_energy and not (ivp.a_moves or problem.is_hereditary)
     return is_flow and (problem.steady or problem.homogeneous)
 
 
@@ -89,7 +89,7 @@ def decay_rate(times: Array, norms: Array) -> float:
     return _fall(times[late], np.log(norms[late]))
 
 
-def _decay_with_history(times: Array, norms: Array, caputo: float) -> dict[str, float]:
+def _hereditary_decay(times: Array, norms: Array, caputo: float) -> dict[str, float]:
     """The rate of e^(−rate·t) and the power of t^(−power), each only if ‖U‖ follows it."""
     late = _late(times, norms)
     t, logs, half = times[late], np.log(norms[late]), late.sum() // 2
@@ -117,7 +117,7 @@ def _fall(x: Array, logs: Array) -> float:
 def antiderivative(a: Callable[[float], float], s: Array) -> Array:
     """∫₀ˢ a for each s, summed over the gaps between the sorted values; nan if it diverges."""
     order = np.argsort(s)
-    ends = [1e-300, *np.maximum(s[order], 1e-300).tolist()]  # a(0) may vanish, as for a = s
+    ends = [TINY, *np.maximum(s[order], TINY).tolist()]  # a(0) may vanish, as for a = s
     result = np.empty_like(s)
     result[order] = np.cumsum([_over_decades(a, low, high) for low, high in pairwise(ends)])
     if a(0.0) < CAP:

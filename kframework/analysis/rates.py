@@ -10,11 +10,11 @@ from typing import Any
 
 from ..study.columns import rate_of
 from . import stalls
-from .error_parts import ADAPTIVE, HAS_HISTORY
+from .error_parts import ADAPTIVE, HEREDITARY
 
 Row = dict[str, Any]
-# For a stall. With history, theory gives the order of the largest error.
-WATCHED, WITH_HISTORY = {"l2": "L²", "h1": "H¹"}, {"max_l2": "max L²", "max_h1": "max H¹"}
+# For a stall. In a hereditary problem, theory is about the largest error.
+WATCHED, LARGEST = {"l2": "L²", "h1": "H¹"}, {"max_l2": "max L²", "max_h1": "max H¹"}
 
 
 def add_rates(
@@ -42,7 +42,7 @@ def add_rates(
 def _warn_of_stalls(coarse: Row, fine: Row, step: str, others: list[Row]) -> None:
     coupling = _order(coarse, fine, "dt", step)
     stalled = defaultdict(list)
-    for norm, name in (WITH_HISTORY if fine[HAS_HISTORY] else WATCHED).items():
+    for norm, name in (LARGEST if fine[HEREDITARY] else WATCHED).items():
         column = rate_of(f"{norm}_error", step)
         rate = fine[column]
         expected = stalls.expected_rate(fine, norm, step, coupling)

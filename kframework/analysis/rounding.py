@@ -7,7 +7,7 @@ from math import log10
 
 import numpy as np
 
-from ..common.arrays import EPSILON
+from ..common.arrays import EPSILON, TINY, UNDERFLOW
 from ..common.errors import CellFailure
 from ..engines.ivp import InitialValueProblem
 from ..engines.resting_part import AMPLIFIED
@@ -27,7 +27,7 @@ def rounding_warnings(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> list[str]:
     problem = ivp.discrete.problem
-    is_free = (problem.homogeneous or problem.unforced) and not problem.has_history
+    is_free = (problem.homogeneous or problem.unforced) and not problem.is_hereditary
     return [
         _noise(ivp, trajectory, behaviour) if is_free and not behaviour.extinction else "",
         IN_MEMORY if lost_in_memory(ivp, trajectory) else "",
@@ -57,7 +57,7 @@ def _noise(ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviou
     if not (fallen < LARGEST_SEED and fallen < _seed(ivp)):
         return ""
     return (
-        f"the solution has fallen {-log10(fallen + 1e-300):.0f} orders below its slowest mode, "
+        f"the solution has fallen {-log10(fallen + TINY):.0f} orders below its slowest mode, "
         "which rounding excites, so its late values and decay rate may be noise"
     )
 
@@ -80,7 +80,7 @@ def _seeded(trajectory: Trajectory, behaviour: Behaviour, caputo: float) -> str:
 def _seed(ivp: InitialValueProblem) -> float:
     """A solve rounds by the condition of K."""
     pencil = ivp.pencil
-    stiffest = np.median(pencil.stiffness.diagonal() / (pencil.mass.diagonal() + 1e-300))
+    stiffest = np.median(pencil.stiffness.diagonal() / (pencil.mass.diagonal() + TINY))
     return max(SEED, float(100 * EPSILON * stiffest / (pencil.lambda_min or 1 / pencil.shift)))
 
 
@@ -110,7 +110,7 @@ def _cancelled_coefficient(ivp: InitialValueProblem, trajectory: Trajectory) -> 
 
 def _drift(quotient: Callable[[float], float], size: float) -> str:
     """One that has settled at small arguments must keep its value at this smaller one."""
-    if not 1e-280 < size < SMALL[-1]:
+    if not UNDERFLOW < size < SMALL[-1]:
         return ""
     larger, smaller, last = map(quotient, (*SMALL, size))
     if not abs(larger - smaller) < SMOOTH * smaller < abs(last - smaller):
@@ -122,7 +122,7 @@ def _cancelled_energy(ivp: InitialValueProblem, trajectory: Trajectory) -> str:
     """The terms of UᵀKU are rounded like the largest of them, as are those of KU."""
     ((u, _),), energy = trajectory.states[-1:].each(), ivp.discrete.forms.energy
     terms = energy.matrix.diagonal() @ energy.varying(u) ** 2
-    if not EPSILON * terms > CANCELLED * (left := trajectory.columns["energy"][-1]) > 1e-280:
+    if not EPSILON * terms > CANCELLED * (left := trajectory.columns["energy"][-1]) > UNDERFLOW:
         return ""
     return (
         f"the terms of UᵀKU cancel to {left / terms:.0e} of their size, as they do on very thin "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from operator import itemgetter
 
-from .error_parts import ADAPTIVE, DISTINCT, HAS_HISTORY, Row, at_another_time
+from .error_parts import ADAPTIVE, DISTINCT, HEREDITARY, Row, at_another_time
 
 LOW, VERY_LOW, FALLING = 0.75, 0.3, 0.15  # parts of the expected rate
 HELPS = 0.75  # of the error, at most, is left by a refinement that is advised
@@ -29,8 +29,8 @@ def has_stalled(row: Row, norm: str, rate: float, before: float, expected: float
     if not rate < LOW * expected or expected < 0.1:
         return False
     # A rate that is low but steady, as at a re-entrant corner, is a finding and not a stall.
-    # With history it also falls where the largest error moves from the end to the start.
-    falling = before - rate > FALLING * expected and not row[HAS_HISTORY]
+    # The rate of a largest error also falls where that moves from the end to the start.
+    falling = before - rate > FALLING * expected and not row[HEREDITARY]
     return falling or rate < VERY_LOW * expected or _at_rounding(row, norm)
 
 

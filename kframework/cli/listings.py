@@ -7,7 +7,7 @@ from typing import Any
 
 from ..plugin.registry import Entry, Registry, parameters_of
 from ..plugin.spaces import orders_of
-from ..stepping.trial_problem import HISTORIES
+from ..stepping.trial_problem import HEREDITARY_PROBLEMS
 from ..stepping.trials import Trial
 from ..study.bundled import bundled
 from ..terms import FEATURES
@@ -61,7 +61,11 @@ def _takes(entry: Entry) -> str:
         return LIMITED.get(entry.name, "all") + "; also caputo, kernel" * is_hereditary
     try:
         trial = Trial(scheme := entry.cls())
-        history = [k for k, basic in HISTORIES.items() if not Trial(scheme, basic).judge().refusal]
+        history = [
+            k
+            for k, basic in HEREDITARY_PROBLEMS.items()
+            if not Trial(scheme, basic).judge().refusal
+        ]
         taken = [feature.name for feature in FEATURES if not trial.judge(feature).refusal]
     except (Exception, SystemExit):
         return "?"

@@ -39,14 +39,14 @@ class Region(Protocol):
     def patches_on(self, using: Rule, pieces: Pieces) -> Iterator[Patch]: ...
 
 
-class Effort(NamedTuple):
+class Budget(NamedTuple):
     """Numbers of quadrature points."""
 
     cheap: float
     most: float
 
     @classmethod
-    def worth(cls, profiles: Profiles, features: Features) -> Effort:
+    def worth(cls, profiles: Profiles, features: Features) -> Budget:
         # A layer takes only what it needs, but a jump takes all that it is given.
         endless = bool(features.jumps) or features.sampled_only
         if profiles.snapshot:  # it is spent again in every step
@@ -102,7 +102,7 @@ def refine(
     integrals: Integrals,
     elsewhere: Array,
     rounding: Array,
-    effort: Effort,
+    effort: Budget,
 ) -> CompositeRule:
     """A rule for these cells that gets `integrals` right, relative to their sum over the mesh.
 

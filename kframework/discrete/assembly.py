@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..common.arrays import Array, Sparse, noise
+from ..common.arrays import TINY, Array, Sparse, noise
 from ..geometry.quadrature import Rule
 from ..geometry.simplices import reference_slopes
 from .functions import NodalFunctions
@@ -56,7 +56,7 @@ def _raise(
     """The degree from which `squares` (norms, cells) no longer change on any of these cells."""
     rule = space.grid.shape.rule
     last = squares(rule(2 * degree), cells)
-    typical = last.mean(axis=1, keepdims=True) + 1e-300
+    typical = last.mean(axis=1, keepdims=True) + TINY
     while True:
         new = squares(rule(2 * degree + 2), cells)
         changes = (np.abs(new - last) / (new + typical)).max(axis=0)

@@ -10,7 +10,7 @@ from threading import RLock
 import numpy as np
 from scipy import sparse
 
-from ..common.arrays import Array, Sparse, noise
+from ..common.arrays import TINY, Array, Sparse, noise
 from ..common.copies import shallow_copy
 from ..common.errors import CellFailure, blaming
 from ..equation.boundary import Boundary
@@ -25,7 +25,7 @@ from ..linalg.definite import flaw_of, skew_part
 from ..plugin.spaces import Matrix, Space, asked_for, declared
 from .assembly import Resolution, are_galerkin, assemble, resolution
 from .functions import Located, NodalFunctions, OwnFunctions, PointValues, functions_of
-from .patches import AffinePatch, Patch, PiecePatch, Tables
+from .patches import AffinePatch, Patch, PiecePatch, ShapeValues
 
 RuleChoice = int | str
 FEWER_POINTS = 4  # in a patch of a `Basis`, whose matrices may be dense
@@ -212,7 +212,7 @@ class Discretization:
         using = choice if isinstance(choice, Rule) else grid.shape.rule(choice)
         if not table:
             return self.piece_patches(using, None if cells is None else Pieces.whole(cells, grid))
-        tables = Tables(using, *table.shape(grid.shape.local(using.barycentric)), self._layers)
+        tables = ShapeValues(using, *table.shape(grid.shape.local(using.barycentric)), self._layers)
         chunks = self.chunks(using, self.cell_count if cells is None else len(cells))
         parts = chunks if cells is None else (cells[chunk] for chunk in chunks)
         return (AffinePatch(grid, table.dofs, tables, part) for part in parts)
@@ -265,7 +265,7 @@ class Discretization:
             patches = self.piece_patches(self.grid.shape.rule("vertex"))
             errors = [u(p.at.points)[:, 0] - p.matrices(0)[0] @ state for p in patches]
             largest = np.abs(np.concatenate(errors)).max()
-        gap /= scale + 1e-300  # its square might underflow
+        gap /= scale + TINY  # its square might underflow
         return np.array([largest, scale * np.sqrt(np.abs(gap @ (self.gram(1) @ gap)))])
 
 

@@ -11,7 +11,7 @@ from ..common.arrays import Array
 from ..equation.features import Features, polynomial_errors
 from ..equation.profiles import Profiles
 from ..formulas.evaluate import Sampler
-from .adaptive_quadrature import ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
+from .adaptive_quadrature import ENOUGH, SMOOTH, Budget, CompositeRule, on_a_sample, refine
 from .discretization import Discretization
 from .patches import Patch
 from .samples import SampledPatches
@@ -114,7 +114,7 @@ class ErrorRule:
             lambda patch: remainders.squares(order, patch),
             elsewhere=np.fmax(squares - self._share(remainders, order, degree, cells), 0),
             rounding=np.nan_to_num(_rounding(rho, noise) * space.measure, posinf=0),
-            effort=Effort.worth(profiles, features),
+            effort=Budget.worth(profiles, features),
         )
 
     def _neglected(self, remainders: Remainders, order: int) -> tuple[Array, Array]:

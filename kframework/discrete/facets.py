@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import cg
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, UNDERFLOW, Array
 from ..common.errors import CellFailure
 from ..equation.features import MOST_PIECES, Features, Pieces
 from ..equation.profiles import Profiles
@@ -18,7 +18,7 @@ from ..formulas.tree import ONE, Node
 from ..geometry.quadrature import Rule
 from ..geometry.surface import Surface
 from ..linalg.solvers import operator
-from .adaptive_quadrature import CompositeRule, Effort, refine
+from .adaptive_quadrature import Budget, CompositeRule, refine
 from .discretization import Discretization
 from .load_rule import Moments
 from .patches import Patch, PiecePatch
@@ -100,7 +100,7 @@ class Facets:
         for patch in self.patches_for(profiles):
             fields = profiles.sample(Sampler(patch.points))
             squares += [np.diag(patch.gram(f)) for f in (fields - patch.expand(padded, 0), fields)]
-        return squares[0] / (squares[1] + 1e-20 * squares[1].max() + 1e-280)
+        return squares[0] / (squares[1] + 1e-20 * squares[1].max() + UNDERFLOW)
 
     def outside(self, profiles: Profiles, order: int) -> Array:
         """‖φ − Pφ‖²/‖φ‖² here, with P the L² projection on the traces of the space."""
@@ -132,7 +132,7 @@ class Facets:
         profiles = Profiles(((weight, 0.0),))
         rule = self._rule(profiles, 0, lambda p: profiles.sample(Sampler(p.points)))
         more = replace(rule, degree=rule.degree + 2 * self._space.resolution.degree + 2)
-        return self._patches(more), float(rule.errors[0] / (rule.sizes[0] + 1e-300))
+        return self._patches(more), float(rule.errors[0] / (rule.sizes[0] + TINY))
 
     def _patches(self, rule: CompositeRule) -> Iterator[FacetPatch]:
         return self.patches_on(self.grid.shape.rule(rule.degree), rule.pieces)
@@ -158,7 +158,7 @@ class Facets:
 
         features = Features(profiles.components(self._space.dimension, order))
         rounding = 1e-14 * self._sizes(profiles, order)
-        effort = Effort(*(SHARE * points for points in Effort.worth(profiles, features)))
+        effort = Budget(*(SHARE * points for points in Budget.worth(profiles, features)))
         return refine(self, self._all, self._degree, features, integrals, zeros, rounding, effort)
 
     def _sizes(self, profiles: Profiles, order: int) -> Array:

@@ -17,7 +17,7 @@ from ..common.cache import Cached
 from ..common.errors import CellFailure
 from ..equation.expansion import Expansion
 from ..equation.features import Features
-from ..equation.history.convolved import expand
+from ..equation.past.convolved import expand
 from ..equation.profiles import Profiles
 from ..formulas.calculus import derivative
 from ..formulas.evaluate import Sampler

@@ -8,11 +8,11 @@ from math import isfinite
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.cache import Cached
 from ..common.errors import CellFailure
 from ..equation.expansion import Expansion
-from ..equation.history.convolved import Convolved
+from ..equation.past.convolved import Convolved
 from ..equation.profiles import Profiles
 from .load_rule import Moments
 
@@ -63,7 +63,7 @@ class Load:
     def quadrature_error(self) -> float:
         """The largest at those times, relative to the largest load; inf if unknown."""
         sizes, errors = np.sum([term.size_and_error() for term in self.terms], axis=0)
-        return float(errors and errors / (sizes + 1e-300))
+        return float(errors and errors / (sizes + TINY))
 
 
 class Weighted:

@@ -20,7 +20,7 @@ from ..formulas.tree import Node
 from ..geometry.grid import Grid
 from ..geometry.quadrature import Rule
 from ..geometry.shapes import Shape
-from .adaptive_quadrature import AIM, ENOUGH, SMOOTH, CompositeRule, Effort, on_a_sample, refine
+from .adaptive_quadrature import AIM, ENOUGH, SMOOTH, Budget, CompositeRule, on_a_sample, refine
 from .discretization import Discretization
 from .patches import Patch
 from .samples import Sampled, SampledPatches, with_samplers
@@ -150,7 +150,7 @@ class LoadRule:
         noise = [np.median(noise_in(tree, inside, t)) for tree, t in profiles.fields]
         rounding = np.nan_to_num(np.fmax(1e-14 * typical, noise) * space.measure, posinf=0)
         effort, integrals = (
-            Effort.worth(profiles, features),
+            Budget.worth(profiles, features),
             partial(self._on_pieces, profiles, order),
         )
         return refine(space, cells, degree, features, integrals, elsewhere, rounding, effort)

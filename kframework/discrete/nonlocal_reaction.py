@@ -13,7 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.copies import shallow_copy
 from ..common.errors import CellFailure
 from ..formulas.calculus import derivative
@@ -129,7 +129,7 @@ class WithRankOnes(Derivative):
         self._pairs, mass = list[tuple[Array, Gradient]](), unknowns.space.gram(0)
         for column, gradient in zip(columns, gradients, strict=True):
             v = self._whole(column[unknowns.free] / mass.diagonal()[unknowns.free])
-            growth = (v @ column) * gradient(v).real / (v @ (mass @ v) + 1e-300)  # along the column
+            growth = (v @ column) * gradient(v).real / (v @ (mass @ v) + TINY)  # along the column
             if isfinite(growth):
                 self._pairs.append((column[unknowns.free], gradient))
                 self.largest += max(growth, 0.0)

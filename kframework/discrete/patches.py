@@ -73,7 +73,7 @@ class Patch(ABC):
         return flat @ flat.T
 
 
-class Tables:
+class ShapeValues:
     """A rule, and k shape functions at its q points; also the grid's layers, if it has any."""
 
     def __init__(
@@ -94,7 +94,7 @@ class AffinePatch(Patch):
     It holds nothing for each point. What it has for each cell has the cells last.
     """
 
-    def __init__(self, grid: Grid, dofs: Array, tables: Tables, cells: slice | Array) -> None:
+    def __init__(self, grid: Grid, dofs: Array, tables: ShapeValues, cells: slice | Array) -> None:
         self._grid, self._cells, self._tables = grid, cells, tables
         self.dofs = dofs[cells].T.astype(np.intp, order="C")  # or NumPy converts at every use
         self._volumes, self.barycentric = grid.volumes[cells], tables.using.barycentric[None]

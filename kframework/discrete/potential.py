@@ -8,7 +8,7 @@ from math import ceil, floor, log2
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev, legendre
 
-from ..common.arrays import Array
+from ..common.arrays import UNDERFLOW, Array
 from ..formulas.evaluate import Sampler
 from ..formulas.substitution import SOLUTION, polynomial_degree, substitute, with_solution
 from ..formulas.tree import Node, add, multiply, number
@@ -40,7 +40,7 @@ def near_potential(g: Node, values: Array, reach: float) -> Node | None:
     if g.variables != {"u"}:
         return None
     size = np.abs(values).max()
-    if not 1e-280 < size < np.inf:
+    if not UNDERFLOW < size < np.inf:
         return None
     unit = 2.0 ** floor(log2(size) - 2)  # the range is rounded, so that one serves many states
     low, high = floor(min(values.min(), 0) / unit), ceil(max(values.max(), 0) / unit)

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..common.arrays import Array, Sparse
+from ..common.arrays import TINY, Array, Sparse
 from ..common.errors import NOT_FINITE, CellFailure
 from ..equation.profiles import Profiles
 from ..formulas.calculus import derivative
@@ -158,7 +158,7 @@ class DiscreteReaction:
         finer = self._vector(state, t, lambda: with_samplers(self._patches(FINER)))
         error, size = np.abs(finer - self.vector(state, t)).sum(), np.abs(finer).sum()
         if self._pieces:
-            error += size * (self._pieces.errors / (self._pieces.sizes + 1e-300)).max()
+            error += size * (self._pieces.errors / (self._pieces.sizes + TINY)).max()
         return float(error), float(size)
 
     def potential(self, state: Array, t: float, finer: int = 0) -> float:

@@ -13,7 +13,7 @@ from math import inf, nan
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.errors import CellFailure
 from ..formulas.evaluate import VARIABLES, Sampler
 from ..formulas.substitution import with_solution
@@ -163,4 +163,4 @@ def jumps_near(g: Node, sample: Sampler, t: float, u: Array, other: Array) -> Ar
 
 
 def _rounded(u: float, doubt: float) -> float:
-    return round(float(u), -int(np.ceil(np.log10(doubt + 1e-300)))) + 0.0
+    return round(float(u), -int(np.ceil(np.log10(doubt + TINY)))) + 0.0

@@ -208,7 +208,7 @@ class InitialValueProblem:
 
 
 def bytes_of_past(scheme: Integrator, problem: Problem, steps: int, size: float) -> float:
-    """What a scheme with history keeps of states with so many entries."""
+    """What a scheme keeps of its past, for states with so many entries."""
     if memory_of(scheme, problem.kernel is not ZERO) is None:
         return (steps + 1) * (8 * size + BYTES_OF_A_VIEW)
     return 8 * size * EXPONENTIALS if keeps_the_past(scheme) and problem.caputo < 1 else 0

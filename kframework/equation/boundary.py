@@ -19,7 +19,7 @@ from .neumann_part import NeumannPart, in_group, nearness, satisfied, signs
 
 NODES = 24  # at which the change in b is followed
 DISAGREE = 1e-6  # of the data's size
-ROUNDING = 1e-13  # the same
+VANISHES = 1e-13  # the same
 STEEP, AT_ONCE = 1e-6, 0.01  # of the run; and of b's size, a change by t = 1e-300
 EVERYWHERE = Condition("all", ())
 
@@ -62,7 +62,7 @@ def are_steady(values: Node, nodes: Array, inside: Array) -> bool:
         return False
     on, within = Sampler(nodes), Sampler(inside)
     return all(
-        np.abs(on(profile)).max(initial=0) <= ROUNDING * np.abs(within(profile)).max() < np.inf
+        np.abs(on(profile)).max(initial=0) <= VANISHES * np.abs(within(profile)).max() < np.inf
         for weight, profile in parts.items()
         if weight.variables
     )

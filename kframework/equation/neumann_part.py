@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..formulas.calculus import gradient
 from ..formulas.conditions import Comparison, Condition
 from ..formulas.evaluate import Sampler
@@ -127,7 +127,7 @@ class NeumannPart:
         shares = self._shares
         areas = np.linalg.norm(self._areas, axis=1).reshape(len(shares), -1).sum(axis=1)
         smaller = min(areas @ shares, areas @ (1 - shares))
-        return float(areas @ np.minimum(shares, 1 - shares) / (smaller + 1e-300))
+        return float(areas @ np.minimum(shares, 1 - shares) / (smaller + TINY))
 
     def junctions(self) -> list[Junction]:
         """On triangles, by bisection; those of one edge in turn from its first end."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.errors import CellFailure
 from .quadrature import Rule, rule
 from .simplices import split, volumes
@@ -76,7 +76,7 @@ def gram(
         budget = allowed - spent
         if (errors.sum(axis=0) <= budget).all():
             return total
-        norms = np.sqrt(squares + 1e-300)
+        norms = np.sqrt(squares + TINY)
         doubt = float((differences.sum(axis=0) / np.outer(norms, norms)).max())
         done = (errors <= budget / (4 * len(corners))).all(axis=1)
         settled, spent = settled + parts[done].sum(axis=0), spent + errors[done].sum(axis=0)

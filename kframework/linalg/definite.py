@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..common.arrays import Array, Sparse, noise
+from ..common.arrays import TINY, Array, Sparse, noise
 from .superlu import LU, Singular
 
-ROUNDING = 1e-10  # of a matrix whose rows have about the size 1
+SLACK = 1e-10  # of a matrix whose rows have about the size 1
 GONE = 1e-8  # of a random vector, of which no eigenvector holds so little
 # Of conjugate gradients, by dimension, before a factorisation is the cheaper way to decide.
 ITERATIONS = {1: 100, 2: 100, 3: 5000}
@@ -17,11 +17,7 @@ ITERATIONS = {1: 100, 2: 100, 3: 5000}
 def skew_part(matrix: Sparse) -> Sparse | None:
     """(A − Aᵀ)/2, unless it is only rounding."""
     skew, sizes = sparse.csr_array(matrix - matrix.T) / 2, abs(matrix).sum(axis=1)
-    return (
-        skew
-        if (abs(skew).sum(axis=1) > ROUNDING * (sizes + ROUNDING * sizes.max())).any()
-        else None
-    )
+    return skew if (abs(skew).sum(axis=1) > SLACK * (sizes + SLACK * sizes.max())).any() else None
 
 
 def flaw_of(matrix: Sparse, dimension: int) -> str:
@@ -29,11 +25,11 @@ def flaw_of(matrix: Sparse, dimension: int) -> str:
     if not np.isfinite(matrix.data).all():
         return "has entries that are infinite or undefined"
     sizes = abs(matrix).sum(axis=1) + abs(matrix).sum(axis=0)
-    scale = sparse.diags_array(np.maximum(sizes, ROUNDING * sizes.max() + 1e-300) ** -0.5)
+    scale = sparse.diags_array(np.maximum(sizes, SLACK * sizes.max() + TINY) ** -0.5)
     scaled = sparse.csr_array(scale @ matrix @ scale)  # its eigenvalues keep their signs
-    if abs(scaled - scaled.T).max() > ROUNDING:
+    if abs(scaled - scaled.T).max() > SLACK:
         return "is not symmetric"
-    shifted = scaled + ROUNDING * sparse.eye_array(len(sizes))
+    shifted = scaled + SLACK * sparse.eye_array(len(sizes))
     if (2 * shifted.diagonal() > abs(shifted).sum(axis=1)).all():  # Gershgorin
         return ""
     definite = _by_curvature(shifted, ITERATIONS[dimension])

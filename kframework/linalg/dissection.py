@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ..common.arrays import Array, Sparse
+from ..common.arrays import TINY, Array, Sparse
 
 BITS = 52  # of a path, which a double then holds exactly
 FEWEST = 2000  # unknowns; below, any order is quick
@@ -67,7 +67,7 @@ def _paths(points: Array, rows: Array, columns: Array) -> Array:
     count, d = points.shape
     levels = min(int(np.log2(count) / d) + FINER, BITS // d)
     some = slice(None, None, len(rows) // 10_000 + 1)
-    spacing = np.abs(points[rows[some]] - points[columns[some]]).mean(axis=0) + 1e-300
+    spacing = np.abs(points[rows[some]] - points[columns[some]]).mean(axis=0) + TINY
     units = (points - points.min(axis=0)) / spacing  # in which cells are about as long as wide
     places = np.rint(units * ((2**levels - 1) / units.max())).astype(np.int64)
     ticks, spread = np.arange(2**levels), np.zeros(2**levels, dtype=np.int64)

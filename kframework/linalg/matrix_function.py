@@ -13,7 +13,7 @@ from math import inf, log2
 import numpy as np
 from scipy import linalg
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.errors import CellFailure
 from .pencil import Pencil
 from .solvers import singular
@@ -67,7 +67,7 @@ class MatrixFunctions:
 
     def _eigenvalues(self, x: Array, gamma: float) -> Array:
         x = np.where(x > 1 - TOLERANCE, 1, x)  # the constants': a steep f would feel its rounding
-        return ((1 / x.clip(1e-300) - 1) / gamma).clip(self._pencil.lambda_min, self._top)
+        return ((1 / x.clip(TINY) - 1) / gamma).clip(self._pencil.lambda_min, self._top)
 
     def _vanishes(self, f: Function, coordinates: Array) -> bool:
         """Whether f underflows on the whole spectrum, and not just at the first estimates of it."""

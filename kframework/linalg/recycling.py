@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common.arrays import EPSILON, Array
+from ..common.arrays import EPSILON, UNDERFLOW, Array
 from .pencil import ABOVE_LOWEST, Pencil
 from .solvers import Solver
 
@@ -22,7 +22,6 @@ DRIFT = 1e-11  # the same for what is left of all residuals since a solver was l
 SHORT = 1e-3  # c·λ₁, below which the tolerance falls with it
 PRODUCT_NOISE = 4 * EPSILON  # of a product, relative to the diagonal's part in it
 MOST_EXCUSED = 1e-11
-UNDERFLOW = 1e-280  # of a square
 
 
 MASS, STIFFNESS = 0, 1

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.errors import NOT_FINITE, CellFailure, RuleTooCoarse
 from ..plugin.fields import Functional
 from ..plugin.formula import formulas_of
@@ -58,7 +58,7 @@ class ByQuadrature:
         ends = [(self(u + k * h * v, t), self(u - k * h * v, t)) for k in (1, 2)]
         near, far = ((ahead - behind) / (2 * k * h) for k, (ahead, behind) in enumerate(ends, 1))
         if u.any():
-            size = abs(near) + DIFFERENCE * abs(ends[0][0]) / h + 1e-300
+            size = abs(near) + DIFFERENCE * abs(ends[0][0]) / h + TINY
             self.kink = max(self.kink, abs(near - far) / size)
         return (4 * near - far) / 3
 

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from ..common.arrays import Array, Sparse
+from ..common.arrays import TINY, Array, Sparse
 from ..common.cache import Cached
 from ..discrete.error_rule import ErrorRule, Remainders
 from ..discrete.lift import Lift
@@ -43,7 +43,7 @@ class SquaredError:
         """For rows of weights and states: the errors, and where cancellation has spoiled them."""
         theta = w @ self.interpolants - states
         # Squares of a decayed solution would underflow.
-        scale = np.maximum(np.abs(w).max(axis=1), np.abs(theta).max(axis=1))[:, None] + 1e-300
+        scale = np.maximum(np.abs(w).max(axis=1), np.abs(theta).max(axis=1))[:, None] + TINY
         w, theta = w / scale, theta / scale
         inside = np.einsum("rn,nr->r", theta, self.gram @ theta.T)
         total = ((w @ self.remainders + 2 * theta @ self.cross.T) * w).sum(axis=1) + inside

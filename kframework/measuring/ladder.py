@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.cache import Section
 from ..discrete.adaptive_quadrature import ENOUGH
 from ..formulas.evaluate import Sampler
@@ -121,7 +121,7 @@ class Ladder:
                 change = max(change - noise(points), 0.0)
             if value != value:  # it has none
                 return Settled(value, 0.0, rung)
-            doubt, size = change / (abs(value) + 1e-300), self.size(rung + 1)
+            doubt, size = change / (abs(value) + TINY), self.size(rung + 1)
             gains_digits = doubt < last / 10 and rung + 1 < len(MORE_DEGREES)
             if size <= (MOST if gains_digits else CHEAP):
                 is_done = doubt <= effort.aim

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..common.arrays import Array, Sparse
+from ..common.arrays import TINY, Array, Sparse
 
 ENTRIES = 2**18  # of the states in a batch, which then fits the processor's cache
 
@@ -111,6 +111,6 @@ def is_sampled(step: Array | int) -> Array | bool:
 
 def norms(gram: Sparse, states: Array) -> Array:
     """√(uᵀAu) for each row, scaled so that a decayed state does not underflow."""
-    scale = np.abs(states).max(axis=1) + 1e-300
+    scale = np.abs(states).max(axis=1) + TINY
     unit = states / scale[:, None]
     return scale * np.sqrt(np.abs(np.einsum("rn,nr->r", unit, gram @ unit.T)))

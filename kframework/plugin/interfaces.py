@@ -30,7 +30,7 @@ class Nodal(Protocol):
         """P(U), with P′ = g and P(0) = 0."""
 
 
-class Kernel(Protocol):
+class MemoryTerm(Protocol):
     """That of the memory term. It is zero and false if there is none."""
 
     def __call__(self, t: Any) -> Any:
@@ -57,7 +57,9 @@ class System(Protocol):
     initial: Array  #: U⁰.
     s_is_energy: bool  #: Whether s = UᵀKU, so that a·Ku is the gradient of ½∫₀ˢa.
     caputo: float  #: α; 1 for U′.
-    kernel: Kernel  #: `kernel(t)`, and `kernel.weights(times)`; zero and false if there is none.
+    kernel: (
+        MemoryTerm  #: `kernel(t)`, and `kernel.weights(times)`; zero and false if there is none.
+    )
     end_time: float  #: T.
 
     def mass(self, u: Array) -> Array:
@@ -164,7 +166,7 @@ def order_of(scheme: Integrator, caputo: float = 1.0) -> float | None:
 
 
 def memory_of(scheme: Integrator, has_kernel: bool = False) -> int | None:
-    """For the built-in schemes with history it is a method, since only a kernel needs all."""
+    """For the built-in fractional schemes it is a method, since only a kernel needs all."""
     return scheme.memory(has_kernel) if callable(scheme.memory) else scheme.memory
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..analysis.error_parts import HAS_HISTORY, REACTS
+from ..analysis.error_parts import HEREDITARY, REACTS
 from ..plugin.fields import is_error
 from ..study.columns import HISTORY
 from . import references, tables
@@ -72,7 +72,7 @@ def _convergence(selection: Selection) -> Iterator[Exhibit]:
 def _work(selection: Selection) -> Exhibit:
     from .plots import usual_cost
 
-    cost, of_largest = usual_cost(selection), bool(selection.frame[HAS_HISTORY].any())
+    cost, of_largest = usual_cost(selection), bool(selection.frame[HEREDITARY].any())
     caption = f"The {'largest ' * of_largest}L² error against {COSTS[cost]}. Lower left is better."
     if cost != "seconds" and uncounted(selection.ok).any():
         caption += " A scheme that works outside solve is drawn dotted, at its steps."

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..analysis.error_parts import HAS_HISTORY
+from ..analysis.error_parts import HEREDITARY
 from ..storage.folder import REPORT, REPORT_FILES, Folder
 from ..study.columns import EQUILIBRIA
 from . import equation, latex, references, tables, verdict
@@ -104,7 +104,7 @@ def _facts(selection: Selection) -> dict[str, Any]:
     return {
         "title": selection.title,
         "cells": len(frame),
-        "hereditary": bool(frame[HAS_HISTORY].any()),
+        "hereditary": bool(frame[HEREDITARY].any()),
         "failed": len(frame) - len(selection.ok),
         "warned": int((selection.ok["message"] != "").sum()),
         "fixed": {

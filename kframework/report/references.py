@@ -9,16 +9,16 @@ from ..study.columns import SAMPLED
 from .selection import Described, Selection, groups
 
 
-class Reference(NamedTuple):
+class Naming(NamedTuple):
     words: str
     symbol: str
     latex: str
 
 
 REFERENCES = {
-    "exact": Reference("the exact solution", "u", "u"),
-    "semidiscrete": Reference("the semidiscrete solution", "uₕ", "u_h"),
-    "refined": Reference("a refined solution", "u*", "u^*"),
+    "exact": Naming("the exact solution", "u", "u"),
+    "semidiscrete": Naming("the semidiscrete solution", "uₕ", "u_h"),
+    "refined": Naming("a refined solution", "u*", "u^*"),
 }
 
 

@@ -14,7 +14,7 @@ from ..analysis.error_parts import (
     ADAPTIVE,
     COMPARED_AT,
     END_TIME,
-    HAS_HISTORY,
+    HEREDITARY,
     OTHER_OPERATOR,
     REACTS,
 )
@@ -30,7 +30,7 @@ from ..study.columns import LABELS, MEASURES, RATES, SIZES, own_column, rate_of
 # the file does what n does elsewhere. No parameter's name has a space.
 FAMILY, LEVEL = "mesh family", "mesh level"
 UNCOUNTED = "work uncounted"
-OF_EQUATION = REACTS, HAS_HISTORY, OTHER_OPERATOR
+OF_EQUATION = REACTS, HEREDITARY, OTHER_OPERATOR
 ADDED = FAMILY, LEVEL, UNCOUNTED, ADAPTIVE, COMPARED_AT, END_TIME, *OF_EQUATION
 
 
@@ -201,7 +201,7 @@ class Selection:
             COMPARED_AT: frame[self.column("compared_at")],
             ADAPTIVE: frame[self.column("tolerance")].notna(),
             REACTS: frame["problem"].isin(record.get("with_reaction", [])),
-            HAS_HISTORY: frame["cell"].isin(record.get("with_history", [])),
+            HEREDITARY: frame["cell"].isin(record.get("hereditary", [])),
             OTHER_OPERATOR: frame["problem"].isin(others) | (None in others),  # the only, unnamed
             UNCOUNTED: (frame["solves"] < frame["steps"]) | (frame.get(applied, 0) > 0),
         }

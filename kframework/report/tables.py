@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.error_parts import HAS_HISTORY
+from ..analysis.error_parts import HEREDITARY
 from ..plugin.fields import is_error
 from . import references
 from .selection import Selection
@@ -79,7 +79,7 @@ def measured(selection: Selection, cells: pd.DataFrame, steps: list[str]) -> lis
 def has_expected_order(selection: Selection, cells: pd.DataFrame) -> bool:
     """Whether to show it, since it depends on α and on the grid."""
     is_rated = "dt" in selection.refinements and selection.has_errors
-    return is_rated and bool((cells[HAS_HISTORY] & cells["time_order"].notna()).any())
+    return is_rated and bool((cells[HEREDITARY] & cells["time_order"].notna()).any())
 
 
 def notes(selection: Selection) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.error_parts import ADAPTIVE, HAS_HISTORY
+from ..analysis.error_parts import ADAPTIVE, HEREDITARY
 from . import accuracy
 from .accuracy import TIE
 from .selection import Selection, groups, records, uncounted
@@ -47,7 +47,7 @@ def _candidates(selection: Selection) -> pd.DataFrame:
     """
     cells = selection.ok[selection.ok[selection.blow_up_time].isna()]
     judged = {
-        e: cells[e].mask(cells[HAS_HISTORY], cells[f"max_{e}"]) for e in ("l2_error", "h1_error")
+        e: cells[e].mask(cells[HEREDITARY], cells[f"max_{e}"]) for e in ("l2_error", "h1_error")
     }
     return cells.assign(**judged)
 

@@ -17,9 +17,10 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, HAS_HISTORY, REACTS
+from ..analysis.error_parts import ADAPTIVE, COMPARED_AT, END_TIME, HEREDITARY, REACTS
 from ..analysis.mesh_series import find_series
 from ..analysis.rates import add_rates
+from ..common.arrays import TINY
 from ..plugin.fields import is_error
 from ..plugin.formula import Formula, filled, name_of
 from ..simulation.outcome import Outcome
@@ -103,7 +104,7 @@ def _row(number: int, cell: Cell, outcome: Outcome) -> dict[str, Any]:
         COMPARED_AT: cell.compare_at,
         ADAPTIVE: bool(cell.adaptive),
         REACTS: cell.problem.reacts,
-        HAS_HISTORY: cell.problem.has_history,
+        HEREDITARY: cell.problem.is_hereditary,
     }
     return {"cell": number, "engine": "", **cell.columns, **known, **outcome.values}
 
@@ -186,7 +187,7 @@ def _curves(plan: Plan, rows: list[dict[str, Any]], done: dict[int, Outcome]) ->
     for cells in groups.values():
         points = np.vstack([done[i].arrays["curve"] for i in cells])
         points = points[np.argsort(points[:, 0], kind="stable")]
-        bottom, top = min(points[0, 0], 0), points[-1, 0] if points[-1, 0] > 0 else 1e-300
+        bottom, top = min(points[0, 0], 0), points[-1, 0] if points[-1, 0] > 0 else TINY
         targets = np.union1d(np.linspace(bottom, top, 200), np.geomspace(1e-6 * top, top, 100))
         kept = np.unique(np.searchsorted(points[:, 0], targets).clip(max=len(points) - 1))
         tables.append(np.column_stack([np.full(len(kept), cells[0]), points[kept]]))
@@ -232,7 +233,7 @@ def _provenance(plan: Plan, reused: int) -> dict[str, Any]:
         "parameters": plan.parameters,
         "notices": plan.notices,
         "with_reaction": sorted({c.columns["problem"] for c in plan.cells if c.problem.reacts}),
-        "with_history": [i for i, cell in enumerate(plan.cells) if cell.problem.has_history],
+        "hereditary": [i for i, cell in enumerate(plan.cells) if cell.problem.is_hereditary],
         "moving_coefficients": sorted({c.coefficient.label for c in plan.cells if c.a_moves}),
         "neumann_groups": plan.groups,
         "reused_cells": reused,

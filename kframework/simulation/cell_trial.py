@@ -12,29 +12,29 @@ from ..stepping.schedule import Schedule
 from ..stepping.step_control import AdaptiveSteps
 from ..stepping.trial_problem import (
     FUNCTIONALS,
-    HISTORY,
     KERNEL,
     MOVING_A,
+    OF_THE_PAST,
     OTHER_FUNCTIONALS,
     UNEQUAL_STEPS,
     Feature,
     TrialProblem,
 )
-from ..stepping.trials import WITH_HISTORY
+from ..stepping.trials import WHICH_CAN
 from ..study.cell import Cell
 from ..terms.boundary import MOVING_VALUES
 
 
-def require_history_fits(ivp: InitialValueProblem) -> None:
+def require_past_fits(ivp: InitialValueProblem) -> None:
     """What is plain without a trial."""
     scheme, problem = ivp.scheme, ivp.discrete.problem
     if keeps_the_past(scheme):
         if isinstance(ivp.schedule, AdaptiveSteps):
             raise CellFailure(f"'{scheme.name}' needs the whole past, and so takes no tolerance")
-    elif problem.has_history and is_built_in(scheme):
-        ignored = HISTORY["caputo" if problem.caputo < 1 else "kernel"]
+    elif problem.is_hereditary and is_built_in(scheme):
+        ignored = OF_THE_PAST["caputo" if problem.caputo < 1 else "kernel"]
         raise CellFailure(
-            f"'{scheme.name}' would ignore that the problem has {ignored}. {WITH_HISTORY}"
+            f"'{scheme.name}' would ignore that the problem has {ignored}. {WHICH_CAN}"
         )
 
 
@@ -56,7 +56,7 @@ def basic_problem(cell: Cell, ivp: InitialValueProblem, features: list[Feature])
     problem, mass = cell.problem, ivp.pencil.mass
     fields = [field for load in problem.loads for field in load.fields if field is not ZERO]
     moving = any("t" in field.variables for field in [*fields, problem.exact or ZERO])
-    moving |= problem.has_history or MOVING_VALUES in features
+    moving |= problem.is_hereditary or MOVING_VALUES in features
     return TrialProblem(
         caputo=problem.caputo,
         kernel=ZERO if problem.kernel is ZERO else KERNEL,

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import linalg
 
-from ..common.arrays import Array, noise
+from ..common.arrays import TINY, Array, noise
 from ..common.digests import digest
 from ..discrete.discretization import Discretization
 from ..discrete.functions import Located
@@ -158,7 +158,7 @@ class Reference:
         for _ in range(halvings):
             pieces = pieces.halved(own.grid)
         u, v = ours.T, theirs.T
-        scale = np.maximum(np.abs(u).max(axis=0), np.abs(v).max(axis=0)) + 1e-300  # no underflow
+        scale = np.maximum(np.abs(u).max(axis=0), np.abs(v).max(axis=0)) + TINY  # no underflow
         u, v = (np.divide(states, scale, order="C") for states in (u, v))
         using = own.grid.shape.rule(2 * max(own.resolution.degree, degree))
         squares = np.zeros((2, len(scale)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from math import nan
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..discrete.adaptive_quadrature import quadrature_warning
 from ..engines.ivp import InitialValueProblem
 from ..engines.observer import AFFORDABLE_ENTRIES
@@ -83,7 +83,7 @@ def _confirm(found: Measured, ivp: InitialValueProblem, states: States, earlier:
         if any(w.column == column for w in at_nodes):  # they may be far below the other errors
             found.values[column] = nan
         elif max(abs(old), abs(new)) > rounding:
-            change = abs(old - new) / (abs(new) + 1e-300)
+            change = abs(old - new) / (abs(new) + TINY)
             found.warnings.append(
                 f"{column} changed by {change:.0%} between the last two references"
             )

@@ -9,22 +9,22 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, UNDERFLOW, Array
 from ..common.errors import CellFailure
 from ..discrete.discretization import Discretization, Quadrature
 from ..discrete.facets import Facets
 from ..discrete.load_rule import LoadRule, Moments
 from ..equation.boundary import Boundary
 from ..equation.expansion import Expansion
-from ..equation.history.convolved import Convolved
 from ..equation.neumann_part import NeumannPart
+from ..equation.past.convolved import Convolved
 from ..equation.profiles import Profiles
 from ..formulas.tree import AXES
 from ..plugin.spaces import Space
 from ..terms.discrete_problem import DiscreteProblem
 
 SAMPLE_TIMES = (0.29, 0.71, 1)  # parts of the run, unlikely all to be zeros of a datum
-ROUNDING = 1e-10
+NOT_MISSED = 1e-10  # a squared part that is only rounding
 
 
 def missed_data(discrete: DiscreteProblem, plugin: Space) -> dict[str, Array]:
@@ -33,7 +33,7 @@ def missed_data(discrete: DiscreteProblem, plugin: Space) -> dict[str, Array]:
     found = defaultdict[str, list[float]](list)
     for symbol, parts in _missed(discrete, plugin):
         found[symbol].extend(parts)
-    return {name: np.where(np.array(p) > ROUNDING, p, 0) for name, p in found.items()}
+    return {name: np.where(np.array(p) > NOT_MISSED, p, 0) for name, p in found.items()}
 
 
 def _missed(discrete: DiscreteProblem, plugin: Space) -> Iterator[tuple[str, Array]]:
@@ -48,7 +48,7 @@ def _missed(discrete: DiscreteProblem, plugin: Space) -> Iterator[tuple[str, Arr
         mass = of.gram(0) if seen.all() else of.gram(0)[seen][:, seen]
         kept = [v @ discrete.pencil.solve_like(mass, v, False) for v in moments.vectors[:, seen]]
         whole = np.diag(moments.gram)
-        return np.where(whole > 1e-280, 1 - kept / (whole + 1e-300), 0)
+        return np.where(whole > UNDERFLOW, 1 - kept / (whole + TINY), 0)
 
     @cache
     def free() -> Discretization:

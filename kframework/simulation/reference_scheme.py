@@ -9,7 +9,7 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.errors import CellFailure
 from ..engines.modal.declined import ModalDeclined
 from ..plugin.interfaces import History, System
@@ -168,7 +168,7 @@ class ReferenceSteps(AdaptiveSteps):
                 s + weight * e.dot(system.mass(e)) for s, e in zip(squares, errors, strict=True)
             ]
         early = np.clip((self.earliest / after.history.times[-1]) ** 0.75, 1, MOST_LENIENT)
-        return float(max(squares) / (size + 1e-300)) ** 0.5 / (early * self.tolerance)
+        return float(max(squares) / (size + TINY)) ** 0.5 / (early * self.tolerance)
 
     def shortest(self, t: float, longest: float) -> float:
         return max(LAST_DIGITS * t, FINEST * longest)

@@ -21,7 +21,7 @@ import numpy as np
 
 from ..analysis.cell_warnings import quadrature_errors
 from ..common import machine
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.cache import CACHE
 from ..common.digests import digest
 from ..common.errors import CellFailure, blaming
@@ -39,9 +39,9 @@ from ..study.cell import Cell, SpaceSpec
 from ..study.choices import Choice
 from .corners import CornersRefined, singular_corners
 from .distance import Reference
+from .hereditary_steps import HereditarySteps
 from .missed import missed_data
 from .reference_scheme import LOOSEST, TIGHTER, TIGHTEST, ReferenceScheme, ReferenceSteps
-from .reference_with_history import StepsWithHistory
 from .workspace import AssembledSpace, Workspace
 
 # Of the states, relative. Against a reference, a tiny time error must not drown in the basis's.
@@ -49,7 +49,7 @@ ACCURACY, ACCURACY_IF_COMPARED = 1e-8, 1e-10
 MOST_UNKNOWNS = {1: 100_000, 2: 300_000, 3: 120_000}
 MOST_SPECTRAL_UNKNOWNS = {1: 2100, 2: 17_000, 3: 5000}  # each meets every quadrature point
 SEMIDISCRETE_LEVELS = range(2, 15, 2)  # in time; the last has its tolerance at rounding
-LEVELS_WITH_HISTORY = range(1, 12)  # each has twice the steps
+HEREDITARY_LEVELS = range(1, 12)  # each has twice the steps
 REFINED_LEVELS = 6
 COARSE = 8  # cells a side, for which level 0 in time is as accurate as P2 in space
 PART_OF_ERROR = 3e-3  # the loosest tolerance, as a part of the cell's relative error
@@ -70,7 +70,7 @@ ROUNDING = 1e-11  # of U: errors below this have no digits to settle
 CONSTANT = 1e-6  # of an error: if it changes less within a cell, its gradient is the solvers' noise
 UNSEEN = 1e-6  # the longest pulse that may go unmentioned, as a part of the end time
 
-Steps = ReferenceSteps | StepsWithHistory
+Steps = ReferenceSteps | HereditarySteps
 
 
 class References(NamedTuple):
@@ -153,13 +153,13 @@ class _Sequence:
         of_largest = self._change(largest, self._errors.max(axis=1), norms.max())
         if not self._refined:  # in finer spaces, the early errors of rough data never settle
             self.change = max(self.change, of_largest)
-        self._maxima_move = cell.problem.has_history and of_largest > SETTLED[cell.reference]
+        self._maxima_move = cell.problem.is_hereditary and of_largest > SETTLED[cell.reference]
         self._errors, self._solves = errors, schedule.cost * steps.work.solves
         if self._refined:
             # A state of rest may be met exactly. Then only the errors on the way there have digits.
             at_rest = self._is_rounding(errors[:, -1], norms[-1]).all()
             judged, norm = (largest, norms.max()) if at_rest else (errors[:, -1], norms[-1])
-            relative_error = judged[0] / (norm + 1e-300)
+            relative_error = judged[0] / (norm + TINY)
             self._compare_data(space, (HARMLESS * relative_error) ** 2)
             needed = log(LOOSEST / max(PART_OF_ERROR * relative_error, TIGHTEST), TIGHTER)
             self._demanded_level = 0 if self._is_rounding(judged, norm).all() else ceil(needed)
@@ -182,7 +182,7 @@ class _Sequence:
     def _change(self, new: Array, old: Array, norm: float) -> float:
         """The larger relative change, of an error in L² and one in H¹."""
         exact = self._is_rounding(np.maximum(new, old), norm)  # as for a constant U
-        return float(np.where(exact, 0, np.abs(new - old) / (new + 1e-300)).max())
+        return float(np.where(exact, 0, np.abs(new - old) / (new + TINY)).max())
 
     def _is_rounding(self, errors: Array, norm: float) -> Array:
         """For an error in L² and one in H¹, where ‖U‖ is `norm`."""
@@ -192,9 +192,9 @@ class _Sequence:
     def _schedule(self, level: int, space: AssembledSpace) -> Steps:
         """What it takes from the cell is rounded, so that it is the same for many."""
         cell, longest = self._ivp.schedule, self._ivp.schedule.end
-        if (problem := self._cell.problem).has_history:
+        if (problem := self._cell.problem).is_hereditary:
             size = space.unknowns.size
-            return StepsWithHistory.at_level(level, cell, problem, self._stops.times, size)
+            return HereditarySteps.at_level(level, cell, problem, self._stops.times, size)
         if _may_hide_pulses(self._cell):
             longest /= 2 ** ceil(log2(cell.steps / CELL_STEPS))
         earliest, first = EARLIEST * cell.end, self._states.times[1]
@@ -230,7 +230,7 @@ class _Sequence:
             nudge=0.0,
             keep_records=True,
             histories=False,
-            scheme=self._cell.scheme_with_history or ReferenceScheme(schedule.stops),
+            scheme=self._cell.hereditary_scheme or ReferenceScheme(schedule.stops),
             imposes_values=ivp.imposes_values and ivp.values_may_jump,
             schedule=schedule,
             accuracy=accuracy,
@@ -257,7 +257,7 @@ def _levels(cell: Cell, grid: Grid) -> list[_Level]:
     """Those within the limits; none unless there are two."""
     spec, d = cell.spec, cell.spec.dimension
     if cell.reference == "semidiscrete":
-        every = LEVELS_WITH_HISTORY if cell.problem.has_history else SEMIDISCRETE_LEVELS
+        every = HEREDITARY_LEVELS if cell.problem.is_hereditary else SEMIDISCRETE_LEVELS
         return [_Level(spec, level) for level in every]
     with blaming(f"space '{spec.space.label}'"):
         richer = spec.space.plugin.richer(d)

@@ -10,6 +10,7 @@ from dataclasses import replace
 from math import floor, inf, isnan, log10, nan
 from typing import Any, NamedTuple
 
+from ..common.arrays import TINY
 from ..common.errors import CellFailure
 from ..plugin.fields import is_error
 from ..study.cell import Adaptive, Cell
@@ -42,7 +43,7 @@ class Loss(NamedTuple):
 
     @property
     def digits(self) -> int:
-        return min(max(floor(-log10(min(self.change, 1) + 1e-300)), 0), MOST_DIGITS)
+        return min(max(floor(-log10(min(self.change, 1) + TINY)), 0), MOST_DIGITS)
 
 
 def verify(cell: Cell, row: Row, compute: Callable[[Cell], Row]) -> tuple[float, str]:
@@ -124,4 +125,4 @@ def _losses(cell: Cell, row: Row, other: Row) -> Iterator[Loss]:
             continue
         change = inf if isnan(value - again) else abs(value - again)
         if change > noise.get(column, ROUNDING * size / h * (column != "l2_norm")):
-            yield Loss(column, change / (abs(value) + 1e-300) if change < inf else inf, digits)
+            yield Loss(column, change / (abs(value) + TINY) if change < inf else inf, digits)

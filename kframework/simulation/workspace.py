@@ -31,7 +31,7 @@ from ..stepping.trials import Trial
 from ..study.cell import Cell, SpaceSpec
 from ..terms.discrete_problem import DiscreteProblem
 from ..terms.problem import Problem
-from .cell_trial import basic_problem, features_of, require_history_fits
+from .cell_trial import basic_problem, features_of, require_past_fits
 
 PLACES = 256  # at which a load that does not separate is searched for pulses
 MANY_TIMES = 1000  # the same for every cell, so that all get the same f
@@ -135,9 +135,9 @@ class Workspace:
         """Fail the cell if its scheme was not written for it. Gives a warning, or ""."""
         if ivp.imposes_values:
             require_takes_values(ivp.scheme, cell.problem.caputo)
-        require_history_fits(ivp)
+        require_past_fits(ivp)
         if is_built_in(ivp.scheme) or not (
-            (features := features_of(ivp)) or cell.problem.has_history
+            (features := features_of(ivp)) or cell.problem.is_hereditary
         ):
             return ""
         basic = basic_problem(cell, ivp, features)

@@ -22,7 +22,7 @@ MOST_ITERATIONS, SETTLED = 30, 0.03
 REACH = 10  # how far the preconditioner's c may be off
 HARMLESS = 10  # a factor by which errors may grow, with no shorter steps
 OF_TIME = 0.01  # of t: towards a blow-up the rate has no bound, and shifts count against this
-ROUNDING = 1e-13  # of U: no step is held to less
+LEAST_ALLOWED = 1e-13  # of U: no step is held to less
 
 
 class Allowance:
@@ -58,7 +58,7 @@ class Allowance:
             shift = max(1 / self._rate, OF_TIME * t)
             smaller = max(size * exp(-exponent), speed * shift, UNDERFLOW)
             size = smaller if smaller < size / HARMLESS else size
-        return max(self._tolerance * size, ROUNDING * norm)
+        return max(self._tolerance * size, LEAST_ALLOWED * norm)
 
     def _top(self, slope: ForceDerivative, a: float, motion: Array, least: float) -> float:
         """By preconditioned steepest ascent, to a part of itself or of the `least` that matters."""

@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 
 FLIPS = 6  # consecutive reversals that make an oscillation
 BATCH = 4096  # steps looked at together
@@ -62,7 +62,7 @@ class EnergyWatch:
         least = sliding_window_view(_swings(s), FLIPS).min(axis=1)
         steps = 1 + np.arange(len(least))  # at which each window starts
         jumps = np.abs(np.diff(s))
-        relative = jumps / (np.maximum(s[:-1], s[1:]) + 1e-300)
+        relative = jumps / (np.maximum(s[:-1], s[1:]) + TINY)
         sustained = ((least > FAINT) & _kept(jumps)) | ((least > VISIBLE) & _kept(relative))
         if sustained.any():
             self._onset = self._times[steps[sustained][0]]
@@ -79,5 +79,5 @@ def _kept(sizes: Array) -> Array:
 def _swings(s: Array) -> Array:
     """At each inner step, the relative size of the reversal there, or 0."""
     before, after = s[1:-1] - s[:-2], s[2:] - s[1:-1]
-    size = np.maximum(np.maximum(s[:-2], s[2:]), s[1:-1]) + 1e-300
+    size = np.maximum(np.maximum(s[:-2], s[2:]), s[1:-1]) + TINY
     return (np.sign(before) != np.sign(after)) * np.minimum(np.abs(before), np.abs(after)) / size

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
-from ..equation.history.memory import MemoryKernel
+from ..equation.past.memory import MemoryKernel
 from ..plugin.coefficients import Law
 from .imposed_values import ImposedValues
 from .nodes import Nodes

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..common.arrays import EPSILON, Array
+from ..common.arrays import EPSILON, TINY, Array
 from ..common.errors import CellFailure
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ def _extrapolated_midpoint(
         for i, coarser in enumerate(above, 1):
             row.append(row[-1] + (row[-1] - coarser) / ((j / (j - i)) ** 2 - 1))
         if above:
-            allowed = TOLERANCE * (np.maximum(abs(u), abs(row[-1])) + floor) + 1e-300
+            allowed = TOLERANCE * (np.maximum(abs(u), abs(row[-1])) + floor) + TINY
             if (excess := abs(row[-1] - row[-2]) / allowed).max() <= 1:
                 break
     return row[-1], excess + EPSILON

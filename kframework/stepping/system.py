@@ -23,7 +23,7 @@ from ..common.errors import CellFailure
 from ..legacy.load_times import LoadTimes
 from ..linalg.coupled import decoupled
 from ..plugin.coefficients import by_differences, time_missing
-from ..plugin.interfaces import History, Kernel
+from ..plugin.interfaces import History, MemoryTerm
 from .equation import Equation, ForceDerivative
 from .implicit.equations import Step, a_of_s, each, slope_of_a
 from .implicit.jacobian import Jacobian
@@ -52,7 +52,7 @@ class BaseSystem(ABC):
         self.load = self._load_times.load if equation.lifted else equation.load
         self.n, self.h, self.dimension = equation.n, equation.h, equation.dimension
         self.caputo, self.end_time = equation.caputo, equation.end_time
-        self.kernel: Kernel = equation.kernel
+        self.kernel: MemoryTerm = equation.kernel
         self.dofs = equation.dofs or len(initial)
         self._functional, self._lifted = equation.functional, equation.lifted
         self._reaction, self.s_is_energy = equation.reaction, not equation.functional

@@ -13,10 +13,10 @@ from scipy import sparse
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
-from ..equation.history.convolution import Signal
-from ..equation.history.kernel import caputo_kernel, signal_in_t
-from ..equation.history.memory import MemoryKernel
-from ..equation.history.tabulated import Tabulated
+from ..equation.past.convolution import Signal
+from ..equation.past.kernel import caputo_kernel, signal_in_t
+from ..equation.past.memory import MemoryKernel
+from ..equation.past.tabulated import Tabulated
 from ..formulas.parser import parse
 from ..formulas.tree import ZERO, Node
 from ..plugin.coefficients import time_missing
@@ -35,7 +35,7 @@ M, K = 8 * MASS, 4 * STIFFNESS
 LUMPED = M.sum(axis=1)
 WEIGHT = np.array([0.15, -0.35, 0.1, -0.3, -0.2])  # of the integral, which is then negative
 HEIGHTS, PHASES = np.array([0.6, 0.45, 0.3, 0.6, 0.4]), np.arange(5) / 3
-HISTORY = {"caputo": "a Caputo derivative", "kernel": "a memory kernel"}
+OF_THE_PAST = {"caputo": "a Caputo derivative", "kernel": "a memory kernel"}
 KERNEL = parse("exp(-1.3*t)/2", "t")  # smooth, and one that no scheme has built in
 
 
@@ -47,7 +47,7 @@ def zero(t: float) -> Array:
 class TrialProblem:
     """M W′ = F(t) + G(U, t) − a(s(U)) K W up to t = 1, where U = W + L(t).
 
-    With history, which needs the moving load, the left side is M D^α W + K (kernel∗W).
+    With caputo or a kernel, which need the moving load, the left side is M D^α W + K (kernel∗W).
 
     U lies in (−1, 1), and without a lift in (0, 1), for schemes that insist on that.
     """
@@ -57,7 +57,7 @@ class TrialProblem:
     caputo: float = 1.0
     kernel: Node = ZERO
     load: Literal["moving", "steady", "zero"] = "moving"
-    starts_gently: bool = False  # else W′(0) ≠ 0, which costs some schemes with history order
+    starts_gently: bool = False  # else W′(0) ≠ 0, which costs some fractional schemes order
     lumped: bool = False  # whether M is diagonal
     lift: Callable[[float], Array] = zero
     shifted: bool = True  # W⁰ is U⁰ − L(0), and not U⁰
@@ -69,10 +69,10 @@ class TrialProblem:
         return replace(self, **{k: v for feature in features for k, v in feature.form.items()})
 
     @property
-    def history(self) -> dict[str, str]:
+    def past(self) -> dict[str, str]:
         """The names in `System` that a scheme must read, and what they stand for."""
         has = {"caputo": self.caputo < 1, "kernel": self.kernel is not ZERO}
-        return {name: HISTORY[name] for name in has if has[name]}
+        return {name: OF_THE_PAST[name] for name in has if has[name]}
 
     def system(self) -> DenseSystem:
         load = _load(self)
@@ -163,7 +163,7 @@ class Feature:
     remedies: tuple[Remedy, ...]  # for the usual slips
 
 
-HISTORIES = {"caputo": TrialProblem(caputo=0.5), "kernel": TrialProblem(kernel=KERNEL)}
+HEREDITARY_PROBLEMS = {"caputo": TrialProblem(caputo=0.5), "kernel": TrialProblem(kernel=KERNEL)}
 UNEQUAL_STEPS = Feature("unequal steps", {"steps": (1, 2, 1.5, 0.75)}, (BY_TIMES,))
 MOVING_A = Feature("a(s, t)", {"a_moves": True}, ())
 FUNCTIONALS = {  # by their forms

@@ -30,11 +30,11 @@ TERMS = 3  # of an error's series in dt, which extrapolation removes
 SAME_LIMIT = 1e-5  # limits this close are one
 AMPLIFIED = 10  # times, by a feature: what a scheme is always off by, as from a term in h
 SMALL, UNSTABLE = 1e-3, 0.3  # errors: far below that of a missing term; as large as the solution
-ROUNDING = 1e-9
+EXACT = 1e-9  # an error that is only rounding
 HARMLESS = 3  # times the error without the features
 CONVERGING, ORDER_KEPT, ORDER_LOST = 0.7, 0.2, 0.4  # the least order; and two shortfalls
 WAIVER = "To run it as it is, set skip_trial = True on its class"
-WITH_HISTORY = (
+WHICH_CAN = (
     "These built-in schemes take caputo and kernel: l1, l2-1sigma, linearized-l1, "
     "linearized-l2-1sigma"
 )
@@ -61,8 +61,8 @@ class Trial:
         name = f"'{self._scheme.name}'"
         try:
             with np.errstate(all="ignore"):
-                if ignored := self._ignored_history():
-                    return Judgement(f"{name} {ignored}. {WITH_HISTORY}")
+                if ignored := self._ignored_past():
+                    return Judgement(f"{name} {ignored}. {WHICH_CAN}")
                 if self._scheme.skip_trial is True:
                     return Judgement()
                 refusal, warning = self._findings(features)
@@ -70,9 +70,9 @@ class Trial:
             return Trial(self._scheme, replace(self._basic, lumped=True)).judge(*features)
         return Judgement(refusal and f"{name} {refusal}. {WAIVER}", warning and f"{name} {warning}")
 
-    def _ignored_history(self) -> str:
+    def _ignored_past(self) -> str:
         """No trial is needed for that. One that keeps every state may have its own α or kernel."""
-        if not (history := self._basic.history) or self._scheme.memory is None:
+        if not (past := self._basic.past) or self._scheme.memory is None:
             return ""
         read = set[str]()
 
@@ -83,17 +83,15 @@ class Trial:
 
         if Runs(Remedied(self._scheme, Remedy("", Noting)), self._basic).error(STEPS[0]) == inf:
             return ""  # the trial says why
-        unread = (
-            f"{what}: it never reads system.{k}" for k, what in history.items() if k not in read
-        )
+        unread = (f"{what}: it never reads system.{k}" for k, what in past.items() if k not in read)
         return next((f"ignores that the problem has {cause}" for cause in unread), "")
 
     def _findings(self, features: tuple[Feature, ...]) -> Judgement:
-        plain, history = self._plain, " with ".join(self._basic.history.values())
-        if history and not (plain.converges() and plain.stall() < SAME_LIMIT):
+        plain, past = self._plain, " with ".join(self._basic.past.values())
+        if past and not (plain.converges() and plain.stall() < SAME_LIMIT):
             seen = "converges to something else" if plain.stall() else "does not converge"
             seen = f"fails {plain.failure}" if plain.failure else seen
-            return Judgement(f"is not written for {history}: on a small test problem it {seen}")
+            return Judgement(f"is not written for {past}: on a small test problem it {seen}")
         if not features or not (flaw := self._flaw(runs := self._with(*features))):
             return Judgement()
         if runs.failure or not self._plain.converges():
@@ -120,7 +118,7 @@ class Trial:
         if not runs.converges() or runs.stall() > SAME_LIMIT + AMPLIFIED * plain.stall():
             return Flaw.OTHER_LIMIT
         due = min(order_of(self._scheme, self._basic.caputo) or inf, plain.order())
-        worse = runs.error() > HARMLESS * plain.error() + ROUNDING
+        worse = runs.error() > HARMLESS * plain.error() + EXACT
         return Flaw.LOWER_ORDER if worse and runs.order() < due - ORDER_LOST else Flaw.NONE
 
     def _seen(self, runs: Runs) -> str:
@@ -151,7 +149,7 @@ class Runs:
 
     def order(self, steps: int = STEPS[-1]) -> float:
         """From half as many steps, or fewer if the error is rounding; inf if it always is."""
-        if self.error(steps) < ROUNDING:
+        if self.error(steps) < EXACT:
             return self.order(steps // 2) if steps > STEPS[1] else inf
         return float(np.log2(np.float64(self.error(steps // 2)) / self.error(steps)))
 

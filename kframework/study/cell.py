@@ -98,7 +98,7 @@ class Cell:
     measures: Measures
     picture: bool
     imposes_values: bool = False  # on Γ_D, rather than their derivative
-    scheme_with_history: Integrator | None = None  # that of its references
+    hereditary_scheme: Integrator | None = None  # that of its references
     verify: bool = False
     changes: Changes = field(default_factory=Changes)
     timed_on: str | None = None  # the machine, if only the time of its steps is wanted

@@ -150,7 +150,7 @@ class Fitting:
             return
         if "derivative" in self._study._tables.matrix.boundary_treatment:
             with self._study._at("problem", index, "boundary"):
-                require_continuous(b, end, space.boundary_nodes, problem.has_history)
+                require_continuous(b, end, space.boundary_nodes, problem.is_hereditary)
         if index in self.notices:
             return
         data = to_try(problem.initial), to_try(b)

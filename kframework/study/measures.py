@@ -56,10 +56,10 @@ def measures_of(study: Study, chooser: Chooser, constants: Mapping[str, float]) 
 
 
 def _shown(study: Study) -> list[Any]:
-    """With history, the largest errors are those at the start, so that papers give the maxima."""
+    """Papers on hereditary problems give the maxima, since errors are largest at the start."""
     options, problems = study._tables.options, map(dict, study._tables.problem)
-    with_history = any(p["caputo"] not in (None, 1) or p["kernel"] for p in problems)
-    if with_history and "errors" not in options.model_fields_set:
+    hereditary = any(p["caputo"] not in (None, 1) or p["kernel"] for p in problems)
+    if hereditary and "errors" not in options.model_fields_set:
         return ["max_l2_error", "max_h1_error"]
     return options.errors
 

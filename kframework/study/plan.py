@@ -24,7 +24,7 @@ from .cell import Adaptive, Cell, SpaceSpec
 from .choices import Choice, Chooser
 from .columns import name_parameters
 from .fitting import Fitting
-from .history import expected_order, require_steps
+from .hereditary import expected_order, require_steps
 from .measures import measures_of
 from .notices import notices, yielding_notices
 from .preview import MeshPreview
@@ -143,8 +143,8 @@ class _Planner:
                     grid, tolerance, treatment, entry = in_time
                     end, dt = problem.end_time, dts[entry](h)
                     steps = self._steps(end, dt, entry, spec.n)
-                    if problem.has_history:
-                        self._check_history(grid, tolerance, end, steps)
+                    if problem.is_hereditary:
+                        self._check_hereditary(grid, tolerance, end, steps)
                     adaptive = Adaptive(tolerance, min(dt, end)) if tolerance else None
                     plugins = mesh, space, integrator, coefficient, grid, functional
                     chosen = dict(zip(AXES, plugins, strict=True))
@@ -184,14 +184,16 @@ class _Planner:
                         measures=measures,
                         picture=spec.n == max(matrix.n),
                         imposes_values=treatment == "values",
-                        scheme_with_history=self._reference_scheme(problem),
+                        hereditary_scheme=self._reference_scheme(problem),
                         verify=bool(options.verify),
                     )
 
     def _reference_scheme(self, problem: Problem) -> Integrator | None:
-        return self.registry.built_ins["l2-1sigma"]() if problem.has_history else None
+        return self.registry.built_ins["l2-1sigma"]() if problem.is_hereditary else None
 
-    def _check_history(self, grid: Choice, tolerance: float | None, end: float, steps: int) -> None:
+    def _check_hereditary(
+        self, grid: Choice, tolerance: float | None, end: float, steps: int
+    ) -> None:
         with self.study._at("matrix", "tolerance"):
             if tolerance:
                 raise InputError(

@@ -3,7 +3,7 @@
 from ..stepping.trial_problem import FUNCTIONALS, MOVING_A, OTHER_FUNCTIONALS, UNEQUAL_STEPS
 from .basic import Diffusion, Forcing, Rate
 from .boundary import BoundaryValues, Flux
-from .history import Caputo, Memory
+from .hereditary import Caputo, Memory
 from .operator import Diffusivity, PseudoParabolic, Robin
 from .reaction import Reaction
 from .term import Term

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..discrete.discretization import Discretization
 from ..discrete.facets import Facets
 from ..discrete.lift import Lift, LiftInTime
@@ -15,8 +15,8 @@ from ..discrete.load import Source
 from ..discrete.load_rule import LoadRule, Moments
 from ..discrete.unknowns import Unknowns
 from ..equation.features import Features
-from ..equation.history.convolved import expand
-from ..equation.history.memory import MemoryKernel
+from ..equation.past.convolved import expand
+from ..equation.past.memory import MemoryKernel
 from ..equation.profiles import Profiles
 from ..formulas.calculus import flux, separate
 from ..formulas.tree import ZERO, Node
@@ -89,7 +89,7 @@ class DiscreteProblem:
         def rhs(order: int) -> Array:
             moments = rule.moments(profiles, order, what) if t or order else self.initial_moments
             if not t:
-                error = moments.errors[0] / (moments.sizes[0] + 1e-300)
+                error = moments.errors[0] / (moments.sizes[0] + TINY)
                 self._projection_errors[projection] = max(error, self.projection_error(projection))
             return moments.vectors[0, free].copy()
 

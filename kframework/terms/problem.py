@@ -10,7 +10,7 @@ from typing import NamedTuple, get_args
 
 from ..common.digests import digest
 from ..equation.boundary import Boundary
-from ..equation.history.kernel import caputo_kernel
+from ..equation.past.kernel import caputo_kernel
 from ..formulas.calculus import flux
 from ..formulas.conditions import Condition
 from ..formulas.substitution import SOME_VALUE, substitute
@@ -72,7 +72,7 @@ class Problem:
         return self.formula(Memory)
 
     @property
-    def has_history(self) -> bool:
+    def is_hereditary(self) -> bool:
         """Whether a step needs the whole past."""
         return self.caputo < 1 or self.kernel is not ZERO
 

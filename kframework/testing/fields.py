@@ -8,7 +8,7 @@ from math import isclose, log2
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..common.errors import CellFailure
 from ..discrete.discretization import Discretization, Quadrature
 from ..discrete.unknowns import Unknowns
@@ -108,7 +108,7 @@ def examine(plugin: Functional | Measure) -> Iterator[Finding]:
         before, after = (abs(sample.called().value - true) for sample in (coarse, fine))
         if after <= 1e-9 * (1 + abs(true)):
             return True, f"the values for P2 interpolants meet {true:.6g}"
-        order = log2((before + 1e-300) / after) / 2
+        order = log2((before + TINY) / after) / 2
         tends = "tend" if order > 0.4 else "do not tend"
         return (
             order > 0.4,

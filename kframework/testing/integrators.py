@@ -31,7 +31,7 @@ from ..stepping.trials import Trial
 from ..study.study import Study
 from ..terms import FEATURES
 from .findings import ORDER_TOLERANCE, Finding, Verdict, gather
-from .history import fractional_order, takes_kernel
+from .hereditary import fractional_order, takes_kernel
 from .stability import amplifies_at_small_steps, stiff_modes
 
 

@@ -75,7 +75,7 @@ def require_coordinate_free(ivp: InitialValueProblem, amplitude: float) -> None:
 def _some_steps(ivp: InitialValueProblem) -> Iterator[tuple[float, float]]:
     """(t, dt) for a few from the start of the run; and if it can skip, from its middle and end."""
     steps, dt = ivp.schedule.steps, ivp.schedule.end / ivp.schedule.steps
-    if ivp.memory is None or ivp.discrete.problem.has_history:
+    if ivp.memory is None or ivp.discrete.problem.is_hereditary:
         yield from ((n * dt, dt) for n in range(min(steps, STEPS_TO_DECAY)))
         return
     count = min(ivp.memory + 1, steps + 1)  # a longer memory is never filled

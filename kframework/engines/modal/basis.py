@@ -17,7 +17,7 @@ from .krylov import Krylov, Modes, compress
 Loads = tuple[Source, Profiles]  # some vectors of the load
 
 
-class Basis:
+class ReducedBasis:
     """A Krylov basis from U⁰, and from the load and exact solution wherever a scheme asks."""
 
     def __init__(

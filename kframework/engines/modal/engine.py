@@ -16,7 +16,7 @@ from ...plugin.identity import is_built_in
 from ..ivp import InitialValueProblem
 from ..trajectory import Trajectory
 from .admission import require_coordinate_free
-from .basis import Basis, Loads, profiles_needed
+from .basis import Loads, ReducedBasis, profiles_needed
 from .declined import ExactMissing, ModalDeclined
 from .evidence import verified_run
 from .sentinels import Unstable
@@ -80,7 +80,7 @@ class ModalEngine:
         key = ivp.discrete, ivp.projection, profile_sets, exact_times
         try:
             basis = self._bases.get(
-                key, lambda: Basis(ivp, profile_sets, exact_times, most // 2), 0
+                key, lambda: ReducedBasis(ivp, profile_sets, exact_times, most // 2), 0
             )
         except CellFailure as failure:  # the sparse engine tells when it happens
             raise ModalDeclined(str(failure)) from None
@@ -97,7 +97,7 @@ def _most_vectors(ivp: InitialValueProblem, only_if_faster: bool) -> int:
     return min(int(worth) if only_if_faster else MOST_VECTORS, MOST_BYTES // (8 * ivp.pencil.size))
 
 
-def _in_ever_larger_bases(ivp: InitialValueProblem, basis: Basis, most: int) -> Trajectory:
+def _in_ever_larger_bases(ivp: InitialValueProblem, basis: ReducedBasis, most: int) -> Trajectory:
     """The top of the spectrum is first only bounded; it is computed if instability shows."""
     top_is_exact, reason = False, f"its data need a basis of more than {most} vectors"
     for smaller, larger in basis.krylov.nested_pairs(most):

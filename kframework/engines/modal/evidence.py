@@ -17,7 +17,7 @@ from math import isclose
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import TINY, UNDERFLOW, Array
 from ...common.errors import CellFailure
 from ...stepping.blow_up import BlowUp
 from ...stepping.schedule import Schedule
@@ -25,7 +25,7 @@ from ...stepping.time_loop import CHECKPOINT_STEPS
 from ..ivp import InitialValueProblem
 from ..observer import Observer
 from ..trajectory import Trajectory
-from .basis import Basis
+from .basis import ReducedBasis
 from .declined import ModalDeclined
 from .krylov import Modes
 from .runs import Run
@@ -35,7 +35,6 @@ PART_OF_ERROR = 1e-7  # so that the error has six digits
 NOISE_IN_ERROR = 1e-11  # of ‖U‖: an error this small is rounding on any engine
 MOST_ROUNDING = 1e-6  # of ‖U‖: more than this is not excused as rounding
 FLAT = 1e-3  # a gradient below this part of U needs no more digits than one of this size
-UNDERFLOW = 1e-280  # below this, doubles lose digits
 COUNTS = 0.02  # rounding tips an iteration over its tolerance now and then
 AMPLE_BASIS = 60  # vectors: if two runs of this size both fail, the basis is not the cause
 FIRST_BATCH, BATCH_GROWTH = 3, 8  # too small a basis usually shows in the first few times
@@ -43,7 +42,7 @@ BATCH_STEPS = 2000  # at most, so that the load's weights are still remembered f
 
 
 def verified_run(
-    ivp: InitialValueProblem, basis: Basis, smaller: Modes, larger: Modes, top: float
+    ivp: InitialValueProblem, basis: ReducedBasis, smaller: Modes, larger: Modes, top: float
 ) -> Trajectory | None:
     """The result in the larger basis, or None if that basis is too small.
 
@@ -51,7 +50,7 @@ def verified_run(
     scheme amplifies a mode up to there, and `ModalDeclined` if no larger basis would help.
     """
     size, whole_space = len(larger.vectors), smaller is larger
-    has_past = ivp.memory is None or ivp.discrete.problem.has_history
+    has_past = ivp.memory is None or ivp.discrete.problem.is_hereditary
     sentinels = (SentinelsWithPast if has_past else Sentinels)(larger.spectrum[0], top)
     observe = Observer(ivp, larger, partial(basis.load_vectors, modes=larger))
     main = Run(ivp, ivp.scheme, ivp.schedule, basis, larger, size, observe.wanted, 1.0, sentinels)
@@ -116,7 +115,7 @@ def _same_counts(ours: dict[str, float], theirs: dict[str, float]) -> bool:
 
 def _norms(modes: Modes, states: Array) -> Array:
     """(2, states): in L² and in H¹."""
-    scale = np.abs(states).max(axis=1, initial=0) + 1e-300  # or a decayed one would underflow
+    scale = np.abs(states).max(axis=1, initial=0) + TINY  # or a decayed one would underflow
     unit = states / scale[:, None]
     squares = [np.einsum("rn,rn->r", unit, unit @ gram) for gram in (modes.mass, modes.stiffness)]
     return scale * np.sqrt(np.abs(squares))

@@ -25,7 +25,7 @@ from ...stepping.small_systems import DiagonalSystem, TrustingSystem
 from ...stepping.time_loop import Checkpoint, march
 from ..coordinates import Coordinates, equation_in
 from ..ivp import InitialValueProblem
-from .basis import Basis
+from .basis import ReducedBasis
 from .declined import ExactMissing, ModalDeclined
 from .guard import Guarded
 from .krylov import Modes
@@ -43,7 +43,7 @@ class Run:
         ivp: InitialValueProblem,
         scheme: Integrator,
         schedule: Schedule,
-        basis: Basis,
+        basis: ReducedBasis,
         modes: Modes,
         size: int,
         wanted: Callable[[int], object],
@@ -94,7 +94,7 @@ class Run:
     def control(
         cls,
         ivp: InitialValueProblem,
-        basis: Basis,
+        basis: ReducedBasis,
         modes: Modes,
         size: int,
         wanted: Callable[[int], object],

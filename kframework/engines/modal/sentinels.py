@@ -28,7 +28,7 @@ VANISHED = 1e-100  # a growth so small that the sentinel starts afresh, before i
 LARGEST_KEPT = 1e-100  # an old vector that is never used again must not grow with each rescaling
 UNSTABLE = 10  # the growth that counts as instability
 OUTLIVES = 10  # how much more of a higher mode than of the top one must be left, to count as hidden
-ROUNDING = 1e-13  # of the solution, in each mode
+SEEDED = 1e-13  # of the solution, in each mode
 WITHIN, ABOVE = 5, 3  # sentinels: up to the basis's top mode, which is the last of them, and beyond
 ENVELOPE = 3  # checkpoints
 
@@ -83,7 +83,7 @@ class Sentinels:
         above, top = content[:, WITHIN:], content[:, WITHIN - 1 : WITHIN]
         hidden = np.maximum(above - OUTLIVES * top, 0)
         weights = np.array([np.ones_like(self.eigenvalues), np.sqrt(self.eigenvalues)])[:, None]
-        return (weights[..., WITHIN:] * hidden).max(axis=2), ROUNDING * (weights * size).max(axis=2)
+        return (weights[..., WITHIN:] * hidden).max(axis=2), SEEDED * (weights * size).max(axis=2)
 
     def _envelope(self, sizes: Array) -> Array:
         """The largest sizes of the latest checkpoints.

@@ -60,7 +60,7 @@ class Row(NamedTuple):
     entries: list[Entries | None]  # one for each group; None where the study has no such cell
 
 
-class Grid(NamedTuple):
+class Sheet(NamedTuple):
     stubs: list[Column]  # the columns that say which row it is
     groups: list[str]  # their headings; one that is empty if the table has no groups
     columns: list[Column]  # of each group
@@ -75,7 +75,7 @@ def functional(notation: Notation, cell: pd.Series, left: str = "s =") -> str:
     return tex.prose(notation.functional(cell, left))
 
 
-def grid(table: Table, selection: Selection, names: Names) -> Grid:
+def grid(table: Table, selection: Selection, names: Names) -> Sheet:
     return _Writer(table, selection, names).grid()
 
 
@@ -108,7 +108,7 @@ class _Writer:
         self.rows = in_order(table.cells, table.rows, selection)
         self.groups = in_order(table.cells, table.groups, selection)
 
-    def grid(self) -> Grid:
+    def grid(self) -> Sheet:
         table = self.table
         stubs = [column for axis in table.rows for column in self.stub_columns(axis)]
         # Where the groups of a row differ in h or Δt, each group shows its own.
@@ -123,7 +123,7 @@ class _Writer:
                 entries[group_of[cell["cell"]]] = self.entries(cell, columns)
             rows.append(Row([self.stub(name, cells.iloc[0]) for name in stubs], entries))
         numbers = ("n", "h", "dt", self.selection.tolerance, *self.selection.constants)
-        return Grid(
+        return Sheet(
             [Column(self.heading(name), name not in numbers) for name in stubs],
             [", ".join(self.group_name(a, cells) for a in table.groups) for cells in self.groups],
             [self.column(name, columns[:i]) for i, name in enumerate(columns)],

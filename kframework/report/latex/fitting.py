@@ -13,7 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ...common.errors import InputError
-from .entries import Column, Entries, Grid, Row
+from .entries import Column, Entries, Row, Sheet
 from .measure import CAPTION_LINE, LINE, PAGE, SMALL, SMALL_LINE, count_lines, narrowest, width
 
 # In ems.
@@ -40,7 +40,7 @@ class Widths(NamedTuple):
 class Band(NamedTuple):
     """A tabular: some columns of some groups."""
 
-    grid: Grid
+    grid: Sheet
     widths: Widths
 
 
@@ -63,7 +63,7 @@ class Page(NamedTuple):
         return (e for band in self.bands for row in band.grid.rows for e in row.entries if e)
 
 
-def fit(grid: Grid, caption: str) -> list[Page]:
+def fit(grid: Sheet, caption: str) -> list[Page]:
     whole, page = _band(grid, USUAL_GAP), Page(caption, [], is_small=False)
     if _width(whole, USUAL_GAP) + USUAL_GAP <= LINE and _holds_each_row(page, whole):
         return _pages([whole], page)
@@ -71,7 +71,7 @@ def fit(grid: Grid, caption: str) -> list[Page]:
     return _pages(_bands(grid, page), page)
 
 
-def _bands(grid: Grid, page: Page) -> list[Band]:
+def _bands(grid: Sheet, page: Page) -> list[Band]:
     starts = [i for i, column in enumerate(grid.columns) if not column.follows]
     quantities = [range(*ends) for ends in pairwise([*starts, len(grid.columns)])]
 
@@ -119,12 +119,12 @@ def _divisions(total: int) -> Iterator[list[range]]:
         yield [range(*ends) for ends in pairwise(edges)]
 
 
-def _part(grid: Grid, groups: range, columns: range) -> Grid:
+def _part(grid: Sheet, groups: range, columns: range) -> Sheet:
     def cut(entries: Entries | None) -> Entries | None:
         return entries and entries._replace(values=[entries.values[i] for i in columns])
 
     rows = [Row(row.stubs, [cut(row.entries[g]) for g in groups]) for row in grid.rows]
-    return Grid(
+    return Sheet(
         grid.stubs,
         [grid.groups[g] for g in groups],
         [grid.columns[i] for i in columns],
@@ -132,7 +132,7 @@ def _part(grid: Grid, groups: range, columns: range) -> Grid:
     )
 
 
-def _band(grid: Grid, gap: float, is_tight: bool = False) -> Band:
+def _band(grid: Sheet, gap: float, is_tight: bool = False) -> Band:
     def needed(column: Column, entries: Sequence[str], room: float) -> float:
         heading = _broken(column.heading, TIGHT_HEADING if is_tight else WIDEST_HEADING)
         return max([heading, *(_broken(entry, room) for entry in entries)])

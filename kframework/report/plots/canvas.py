@@ -39,7 +39,7 @@ HANDLE, HANDLE_PAD, COLUMN_PAD = 3.2, 0.5, 1.2
 FEW_CURVES, GROWTH_PER_CURVE, MOST_GROWTH = 8, 0.05, 1.5
 
 
-class Grid(NamedTuple):
+class Arrangement(NamedTuple):
     columns: int
     width: float  # of the figure
     panel_width: float
@@ -120,19 +120,19 @@ def text_width(text: str) -> float:
 
 def _grid(
     titles: Sequence[str], all_shared: bool, colour_bars: bool, curves: int, wanted: int
-) -> Grid:
+) -> Arrangement:
     """Three columns, unless they leave no room for separate y axes or for a title's words."""
     gap = NARROW_GAP if all_shared else WIDE_GAP
     gap = COLOUR_BAR + MAP_GAP if colour_bars and not (all_shared and titles[1:]) else gap
     right = COLOUR_BAR if colour_bars else RIGHT
     growth = min(1 + GROWTH_PER_CURVE * max(0, curves - FEW_CURVES), MOST_GROWTH)
 
-    def with_columns(columns: int) -> Grid:
+    def with_columns(columns: int) -> Arrangement:
         width, height = SIZES[columns]
         width = FULL_WIDTH if curves > FEW_CURVES else width
         panel_width = (width - LEFT - right - (columns - 1) * gap) / columns
         height = min(height, panel_width) if colour_bars else growth * height
-        return Grid(columns, width, panel_width, height, gap)
+        return Arrangement(columns, width, panel_width, height, gap)
 
     if wanted and all_shared:
         return with_columns(wanted)

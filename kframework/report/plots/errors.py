@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...analysis.error_parts import ADAPTIVE, HAS_HISTORY
+from ...analysis.error_parts import ADAPTIVE, HEREDITARY
 from ...plugin.fields import is_error
 from .. import references
 from ..selection import LEVEL, Selection, groups, uncounted
@@ -114,7 +114,7 @@ def _scale(panels: list[Panel], x: str, error: str) -> None:
     ticks.logarithmic(shared.xaxis)
     if guided:
         ticks.at_sizes(shared.xaxis, np.unique(cells[x]).tolist())
-        is_fractional = x == "dt" and error.startswith("max_") and cells[HAS_HISTORY].all()
+        is_fractional = x == "dt" and error.startswith("max_") and cells[HEREDITARY].all()
         expected = cells["time_order"].dropna().round(2).unique().tolist() if is_fractional else []
         add_slope_guides([panel.axes for panel in panels], expected)
     ticks.logarithmic(shared.yaxis)

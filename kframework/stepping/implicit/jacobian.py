@@ -26,7 +26,7 @@ from ...linalg.superlu import LU, Singular
 from ...linalg.tails import with_tails
 from .equations import TOLERANCE, Map, Step, each, slope_of_a
 
-ROUNDING = 1e-8  # of the preconditioned residual: what will do where s′ has only nine digits
+GOOD_ENOUGH = 1e-8  # of the preconditioned residual: what will do where s′ has only nine digits
 EFFORT = {"restart": 50, "maxiter": 2}  # of GMRES: as costly as a few factorisations
 MILD = 0.2  # c·|∂g/∂u|, up to which the preconditioner is nearly exact and its c matters
 DEFINITE = 0.9  # c·∂g/∂u, up to which the frozen part is so
@@ -138,7 +138,9 @@ class Jacobian:
             if np.abs(wanted := precondition(rhs).ravel()).max() <= atol:
                 return scale * wanted.reshape(rhs.shape)
             v, failed = gmres(matrix, wanted, rtol=tolerance, atol=atol, **EFFORT)
-            if not failed or np.linalg.norm(apply(v) - wanted) < ROUNDING * np.linalg.norm(wanted):
+            if not failed or np.linalg.norm(apply(v) - wanted) < GOOD_ENOUGH * np.linalg.norm(
+                wanted
+            ):
                 return scale * v.reshape(rhs.shape)
         raise CellFailure("the Jacobian is singular")
 

@@ -12,7 +12,7 @@ from math import inf
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import TINY, Array
 from ...common.errors import SHORTER_STEPS, CellFailure
 from ...linalg.tails import with_tails
 from ..sticking import EVERY, Sticking, Stuck
@@ -20,7 +20,7 @@ from .equations import COUNTED, TOLERANCE, Step
 from .jacobian import Jacobian
 
 # Lengths of a move, relative to U.
-ROUNDING = 1e-9  # if they stop falling below this, that is why
+STAGNANT = 1e-9  # if they stop falling below this, that is rounding
 LINEAR = 1e-5  # so short a move needs no check, and leaves the Jacobian as it is
 VANISHED = 1e-16  # of the start: under a sink like √u, U has then died out
 INNER = 1e-5  # the tolerance of each linear solve
@@ -46,7 +46,7 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
     for n in range(MOST_MOVES + stages.size if len(stages) == 1 else MOST_COUPLED_MOVES):
         move, whole = jacobian.move(-r, radius, INNER, negligible=tolerance * size)
         step.system.solves += jacobian.cost if last > COUNTED else 0
-        length = (largest := np.abs(move).max()) / (max(size, largest) + 1e-300)
+        length = (largest := np.abs(move).max()) / (max(size, largest) + TINY)
         if max(size, largest) < nothing:
             return 0 * stages, jacobian
         if whole and _has_converged(length, last, fall, tolerance):
@@ -88,7 +88,7 @@ def _has_converged(length: float, last: float, fall: float, tolerance: float) ->
 
     Otherwise R is mostly the rounding of a large aKY, which spoils the move's mean.
     """
-    if length <= tolerance or ROUNDING >= length > last / 2:
+    if length <= tolerance or STAGNANT >= length > last / 2:
         return True
     rate = max(length / last, fall, INNER)
     return last < inf and rate < 1 and length * rate / (1 - rate) <= tolerance

@@ -1,4 +1,4 @@
-"""The steps of a reference for a problem with history. Its scheme is L2-1σ.
+"""The steps of a reference for a hereditary problem. Its scheme is L2-1σ.
 
 They are equal steps of a clock ξ(t), in which the solution is smooth: one like t^α is a cubic near
 the start, and around each jump of the data the steps shrink geometrically.
@@ -55,17 +55,17 @@ class Clock:
 
 
 @dataclass(frozen=True)
-class StepsWithHistory(GivenTimes):
+class HereditarySteps(GivenTimes):
     """All are recorded."""
 
     clock: Clock = field(kw_only=True)
     tolerance: float = field(kw_only=True)  # about the relative error
-    cost: float = field(kw_only=True)  # of a solve with all that goes with it; 1 without history
+    cost: float = field(kw_only=True)  # of a solve with all that goes with it; 1 without a kernel
 
     @classmethod
     def at_level(
         cls, level: int, cell: Schedule, problem: Problem, stops: Sequence[float], unknowns: int
-    ) -> StepsWithHistory:
+    ) -> HereditarySteps:
         inner = (t * (1 - ASIDE) for t in stops if AROUND_STOP < t / cell.end < 1 - AROUND_STOP)
         clock = Clock(cell.end, problem.caputo / 3, tuple(inner))
         times = clock.times(PER_TICK * 2.0 ** max(level, -2))

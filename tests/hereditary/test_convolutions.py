@@ -9,9 +9,9 @@ import pytest
 from pytest import approx
 from scipy import special
 
-from kframework.equation.history.convolved import Convolved
-from kframework.equation.history.kernel import caputo_kernel, convolution
-from kframework.equation.history.memory import MemoryKernel
+from kframework.equation.past.convolved import Convolved
+from kframework.equation.past.kernel import caputo_kernel, convolution
+from kframework.equation.past.memory import MemoryKernel
 from kframework.formulas.calculus import derivative
 from kframework.formulas.evaluate import Sampler
 from kframework.formulas.parser import parse

@@ -1,9 +1,9 @@
-"""Checks of a scheme on problems with history."""
+"""Checks of a scheme on hereditary problems."""
 
 from math import inf, log2
 
 from ..plugin.interfaces import Integrator, order_of
-from ..stepping.trial_problem import HISTORIES, UNEQUAL_STEPS, TrialProblem
+from ..stepping.trial_problem import HEREDITARY_PROBLEMS, UNEQUAL_STEPS, TrialProblem
 from ..stepping.trials import Runs, Trial
 from .findings import ORDER_TOLERANCE, Verdict
 
@@ -13,7 +13,7 @@ STEPS = 512
 
 def fractional_order(scheme: Integrator) -> Verdict:
     """On equal steps, for a solution that is smooth and starts as t⁴ does."""
-    trial = Trial(scheme, HISTORIES["caputo"])
+    trial = Trial(scheme, HEREDITARY_PROBLEMS["caputo"])
     if refusal := trial.judge().refusal:
         return None, f"such cells will fail: {refusal}"
     passed, seen = True, []
@@ -33,7 +33,7 @@ def fractional_order(scheme: Integrator) -> Verdict:
 
 
 def takes_kernel(scheme: Integrator) -> Verdict:
-    trial = Trial(scheme, HISTORIES["kernel"])
+    trial = Trial(scheme, HEREDITARY_PROBLEMS["kernel"])
     if refusal := trial.judge().refusal:
         return None, f"such cells will fail: {refusal}"
     return None, "it can take one" + " on equal steps" * bool(trial.judge(UNEQUAL_STEPS).refusal)

@@ -7,7 +7,7 @@ from math import log, log2
 import numpy as np
 
 from ..common.errors import CellFailure, InputError
-from ..equation.history.memory import MemoryKernel
+from ..equation.past.memory import MemoryKernel
 from ..plugin.guarded import grid_times
 from ..plugin.interfaces import Integrator, TimeGrid, order_of
 from ..terms.problem import Problem
@@ -17,12 +17,12 @@ NEAR_ZERO = 1e-60, 1e-30  # where a kernel shows its power
 
 
 def expected_order(scheme: Integrator, problem: Problem, grid: TimeGrid) -> float | None:
-    """With history it is that of the largest error, for the singularity that solutions have.
+    """In a hereditary problem, that of the largest error for the singularity that solutions have.
 
     That is t^α; and with α = 1 and a kernel like t^(−γ), it is t^(2 − γ).
     """
     order = order_of(scheme, problem.caputo)
-    if not (order and problem.has_history):
+    if not (order and problem.is_hereditary):
         return order
     power = problem.caputo if problem.caputo < 1 else 2 - _singularity(problem)
     return round(min(order, _grading(grid, problem.end_time) * power), 6)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import InputError
-from ..equation.history.convolution import convolve
-from ..equation.history.kernel import signal_in_t
+from ..equation.past.convolution import convolve
+from ..equation.past.kernel import signal_in_t
 from ..formulas.cancellation import without_cancellation
 from ..formulas.conditions import Condition
 from ..formulas.tokens import names_in
