@@ -35,7 +35,6 @@ FIRST_RELEASE, LAST_RELEASE = "8814f9f", "1f61552"
 AGREEMENT = 1e-3  # the programs have different quadrature rules and tolerances
 ON_FILES = 1e-6  # where they have the same ones
 MESHES = Path(gettempdir(), "kframework-meshes")  # kept, since they take half a minute to make
-HEREDITARY_PEERS = ("rows", "1"), ("blocks", "1")  # with the faster number of NGSolve's threads
 RACE_STEPS = 64, 512  # two short runs, whose difference leaves out the set-up
 
 
@@ -136,8 +135,8 @@ def release() -> None:
 def hereditary() -> None:
     """Beside both ways of summing it; and then with ten times the steps."""
     ours = median(partial(kframework, fractional.study()))
-    for summation, *method in HEREDITARY_PEERS:
-        cost, output = measure(HERE / "fractional.py", summation, *method)
+    for summation in ("rows", "blocks"):
+        cost, output = measure(HERE / "fractional.py", summation)
         l2, h1 = map(float, output.split())
         show("hereditary", ours, f"NGSolve, {summation}", (cost, dict.fromkeys(ours[1], (l2, h1))))
     for scheme, engine, n in (
