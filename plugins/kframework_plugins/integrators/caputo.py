@@ -8,7 +8,7 @@ subtracted, so steps may be as short as doubles allow.
 """
 
 from functools import lru_cache
-from math import ceil, gamma, log, pi, sin
+from math import gamma, log, pi, sin
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ from .exponential import phi_1, phi_2
 
 SPACING = 0.3  # of the rule; its error is about exp(−π²/SPACING)
 GONE = 36  # e-folds
+FASTEST = 1e300  # of the λ
+REMEMBERED = 2048  # steps
 
 
 class CaputoDerivative:
@@ -53,41 +55,45 @@ class CaputoDerivative:
 
 
 class _Rule(NamedTuple):
-    """Its results are remembered, since equal steps ask for the same again."""
+    """Its results are remembered, since equal steps and a control run ask for the same again."""
 
     alpha: float
     end: float
     parabolas: bool
 
     def exponentials(self, distance: float) -> tuple[Array, Array]:
-        """The λ that are left at this distance, rising, and their weights.
-
-        With λ·end = exp(x − e⁻ˣ), few nodes cover the slow ones.
-        """
-        alpha, end, _ = self
-        first, last = -log(GONE / alpha), log(GONE * end) - log(distance) + SPACING
-        x = first + SPACING * np.arange(ceil((last - first) / SPACING))
-        ln_rates = x - np.exp(-x) - log(end)
-        weights = SPACING * sin(pi * alpha) / pi * np.exp(alpha * ln_rates) * (1 + np.exp(-x))
-        return np.exp(ln_rates), weights
+        """The λ that are left at this distance, rising, and their weights."""
+        rates, weights = _exponentials(self.alpha, self.end)
+        count = 1 + rates.searchsorted(GONE / distance)
+        return rates[:count], weights[:count]
 
     def shares(self, rates: Array, step: float, next_step: float) -> Array:
         """(λ, 2): of this step's change of U and of the next's, in the integral over this step."""
-        z = -rates * step
-        line, bend = phi_1(z), 0 * z
+        z, shares = -step * rates, np.zeros((len(rates), 2))
+        shares[:, 0] = line = phi_1(z)
         if self.parabolas:
-            bend = (2 * phi_2(z) - line) * step / (step + next_step)
-        return np.column_stack([line - bend, bend * (step / next_step)])
+            bend = (2 * phi_2(z) - line) * (step / (step + next_step))
+            shares += np.outer(bend, (-1, step / next_step))
+        return shares
 
-    @lru_cache(maxsize=8)  # noqa: B019  # it is a tuple of numbers
+    @lru_cache(REMEMBERED)  # noqa: B019  # it is a tuple of numbers
     def taking_in(self, step: float, next_step: float) -> tuple[Array, Array]:
         """The decay of the integrals during a step, and its `shares`."""
         rates, _ = self.exponentials(next_step)
-        return np.exp(-rates * step), self.shares(rates, step, next_step)
+        return np.exp(-step * rates), self.shares(rates, step, next_step)
 
-    @lru_cache(maxsize=8)  # noqa: B019
+    @lru_cache(REMEMBERED)  # noqa: B019
     def seen_from(self, step: float, dt: float, sigma: float) -> tuple[Array, list[float]]:
         """The weights in D^α of the integrals before a step, and of the two changes."""
         rates, weights = self.exponentials(sigma * dt)
-        weights *= np.exp(-rates * sigma * dt)
-        return weights * np.exp(-rates * step), (weights @ self.shares(rates, step, dt)).tolist()
+        weights = weights * np.exp(-sigma * dt * rates)
+        return weights * np.exp(-step * rates), (weights @ self.shares(rates, step, dt)).tolist()
+
+
+@lru_cache(maxsize=8)
+def _exponentials(alpha: float, end: float) -> tuple[Array, Array]:
+    """The trapezoidal rule in x, where λ·end = exp(x − e⁻ˣ), so that few nodes cover the slow λ."""
+    x = np.arange(-log(GONE / alpha), log(FASTEST) + log(end), SPACING)
+    ln_rates = x - np.exp(-x) - log(end)
+    weights = SPACING * sin(pi * alpha) / pi * np.exp(alpha * ln_rates) * (1 + np.exp(-x))
+    return np.exp(ln_rates), weights
