@@ -169,9 +169,11 @@ def compiled_pencil(mass: Sparse, stiffness: Sparse) -> CompiledPencil:
 def _multigrid(matrix: Sparse) -> Callable[[Array], Array]:
     import pyamg
 
+    rows = sparse.csr_matrix(matrix)
+    indices = (part.astype(np.int32, copy=False) for part in (rows.indices, rows.indptr))  # PyAMG's
     # Local weighting needs no random estimate of a spectral radius, so runs repeat exactly.
     hierarchy = pyamg.smoothed_aggregation_solver(
-        sparse.csr_matrix(matrix),
+        sparse.csr_matrix((rows.data, *indices), rows.shape),
         smooth=("jacobi", {"weighting": "local", "omega": 1.9}),
         presmoother=("gauss_seidel", {"sweep": "symmetric"}),
         postsmoother=("gauss_seidel", {"sweep": "symmetric"}),

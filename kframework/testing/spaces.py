@@ -31,7 +31,7 @@ DENSE, ZERO = 1500, 1e-12  # the most unknowns for eigenvalues; and one that is 
 def examine(space: Space, mesh: Choice | None = None) -> Iterator[Finding]:
     cubes = [_CUBES[d] for d in space.dimensions]
     checks = {"matrices": _matrices, "order": _order}
-    checks |= {"boundary data": _boundary} if asked_for(space) else {}
+    checks |= {"boundary data": _boundary} if asked_for(space) - {"diffusivity"} else {}
     for choice in [mesh] if mesh else Chooser(Registry()).axis("mesh", cubes, {}):
         if misfit := (preview := MeshPreview(choice)).misfit(space):
             raise InputError(

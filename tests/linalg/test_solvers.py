@@ -15,7 +15,7 @@ from kframework.linalg import dissection, lattice
 from kframework.linalg import pencil as pencils
 from kframework.linalg.lattice import LatticeSolver
 from kframework.linalg.pencil import Pencil
-from kframework.linalg.solvers import Factorization
+from kframework.linalg.solvers import Factorization, _multigrid
 from kframework.plugin.guarded import grid_for
 from kframework.plugin.registry import Registry
 
@@ -109,3 +109,14 @@ def test_a_remembered_product_does_not_outlive_a_change_in_place():
         initial="x (1 - x)", mesh="unit-interval", integrator=in_place, engine="sparse", dt=1
     )
     assert row["change"] == approx((4 + 1) / 6 / 8)
+
+
+@pytest.mark.versions
+def test_multigrid_takes_a_matrix_with_long_indices():
+    matrix = sparse.diags_array(
+        [-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(900, 900), format="csr"
+    )
+    matrix.indices, matrix.indptr = (
+        part.astype(np.int64) for part in (matrix.indices, matrix.indptr)
+    )
+    assert _multigrid(matrix)(matrix @ np.ones(900)) == approx(1, abs=0.3)
