@@ -103,6 +103,7 @@ def on_fixed_steps(problem):
 
 @examples
 @given(problems, one({"reaction": "1e-30*u"}, {"forcing": "1e-30*sin(90*t + x)"}))
+@pytest.mark.slow
 def test_a_negligible_term(problem, term):
     assert solved(problem, **term) == same(solved(problem))
 
@@ -129,6 +130,7 @@ def test_the_origin_of_u(problem, level):
 
 @examples
 @given(problems, st.sets(one("initial", "forcing", "reaction", "coefficient"), min_size=1))
+@pytest.mark.slow
 def test_functions_in_place_of_formulas(problem, keys):
     problem = on_fixed_steps(problem)  # steps land on the kinks of a formula only
     keys -= {"initial"} if problem["projection"] == "ritz" else set()  # that needs a gradient
@@ -148,6 +150,7 @@ def test_a_wall_that_the_solution_never_reaches(scheme, space, reaction):
 
 @examples
 @given(problems, one("implicit-euler", "crank-nicolson", "sdirk3", "gauss", "etdrk2"))
+@pytest.mark.slow
 def test_the_origin_of_t(problem, scheme):
     """Nothing happens before the load sets in."""
 

@@ -27,6 +27,7 @@ PRINTED = {
 
 
 @pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.sweep
 def test_tables(number, tmp_path):
     results = kframework.run(f"paper-table-{number}")
     table, printed = results.frame, PRINTED[number]

@@ -15,6 +15,7 @@ FRONT |= {**LINE, "n": 200, "functional": "integral", "coefficient": 0.001}
 @pytest.mark.parametrize(
     ("scheme", "mass"), [("modified-euler", 0.5059707), ("crank-nicolson", 0.5254387)]
 )
+@pytest.mark.sweep
 def test_an_insulated_wall_does_not_seed_the_ground_ahead_of_a_front(scheme, mass):
     assert cell(**FRONT, neumann="all", integrator=scheme)["s"] == approx(mass, abs=1e-7)
 

@@ -10,6 +10,7 @@ from support import BASIC, SINES, cell, run
     "start", [{"exact": SINES}, {"initial": "0", "forcing": f"2 pi^2 (1 + pi^2/2) {SINES}"}]
 )
 @pytest.mark.parametrize(("dt", "flips"), [(0.0255, False), (0.0265, True)])
+@pytest.mark.sweep
 def test_modified_euler_oscillates_past_its_limit(engine, start, dt, flips):
     # Only even steps are recorded, and they look smooth.
     keys = {"n": 32, "dt": dt, "end_time": 1500 * dt, "samples": 11, "engine": engine}

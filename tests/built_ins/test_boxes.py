@@ -98,6 +98,7 @@ def test_a_mode_decays_by_its_eigenvalue(space, engine):
 
 @pytest.mark.parametrize("space", ["p2", "q1", "sine", "finite-differences", "dg"])
 @pytest.mark.parametrize("shift", [-0.75, 9000])
+@pytest.mark.sweep
 def test_a_shift_changes_nothing(space, shift):
     def errors(a):
         row = cell(

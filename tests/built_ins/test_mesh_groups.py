@@ -154,6 +154,7 @@ def test_groups_keep_their_facets_in_every_form(kind, version, binary):
         *(("hexahedra", space) for space in ("p1", "q1")),
     ],
 )
+@pytest.mark.sweep
 def test_a_group_gives_the_numbers_of_its_condition(kind, space):
     gmsh(GRIDS[kind])
     same = {"right side": "x = 1", ("x = 0", " right side"): ["x = 0", "x = 1"], 5: "x = 0"}
@@ -171,6 +172,7 @@ def test_the_first_eigenvalue_of_each_problem_of_a_study():
 
 
 @pytest.mark.parametrize("others", [[], ["y = 0 and x > 0.9"]])
+@pytest.mark.sweep
 def test_references_refine_the_group_towards_its_ends(others):
     gmsh(groups={"window": lambda x: (x[0] == 1) & (x[1] < 0.5)})
     keys = {"initial": "0", "flux": "t", "mesh": "m.msh", "n": 4, "end_time": 0.1, "dt": 0.05}
@@ -243,6 +245,7 @@ def test_notices_of_a_partly_interior_group_and_of_a_name_that_is_a_condition():
         assert notice in found and bool(notice) == bool(found)
 
 
+@pytest.mark.slow
 def test_the_group_is_stated_as_text_and_resuming_knows_it(cli):
     name, other = "pi_x <b> & 5%", "right side"
 

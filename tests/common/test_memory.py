@@ -109,6 +109,7 @@ def test_factors_dropped_on_another_thread_are_freed():
 
 @linux_only
 @pytest.mark.parametrize("way", ["the pool computes the cells", "the pool calls run"])
+@pytest.mark.sweep
 def test_runs_on_threads_leak_nothing(way):
     keys = {"initial": SINES, "n": 60, "dt": 0.01, "end_time": 0.1, "integrator": "bdf2"}
 

@@ -155,6 +155,7 @@ def test_a_load_is_right_at_every_time_relative_to_its_size_then(forcing):
         ("unit-cube", 2, "p2"),
     ],
 )
+@pytest.mark.sweep
 def test_default_error_rules_have_five_digits(mesh, n, space):
     d = ["unit-interval", "unit-square", "unit-cube"].index(mesh) + 1
     exact = " ".join(["(1 + t) exp(x)", *(f"sin(pi {axis})" for axis in "xyz"[:d])])

@@ -121,6 +121,7 @@ def test_iterations_give_way_to_a_factorisation_where_they_cost_more(compiled, m
         assert row["energy"] == approx(cell(**keys, dt=dt, end_time=40 * dt)["energy"], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_iterations_keep_the_ground_ahead_of_a_front(compiled):
     keys = {"initial": "exp(-400*x^2)", "reaction": "100*u*(1 - u)", "end_time": 0.6, "dt": 0.002}
     keys |= {"functional": "integral", "coefficient": 0.001, "integrator": "modified-euler"}

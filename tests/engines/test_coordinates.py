@@ -106,6 +106,7 @@ class GeneralizedAlpha(Integrator):
 
 @pytest.mark.parametrize("scheme", [Bdf2, GeneralizedAlpha])
 @pytest.mark.parametrize("steps", [50, 200, 1000])
+@pytest.mark.sweep
 def test_a_stable_scheme_that_keeps_vectors_is_not_called_unstable(scheme, steps):
     keys = KEYS | {"n": 24, "dt": 1 / steps, "integrator": scheme}
     row = cell(**keys)

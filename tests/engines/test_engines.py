@@ -76,6 +76,7 @@ def test_engines_agree(data, amplitude, w, space, steps, **keys):
 
 
 @pytest.mark.parametrize("data", DATA, ids=str)
+@pytest.mark.sweep
 def test_auto_takes_the_modal_engine_for_all_these_data(data):
     row = both("auto", **data, parameters={"A": 1, "w": 3}, n=24, dt=1 / 150, integrator="bdf2")
     assert row["engine"] == "modal"

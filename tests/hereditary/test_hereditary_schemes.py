@@ -125,6 +125,7 @@ def test_the_expected_order_is_met_against_a_reference(keys, expected):
 
 @pytest.mark.parametrize(("reference", "rel"), [("semidiscrete", 2e-3), ("refined", 1e-2)])
 @pytest.mark.parametrize("r", [1, 4])
+@pytest.mark.sweep
 def test_a_reference_is_mittag_lefflers_function(reference, rel, r):
     """E_½(−z) = erfcx(z), and for the load's jump there is 1 − E_½ from then on."""
     keys = {"initial": "sin(pi*x)", "forcing": "pi^2*heaviside(t - 0.5)*sin(pi*x)", "caputo": 0.5}

@@ -127,6 +127,7 @@ def large():
 
 
 @pytest.mark.parametrize("plot", ["plot_convergence", "plot_work", "plot_history"])
+@pytest.mark.sweep
 def test_a_200_cell_study_reads_well(plot):
     results = large()
     figure = getattr(results, plot)()

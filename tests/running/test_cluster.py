@@ -124,6 +124,7 @@ def fill_memory(worker, full=True):
     wait_until(lambda: worker.status.name == ("paused" if full else "running"))
 
 
+@pytest.mark.slow
 def test_a_small_worker_keeps_going_and_refuses_what_cannot_fit(dask):
     dask.add(Nanny, memory_limit=230 * MB)  # it pauses at 184, and starts at about 110
     *fitting, too_large = dask.messages(study(n=[*range(130, 134), 400]))
@@ -134,6 +135,7 @@ def test_a_small_worker_keeps_going_and_refuses_what_cannot_fit(dask):
 
 
 @linux_only
+@pytest.mark.slow
 def test_a_worker_leaks_nothing(dask):
     dask.add()
     assert growth(lambda: dask.messages(study(n=60))) < 2 * MB  # SuperLU allocates over 10
@@ -162,6 +164,7 @@ def test_workers_paused_by_others_end_the_run_with_the_cause(dask, monkeypatch, 
         dask.messages(study())
 
 
+@pytest.mark.slow
 def test_a_worker_that_resumes_is_used_again(dask, tmp_path):
     worker, began, go = dask.add(memory_limit="1 TB"), tmp_path / "began", tmp_path / "go"
     frame = dask.start(study(n=[4, 5], integrator=signalling(began, go)))
@@ -193,6 +196,7 @@ def test_a_late_worker_gets_work_even_that_queued_behind_somebody_elses(dask, tm
     assert (late.state.executed_count, theirs.status) == (2, "pending")
 
 
+@pytest.mark.slow
 def test_a_stuck_cell_is_killed_only_if_nobody_else_would_lose_work(dask, tmp_path):
     nanny = dask.add(Nanny, nthreads=3)
     pid, stuck = nanny.pid, study(integrator=signalling(tmp_path / "began", tmp_path / "never"))

@@ -78,6 +78,7 @@ def test_records_give_way_to_the_names_of_users():
     assert results.history["record_modified_energy"][1:].is_monotonic_decreasing
 
 
+@pytest.mark.slow
 def test_records_and_coarse_meshes_pass_through_workers_folders_and_resuming(tmp_path, monkeypatch):
     monkeypatch.setattr(kframework.Results, "_publish_report", lambda *_: None)
     schemes = ["sav", "two-grid", "bdf2"]

@@ -75,6 +75,7 @@ def test_the_default_rule_follows_a_jump_in_x_and_measures_one_in_u():
     assert (row["s"], row["message"]) == (approx(0.5 + 0.1 * 0.25), "")
 
 
+@pytest.mark.slow
 def test_the_blow_up_time_is_that_of_an_independent_solver():
     n, ticks = 8, np.arange(1, 8) / 8
     laplacian = n * n * (np.eye(n - 1, k=1) + np.eye(n - 1, k=-1) - 2 * np.eye(n - 1))

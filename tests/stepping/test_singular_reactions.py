@@ -20,6 +20,7 @@ def failure(**keys):
 
 @pytest.mark.parametrize("scheme", ["implicit-euler", "modified-euler", "etdrk2"])
 @pytest.mark.parametrize("steps", [{"dt": 0.002}, {"dt": 0.01, "tolerance": 1e-4}])
+@pytest.mark.sweep
 def test_quenching_ends_every_scheme(scheme, steps):
     keys = {"initial": "1", "boundary": "1", "reaction": "-3/u", "end_time": 2, "n": 32}
     t, message = failure(**LINE, **keys, **steps, integrator=scheme)

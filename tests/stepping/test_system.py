@@ -57,6 +57,7 @@ def test_the_jacobian_is_the_derivative_of_the_slope():
 
 
 @pytest.mark.parametrize("tau", [1e-5, 1e-2, 2])
+@pytest.mark.sweep
 def test_apply_on_65_000_unknowns(tau):
     # The lumped lattice is diagonalised by the sine transform.
     n = 256
@@ -260,6 +261,7 @@ def test_an_inherited_or_wrong_derivative_is_not_believed():
     "scheme",
     ["modified-euler", "linearized-bdf2", "etdrk2", "linearly-implicit-euler", "gauss", "bdf3"],
 )
+@pytest.mark.sweep
 def test_a_coefficient_that_vanishes_at_rest(engine, scheme):
     keys = {"mesh": "unit-interval", "space": "p2", "coefficient": "s", "dt": 1e-2}
     row = cell(exact="t x(1 - x)", **keys, integrator=scheme, engine=engine)

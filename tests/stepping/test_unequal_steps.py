@@ -96,6 +96,7 @@ class OwnClock(Integrator):
 
 @pytest.mark.parametrize("keys", [{"time_grid": "graded"}, {"tolerance": 1e-4}])
 @pytest.mark.parametrize("scheme", [EqualBdf2, EqualExtrapolation, OwnClock])
+@pytest.mark.sweep
 def test_a_scheme_for_equal_steps_gives_no_row_on_others(scheme, keys):
     row = run(**SMOOTH, **keys, integrator=scheme).frame.iloc[0]
     assert (row["status"], "history.times" in row["message"]) == ("failed", True)

@@ -213,6 +213,7 @@ def test_solutions_with_two_derivatives_are_accepted(exact):
     assert frame["h1_rate"][1] == approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_corner_singularity_of_the_l_shape():
     angle = "(atan2(-x - y, y - x) + 3pi/4)"  # its branch cut lies in the missing quadrant
     exact = f"(1 - x^2)(1 - y^2)(x^2 + y^2)^(1/3) sin(2/3*{angle})"

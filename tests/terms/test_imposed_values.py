@@ -111,6 +111,7 @@ def test_both_treatments_tend_to_one_solution():
 
 
 @pytest.mark.parametrize("steps", [{"dt": 0.0005}, {"tolerance": 1e-7}])
+@pytest.mark.sweep
 def test_a_reference_and_adaptive_steps_follow_a_jump(steps):
     keys = LINE | steps | {"boundary": JUMPING, "end_time": 0.3, "reference": "semidiscrete"}
     row = cell(**keys, **VALUES, integrator="radau-iia", coefficient=1)

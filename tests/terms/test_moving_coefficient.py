@@ -15,6 +15,7 @@ MODE = {"mesh": "unit-interval", "n": 2, "space": "sine", "initial": "sin(pi*x)"
 
 
 @pytest.mark.parametrize("engine", ["modal", "sparse"])
+@pytest.mark.sweep
 def test_every_scheme_keeps_its_order(engine):
     """The space holds u, so that all of the error is in time."""
     schemes = [s for s in kframework_integrators() if s.name != "two-grid" and s.memory is not None]

@@ -29,6 +29,7 @@ def test_one_mode_follows_its_own_equation():
 
 
 @pytest.mark.parametrize("functional", ["energy", "l2", {"name": "integral", "of": "u^4"}])
+@pytest.mark.sweep
 def test_f_is_derived_with_the_true_numbers(functional):
     """The space holds u, so that a wrong f would stall the error."""
     keys = {"reaction": MIXED, "functional": functional, "end_time": 0.2, "dt": [0.01, 0.005]}

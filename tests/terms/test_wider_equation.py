@@ -76,6 +76,7 @@ def test_any_combination_reproduces_a_solution_that_lies_in_the_space(keys):
     assert row["max_l2_error"] < 1e-9
 
 
+@pytest.mark.slow
 def test_every_scheme_has_its_order_with_everything_at_once():
     schemes = [entry.name for entry in Registry().entries if entry.kind == "integrator"]
     # One needs s to be the energy, and the others have a space error of their own.
