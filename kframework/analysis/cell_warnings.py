@@ -87,18 +87,13 @@ def _unresolved_growth(
     ivp: InitialValueProblem, trajectory: Trajectory, behaviour: Behaviour
 ) -> str:
     """M + c(aK − ∂G/∂U) is definite while c(∂g/∂u − aλ₁) < 1, with c = Γ(2 − α)·dt^α."""
-    columns, epsilon, alpha = (
-        trajectory.columns,
-        ivp.discrete.unknowns.epsilon,
-        ivp.discrete.problem.caputo,
-    )
+    columns, alpha = trajectory.columns, ivp.discrete.problem.caputo
     rates = columns["growth_rate"] - behaviour.history["a"] * behaviour.values["lambda_1"]
     steps = np.append(columns["step_size"][1], columns["step_size"][1:])
     growth, diffusion = trajectory.work.stiffest  # also between the recorded times
-    share = 1 - epsilon * behaviour.values["lambda_1"]  # of it, the slowest mode's
     most = max(
         np.nan_to_num(gamma(2 - alpha) * steps**alpha * rates).max(),
-        growth * share - diffusion * behaviour.values["lambda_1"],
+        growth * ivp.slowest_share - diffusion * behaviour.values["lambda_1"],
     )
     if not most > 1:
         return ""

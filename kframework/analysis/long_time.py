@@ -10,13 +10,13 @@ import numpy as np
 from ..common.arrays import TINY, Array
 from ..engines.ivp import InitialValueProblem
 from ..engines.trajectory import Trajectory
+from ..formulas.rounding import CANCELLED
 from ..plugin.coefficients import CAP, lenient
 from .extinction import extinction
 
 SPAN = 1e6  # the ratio of the ends of a range of s that one quadrature can take
 
 AT_REST = 1e-12  # a relative change of ‖U‖ that is only rounding
-CANCELLED = 1e-13  # of a sum's terms
 STRAIGHT = 0.05  # the most that a slope changes between two halves of a fit
 
 

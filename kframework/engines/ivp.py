@@ -75,6 +75,17 @@ class InitialValueProblem:
         return memory_of(self.scheme, bool(self.discrete.kernel))
 
     @property
+    def has_past(self) -> bool:
+        """Whether a step may depend on every earlier state."""
+        return self.memory is None or self.discrete.problem.is_hereditary
+
+    @property
+    def slowest_share(self) -> float:
+        """Of ∂g/∂u, the slowest mode feels 1/(1 + ελ), and all others less."""
+        epsilon = self.discrete.unknowns.epsilon
+        return 1 - epsilon * self.pencil.lambda_min if epsilon else 1.0
+
+    @property
     def is_long(self) -> bool:
         """Whether compiled kernels save a sparse run more than it takes to load them."""
         size = self.pencil.size

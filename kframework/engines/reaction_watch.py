@@ -21,8 +21,7 @@ class ReactionWatch:
     def __init__(self, ivp: InitialValueProblem) -> None:
         assert ivp.reaction
         self._reaction, self._unknowns = ivp.reaction, ivp.discrete.unknowns
-        # Of ∂g/∂u, the slowest mode feels 1/(1 + ελ), and all others less.
-        self._share = 1 - eps * ivp.pencil.lambda_min if (eps := self._unknowns.epsilon) else 1.0
+        self._share = ivp.slowest_share
         self._resting = RestingPart(ivp)
         self._fastest = 0.0  # ∂g/∂u so far
         self._has_energy = ivp.is_steady and ivp.s_is_energy

@@ -7,11 +7,11 @@ where the solution is smoother (the ENO rule), and never across an instant where
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import prod
 
 import numpy as np
 
 from ..common.arrays import Array, noise
+from ..common.polynomials import lagrange
 
 DEGREE = 5  # one more than the order of the steps
 PROBES = 4  # random combinations of the entries, by which smoothness is judged
@@ -30,8 +30,8 @@ class DenseOutput:
         for interval in np.unique(intervals).tolist():
             first, last = _stencil(self._roughness, interval)
             nodes, t = steps[first : last + 1].tolist(), times[within := intervals == interval]
-            lagrange = [prod((t - y) / (x - y) for y in nodes if y != x) for x in nodes]
-            found[within] = np.transpose(lagrange) @ self._states[first : last + 1]
+            weights = [lagrange(nodes, x, t) for x in nodes]
+            found[within] = np.transpose(weights) @ self._states[first : last + 1]
         return found
 
 

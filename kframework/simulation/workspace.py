@@ -20,7 +20,7 @@ from ..engines.ivp import InitialValueProblem
 from ..engines.modal.engine import ModalEngine
 from ..equation.stops import Stops, find_stops
 from ..formulas.substitution import substitute
-from ..formulas.tree import ZERO, Node, python_function
+from ..formulas.tree import Node, python_function
 from ..geometry.integrals import spread
 from ..geometry.triangulation import Triangulation
 from ..measuring.true_functional import REMEMBERED, Reader, true_functional, true_integral
@@ -62,7 +62,7 @@ class AssembledSpace:
 
     def stops(self, cell: Cell) -> Stops:
         """Where the cell's data jump or peak in time."""
-        key = "stops", cell.problem.key, cell.a_in_time is not ZERO and cell.coefficient.digest
+        key = "stops", cell.problem.key, cell.a_moves and cell.coefficient.digest
         return self.derived.get(key, lambda: self._stops(cell.problem, cell.a_in_time))
 
     def _stops(self, problem: Problem, a: Node) -> Stops:

@@ -8,11 +8,11 @@ Runge–Kutta scheme instead keeps the true L, and has M(L(t) − L(tᵢ)) in ea
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from math import prod
 from typing import NamedTuple
 
 from ..common.arrays import EPSILON, Array
 from ..common.errors import CellFailure
+from ..common.polynomials import lagrange
 from ..plugin.interfaces import Integrator
 from ..plugin.runge_kutta import ends_on_its_last_stage
 
@@ -34,21 +34,17 @@ class StepTimes:
         nodes, t = self.nodes, self.snapped(t)
         if self.by_stages or not nodes or t in nodes:
             return [(1.0, t)]
-        return [(_lagrange(nodes, x, t), x) for x in nodes]
+        return [(lagrange(nodes, x, t), x) for x in nodes]
 
     def rate(self, t: float) -> Mix:
         def slope(x: float) -> float:
             others = (y for y in self.nodes if y != x)
-            return sum(_lagrange([z for z in self.nodes if z != y], x, t) / (x - y) for y in others)
+            return sum(lagrange([z for z in self.nodes if z != y], x, t) / (x - y) for y in others)
 
         return [] if self.by_stages else [(slope(x), x) for x in self.nodes]
 
     def snapped(self, t: float) -> float:
         return next((x for x in self.nodes[::-1] if abs(t - x) <= SAME * x), t)
-
-
-def _lagrange(nodes: Sequence[float], x: float, t: float) -> float:
-    return prod((t - y) / (x - y) for y in nodes if y != x)
 
 
 class ImposedValues(NamedTuple):

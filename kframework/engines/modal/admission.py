@@ -75,10 +75,10 @@ def require_coordinate_free(ivp: InitialValueProblem, amplitude: float) -> None:
 def _some_steps(ivp: InitialValueProblem) -> Iterator[tuple[float, float]]:
     """(t, dt) for a few from the start of the run; and if it can skip, from its middle and end."""
     steps, dt = ivp.schedule.steps, ivp.schedule.end / ivp.schedule.steps
-    if ivp.memory is None or ivp.discrete.problem.is_hereditary:
+    if ivp.has_past:
         yield from ((n * dt, dt) for n in range(min(steps, STEPS_TO_DECAY)))
         return
-    count = min(ivp.memory + 1, steps + 1)  # a longer memory is never filled
+    count = min((ivp.memory or 0) + 1, steps + 1)  # a longer memory is never filled
     for first in (0, (steps - count) // 2, steps - count)[: 1 + 2 * (count < steps)]:
         for n in range(first, first + count):
             yield min(max(n, 0), steps - 1) * dt, dt

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from ...common.arrays import Array
 from ...common.cache import Cached
 from ...discrete.load import Source
+from ...equation.past.convolved import Convolved
 from ...equation.profiles import Profiles
 from ...stepping.step_control import AdaptiveSteps
 from ..ivp import InitialValueProblem
@@ -53,7 +54,7 @@ def profiles_needed(ivp: InitialValueProblem) -> tuple[Loads, ...]:
 def _needed(ivp: InitialValueProblem, source: Source) -> list[Profiles]:
     expansion, schedule = source.expansion, ivp.schedule
     terms_at = expansion.reader(schedule.spacing)
-    if expansion.separable:
+    if isinstance(expansion, Convolved) or expansion.separable:
         return [terms_at(0)[0]]
     needed = dict.fromkeys(expansion.cover(schedule.spacing))
     if None in needed:  # some times have a snapshot of their own

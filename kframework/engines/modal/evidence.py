@@ -50,8 +50,7 @@ def verified_run(
     scheme amplifies a mode up to there, and `ModalDeclined` if no larger basis would help.
     """
     size, whole_space = len(larger.vectors), smaller is larger
-    has_past = ivp.memory is None or ivp.discrete.problem.is_hereditary
-    sentinels = (SentinelsWithPast if has_past else Sentinels)(larger.spectrum[0], top)
+    sentinels = (SentinelsWithPast if ivp.has_past else Sentinels)(larger.spectrum[0], top)
     observe = Observer(ivp, larger, partial(basis.load_vectors, modes=larger))
     main = Run(ivp, ivp.scheme, ivp.schedule, basis, larger, size, observe.wanted, 1.0, sentinels)
     control = Run.control(ivp, basis, smaller, size, observe.wanted)

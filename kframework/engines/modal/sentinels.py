@@ -50,7 +50,9 @@ class Sentinels:
         )
         self.eigenvalues[0] = eigenvalues[0]  # which is 0 for a constant
         self.initial = np.full(len(self.eigenvalues), AMPLITUDE)
-        self._sources = np.ones((3, 1))  # 1, the solution's size, the top mode's content
+        self._sources = np.array(
+            [[1.0], [0], [0]]
+        )  # 1, the solution's size, the top mode's content
         self._images = np.zeros((3, len(self.eigenvalues)))  # of each source, in each sentinel
         self._recorded: list[Array] = []
         self._earlier = deque([self.initial.copy()], ENVELOPE - 1)  # sizes, as rescaled since
@@ -114,9 +116,7 @@ class SentinelsWithPast(Sentinels):
         n, u = self._modes, checkpoint.history[-1]
         modes, growth = np.abs(u[:n]), np.abs(u[n:]) / AMPLITUDE
         present = [[1], [modes.max()], [modes[-1]]]
-        self._sources = (
-            np.maximum(self._sources, present) if self._images.any() else np.array(present)
-        )
+        self._sources = np.maximum(self._sources, present)
         self._images = np.maximum(self._sources * growth, present)
         self._require_stable()
         if checkpoint.states:

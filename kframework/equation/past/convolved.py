@@ -7,7 +7,7 @@ convolution is then the combination that meets its values at those points.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -54,9 +54,6 @@ class Convolved:
     def reader(self, spacing: float) -> Callable[[float], Terms]:
         profiles, weights = self._sum
         return lambda t: (profiles, [weights(t)])
-
-    def cover(self, spacing: float) -> Iterator[Profiles | None]:
-        yield self._sum[0]
 
     @cached_property
     def _sum(self) -> tuple[Profiles, Callable[[float], list[float]]]:

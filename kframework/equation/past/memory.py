@@ -49,8 +49,8 @@ class MemoryKernel:
 
         The integral runs from the first of them to the last, which is t.
         """
-        lags = times[-1] - np.array(times)[::-1]
-        weights, steps = np.zeros(len(lags)), np.diff(times)[::-1]
+        t = np.array(times)
+        weights, lags, steps = np.zeros(len(t)), t[-1] - t[::-1], np.diff(t)[::-1]
         if self and len(steps):
             is_even = np.ptp(steps) <= EQUAL * steps[0]
             newer, older = self._of_equal(steps) if is_even else self._shares(lags[:-1], steps)
