@@ -8,13 +8,14 @@ alone, where Numba's threads would wait in every loop for one that has no core.
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
+from contextvars import copy_context
 from functools import cache
 from math import prod
 from struct import pack
-from threading import local
+from threading import Thread, local
 from typing import Any, TypeVar
 
 import numpy as np
@@ -28,6 +29,7 @@ ROUND, FUNCTION, FRAME, CLOSED = range(4)  # words of the caller's line
 PARTS: list[Callable[..., Any]] = []
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 Kind = tuple[Any, ...] | str  # of an argument: "int", "float", an array's type and rank, or several
 _Bytes: Any = ctypes.c_char * 0
 
@@ -109,7 +111,7 @@ class _Team:
     """A thread and its helpers. These fall asleep when they are left idle, and are woken again."""
 
     def __init__(self, size: int) -> None:
-        self._size, self._pool = size, ThreadPoolExecutor(size, "kernels")
+        self.size, self._pool = size, ThreadPoolExecutor(size, "kernels")
         self._asleep = list(range(1, size))  # Ctrl-C in a look at a future could leave it locked
         self._board: Any = np.ctypeslib.as_ctypes(aligned((TASKS + 1) * LINE))
 
@@ -118,11 +120,11 @@ class _Team:
         for _ in range(len(self._asleep)):
             with suppress(RuntimeError):  # the system has no thread to spare
                 self._pool.submit(self._help, self._asleep.pop())
-        seat(self._board, 0, self._size, function, frame)
+        seat(self._board, 0, self.size, function, frame)
         return self._board[SUMS]
 
     def _help(self, number: int) -> None:
-        _seat()(self._board, number, self._size, None, None)
+        _seat()(self._board, number, self.size, None, None)
         self._asleep.append(number)
 
     def close(self) -> None:
@@ -136,6 +138,26 @@ class _Own(local):
 
 
 _own = _Own()
+
+
+def in_threads(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+    """For NumPy's long loops, which leave Python free. An item that fails is done again here."""
+    done, waiting = dict[int, Result](), enumerate(items)
+
+    def take() -> None:
+        with suppress(Exception):
+            done.update((i, function(item)) for i, item in waiting)
+
+    helpers = []
+    with suppress(RuntimeError):  # the system has no thread to spare
+        for _ in range(1, min(_own.team.size, len(items))):
+            (helper := Thread(target=copy_context().run, args=[take], daemon=True)).start()
+            helpers.append(helper)
+    if helpers:
+        take()
+    for helper in helpers:
+        helper.join()
+    return [done[i] if i in done else function(item) for i, item in enumerate(items)]
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from math import ceil, inf, log
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 
 from ..common.arrays import Array, Sparse
 from ..common.errors import CellFailure
+from ..kernels.kernel import in_threads
 from .superlu import LU, Singular
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ class Solver(ABC):
 
     def solve_rows(self, rows: Array) -> Array:
         """The same at c₀, for each row."""
-        return np.array([self.solve(self.c, row) for row in rows]).reshape(rows.shape)
+        return np.array(in_threads(partial(self.solve, self.c), [*rows])).reshape(rows.shape)
 
 
 class Factorization(Solver):

@@ -23,6 +23,7 @@ from ..equation.expansion import Expansion
 from ..equation.profiles import Profiles
 from ..formulas.calculus import gradient
 from ..formulas.tree import Node
+from ..linalg.blocks import combined, inner
 from .states import States, Subspace
 
 CANCELLED = 1e-6  # a square this far below its terms has lost too many digits
@@ -59,11 +60,11 @@ class SquaredError:
     def within(self, subspace: Subspace) -> SquaredError:
         """The same form for states given by coordinates: what the subspace misses of W joins ρ."""
         inside = subspace.coordinates(self.interpolants)
-        missed = self.interpolants - inside @ subspace.vectors
-        cross = self.cross + (self.gram @ missed.T).T
+        missed = self.interpolants - combined(inside, subspace.vectors)
+        cross = self.cross + [self.gram @ row for row in missed]
         remainders = self.remainders + self.cross @ missed.T + missed @ cross.T
         gram = subspace.restrict(self.gram)
-        cross = cross @ subspace.vectors.T
+        cross = inner(cross, subspace.vectors)
         return replace(self, interpolants=inside, remainders=remainders, cross=cross, gram=gram)
 
 

@@ -9,6 +9,7 @@ from ...common.cache import Cached
 from ...discrete.load import Source
 from ...equation.past.convolved import Convolved
 from ...equation.profiles import Profiles
+from ...linalg.blocks import inner
 from ...stepping.step_control import AdaptiveSteps
 from ..ivp import InitialValueProblem
 from .admission import times_of_load
@@ -31,9 +32,10 @@ class ReducedBasis:
         """The load may take up to `most` independent vectors."""
         self._profile_sets, vectors = set(profile_sets), ivp.discrete.load_vectors
         spanning = compress((vectors(*loads) for loads in profile_sets), ivp.pencil.size, most)
-        self.krylov = Krylov(ivp.pencil, [ivp.initial, *map(ivp.exact, exact_times)], spanning)
+        states = [ivp.initial, *map(ivp.exact, exact_times)]
+        self.krylov = Krylov(ivp.pencil, states, spanning, 2 * most)
         self._loads: Cached[tuple[Source, Profiles, Modes], Array] = Cached(
-            lambda key: vectors(*key[:2]) @ key[2].vectors.T,
+            lambda key: inner(vectors(*key[:2]), key[2].vectors),
             lambda key: 8 * len(key[1].fields) * len(key[2].vectors),
         )
 

@@ -18,6 +18,7 @@ import numpy as np
 from scipy import linalg
 
 from ...common.arrays import Array, Sparse
+from ...linalg.blocks import combined, inner
 from ...linalg.pencil import Pencil
 from ...linalg.solvers import Solver
 from .declined import ModalDeclined
@@ -33,7 +34,7 @@ POLE_RATIO = 30  # one more pole for each such factor in the width of the spectr
 MOST_POLES = 2  # besides those two
 HUGE = 300_000  # unknowns, from which there is memory for only one more factorisation
 SOLVER_BYTES = 1000  # for each unknown, about
-AT_ONCE = 16  # vectors, whose images meet the whole basis in one pass
+AT_ONCE = 32  # vectors, whose images meet the whole basis in one pass
 SVD_BATCH = 64  # rows compressed at once
 
 
@@ -58,12 +59,12 @@ class Modes:
         return ((self.stiffness @ vectors) * vectors).sum(axis=0), vectors
 
     def coordinates(self, functions: Array) -> Array:
-        return (self.vectors @ _weighted(self._pencil, functions.T)).T
+        return inner(np.array([_weighted(self._pencil, u) for u in functions]), self.vectors)
 
     def restrict(self, matrix: Sparse) -> Array:
         if id(matrix) not in self._restricted:
-            batches = np.array_split(self.vectors, ceil(len(self.vectors) / AT_ONCE))
-            rows = [np.array([matrix @ v for v in batch]) @ self.vectors.T for batch in batches]
+            batches = _in_blocks(self.vectors)
+            rows = [inner(np.array([matrix @ v for v in batch]), self.vectors) for batch in batches]
             self._restricted[id(matrix)] = matrix, np.vstack(rows)  # or another gets its id
         return self._restricted[id(matrix)][1]
 
@@ -78,23 +79,26 @@ def _weighted(pencil: Pencil, u: Array) -> Array:
     return mass @ u + pencil.shift * (stiffness @ u)
 
 
+def _in_blocks(rows: Array) -> list[Array]:
+    return np.array_split(rows, ceil(len(rows) / AT_ONCE))
+
+
 class Krylov:
     """Orthonormal in M + σK."""
 
-    def __init__(self, pencil: Pencil, states: Sequence[Array], loads: Array) -> None:
+    def __init__(self, pencil: Pencil, states: Sequence[Array], loads: Array, room: int) -> None:
+        """It may grow beyond this `room`, in vectors, but is then copied."""
         self._pencil, self._size = pencil, 0
         # Pages are not touched until written, so spare rows cost no memory.
-        self._vectors = np.empty(
-            (min(pencil.size, 64 + 4 * (len(states) - 1 + len(loads))), pencil.size)
-        )
+        rows = min(pencil.size, room, 48 + 16 * (len(states) + len(loads)))
+        self._vectors = np.empty((rows, pencil.size))
         self._grams = np.zeros((2, 0, 0))
         self._poles, self._solvers = self._pole_sequence(), {pencil.shift: pencil.shifted_solver}
         self._modes: dict[int, Modes] = {}
         responses = pencil.shifted_solver.solve_rows(loads) if len(loads) else ()
-        for seed in chain(_constants(pencil), states, responses):
-            self._add(seed)
-        if not self._size:
-            self._add(np.ones(pencil.size))
+        seeds = [u / abs(u).max() for u in chain(_constants(pencil), states, responses) if u.any()]
+        for block in _in_blocks(np.array(seeds or [np.ones(pencil.size)])):
+            self._add(block)
         self._ends = [0, self._size]  # of the generations
 
     @property
@@ -134,17 +138,10 @@ class Krylov:
         return self._modes[n]
 
     def _add_children(self, parents: Array) -> None:
-        """They are first made orthogonal to all earlier generations at once, which is quicker."""
-        pencil, solver, first = self._pencil, self._solver(next(self._poles)), self._size
-        rhs = np.array([pencil.quick[0] @ parent for parent in parents])
-        children = solver.solve_rows(rhs)
-        if solver is not pencil.shifted_solver:
-            rhs = np.array([_weighted(pencil, child) for child in children])
-        lengths = np.sqrt(np.einsum("in,in->i", children, rhs))
-        children -= rhs @ self._vectors[:first].T @ self._vectors[:first]
-        for child, weighted, length in zip(children, rhs, lengths, strict=True):
-            siblings = self._vectors[first : self._size]
-            self._append((child - (siblings @ weighted) @ siblings) / length)
+        pencil, solver = self._pencil, self._solver(next(self._poles))
+        for block in _in_blocks(parents):
+            rhs = np.array([pencil.quick[0] @ parent for parent in block])
+            self._add(solver.solve_rows(rhs), rhs if solver is pencil.shifted_solver else None)
 
     def _pole_sequence(self) -> Iterator[float]:
         """Smooth data needs one factorisation. Rough data gets more, across the spectrum."""
@@ -165,45 +162,60 @@ class Krylov:
             self._solvers[c] = self._pencil.solver(c)
         return self._solvers[c]
 
-    def _add(self, u: Array) -> None:
-        if scale := np.abs(u).max():
-            u = u / scale
-            self._append(u / np.sqrt(u @ _weighted(self._pencil, u)))
+    def _add(self, block: Array, weighted: Array | None = None) -> None:
+        """What these rows have outside the basis, by Gram and Schmidt's method for blocks.
 
-    def _append(self, u: Array) -> None:
-        """Of a vector of length 1, or what is left of one: the part outside the basis, if any."""
-        pencil, n, basis, left = self._pencil, self._size, self._vectors[: self._size], 1.0
-        if n == pencil.size:
-            return
+        Their products with M + σK may be known.
+        """
+        pencil, n, basis = self._pencil, self._size, self._vectors[: self._size]
+        if weighted is None:
+            weighted = np.array([_weighted(pencil, u) for u in block])
+        lengths = np.sqrt(np.einsum("in,in->i", block, weighted))[:, None]
+        block = (block - combined(inner(weighted, basis), basis)) / lengths
         while True:
-            images = [matrix @ u for matrix in pencil.quick]
-            rows = np.array([basis @ image for image in images])
-            squares = np.array([u @ image for image in images])
-            parts, length = rows[0] + pencil.shift * rows[1], np.sqrt(squares @ (1, pencil.shift))
-            if not (left := left * length) > NEGLIGIBLE:
-                return
-            u = u - parts @ basis
-            if np.linalg.norm(parts) < NEARLY_ORTHOGONAL * length:
+            block, images, shares = _orthonormal(pencil, block, pencil.size - n)
+            cross = inner(images.reshape(-1, pencil.size), basis).reshape(2, len(block), n)
+            own = images @ block.T  # these two are the new rows of the Gram matrices
+            parts = cross[0] + pencil.shift * cross[1]
+            block -= combined(parts, basis)
+            if np.linalg.norm(parts) < NEARLY_ORTHOGONAL:
                 break
-            u /= length
+            block *= shares[:, None]
         # So small a correction cancels nothing, and its products follow from those already known.
-        squares -= rows @ parts
-        rows -= self._grams[:, :n, :n] @ parts
-        squares -= rows @ parts
-        if n == len(self._vectors):
-            self._grow()
-        self._vectors[n], self._size = u / length, n + 1
-        if n == self._grams.shape[1]:
-            self._grams = np.pad(self._grams, ((0, 0), (0, n + 32), (0, n + 32)))
-        new = np.column_stack([rows, squares / length]) / length
-        self._grams[:, n, : n + 1] = self._grams[:, : n + 1, n] = new
+        own -= cross @ parts.T
+        cross -= parts @ self._grams
+        own -= parts @ cross.swapaxes(1, 2)
+        own = (own + own.swapaxes(1, 2)) / 2
+        self._grams = np.block([[self._grams, cross.swapaxes(1, 2)], [cross, own]])
+        if (size := n + len(block)) > len(self._vectors):
+            self._grow(2 * size)
+        self._vectors[n:size], self._size = block, size
 
-    def _grow(self) -> None:
-        larger = np.empty((min(2 * self._size, self._pencil.size), self._pencil.size))
-        larger[: self._size] = self._vectors
+    def _grow(self, rows: int) -> None:
+        larger = np.empty((min(rows, self._pencil.size), self._pencil.size))
+        larger[: self._size] = self._vectors[: self._size]
         self._vectors = larger
         for size, modes in self._modes.items():
             modes.vectors = larger[:size]
+
+
+def _orthonormal(pencil: Pencil, block: Array, most: int) -> tuple[Array, Array, Array]:
+    """Rows that span these up to what is negligible; their products with M and with K; and the
+    largest share that each has in any of these."""
+    rows, weighted = np.empty((2, *block.shape))
+    images, shares, n = np.empty((2, *block.shape)), np.zeros(len(block)), 0
+    for u in block:
+        for _ in range(2 if n else 0):
+            u = u - (parts := weighted[:n] @ u) @ rows[:n]
+            shares[:n] = np.maximum(shares[:n], np.abs(parts))
+        images[:, n] = [matrix @ u for matrix in pencil.quick]
+        weighted[n] = images[0, n] + pencil.shift * images[1, n]
+        if n < most and (length := np.sqrt(u @ weighted[n])) > NEGLIGIBLE:
+            rows[n], shares[n] = u / length, length
+            images[:, n] /= length
+            weighted[n] /= length
+            n += 1
+    return rows[:n], images[:, :n], shares[:n]
 
 
 def compress(blocks: Iterable[Array], size: int, most: int) -> Array:
