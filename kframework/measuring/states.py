@@ -65,10 +65,9 @@ class States:
         return cls(frame, times, zeros, zeros, zeros == 0, rows)
 
     @classmethod
-    def passed(cls, frame: Frame, steps: list[float], states: list[Array]) -> States:
-        """From the lists of a `Checkpoint`."""
+    def passed(cls, frame: Frame, steps: list[float], rows: Array) -> States:
+        """From those of a `Checkpoint`."""
         times, numbers, sizes, recorded = np.array(steps, dtype=float).reshape(-1, 4).T
-        rows = np.concatenate(states).reshape(len(states), -1)
         return cls(frame, times, numbers.astype(int), sizes, recorded > 0, rows)
 
     @classmethod

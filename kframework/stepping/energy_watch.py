@@ -59,7 +59,9 @@ class EnergyWatch:
         del self._recent[:-LOOK_BACK], self._times[:-LOOK_BACK]
 
     def _look_at(self, s: Array) -> None:
-        least = sliding_window_view(_swings(s), FLIPS).min(axis=1)
+        if not (swings := _swings(s)).any():
+            return
+        least = sliding_window_view(swings, FLIPS).min(axis=1)
         steps = 1 + np.arange(len(least))  # at which each window starts
         jumps = np.abs(np.diff(s))
         relative = jumps / (np.maximum(s[:-1], s[1:]) + TINY)

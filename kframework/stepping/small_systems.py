@@ -31,6 +31,7 @@ class DiagonalSystem(BaseSystem):
         self._m, self._k, self._eigenvalues = 0 * eigenvalues + m, m * eigenvalues, eigenvalues
         self._weights = self._k.copy()
         self._weights[len(eigenvalues) if real is None else real :] = 0
+        self._measured, self._energy = b"", 0.0  # most schemes ask for one energy twice a step
         super().__init__(equation, initial)
 
     def mass(self, u: Array) -> Array:
@@ -40,7 +41,9 @@ class DiagonalSystem(BaseSystem):
         return self._k * u
 
     def energy(self, u: Array) -> float:
-        return float((self._weights * u).dot(u))
+        if (entries := np.asarray(u).tobytes()) != self._measured:
+            self._measured, self._energy = entries, float((self._weights * u).dot(u))
+        return self._energy
 
     def _gradient_of_energy(self, u: Array) -> Array:
         return 2 * self._weights * u
@@ -54,24 +57,6 @@ class DiagonalSystem(BaseSystem):
     def coupled_solver(self, weights: Array) -> Callable[[Array], Array]:
         solve = _coupled_in_modes(self._eigenvalues, weights)
         return lambda rhs: solve(rhs / self._m)
-
-
-class TrustingSystem(DiagonalSystem):
-    """For built-in schemes, which the tests have checked. Most ask for one energy twice a step."""
-
-    trusts_scheme, _measured, _energy = True, np.empty(0), 0.0
-
-    def reaction(self, u: Array, t: float) -> Array:
-        return self._zeros  # it has none
-
-    @cached_property
-    def _zeros(self) -> Array:
-        return np.zeros(len(self.initial))
-
-    def energy(self, u: Array) -> float:
-        if u is not self._measured:
-            self._measured, self._energy = u, float((self._weights * u).dot(u))
-        return self._energy
 
 
 class DenseSystem(BaseSystem):

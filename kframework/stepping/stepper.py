@@ -75,10 +75,9 @@ class Stepper:
 
     def _arrive(self, u: Array, dt: float, arrival: float) -> None:
         history, system = self.history, self.system
-        if not system.trusts_scheme:
-            if not isinstance(u, np.ndarray) or u.shape != self._shape or u.dtype.kind != "f":
-                raise SchemeError(_wrong_state(self.scheme, u))
-            u = u if u.flags.writeable else u.copy()
+        if not isinstance(u, np.ndarray) or u.shape != self._shape or u.dtype.kind != "f":
+            raise SchemeError(_wrong_state(self.scheme, u))
+        u = u if u.flags.writeable else u.copy()
         energy = self._energy(u, arrival) if self._may_be_constant else system.energy(u)
         self.energy, self.dt = energy, dt
         if not isfinite(energy):

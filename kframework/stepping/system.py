@@ -43,8 +43,6 @@ class Bookmark(NamedTuple):
 class BaseSystem(ABC):
     """Implements `System`, where its methods are described, and the solver's `Operators`."""
 
-    trusts_scheme = False  # to return sound states, and never to change a vector in place
-
     def __init__(self, equation: Equation, initial: Array) -> None:
         self.equation, self.a, self.exact = equation, equation.a, equation.exact
         self.da = equation.da or by_differences(self.a)

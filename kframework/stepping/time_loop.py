@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from math import nan
 from typing import NamedTuple
 
+import numpy as np
+
 from ..common.arrays import Array
 from ..plugin.interfaces import History, Integrator
 from .blow_up import BlowUp
@@ -20,7 +22,7 @@ class Checkpoint(NamedTuple):
     """It passes on the steps since the last one that are recorded or wanted."""
 
     steps: list[float]  # of each in turn: its end, number and length, and whether it is recorded
-    states: list[Array]
+    states: Array  # in rows
     history: History
     scheme: Integrator  # this run's copy
 
@@ -39,8 +41,8 @@ def march(
     """
     start, last_checkpoint, own = Stepper(system, scheme, schedule.steps), 0, system.records
     watch(0.0, start.energy)
-    yield Checkpoint([0.0, 0, nan, True], [system.initial.copy()], start.history, start.scheme)
-    steps, states = list[float](), list[Array]()  # an object a step would slow a modal run
+    yield Checkpoint([0.0, 0, nan, True], np.array([system.initial]), start.history, start.scheme)
+    steps, states = list[float](), np.empty((most, len(system.initial)))  # no object for each step
     try:
         for n, (stepper, recorded) in enumerate(schedule.advance(start), 1):
             history = stepper.history
@@ -48,21 +50,20 @@ def march(
             if own.pending:
                 own.accept(n, recorded)
             if recorded or wanted(n):
+                states[len(steps) // 4] = history[-1]
                 steps += t, n, stepper.dt, recorded
-                states.append(history[-1] if system.trusts_scheme else history[-1].copy())
             if recorded or n - last_checkpoint == most:
                 schedule.tick(t / schedule.end)
-                yield Checkpoint(steps, states, history, stepper.scheme)
-                last_checkpoint, steps, states = n, [], []
+                yield Checkpoint(steps, states[: len(steps) // 4].copy(), history, stepper.scheme)
+                last_checkpoint, steps = n, []
     except BlowUp:  # its last state ends the history
         if not recorded:
-            if wanted(n):
-                del steps[-4:], states[-1:]
-            last = [*steps, t, n, stepper.dt, True], [*states, history[-1].copy()]
-            yield Checkpoint(*last, history, stepper.scheme)
+            steps = steps[:-4] if wanted(n) else steps
+            last = np.vstack([states[: len(steps) // 4], history[-1]])
+            yield Checkpoint([*steps, t, n, stepper.dt, True], last, history, stepper.scheme)
         raise
 
 
 def records(checkpoints: Iterable[Checkpoint]) -> Iterator[tuple[float, Array]]:
     """(t, U) of a march that wants no other steps."""
-    return ((point.steps[0], point.states[0]) for point in checkpoints if point.states)
+    return ((point.steps[0], point.states[0]) for point in checkpoints if point.steps)

@@ -9,6 +9,7 @@ control run hands it vectors that refuse all such questions, in every step of th
 from __future__ import annotations
 
 from collections.abc import Callable
+from operator import methodcaller
 from typing import Any, NoReturn, cast
 
 import numpy as np
@@ -17,7 +18,6 @@ from numpy import asarray
 from ...common.arrays import Array
 from ...plugin.interfaces import History, Integrator, System
 from ...plugin.runge_kutta import RungeKutta
-from ...stepping.stepper import history_of
 from .declined import ReadsCoordinates
 
 _ARITHMETIC = {np.add, np.subtract, np.negative, np.positive, np.multiply, np.divide, np.square}
@@ -90,6 +90,9 @@ class Opaque(np.ndarray[Any, Any]):
         if not (euclidean or function in _FUNCTIONS):
             _refuse(f"the entries of the state or their number, through {function.__name__}")()
         return _hidden(function(*_plain(arguments), **{k: _plain(v) for k, v in keywords.items()}))
+
+
+_opaque = methodcaller("view", Opaque)
 
 
 def _plain(value: Any) -> Any:
@@ -175,9 +178,10 @@ class Guarded(Integrator):
         self._system = self._system or _GuardedSystem(system)
         self._system.solves_in_step = 0
         if history._rows is None:
-            self._states = [u.view(Opaque) for u in history]
+            guarded = History(map(_opaque, history))
         else:  # a whole history only grows
-            self._states += [u.view(Opaque) for u in history[len(self._states) :]]
-        guarded = history_of(self._states, history.times, history.steps)
-        guarded._rows = _hidden(history._rows)
+            self._states += map(_opaque, history[len(self._states) :])
+            guarded = History(self._states)
+            guarded._rows = _opaque(history._rows)
+        guarded.times, guarded.steps = history.times, history.steps
         return self._system, guarded

@@ -21,7 +21,7 @@ from ...plugin.identity import is_built_in
 from ...plugin.interfaces import Integrator
 from ...stepping.energy_watch import EnergyWatch
 from ...stepping.schedule import Schedule
-from ...stepping.small_systems import DiagonalSystem, TrustingSystem
+from ...stepping.small_systems import DiagonalSystem
 from ...stepping.time_loop import Checkpoint, march
 from ..coordinates import Coordinates, equation_in
 from ..ivp import InitialValueProblem
@@ -84,8 +84,7 @@ class Run:
             return to_modes @ np.asarray(state) @ modes.vectors
 
         equation = equation_in(Coordinates(load, exact, moments, matrix, nodal), ivp)
-        kind = TrustingSystem if is_built_in(scheme) else DiagonalSystem
-        self.system = kind(eigenvalues, equation, initial, masses, count)
+        self.system = DiagonalSystem(eigenvalues, equation, initial, masses, count)
         self.watch = EnergyWatch()
         self.failure: CellFailure | None = None
         self._passed = self._steps(scheme, schedule, wanted, sentinels)
@@ -109,7 +108,7 @@ class Run:
         if not (batch := list(islice(self._passed, count))):
             return [], None
         steps, rows, *_ = zip(*batch, strict=True)
-        states = States.passed(frame, [*chain(*steps)], [*chain(*rows)])
+        states = States.passed(frame, [*chain(*steps)], np.concatenate(rows))
         return list(map(len, rows)), replace(states, rows=states.rows @ self._to_basis)
 
     def _steps(
@@ -123,7 +122,7 @@ class Run:
             for checkpoint in march(self.system, scheme, schedule, self.watch.add, wanted):
                 if sentinels:
                     sentinels.update(checkpoint)
-                if checkpoint.states:
+                if checkpoint.steps:
                     yield checkpoint
         except CellFailure as failure:
             self.failure = failure

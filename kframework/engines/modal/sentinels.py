@@ -70,7 +70,7 @@ class Sentinels:
         self._sources[1, 0], self._sources[2, 0] = modes[modes.argmax()], modes[-1]
         self._images = np.maximum(self._images * growth, self._sources)
         self._require_stable()
-        if checkpoint.states:
+        if checkpoint.steps:
             self._recorded.append(self._images)
 
     def doubts(self) -> tuple[Array, Array]:
@@ -119,7 +119,7 @@ class SentinelsWithPast(Sentinels):
         self._sources = np.maximum(self._sources, present)
         self._images = np.maximum(self._sources * growth, present)
         self._require_stable()
-        if checkpoint.states:
+        if checkpoint.steps:
             self._recorded.append(self._images)
 
 
