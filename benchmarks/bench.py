@@ -2,8 +2,8 @@
 
     python benchmarks/bench.py [--race] [JOB...]
 
-Besides those of `jobs.py` and `file_jobs.py` there are million, release, cliffs, growth, operator
-and hereditary.
+Besides those of `jobs.py` and `file_jobs.py` there are million, release, cliffs, growth, operator,
+hereditary and plugin.
 
 Run it on an idle machine. It fails if the results of any two programs disagree.
 """
@@ -13,7 +13,7 @@ import json
 import platform
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -28,7 +28,7 @@ import psutil
 from file_jobs import FILE_JOBS
 from growth import cliffs, growth
 from jobs import JOBS, METHODS, MILLION, ON_DISK, OPERATOR, Method
-from measure import Cost, Values, kframework, measure, median
+from measure import Cost, Run, kframework, measure, median
 
 HERE = Path(__file__).parent
 FIRST_RELEASE, LAST_RELEASE = "8814f9f", "1f61552"
@@ -38,16 +38,16 @@ MESHES = Path(gettempdir(), "kframework-meshes")  # kept, since they take half a
 RACE_STEPS = 64, 512  # two short runs, whose difference leaves out the set-up
 
 
-def ngsolve(name: str, method: Method, *steps: int) -> tuple[Cost, Values]:
+def ngsolve(name: str, method: Method, *steps: int) -> Run:
     cost, output = measure(HERE / "ngsolve_peer.py", *map(str, (name, *method, *steps)))
     return cost, {(scheme, a, n): (l2, h1) for scheme, a, n, l2, h1 in json.loads(output)}
 
 
 def show(
     title: str,
-    ours: tuple[Cost, Values],
+    ours: Run,
     peer: str,
-    theirs: tuple[Cost, Values],
+    theirs: Run,
     agreement: float = AGREEMENT,
 ) -> None:
     (our_cost, our_values), (cost, values) = ours, theirs
@@ -64,10 +64,21 @@ def show(
         raise SystemExit(f"{title}: the results of {peer} differ from ours")
 
 
+def show_floor(name: str, first_step: str, theirs: Cost) -> None:
+    """The study stopped after one step. No quicker step could give a better ratio than this."""
+    cost, _ = median(partial(kframework, first_step))
+    print(
+        f"| {name}, one step | {cost.seconds:.1f} | {cost.gib:.2f} | NGSolve, all steps "
+        f"| {theirs.seconds:.1f} | {theirs.seconds / cost.seconds:.2f} | |",
+        flush=True,
+    )
+
+
 def compare(name: str) -> None:
-    ours = partial(kframework, JOBS[name].study())
-    before, theirs = ours(), ngsolve(name, JOBS[name].fastest)  # the machine's speed may drift
+    ours = partial(kframework, (job := JOBS[name]).study())
+    before, theirs = ours(), ngsolve(name, job.fastest)  # the machine's speed may drift
     show(name, median(ours, before), "NGSolve", theirs)
+    show_floor(name, replace(job, steps=1, end=job.end / job.all_steps).study(), theirs[0])
     if name == "fine":
         show("fine, sparse", median(partial(ours, "--engine", "sparse")), "NGSolve", theirs)
 
@@ -78,7 +89,7 @@ def on_file(name: str, racing: bool) -> None:
     MESHES.mkdir(exist_ok=True)
     peer("mesh")
 
-    def theirs(solver: str = job.fastest, threads: int = 2) -> tuple[Cost, Values]:
+    def theirs(solver: str = job.fastest, threads: int = 2) -> Run:
         cost, output = peer(solver, str(threads))
         norm, energy = map(float, output.split()[-2:])
         return cost, {(job.scheme, job.coefficient, 1): (norm, energy)}
@@ -89,10 +100,25 @@ def on_file(name: str, racing: bool) -> None:
         return
     ours = partial(kframework, job.study(MESHES))
     kframework(replace(job, steps=min(job.steps, 200)).study(MESHES))
-    turns = [(ours(), theirs()) for _ in range(1 if name.endswith("x10") else 3)]
-    turns.sort(key=lambda turn: turn[1][0].seconds / turn[0][0].seconds)
-    our_run, their_run = turns[len(turns) // 2]
+    our_run, their_run = middle_turn(ours, theirs, 1 if name.endswith("x10") else 3)
     show(name, our_run, "NGSolve", their_run, ON_FILES)
+    if not name.endswith("x10"):
+        show_floor(name, replace(job, steps=1, end=job.end / job.steps).study(MESHES), their_run[0])
+
+
+def middle_turn(first: Callable[[], Run], second: Callable[[], Run], count: int) -> tuple[Run, Run]:
+    """The two take turns, so that the machine's drift is much the same for both."""
+    turns = [(first(), second()) for _ in range(count)]
+    return sorted(turns, key=lambda turn: turn[1][0].seconds / turn[0][0].seconds)[count // 2]
+
+
+def plugin() -> None:
+    """`long` beside the same scheme from a user's file."""
+    job, file = JOBS["long"], str(HERE / "own_scheme.py")
+    own = partial(kframework, replace(job, schemes=("own-euler",)).study(), "--plugin", file)
+    built_in, (cost, values) = middle_turn(partial(kframework, job.study()), own, 9)
+    renamed = {(job.schemes[0], a, n): errors for (_, a, n), errors in values.items()}
+    show("plugin", built_in, "a user's scheme", (cost, renamed), ON_FILES)
 
 
 @contextmanager
@@ -177,7 +203,7 @@ def race(name: str) -> None:
 
 def main() -> None:
     others = {"million": million, "release": release, "cliffs": cliffs, "growth": growth}
-    others |= {"operator": operator, "hereditary": hereditary}
+    others |= {"operator": operator, "hereditary": hereditary, "plugin": plugin}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--race", action="store_true", help="time every method of the peer")
     parser.add_argument("names", nargs="*", metavar="JOB", default=[*JOBS, *FILE_JOBS, *others])

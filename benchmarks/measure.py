@@ -24,6 +24,9 @@ class Cost(NamedTuple):
     processor: float = 0  # seconds
 
 
+Run = tuple[Cost, Values]
+
+
 def measure(
     *command: str | Path, source: Path | None = None, one_core: bool = False
 ) -> tuple[Cost, str]:
@@ -57,7 +60,7 @@ def measure(
 
 def kframework(
     study: str, *options: str, source: Path | None = None, one_core: bool = False
-) -> tuple[Cost, Values]:
+) -> Run:
     with TemporaryDirectory() as folder:
         (file := Path(folder, "study.toml")).write_text(study)
         out = Path(folder, "out")
@@ -73,8 +76,6 @@ def kframework(
             }
 
 
-def median(
-    run: Callable[[], tuple[Cost, Values]], first: tuple[Cost, Values] | None = None
-) -> tuple[Cost, Values]:
+def median(run: Callable[[], Run], first: Run | None = None) -> Run:
     """Of three runs, the first of which may have been made already."""
     return sorted([first or run(), run(), run()], key=lambda result: result[0].seconds)[1]
