@@ -6,6 +6,7 @@ from math import isclose
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from ...common.arrays import Array
 
@@ -37,9 +38,9 @@ class Past(NamedTuple):
         sample = np.array([u[:: len(u) // SAMPLE + 1] for u in states])
         terms = np.abs(np.diff(lagrange @ sample, axis=0)).max(axis=1)
         degree = 1 + np.append(terms[2:] < terms[1:-1], False).argmin()
-        line, curve = (sum(map(np.multiply, lagrange[m, : m + 1], states)) for m in (1, degree))
+        line, curve = (_combined(lagrange[m, : m + 1], states) for m in (1, degree))
         is_smooth = np.abs(curve - line).max() < np.abs(line - states[0]).max()  # everywhere
-        return np.asarray(curve if is_smooth else line)
+        return curve if is_smooth else line
 
     def _stages(self, t: float) -> int:
         """The period of the times, if they have one: each stage has an error of its own."""
@@ -48,3 +49,11 @@ class Past(NamedTuple):
             if isclose(t - times[n], times[1] - times[n + 1], rel_tol=1e-6):
                 return n
         return 1
+
+
+def _combined(weights: Array, states: tuple[Array, ...]) -> Array:
+    """In place, which halves the passes through memory."""
+    total = weights[0] * states[0]
+    for weight, u in zip(weights[1:], states[1:], strict=False):
+        total = daxpy(u, total, a=weight)
+    return np.asarray(total)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import gmres
 
-from ...common.arrays import Array
+from ...common.arrays import EPSILON, TINY, Array
 from ...common.errors import CellFailure
 from ...linalg.coupled import decoupled
 from ...linalg.descent import descend
@@ -30,7 +30,7 @@ GOOD_ENOUGH = 1e-8  # of the preconditioned residual: what will do where s′ ha
 EFFORT = {"restart": 50, "maxiter": 2}  # of GMRES: as costly as a few factorisations
 MILD = 0.2  # c·|∂g/∂u|, up to which the preconditioner is nearly exact and its c matters
 DEFINITE = 0.9  # c·∂g/∂u, up to which the frozen part is so
-ROUGHLY = 1e-2  # the tolerance of a descent that only looks for negative curvature
+ROUGHLY = 1e-2  # the tolerance of a solve that only looks for negative curvature, or at rounding
 NEAR, FAR = 1.2, 3.0  # how far that c may then be off, and otherwise
 
 
@@ -39,7 +39,7 @@ class Jacobian:
 
     def __init__(self, step: Step, stages: Array, exact: bool = False) -> None:
         self._system, self._weights, self._stages = step.system, step.weights, stages
-        self._folds = step.reaction.growth
+        self._folds, self._rounding = step.reaction.growth, EPSILON * np.abs(step.rhs).max()
         self._local = list(map(step.reaction.derivative, stages, step.times))
         if exact and not all(local.exists for local in self._local):
             raise CellFailure("the Jacobian does not exist: ∂g/∂u is infinite at this state")
@@ -94,7 +94,9 @@ class Jacobian:
 
         def solve(b: Array, radius: float = inf, negligible: float = 0) -> tuple[Array, bool]:
             if self.growth < DEFINITE and radius == inf:
-                v = system.solve_linearised(c, alpha, local, (beta, pull), b, tolerance)
+                # After a good forecast, R has only a few digits above its own rounding.
+                noise = min(self._rounding / (np.abs(b).max() + TINY), ROUGHLY) if negligible else 0
+                v = system.solve_linearised(c, alpha, local, (beta, pull), b, max(tolerance, noise))
                 if v is not None:
                     return v, True
             inverse = self._preconditioner()
