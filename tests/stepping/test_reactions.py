@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import xlogy
 from support import cell, run
 
+from kframework.discrete.reaction import DiscreteReaction
 from kframework.stepping.implicit import jacobian
 
 IMPLICIT = ["implicit-euler", "bdf2", "bdf3", "sdirk2", "sdirk3", "radau-iia"]
@@ -21,6 +22,29 @@ def test_an_implicit_step_takes_the_stable_root_on_its_own_side(start, dt):
     keys = {"initial": f"{start}", "reaction": "1000*u*(1 - u^2)", "functional": "integral"}
     root = brentq(lambda u: u - dt * 1000 * u * (1 - u * u) - abs(start), 0.6, 3, xtol=1e-14)
     assert cell(**CONSTANT, **keys, end_time=dt, dt=dt)["s"] == approx(np.sign(start) * root, 1e-11)
+
+
+def test_short_steps_share_a_jacobian_and_keep_their_digits(monkeypatch):
+    made, derivative = [], DiscreteReaction.derivative
+    monkeypatch.setattr(
+        DiscreteReaction, "derivative", lambda *given: made.append(1) or derivative(*given)
+    )
+    u, dt, steps = 0.1, 1 / 4000, 600
+    keys = {"initial": f"{u}", "reaction": "20*u*(1 - u^2)", "functional": "integral"}
+    row = cell(**CONSTANT, **keys, end_time=steps * dt, dt=dt, samples=2)
+    for _ in range(steps):
+        u = brentq(lambda v, u=u: v - dt * 20 * v * (1 - v * v) - u, 0, 1, xtol=1e-16, rtol=1e-15)
+    assert row["s"] == approx(u, rel=1e-12)
+    assert steps / 8 < len(made) < steps / 4
+
+
+def test_a_shared_jacobian_does_not_hide_a_change_in_the_reaction():
+    """U rises in a line, which is foreseen exactly, until it meets a stiff sink at 0.5."""
+    keys = {"initial": "0", "reaction": "1 - 10000*max(u - 0.5, 0)", "functional": "integral"}
+    u, dt = 0.0, 0.013
+    for _ in range(40):
+        u = u + dt if u + dt < 0.5 else (u + dt * 5001) / (1 + dt * 10000)
+    assert cell(**CONSTANT, **keys, end_time=40 * dt, dt=dt)["s"] == approx(u, rel=1e-12)
 
 
 @pytest.mark.parametrize("functional", ["energy", "l2"])

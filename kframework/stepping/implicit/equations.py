@@ -85,7 +85,7 @@ class Step(NamedTuple):
     def residual(self, stages: Array) -> Array:
         diffusion = self.alpha(stages)[:, None] * each(self.system.stiffness, stages)
         slopes = each(self.reaction.vector, stages, self.times) - diffusion
-        residual = each(self.system.mass, stages) - self.weights @ slopes - self.rhs
+        residual = each(self.system.mass, stages) - self.weights.dot(slopes) - self.rhs
         if not np.isfinite(residual).all():
             raise CellFailure(NOT_FINITE)
         return residual

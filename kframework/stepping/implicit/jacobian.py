@@ -24,6 +24,7 @@ from ...linalg.descent import descend
 from ...linalg.solvers import operator
 from ...linalg.superlu import LU, Singular
 from ...linalg.tails import with_tails
+from ..equation import ForceDerivative
 from .equations import TOLERANCE, Map, Step, each, slope_of_a
 
 GOOD_ENOUGH = 1e-8  # of the preconditioned residual: what will do where s′ has only nine digits
@@ -35,12 +36,20 @@ NEAR, FAR = 1.2, 3.0  # how far that c may then be off, and otherwise
 
 
 class Jacobian:
-    """Unless it must be `exact`, a derivative that does not exist counts as zero."""
+    """Unless it must be `exact`, a derivative that does not exist counts as zero.
 
-    def __init__(self, step: Step, stages: Array, exact: bool = False) -> None:
+    It may take ∂G/∂U from an `earlier` one, and is then a step older than that.
+    """
+
+    def __init__(
+        self, step: Step, stages: Array, exact: bool = False, earlier: Jacobian | None = None
+    ) -> None:
         self._system, self._weights, self._stages = step.system, step.weights, stages
         self._folds, self._rounding = step.reaction.growth, EPSILON * np.abs(step.rhs).max()
-        self._local = list(map(step.reaction.derivative, stages, step.times))
+        self.age: int = earlier.age + 1 if earlier else 0
+        self._local: list[ForceDerivative] = (
+            earlier._local if earlier else list(map(step.reaction.derivative, stages, step.times))
+        )
         if exact and not all(local.exists for local in self._local):
             raise CellFailure("the Jacobian does not exist: ∂g/∂u is infinite at this state")
         self._alpha, self._pulls = step.alpha(stages), each(step.system.stiffness, stages)
@@ -57,12 +66,12 @@ class Jacobian:
         if not self._ds:
             return self._apply_frozen(vectors)
         changes_of_a = self._da * [ds(v) for ds, v in zip(self._ds, vectors, strict=True)]
-        return self._apply_frozen(vectors) + self._weights * changes_of_a @ self._pulls
+        return self._apply_frozen(vectors) + (self._weights * changes_of_a).dot(self._pulls)
 
     def _apply_frozen(self, vectors: Array) -> Array:
         system, parts = self._system, zip(self._local, self._alpha, vectors, strict=True)
         changes = np.array([local.apply(v) - a * system.stiffness(v) for local, a, v in parts])
-        return each(system.mass, vectors) - self._weights @ changes
+        return each(system.mass, vectors) - self._weights.dot(changes)  # @ is slow for one row
 
     def solve(self, rhs: Array) -> Array:
         self._system.solves += self.cost
@@ -153,7 +162,7 @@ class Jacobian:
         solve = partial(system.precondition, reach=NEAR if mild else FAR)
         inverse = np.linalg.inv(np.eye(len(weights)) + decay * weights)
         in_pencil = decoupled(inverse @ weights * self._alpha, solve, system.stiffness)
-        return lambda rhs: in_pencil(inverse @ rhs)
+        return lambda rhs: in_pencil(inverse.dot(rhs))
 
     def _factorised(self, dtype: np.dtype) -> Map:
         mass, stiffness = self._system.matrices()

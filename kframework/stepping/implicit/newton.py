@@ -17,7 +17,7 @@ from ...common.errors import SHORTER_STEPS, CellFailure
 from ...linalg.tails import with_tails
 from ..sticking import EVERY, Sticking, Stuck
 from .equations import COUNTED, TOLERANCE, Step
-from .jacobian import Jacobian
+from .jacobian import MILD, Jacobian
 
 # Lengths of a move, relative to U.
 STAGNANT = 1e-9  # if they stop falling below this, that is rounding
@@ -67,6 +67,18 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
         if length > LINEAR:
             jacobian = Jacobian(step, stages)
     raise CellFailure(f"Newton's method did not converge{SHORTER_STEPS}")
+
+
+def polished(
+    step: Step, stages: Array, earlier: Jacobian, tolerance: float
+) -> tuple[Array, Jacobian] | None:
+    """The same, if this start is already within the tolerance. Its one move needs no new ∂G/∂U."""
+    jacobian, negligible = Jacobian(step, stages, earlier=earlier), tolerance * step.size(stages)
+    move, whole = jacobian.move(-step.residual(stages), inf, INNER, negligible)
+    if not (whole and jacobian.growth < MILD and np.abs(move).max() < negligible):
+        return None
+    step.system.solves += jacobian.cost
+    return _with_tails(step, stages + move, jacobian), jacobian
 
 
 def _with_tails(step: Step, stages: Array, jacobian: Jacobian) -> Array:

@@ -20,14 +20,16 @@ from ...plugin.coefficients import lenient
 from ..sticking import Stuck
 from .equations import Frozen, Map, Operators, Step, a_of_s, each
 from .forecast import Past
+from .jacobian import Jacobian
 from .lookahead import turns
-from .newton import newton
+from .newton import newton, polished
 from .root import RootFollower
 from .stages import StageFollower
 
 MILD = 0.5  # c·∂g/∂u, up to which a frozen step has one solution, whatever the start
 # Of its largest size: so small a U may be below the rounding of g; or feel that as jumps.
 GONE, STAIRS = 1e-13, 1e-9
+OLDEST = 7  # steps, after its own, that one ∂G/∂U may serve
 
 
 class _Felt(Exception):
@@ -43,6 +45,7 @@ class ImplicitSolver:
         self._stages = StageFollower()
         self._past = Past((0.0,), (initial,))
         self._mild = self._felt = False  # whether the reaction was so in the last step; in any
+        self._kept: Jacobian | None = None
         self._largest = 0.0  # entry of a state, since then
 
     def copy(self) -> ImplicitSolver:
@@ -80,8 +83,7 @@ class ImplicitSolver:
         left = inf if step.system.equation.lifted else np.abs(u).max() / (self._largest or nan)
         try:
             start = each(self._past.forecast, step.times) if self._mild else _cautious(step, u)
-            direct, jacobian = newton(step, start, step.system.equation.tolerance)
-            self._mild = jacobian.growth < MILD
+            direct = self._descent(step, start)
             if self._is_first(step, step.s(direct)):
                 return direct
         except Stuck:
@@ -101,6 +103,17 @@ class ImplicitSolver:
         g = each(lambda t: step.reaction.vector(u, t), step.times)
         solve = partial(_linear, step._replace(rhs=step.rhs + step.weights @ g))
         return self._search(step, u, solve)[0]
+
+    def _descent(self, step: Step, start: Array) -> Array:
+        """While forecasts are as good as solutions, a few steps share ∂G/∂U."""
+        tolerance, kept, self._kept = step.system.equation.tolerance, self._kept, None
+        quick = polished(step, start, kept, tolerance) if kept and len(start) == 1 else None
+        stages, jacobian = quick or newton(step, start, tolerance)
+        self._mild = jacobian.growth < MILD
+        if len(start) == 1 and step.reaction.steady and jacobian.age < OLDEST:
+            is_foreseen = quick or np.abs(stages - start).max() < tolerance * step.size(stages)
+            self._kept = jacobian if is_foreseen else None
+        return stages
 
     def _is_first(self, step: Step, s: list[float]) -> bool:
         """Whether the search would end at this root too. With coupled stages it ranges further."""
