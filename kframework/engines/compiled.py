@@ -19,7 +19,7 @@ from .ivp import InitialValueProblem
 from .sparse import SparseSystem
 
 HOPELESS = 3000  # c·tr K / tr M, from which diagonal iterations are not tried
-OTHERWISE = {1: 6, 2: 40, 3: 100}  # iterations that another solver's solve costs, by dimension
+OTHERWISE = {1: 6, 2: 80, 3: 100}  # iterations that another solver's solve costs, by dimension
 CREDIT = 40  # such solves: the first have no guess, and another solver must be set up
 
 

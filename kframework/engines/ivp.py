@@ -32,7 +32,8 @@ from ..terms.problem import Problem
 FEWEST_COMPILED, WORTH_COMPILING = 1500, 8e6  # unknowns; and those times steps
 BYTES_OF_A_VIEW = 250  # with its time and step
 EXPONENTIALS = 150  # vectors of a Caputo derivative, with their copies during a step
-REACTION_COSTS = 4  # times a step without one
+# What kernels save on a step with a reaction, beside one without; and if they can evaluate g too.
+WITH_REACTION, WITH_COMPILED_REACTION = 4, 16
 
 
 @dataclass(frozen=True)
@@ -88,10 +89,10 @@ class InitialValueProblem:
     @property
     def is_long(self) -> bool:
         """Whether compiled kernels save a sparse run more than it takes to load them."""
-        size = self.pencil.size
-        work = (
-            size * self.schedule.effective_steps * (REACTION_COSTS if self.discrete.reaction else 1)
-        )
+        size, reaction = self.pencil.size, self.discrete.reaction
+        work = size * self.schedule.effective_steps
+        if reaction:
+            work *= WITH_COMPILED_REACTION if reaction.can_be_compiled else WITH_REACTION
         can_be = self.is_watched and self.discrete.unknowns.is_symmetric
         return can_be and size >= FEWEST_COMPILED and work >= WORTH_COMPILING
 

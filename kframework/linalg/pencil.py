@@ -110,6 +110,11 @@ class Pencil:
         """As on an even lattice, whose products and solves are quick as they are."""
         return self._sines is not None
 
+    @property
+    def must_iterate(self) -> bool:
+        """Whether it is too large to factorise, and has no sines."""
+        return self._space.dimension == 3 and self.size > LARGEST_FACTORED_3D and not self.has_sines
+
     def solver(self, c: complex) -> Solver:
         if not self._space.is_symmetric:
             direct = Factorization(self.mass, self.stiffness, c)
@@ -117,7 +122,7 @@ class Pencil:
             return direct
         if self._sines:
             return LatticeSolver(*self.quick, c, self._sines)
-        if self._space.dimension == 3 and self.size > LARGEST_FACTORED_3D:
+        if self.must_iterate:
             return ConjugateGradients(self.mass, self.stiffness, c, self._compiled)
         return Factorization(self.mass, self.stiffness, c, self._order)
 

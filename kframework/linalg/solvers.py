@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 TOLERANCE, MOST = 1e-13, 5000  # of an iteration
 UNCONVERGED = "conjugate gradients did not converge: the matrix is nearly singular"
 WORTH_COMPILING = 15_000  # unknowns, for the many solves that build a modal basis
+LONG_ROW = 10_000  # unknowns; on shorter ones, threads only wait for each other in Python
 MULTIGRID_PAYS = 500  # c·tr K / tr M; Jacobi takes ten times its root in iterations
 MOST_DIAGONALS, FILLED = 100, 0.75  # for a matrix to be stored by them; the part that has entries
 FORESEEN, UNEVEN = 10_000, 0.5  # rows, for it to be sorted; the part unlike the next in length
@@ -60,7 +61,9 @@ class Solver(ABC):
 
     def solve_rows(self, rows: Array) -> Array:
         """The same at c₀, for each row."""
-        return np.array(in_threads(partial(self.solve, self.c), [*rows])).reshape(rows.shape)
+        solve = partial(self.solve, self.c)
+        solved = in_threads(solve, [*rows]) if rows.shape[1] > LONG_ROW else [*map(solve, rows)]
+        return np.array(solved).reshape(rows.shape)
 
 
 class Factorization(Solver):

@@ -249,6 +249,26 @@ def test_multigrid_gives_what_a_factorisation_gives(monkeypatch, engine):
     assert_agree(run(**keys, projection="ritz", engine=engine), direct)
 
 
+def test_where_solves_must_iterate_a_varied_load_needs_many_steps_for_a_basis(monkeypatch):
+    monkeypatch.setattr(pencil, "LARGEST_FACTORED_3D", 0)
+    keys = {"mesh": "unit-cube", "n": 4, "initial": "0", "integrator": "modified-euler"}
+    moving = keys | {"forcing": "exp(-(x - t)^2)"}
+    assert "so varied a load" in cell(**moving, dt=0.01)["engine_reason"]
+    assert cell(**moving, dt=1 / 2000)["engine"] == "modal"
+    assert cell(**keys, forcing="t*x", dt=0.01)["engine"] == "modal"
+
+
+def test_the_energy_of_a_vector_that_a_scheme_changes_in_place_is_measured_again():
+    def halving(system, history, t, dt):
+        u = history[-1].copy()
+        whole = system.s(u, t)
+        u /= 2
+        system.record("part", system.s(u, t) / whole)
+        return system.solve(dt, system.mass(history[-1]))
+
+    assert cell(initial=SINES, integrator=halving, dt=0.05, engine="modal")["part"] == 0.25
+
+
 def test_a_cell_does_not_depend_on_its_company():
     keys = {"exact": f"{SINES} exp(-(x - t)^2)", "n": 16}
     alone = cell(**keys, dt=0.01, integrator="bdf2")

@@ -13,7 +13,7 @@ from scipy import sparse
 from support import assert_same, shell, wait_until
 
 import kframework
-from kframework.kernels.kernel import on_threads
+from kframework.kernels.kernel import in_threads, on_threads
 from kframework.kernels.pattern import Pattern
 from kframework.linalg.compiled import CompiledPencil
 
@@ -44,6 +44,19 @@ def test_any_number_of_threads_give_the_same_bits_and_all_end(threads):
     before = threading.active_count()
     assert solutions(threads) == solutions()
     assert threading.active_count() <= before
+
+
+def test_items_are_shared_out_under_the_callers_settings_and_fail_in_the_caller():
+    both = threading.Barrier(2, timeout=30)  # which one thread alone would not pass
+
+    def inverse(x):
+        both.wait()
+        return 1 / np.float64(x)
+
+    with on_threads(2), np.errstate(divide="ignore"):
+        assert in_threads(inverse, [4, 0, 0, 2]) == [0.25, np.inf, np.inf, 0.5]
+        with pytest.raises(ValueError, match="'first'"):
+            in_threads(int, ["1", "first", "2", "second"])
 
 
 def test_several_callers_with_more_helpers_than_cores_do_not_disturb_each_other():

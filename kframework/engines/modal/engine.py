@@ -23,7 +23,9 @@ from .sentinels import Unstable
 
 # A basis vector costs about a third of a sparse step, until orthogonalising takes over.
 VECTORS_A_STEP, VECTORS_ALWAYS_TRIED, MOST_VECTORS_TRIED = 3, 100, 700
-STATES_ALWAYS_TRIED, UNKNOWNS_A_STATE = 12, 200  # the same for each state of a history
+ITERATED_VECTORS_A_STEP = 1 / 4  # a step's iterations start from a good guess, unlike a vector's
+GENERATIONS = 16  # that a basis seldom does without, each with a vector for each profile
+STATES_ALWAYS_TRIED, UNKNOWNS_A_STATE = 12, 200  # for the states of a history
 MOST_VECTORS = 2500  # where the modal engine is demanded
 MOST_BYTES = 2**32  # of a basis
 MOST_EXACT_TIMES = 8  # starting values; each makes a new basis
@@ -54,12 +56,14 @@ class ModalEngine:
         snapshots = sum(profiles.snapshot for _, profiles in profile_sets)
         if only_if_faster and snapshots > ivp.schedule.steps / 2:
             raise ModalDeclined("assembling the load at every step costs more than the solves")
+        most = _most_vectors(ivp, only_if_faster)
+        vectors = GENERATIONS * sum(len(profiles.fields) for _, profiles in profile_sets)
+        if only_if_faster and ivp.pencil.must_iterate and vectors > most:
+            raise ModalDeclined("a basis for so varied a load costs more than the solves")
         exact_times: tuple[float, ...] = ()
         while True:
             try:
-                trajectory = self._run(
-                    ivp, profile_sets, exact_times, _most_vectors(ivp, only_if_faster)
-                )
+                trajectory = self._run(ivp, profile_sets, exact_times, most)
                 break
             except ExactMissing as missing:
                 if len(exact_times) == MOST_EXACT_TIMES:
@@ -91,9 +95,8 @@ class ModalEngine:
 
 
 def _most_vectors(ivp: InitialValueProblem, only_if_faster: bool) -> int:
-    worth = min(
-        max(VECTORS_ALWAYS_TRIED, VECTORS_A_STEP * ivp.schedule.effective_steps), MOST_VECTORS_TRIED
-    )
+    rate = ITERATED_VECTORS_A_STEP if ivp.pencil.must_iterate else VECTORS_A_STEP
+    worth = min(max(VECTORS_ALWAYS_TRIED, rate * ivp.schedule.effective_steps), MOST_VECTORS_TRIED)
     return min(int(worth) if only_if_faster else MOST_VECTORS, MOST_BYTES // (8 * ivp.pencil.size))
 
 
