@@ -108,10 +108,10 @@ class CompiledReaction(DiscreteReaction):
     def derivative(self, state: Array, t: float, unknowns: Unknowns) -> Derivative:
         assert self._slope
         kernel = self._kernel(self._slope, self._choice, 2)
-        entries, _, largest = kernel.with_extremes(self._pad(state), t)
+        entries, least, largest = kernel.with_extremes(self._pad(state), t)
         if not np.isfinite(total := entries.sum()):
             return self._general.derivative(state, t, unknowns)
-        return AssembledDerivative(self.pencil.pattern, entries, total / self._mass, largest)
+        return AssembledDerivative(self.pencil.pattern, entries, total / self._mass, least, largest)
 
     @cached_property
     def _mass(self) -> float:
@@ -143,9 +143,11 @@ class AssembledDerivative(Derivative):
 
     exists = True
 
-    def __init__(self, pattern: Pattern, entries: Array, mean: float, largest: float) -> None:
+    def __init__(
+        self, pattern: Pattern, entries: Array, mean: float, least: float, largest: float
+    ) -> None:
         self._pattern, self.entries = pattern, entries
-        self.mean, self.largest = float(mean), float(largest)
+        self.mean, self.least, self.largest = float(mean), least, largest
 
     def apply(self, v: Array) -> Array:
         return self._pattern.multiply(self.entries, v)

@@ -197,12 +197,9 @@ class Derivative:
             self.exists = not any(np.isinf(slope).any() for slope in slopes)
             slopes = [np.where(np.isfinite(slope), slope, 0) for slope in slopes]
         self._parts = parts = list(zip(patches, slopes, strict=True))
+        self.least = min(float(slope.min()) for slope in slopes)
         self.largest = max(float(slope.max()) for slope in slopes)
         self.mean = sum(float(p.integrals(slope).sum()) for p, slope in parts) / space.measure
-
-    @property
-    def least(self) -> float:
-        return min(float(slope.min()) for _, slope in self._parts)
 
     def apply(self, v: Array) -> Array:
         """By quadrature: assembly would cost about as much as the few products of a solve."""

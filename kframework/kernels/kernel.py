@@ -1,4 +1,4 @@
-"""Calling a compiled loop on one thread or several, with the same bits in both.
+"""Calling a compiled loop, or NumPy's, on one thread or several, with the same bits in both.
 
 A kernel cuts its work into `TASKS` parts whatever the number of threads, and their sums are added
 in order. Each thread takes whatever task is still open. So on a busy machine the caller goes on

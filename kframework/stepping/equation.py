@@ -57,7 +57,8 @@ class ForceDerivative(Protocol):
     """∂G/∂U at some state."""
 
     exists: bool  # else it is zero wherever ∂g/∂u is infinite
-    largest: float  # of ∂g/∂u
+    least: float  # of ∂g/∂u
+    largest: float
     mean: float
     is_local: bool  # else `apply` also has terms of rank one, which `matrix` leaves out
 

@@ -241,6 +241,7 @@ class _Diagonal:
 
     def __init__(self, slopes: Array) -> None:
         self._entries, self.largest, self.mean = LUMPED * slopes, slopes.max(), slopes.mean()
+        self.least = slopes.min()
 
     def apply(self, v: Array) -> Array:
         return self._entries * v

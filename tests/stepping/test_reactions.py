@@ -9,6 +9,7 @@ from scipy.special import xlogy
 from support import cell, run
 
 from kframework.discrete.reaction import DiscreteReaction
+from kframework.engines import ivp
 from kframework.stepping.implicit import jacobian
 
 IMPLICIT = ["implicit-euler", "bdf2", "bdf3", "sdirk2", "sdirk3", "radau-iia"]
@@ -45,6 +46,49 @@ def test_a_shared_jacobian_does_not_hide_a_change_in_the_reaction():
     for _ in range(40):
         u = u + dt if u + dt < 0.5 else (u + dt * 5001) / (1 + dt * 10000)
     assert cell(**CONSTANT, **keys, end_time=40 * dt, dt=dt)["s"] == approx(u, rel=1e-12)
+
+
+@pytest.mark.parametrize("long", [False, True], ids=["general", "compiled"])
+def test_nor_is_that_of_a_stiff_sink_kept_when_the_solution_leaves_it(long, monkeypatch):
+    """Its moves would be so short that they pass for convergence."""
+    if long:
+        monkeypatch.setattr(ivp, "FEWEST_COMPILED", 0)
+        monkeypatch.setattr(ivp, "WORTH_COMPILING", 0)
+    keys = {"initial": "1", "reaction": "-1e10*max(u - 1, 0)", "forcing": "0.01 - t"}
+    u, dt = 1.0, 1e-4
+    for n in range(1, 301):
+        free = u + dt * (0.01 - n * dt)
+        u = free if free < 1 else 1 + (free - 1) / (1 + 1e10 * dt)
+    row = cell(**LINE, **keys, n=4, neumann="all", end_time=300 * dt, dt=dt)
+    assert row["l2_norm"] == approx(u, rel=1e-10)
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e10, 1e13])
+def test_a_short_move_across_the_end_of_a_stiff_sink_is_not_taken_for_convergence(penalty):
+    keys = {"initial": "1", "reaction": f"-{penalty}*max(u - 1, 0)", "forcing": "sin(500*t)"}
+    u, dt = 1.0, 1e-3
+    for n in range(1, 11):
+        free = u + dt * np.sin(500 * n * dt)
+        u = free if free < 1 else 1 + (free - 1) / (1 + penalty * dt)
+    row = cell(**LINE, **keys, n=4, neumann="all", end_time=10 * dt, dt=dt)
+    assert row["l2_norm"] == approx(u, rel=1e-12)
+
+
+def test_an_obstacle_has_the_solution_of_an_active_set_method():
+    n, dt, penalty, gauss = 20, 1e-3, 1e6, 0.5 + np.array([-1, 1]) / 12**0.5
+    points = ((np.arange(n)[:, None] + gauss) / n).ravel()
+    hats = np.maximum(1 - np.abs(n * points[:, None] - np.arange(1, n)), 0)
+    mass, u = hats.T @ hats / (2 * n), np.zeros(n - 1)
+    stiffness = n * (2 * np.eye(n - 1) - np.eye(n - 1, k=1) - np.eye(n - 1, k=-1))
+    for step in range(1, 161):
+        rhs, before = mass @ u + dt * 30 * np.sin(20 * step * dt) / n, None
+        while not np.array_equal(active := hats @ u > 0.2, before):
+            weight, rows, before = dt * penalty / (2 * n), hats[active], active
+            matrix = mass + dt * stiffness + weight * rows.T @ rows
+            u = np.linalg.solve(matrix, rhs + weight * 0.2 * rows.sum(axis=0))
+    keys = {"initial": "0", "reaction": f"-{penalty}*max(u - 0.2, 0)", "forcing": "30*sin(20*t)"}
+    row = cell(**LINE, **keys, n=n, end_time=160 * dt, dt=dt, quadrature={"reaction": 3})
+    assert row["l2_norm"] == approx((u @ mass @ u) ** 0.5, rel=1e-11)
 
 
 @pytest.mark.parametrize("functional", ["energy", "l2"])

@@ -61,6 +61,12 @@ class Jacobian:
         self._ds = list(map(step.system.ds, stages, step.times)) if self._da.any() else []
         self.cost = len(stages) + len(self._ds)  # in solves, as without a reaction
         self.growth = float(np.abs(step.weights).max() * max(d.largest for d in self._local))
+        self.decay = float(np.abs(step.weights).max() * -min(d.least for d in self._local))
+
+    @property
+    def is_mild(self) -> bool:
+        """Whether c·∂G/∂U is small beside M. Then no move is far too short, even if it is stale."""
+        return self._local[0].is_local and max(self.growth, self.decay) < MILD
 
     def apply(self, vectors: Array) -> Array:
         if not self._ds:

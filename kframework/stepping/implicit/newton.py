@@ -8,6 +8,7 @@ negative curvature where there is some, and no further than the linearisation ho
 
 from __future__ import annotations
 
+from contextlib import suppress
 from math import inf
 
 import numpy as np
@@ -16,8 +17,8 @@ from ...common.arrays import TINY, Array
 from ...common.errors import SHORTER_STEPS, CellFailure
 from ...linalg.tails import with_tails
 from ..sticking import EVERY, Sticking, Stuck
-from .equations import COUNTED, TOLERANCE, Step
-from .jacobian import MILD, Jacobian
+from .equations import COUNTED, NOISE, TOLERANCE, Step
+from .jacobian import Jacobian
 
 # Lengths of a move, relative to U.
 STAGNANT = 1e-9  # if they stop falling below this, that is rounding
@@ -41,6 +42,7 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
     most_growth, nothing = RUNAWAY * max(1, jacobian.growth), VANISHED * size
     radius = inf  # the longest move to try
     last = fall = inf  # of the last move: its length, if it was Newton's own, and its factor on R
+    is_renewed = False  # whether the Jacobian is that of a supposed solution
     sticking = [Sticking(step.reaction) for _ in stages]
     # A sharp front settles node by node. Coupled stages start near their solution, if there is one.
     for n in range(MOST_MOVES + stages.size if len(stages) == 1 else MOST_COUPLED_MOVES):
@@ -49,8 +51,17 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
         length = (largest := np.abs(move).max()) / (max(size, largest) + TINY)
         if max(size, largest) < nothing:
             return 0 * stages, jacobian
+        # A stiff sink shortens a move by this factor, and may end at a kink within it.
+        free = length * jacobian.decay if jacobian.decay > 1 else 0
         if whole and _has_converged(length, last, fall, tolerance):
-            return _with_tails(step, stages + move, jacobian), jacobian
+            stages = stages + move
+            if not is_renewed and free > NOISE:
+                with suppress(CellFailure):  # as where rounding takes U past the zero of a root
+                    r, jacobian = step.residual(stages), Jacobian(step, stages)
+                    last, fall, is_renewed = length, inf, True
+                    continue
+            return _with_tails(step, stages, jacobian), jacobian
+        is_renewed = False
         if not whole and (jacobian.growth > most_growth or size > HUGE):
             raise CellFailure(NO_SOLUTION)
         intended = -r if whole else jacobian.apply(move)
@@ -64,7 +75,7 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
         size = step.size(stages)
         if n % EVERY == EVERY - 1:
             _require_free(sticking, step, stages, part * move)
-        if length > LINEAR:
+        if max(length, free) > LINEAR:
             jacobian = Jacobian(step, stages)
     raise CellFailure(f"Newton's method did not converge{SHORTER_STEPS}")
 
@@ -74,8 +85,10 @@ def polished(
 ) -> tuple[Array, Jacobian] | None:
     """The same, if this start is already within the tolerance. Its one move needs no new ∂G/∂U."""
     jacobian, negligible = Jacobian(step, stages, earlier=earlier), tolerance * step.size(stages)
+    if not jacobian.is_mild:
+        return None
     move, whole = jacobian.move(-step.residual(stages), inf, INNER, negligible)
-    if not (whole and jacobian.growth < MILD and np.abs(move).max() < negligible):
+    if not (whole and np.abs(move).max() < negligible):
         return None
     step.system.solves += jacobian.cost
     return _with_tails(step, stages + move, jacobian), jacobian
