@@ -31,6 +31,7 @@ class Slopes:
 
     def __init__(self, slopes):
         self.slopes, self.largest, self.mean = slopes, slopes.max(), slopes.mean()
+        self.least = slopes.min()
 
     def apply(self, v):
         return self.slopes * v
