@@ -60,3 +60,9 @@ FILE_JOBS |= {
     for name, job in FILE_JOBS.items()
     if job.reaction
 }
+# Those that suit us least.
+FILE_JOBS |= {
+    "front-small": replace(_FRONT, size=0.028),
+    "ball-p2": FileJob(0.1, 200, dimension=3, degree=2),
+    "stiff": FileJob(0.008, 100, reaction="10*u*(1 - u*u)"),
+}
