@@ -47,7 +47,7 @@ def newton(step: Step, stages: Array, tolerance: float = TOLERANCE) -> tuple[Arr
     # A sharp front settles node by node. Coupled stages start near their solution, if there is one.
     for n in range(MOST_MOVES + stages.size if len(stages) == 1 else MOST_COUPLED_MOVES):
         move, whole = jacobian.move(-r, radius, INNER, negligible=tolerance * size)
-        step.system.solves += jacobian.cost if last > COUNTED else 0
+        step.system.solves += jacobian.cost if last > COUNTED and not is_renewed else 0
         length = (largest := np.abs(move).max()) / (max(size, largest) + TINY)
         if max(size, largest) < nothing:
             return 0 * stages, jacobian
