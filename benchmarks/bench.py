@@ -65,7 +65,7 @@ def show(
 
 
 def show_floor(name: str, first_step: str, theirs: Cost) -> None:
-    """The study stopped after one step. No quicker step could give a better ratio than this."""
+    """The study stopped after one step. It shows how much quicker steps could gain."""
     cost, _ = median(partial(kframework, first_step))
     print(
         f"| {name}, one step | {cost.seconds:.1f} | {cost.gib:.2f} | NGSolve, all steps "
