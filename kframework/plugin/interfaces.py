@@ -57,10 +57,9 @@ class System(Protocol):
     initial: Array  #: U⁰.
     s_is_energy: bool  #: Whether s = UᵀKU, so that a·Ku is the gradient of ½∫₀ˢa.
     caputo: float  #: α; 1 for U′.
-    kernel: (
-        MemoryTerm  #: `kernel(t)`, and `kernel.weights(times)`; zero and false if there is none.
-    )
-    end_time: float  #: T.
+    #: `kernel(t)`, and `kernel.weights(times)`; zero and false if there is none.
+    kernel: MemoryTerm
+    end_time: float  #: The time T at which the run ends.
 
     def mass(self, u: Array) -> Array:
         """M u."""

@@ -109,6 +109,7 @@ class _Planner:
         self.quadrature = Quadrature(**dict(study._tables.quadrature))
         self.previews: dict[str, MeshPreview] = {}
         self.fitting = Fitting(study, registry)
+        self._checked_grids = set[tuple[str, float, int]]()
 
     def cells(self, constants: Mapping[str, float]) -> Iterator[Cell]:
         study, matrix, options = self.study, self.matrix, self.options
@@ -200,8 +201,10 @@ class _Planner:
                     "with caputo or a kernel, steps cannot adapt. Grade them instead, as in "
                     'time_grid = { name = "graded", r = 3 }'
                 )
-        with self.study._at("matrix", "time_grid"):
-            require_steps(grid.plugin, grid.label, end, steps)
+        if (key := (grid.digest, end, steps)) not in self._checked_grids:
+            with self.study._at("matrix", "time_grid"):
+                require_steps(grid.plugin, grid.label, end, steps)
+            self._checked_grids.add(key)
 
     def _steps(self, end: float, dt: float, entry: str, n: int) -> int:
         try:

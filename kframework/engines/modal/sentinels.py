@@ -50,9 +50,8 @@ class Sentinels:
         )
         self.eigenvalues[0] = eigenvalues[0]  # which is 0 for a constant
         self.initial = np.full(len(self.eigenvalues), AMPLITUDE)
-        self._sources = np.array(
-            [[1.0], [0], [0]]
-        )  # 1, the solution's size, the top mode's content
+        # 1, the solution's size, and the top mode's content.
+        self._sources = np.array([[1.0], [0], [0]])
         self._images = np.zeros((3, len(self.eigenvalues)))  # of each source, in each sentinel
         self._recorded: list[Array] = []
         self._earlier = deque([self.initial.copy()], ENVELOPE - 1)  # sizes, as rescaled since

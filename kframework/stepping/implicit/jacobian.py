@@ -14,6 +14,7 @@ from functools import partial
 from math import inf
 
 import numpy as np
+from numpy.linalg import norm
 from scipy import sparse
 from scipy.sparse.linalg import gmres
 
@@ -60,8 +61,9 @@ class Jacobian:
             )
         self._ds = list(map(step.system.ds, stages, step.times)) if self._da.any() else []
         self.cost = len(stages) + len(self._ds)  # in solves, as without a reaction
-        self.growth = float(np.abs(step.weights).max() * max(d.largest for d in self._local))
-        self.decay = float(np.abs(step.weights).max() * -min(d.least for d in self._local))
+        c = np.abs(step.weights).max()
+        self.growth = float(c * max(local.largest for local in self._local))
+        self.decay = float(c * -min(local.least for local in self._local))
 
     @property
     def is_mild(self) -> bool:
@@ -155,9 +157,7 @@ class Jacobian:
             if np.abs(wanted := precondition(rhs).ravel()).max() <= atol:
                 return scale * wanted.reshape(rhs.shape)
             v, failed = gmres(matrix, wanted, rtol=tolerance, atol=atol, **EFFORT)
-            if not failed or np.linalg.norm(apply(v) - wanted) < GOOD_ENOUGH * np.linalg.norm(
-                wanted
-            ):
+            if not failed or norm(apply(v) - wanted) < GOOD_ENOUGH * norm(wanted):
                 return scale * v.reshape(rhs.shape)
         raise CellFailure("the Jacobian is singular")
 

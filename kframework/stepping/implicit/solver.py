@@ -83,7 +83,7 @@ class ImplicitSolver:
         left = inf if step.system.equation.lifted else np.abs(u).max() / (self._largest or nan)
         try:
             start = each(self._past.forecast, step.times) if self._mild else _cautious(step, u)
-            direct = self._descent(step, start)
+            direct = self._direct(step, start)
             if self._is_first(step, step.s(direct)):
                 return direct
         except Stuck:
@@ -104,7 +104,7 @@ class ImplicitSolver:
         solve = partial(_linear, step._replace(rhs=step.rhs + step.weights @ g))
         return self._search(step, u, solve)[0]
 
-    def _descent(self, step: Step, start: Array) -> Array:
+    def _direct(self, step: Step, start: Array) -> Array:
         """While forecasts are as good as solutions, a few steps share ∂G/∂U."""
         tolerance, kept, self._kept = step.system.equation.tolerance, self._kept, None
         quick = polished(step, start, kept, tolerance) if kept and len(start) == 1 else None
